@@ -1,0 +1,27 @@
+"""Proven-optimal slit masks for spectrographs with a configurable slit unit.
+
+The public interface is the names below and the functions of `astromask.plot`.
+"""
+
+from .catalog import Catalog
+from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
+from .grism import Grism
+from .instrument import Instrument
+from .mask import Mask
+from .presets import EMIR, MOSFIRE
+from .version import __version__
+
+__all__ = [
+    "EMIR",
+    "MOSFIRE",
+    "AstromaskError",
+    "AstromaskWarning",
+    "Catalog",
+    "DesignInterrupted",
+    "Grism",
+    "InputError",
+    "Instrument",
+    "Mask",
+    "NoMaskError",
+    "__version__",
+]

@@ -1,0 +1,7 @@
+"""Sizes, far above real use, beyond which input is refused at once."""
+
+MAX_ROWS = 5_000_000
+MAX_FILE_BYTES = 2 * 1024**3
+MAX_BANDS = 500
+MAX_MASKS = 100
+MAX_FIELD_ARCSEC = 3600.0

@@ -1,0 +1,1 @@
+"""Numbers only: no astropy, no files, no printing. Lengths are arcsec, angles radians."""
