@@ -4,7 +4,9 @@ The public interface is the names below and the functions of `astromask.plot`.
 """
 
 from .catalog import Catalog
+from .check import CheckReport, check_mask
 from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
+from .example import example_catalog
 from .grism import Grism
 from .instrument import Instrument
 from .mask import Mask
@@ -17,6 +19,7 @@ __all__ = [
     "AstromaskError",
     "AstromaskWarning",
     "Catalog",
+    "CheckReport",
     "DesignInterrupted",
     "Grism",
     "InputError",
@@ -24,4 +27,6 @@ __all__ = [
     "Mask",
     "NoMaskError",
     "__version__",
+    "check_mask",
+    "example_catalog",
 ]
