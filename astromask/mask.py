@@ -136,14 +136,46 @@ class Mask:
     def write(
         self, path: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False
     ) -> None:
-        """Write the mask to a file."""
+        """Write the mask to a file. A failure leaves no partial file, and harms no old one.
+
+        Parameters
+        ----------
+        path : str or Path
+            Its ending tells the format, unless ``format`` does.
+        format : str, optional
+            "fits" (``.fits``) holds the whole mask; "ds9" (``.reg``) its regions; "ecsv" and "csv"
+            the slit table. For an instrument with ``bar_scale`` there are also Keck's "magma"
+            (``.xml``), "slitlist" (``_SlitList.txt``) and "starlist" (``_StarList.txt``).
+        overwrite : bool
+            Whether to replace a file that exists.
+
+        Raises
+        ------
+        InputError
+            If the format is unknown or cannot hold this mask, or if the file cannot be written.
+            In the last case it is an `OSError` too.
+        """
         from .io.masks import write_mask
 
         write_mask(self, path, format=format, overwrite=overwrite)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], *, format: str | None = None) -> "Mask":
-        """Read a mask from a file."""
+        """Read a mask from a file.
+
+        Parameters
+        ----------
+        path : str or Path
+            A FITS file from `write`, which gives back an equal mask, or a MAGMA mask XML, which
+            gives one with the file's own bars and an infinite bound.
+        format : {"fits", "magma"}, optional
+            Default: by the ending of ``path``.
+
+        Raises
+        ------
+        InputError
+            If the file is missing, damaged, not a mask, or of a newer format version.
+        """
         from .io.masks import read_mask
 
         return read_mask(path, format=format)

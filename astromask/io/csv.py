@@ -1,0 +1,94 @@
+"""CSV and ECSV tables in which text stays text, and the slit table of a mask."""
+
+import csv
+import io
+import json
+import re
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable, Table, vstack
+
+from ..errors import InputError
+from ..mask import Mask
+from .files import PathLike, as_path, write_file
+from .text import one_line
+from .toml import instrument_data
+
+# Where a spreadsheet could see a formula begin; in some locales it splits cells at semicolons.
+_FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@])')
+
+
+def write_table(
+    table: Table, path: PathLike, *, format: str | None = None, overwrite: bool = False
+) -> None:
+    """Write a table as "csv" or "ecsv" (default: by the extension). See `table_bytes`."""
+    format = format or as_path(path).suffix.lower().removeprefix(".")
+    write_file(path, table_bytes(table, format), overwrite=overwrite)
+
+
+def table_bytes(table: Table, format: str) -> bytes:
+    """Return a table of numbers, flags, Quantities and text, one value a cell, as UTF-8.
+
+    Text is quoted and kept on one line. In CSV, which spreadsheets open and which declares no
+    types, an apostrophe goes before text that could be taken for a formula.
+    """
+    if format not in ("csv", "ecsv"):
+        raise InputError(f"A table is written as csv or ecsv, not {format!r}.")
+    plain = Table(table)
+    names = [_cell(name, format) for name in plain.colnames]
+    columns = [[_cell(value, format) for value in column.tolist()] for column in plain.itercols()]
+    file = io.StringIO()
+    if format == "ecsv":
+        file.write(_ecsv_header(plain, names))
+    writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows([names, *zip(*columns, strict=True)])
+    return file.getvalue().encode()
+
+
+def _cell(value: Any, format: str) -> Any:
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    if value is None or isinstance(value, (int, float)):
+        return value
+    text = one_line(str(value))
+    return _FORMULA_START.sub(r"\1'", text) if format == "csv" else text
+
+
+def _ecsv_header(table: Table, names: list[str]) -> str:
+    empty = Table(table[:0], names=names)
+    for name in names:
+        if empty[name].dtype.kind not in "biuf":
+            empty[name] = np.array([], dtype=str)
+    file = io.StringIO()
+    empty.write(file, format="ascii.ecsv", delimiter=",")
+    return "".join(f"{line}\n" for line in file.getvalue().splitlines()[:-1])
+
+
+def slit_listing(mask: Mask) -> Table:
+    """Return a row for each slit and then each box, with its source and the mask's pointing."""
+    parts = {"slit": (mask.slits, mask.targets), "box": (mask.boxes, mask.stars)}
+    table = vstack([_with_sources(*pair, kind) for kind, pair in parts.items()])
+    table["throw"] = table["nod"] * mask.instrument.throw
+    table["mask_ra"] = mask.center.ra.deg * u.deg
+    table["mask_dec"] = mask.center.dec.deg * u.deg
+    table["mask_pa"] = mask.position_angle.to(u.deg)
+    table.meta = {
+        "mask": one_line(mask.name),
+        "instrument": instrument_data(mask.instrument),
+        "options": json.loads(json.dumps(dict(mask.options))),
+        "notes": [one_line(note) for note in mask.notes],
+    }
+    return table
+
+
+def _with_sources(slits: QTable, sources: QTable, kind: str) -> Table:
+    table = Table(slits)
+    table.add_column(np.full(len(slits), kind), name="kind", index=1)
+    index_of = {row: index for index, row in enumerate(sources["row"])}
+    its = sources[np.array([index_of[row] for row in slits["row"]], dtype=int)]
+    table["target_ra"], table["target_dec"] = its["ra"], its["dec"]
+    for name in ("priority", "mag", "nod"):
+        table[name] = its[name]
+    return table

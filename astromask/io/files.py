@@ -1,0 +1,117 @@
+"""Whole files in and out: all or nothing, and the same under every locale."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+#: Far above any instrument file or mask XML.
+MAX_TEXT_BYTES = 16 * 1024**2
+
+
+class FileError(InputError, OSError):
+    """A file cannot be read or written. It is an OSError too, as in astropy."""
+
+
+def as_path(path: Any) -> Path:
+    """Return a path, with ``~`` expanded."""
+    if not isinstance(path, (str, os.PathLike)):
+        raise InputError(f"The path must be a str or a Path, not {type(path).__name__}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises on "~name.fits")
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put a file's name, or a place in it, in front of the errors raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from error
+
+
+@contextmanager
+def _attempt(verb: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise FileError(f"Cannot {verb} {path}: {reason}.") from error
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Return the content of a file of at most ``limit`` bytes."""
+    with _attempt("read", path):
+        if path.stat().st_size > limit:
+            raise OSError(f"it is over the limit of {limit:,} bytes")
+        if not path.is_file():
+            raise OSError("it is not a file")
+        return path.read_bytes()
+
+
+def decoded(content: bytes) -> str:
+    """Return the text of a file: UTF-8, unless a byte-order mark says UTF-16."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"Line {line} is not UTF-8 text. Save the file as UTF-8.") from error
+    if "\0" in text:
+        raise InputError("The file is not UTF-8 text. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_version(found: Any, newest: int) -> None:
+    """Refuse a file whose format version this release does not know."""
+    if type(found) is not int or found < 1:
+        raise InputError(f"The format version must be a whole number from 1, not {found!r}.")
+    if found > newest:
+        raise InputError(
+            f"The file has format version {found}, but this astromask reads only up to "
+            f"{newest}. Upgrade astromask."
+        )
+
+
+def check_writable(paths: Iterable[PathLike], *, overwrite: bool) -> None:
+    """Raise an error if a folder, or without ``overwrite`` a file, is in the way of a write."""
+    for path in map(as_path, paths):
+        with _attempt("write", path):
+            if path.exists() and not path.is_file():
+                raise OSError("it exists, and is not a file")
+            if os.path.lexists(path) and not overwrite:
+                raise OSError("it already exists. Choose another name, or ask to overwrite it")
+
+
+def write_file(path: PathLike, content: bytes, *, overwrite: bool = False) -> None:
+    """Write one file. A failure leaves no partial file, and an existing one as it was."""
+    write_files({as_path(path): content}, overwrite=overwrite)
+
+
+def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> None:
+    """Write several files. None is put in its place until all are safely on the disk."""
+    check_writable(contents, overwrite=overwrite)
+    targets = {path: Path(os.path.realpath(as_path(path))) for path in contents}
+    drafts = {path: targets[path].with_name(f".{secrets.token_hex(8)}.tmp") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            with _attempt("write", path), draft.open("xb") as file:
+                file.write(contents[path])
+                file.flush()
+                os.fsync(file.fileno())
+                with suppress(OSError):  # there may be no old file, or no modes on this disk
+                    shutil.copymode(targets[path], draft)
+        for path, draft in drafts.items():
+            with _attempt("write", path):
+                draft.replace(targets[path])
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
