@@ -1,6 +1,8 @@
-"""What a mask says of itself, as text."""
+"""What a mask says of itself, as text and as HTML."""
 
+import html
 import math
+from collections.abc import Iterable
 
 import astropy.units as u
 
@@ -38,3 +40,37 @@ def mask_text(mask: Mask) -> str:
     """Return the summary that ``print(mask)`` shows."""
     lines = [*mask_facts(mask).items(), *(("Note", note) for note in mask.notes)]
     return "\n".join([f"Mask {mask.name!r}", *(f"  {label:<11}{text}" for label, text in lines)])
+
+
+def mask_html(mask: Mask) -> str:
+    """Return what a notebook shows: the summary, and a list of the targets that folds out."""
+    lines = [*mask_facts(mask).items(), *(("Note", note) for note in mask.notes)]
+    facts = "".join(
+        f"<tr>{_cells('th', [label])}{_cells('td', [text])}</tr>" for label, text in lines
+    )
+    titles = ("Name", "Bands", "Priority", "RA (deg)", "Dec (deg)", "x (arcsec)", "y (arcsec)")
+    targets = "".join(f"<tr>{_cells('td', row)}</tr>" for row in _target_rows(mask))
+    # The classes keep MathJax from reading the dollar signs in names as mathematics.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<b>Mask {html.escape(mask.name)}</b><table>{facts}</table>"
+        f"<details><summary>Targets</summary><table><tr>{_cells('th', titles)}</tr>{targets}"
+        "</table></details></div>"
+    )
+
+
+def _cells(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f'<{tag} style="text-align: left">{html.escape(text)}</{tag}>' for text in texts)
+
+
+def _target_rows(mask: Mask) -> Iterable[list[str]]:
+    for target in mask.targets:
+        slits = mask.slits[mask.slits["row"] == target["row"]]
+        runs = slits.iterrows("first_band", "last_band")
+        yield [
+            str(target["name"]),
+            ", ".join(f"{first}" if first == last else f"{first}-{last}" for first, last in runs),
+            f"{target['priority']:.10g}",
+            *(f"{target[name].to_value(u.deg):.7f}" for name in ("ra", "dec")),
+            *(f"{target[name].to_value(u.arcsec):.2f}" for name in ("x", "y")),
+        ]

@@ -1,0 +1,7 @@
+"""Pictures of masks. They need matplotlib, which the ``plot`` extra installs."""
+
+from .bands import plot_bands, plot_coverage
+from .chart import plot_chart
+from .sky import plot_sky
+
+__all__ = ["plot_bands", "plot_chart", "plot_coverage", "plot_sky"]

@@ -1,0 +1,258 @@
+"""The views band by band: the slit unit, and the wavelengths that each slit records."""
+
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from ..errors import InputError
+from ..instrument import Instrument
+from ..mask import Mask
+from ..overlay import field_outline
+from ..quantities import arcsec
+from .drawing import (
+    SLIT_COLOR,
+    STAR_COLOR,
+    legend_below,
+    new_axes,
+    require_mask,
+    require_matplotlib,
+    set_literal,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BAR_STYLES = {
+    "bar": {"facecolor": "#E8EEF4"},
+    "free band": {"facecolor": "white"},
+    "dead band": {"facecolor": "0.5"},
+}
+
+
+def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the slit unit: bands, edge zones, bars, slits, boxes, nod points and names.
+
+    The axes are the mask's x and y in arcsec. As on the sky, x grows to the left.
+
+    Parameters
+    ----------
+    mask : Mask
+    ax : Axes, optional
+        Default: a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+    """
+    require_matplotlib()
+    require_mask(mask)
+    instrument = mask.instrument
+    left, right = instrument._field_x_range
+    if ax is None:
+        shape = np.clip((right - left) / (2 * instrument._half_height), 0.6, 1.3)
+        ax = new_axes((1.4 + 7 * shape, 8.1))
+    pad = 0.012 * (right - left)
+    ax.set(xlim=(right + pad, left - pad), xlabel="x (arcsec)", aspect="equal")
+    _number_bands(ax, instrument)
+    ax.secondary_yaxis("right", ylabel="y (arcsec)").tick_params(labelsize=9)
+
+    keys = _draw_bars(ax, mask)
+    for table, color, label in ((mask.slits, SLIT_COLOR, "slit"), (mask.boxes, STAR_COLOR, "box")):
+        x, y, width, length = (arcsec(table[name]) for name in ("x", "y", "width", "length"))
+        lean = np.tan(instrument.slit_tilt).value * length / 2
+        corners = _corners(x - width / 2, x + width / 2, y, length, (lean, lean))
+        fill = color if label == "slit" else "white"
+        keys += _polygons(ax, corners, label, facecolor=fill, edgecolor=color, lw=0.6, zorder=3)
+    keys += _draw_sources(ax, mask) + _draw_limits(ax, instrument)
+    _name_openings(ax, mask)
+    legend_below(ax, keys, columns=(len(keys) + 1) // 2)
+    return ax
+
+
+def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the wavelengths that each slit records, and shade those that all of them do.
+
+    The axes are the wavelength in micron and the mask's y in arcsec.
+
+    Parameters
+    ----------
+    mask : Mask
+        Its instrument must have a grism in use.
+    ax : Axes, optional
+        Default: a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+    """
+    require_matplotlib()
+    require_mask(mask)
+    instrument, grism = mask.instrument, mask.instrument._grism
+    if grism is None:
+        raise InputError(
+            "The mask has no grism, so its wavelengths are unknown. "
+            "Design it with one, as in EMIR.replace(grism='K')."
+        )
+    if ax is None:
+        ax = new_axes((5.6, 8.1))
+    blue, red = (end.to_value(u.um) for end in grism.coverage(mask.slits["x"]))
+    widest = u.Quantity(grism.coverage(instrument._x_range * u.arcsec)).to_value(u.um)
+    pad = 0.02 * np.ptp(widest)
+    ax.set(xlim=(widest.min() - pad, widest.max() + pad), xlabel="Wavelength (\N{MICRO SIGN}m)")
+    _number_bands(ax, instrument)
+
+    y = arcsec(mask.slits["y"])
+    height = arcsec(mask.slits["length"]) - 0.15 * arcsec(instrument.band_height)
+    keys = _polygons(
+        ax, _corners(blue, red, y, height), f"grism {grism.name}", facecolor="#B5D6EA", zorder=2
+    )
+    if keys and blue.max() < red.min():
+        keys.append(ax.axvspan(blue.max(), red.min(), color=SLIT_COLOR, alpha=0.15, lw=0, zorder=2))
+        keys[-1].set_label(f"all slits: {blue.max():.3f}-{red.min():.3f}")
+    size = _name_size(ax, instrument)
+    for name, start, height in zip(mask.slits["name"], blue, y, strict=True):
+        _write_name(ax, name, (start, height), 1, size=size)
+    legend_below(ax, keys, columns=1 if ax.bbox.width < 3 * ax.figure.dpi else 2)
+    return ax
+
+
+def _number_bands(ax: "Axes", instrument: Instrument) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    numbers, y = instrument._band_numbers, instrument._band_centers
+    round_numbers = MaxNLocator(12, integer=True, steps=[1, 2, 5, 10]).tick_values(
+        numbers.min(), numbers.max()
+    )
+    shown = np.isin(numbers, round_numbers)
+    ax.set_yticks(y[shown], numbers[shown].astype(str))
+    ax.set_yticks(y, minor=True)
+    ax.set(ylim=(-instrument._half_height, instrument._half_height), ylabel="Band")
+    ax.tick_params(labelsize=9)
+
+
+def _corners(start: Any, end: Any, y: Any, height: Any, leans: tuple[Any, Any] = (0, 0)) -> Any:
+    """Return strips with shape (n, 4, 2), whose ends lie further in x at the top by ``leans``."""
+    xs = start - leans[0], end - leans[1], end + leans[1], start + leans[0]
+    ys = (y + side * height / 2 for side in (-1, -1, 1, 1))
+    return np.stack([np.column_stack(np.broadcast_arrays(*p)) for p in zip(xs, ys, strict=True)], 1)
+
+
+def _polygons(ax: "Axes", corners: np.ndarray, label: str, **style: Any) -> list[Any]:
+    """Draw polygons, and return their entry for the key if there are any."""
+    from matplotlib.collections import PolyCollection
+
+    if not len(corners):
+        return []
+    # Snapped to whole pixels, equal slits would look unequal.
+    polygons = PolyCollection(list(corners), label=label, snap=False, **style)
+    return [ax.add_collection(polygons, autolim=False)]
+
+
+def _draw_bars(ax: "Axes", mask: Mask) -> list[Any]:
+    instrument, bands = mask.instrument, mask.bands
+    pitch, (least, greatest) = arcsec(instrument.band_height), instrument._field_x_range
+    x, y, width = (arcsec(bands[name]) for name in ("x", "y", "width"))
+    lean = np.tan(instrument.slit_tilt).value * pitch / 2
+    pairs = np.stack(
+        [
+            _corners(least, x - width / 2, y, pitch, (0, lean)),
+            _corners(x + width / 2, greatest, y, pitch, (lean, 0)),
+        ]
+    )
+    kinds = np.array(
+        [{"free": "free band", "dead": "dead band"}.get(s, "bar") for s in bands["state"]]
+    )
+    keys = []
+    for kind, style in _BAR_STYLES.items():
+        bars = pairs[:, kinds == kind].reshape(-1, 4, 2)
+        keys += _polygons(ax, bars, kind, edgecolor="0.62", lw=0.3, zorder=1, **style)
+    zones = [
+        _corners(least, greatest, y + side * (pitch - height) / 2, height)
+        for side, height in (
+            (-1, arcsec(instrument.lower_zone)),
+            (1, arcsec(instrument.upper_zone)),
+        )
+        if height > 0
+    ]
+    strips = np.reshape(zones, (-1, 4, 2))
+    return keys + _polygons(ax, strips, "edge zone", facecolor="#46505A30", lw=0, zorder=2)
+
+
+def _draw_sources(ax: "Axes", mask: Mask) -> list[Any]:
+    instrument, targets = mask.instrument, mask.targets
+    tilt = instrument.slit_tilt.to_value(u.rad)
+    nodded = np.asarray(targets["nod"])
+    marks = [
+        ("nod A", targets[nodded], instrument._nod_offsets[0], "o", "black", "black"),
+        ("nod B", targets[nodded], instrument._nod_offsets[1], "o", "white", "black"),
+        ("not nodded", targets[~nodded], 0, "D", "#F0E442", "black"),
+        ("alignment star", mask.stars, 0, "*", STAR_COLOR, STAR_COLOR),
+    ]
+    keys, size = [], 0.4 * _name_size(ax, instrument)
+    for label, table, offset, marker, fill, edge in marks:
+        if len(table):
+            x = arcsec(table["x"]) + offset * np.sin(tilt)
+            y = arcsec(table["y"]) + offset * np.cos(tilt)
+            style: dict[str, Any] = {
+                "mfc": fill,
+                "mec": edge,
+                "mew": 0.5,
+                "ms": size * (1.3 if marker == "*" else 1),
+            }
+            keys += ax.plot(x, y, marker, label=label, zorder=4, **style)
+    return keys
+
+
+def _draw_limits(ax: "Axes", instrument: Instrument) -> list[Any]:
+    keys = []
+    if instrument.field_radius is not None:
+        keys += ax.plot(*field_outline(instrument), color="0.25", lw=0.8, label="field")
+    if instrument._x_range != instrument._field_x_range:
+        x, y = field_outline(instrument, targets_only=True)
+        keys += ax.plot(x, y, ":", color="0.25", lw=0.8, label="x range")
+    return keys
+
+
+def _name_openings(ax: "Axes", mask: Mask) -> None:
+    """Write each name on the side of its slit or box that has more room."""
+    least, greatest = mask.instrument._field_x_range
+    size, pitch = _name_size(ax, mask.instrument), arcsec(mask.instrument.band_height)
+    for table, others, color in (
+        (mask.slits, mask.boxes, "black"),
+        (mask.boxes, mask.slits, STAR_COLOR),
+    ):
+        for opening in table:
+            x, y, width = (arcsec(opening[name]) for name in ("x", "y", "width"))
+            # Keep off the border that runs through the middle of an even number of bands.
+            y -= (opening["last_band"] - opening["first_band"]) % 2 * pitch / 2
+            walls = np.array([least, greatest, *_beside(opening, others)]) - x
+            to_right, to_left = (
+                -walls[walls <= 0].max(initial=-np.inf),
+                walls[walls >= 0].min(initial=np.inf),
+            )
+            side = 1 if to_right >= to_left else -1
+            _write_name(
+                ax, opening["name"], (x - side * width / 2, y), side, size=size, color=color
+            )
+
+
+def _beside(opening: Any, others: QTable) -> np.ndarray:
+    """Return the x of the other configuration's openings in the same bands."""
+    first, last = opening["first_band"], opening["last_band"]
+    return arcsec(others["x"])[(others["first_band"] <= last) & (others["last_band"] >= first)]
+
+
+def _name_size(ax: "Axes", instrument: Instrument) -> float:
+    """Return the size in points of text that fits a band."""
+    band = 72 * ax.bbox.height / ax.figure.dpi / instrument.n_bands
+    return float(np.clip(0.78 * band, 2, 10))
+
+
+def _write_name(ax: "Axes", name: str, point: tuple[float, float], side: int, **style: Any) -> None:
+    """Write a name to the right of a point if ``side`` is 1, or to its left if -1."""
+    place: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center_baseline"}
+    artist = ax.annotate("", point, (4 * side, 0), textcoords="offset points", **place, **style)
+    artist.set(clip_on=True, in_layout=False, zorder=5)
+    set_literal(artist, name)

@@ -1,0 +1,218 @@
+"""The sky view: masks and targets on celestial axes."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable
+from astropy.wcs import WCS
+
+from ..errors import InputError
+from ..mask import Mask
+from ..overlay import field_outline
+from ..quantities import arcsec
+from .drawing import (
+    MASK_COLORS,
+    STAR_COLOR,
+    legend_below,
+    new_axes,
+    require_mask,
+    require_matplotlib,
+)
+from .images import draw_image, read_image
+
+if TYPE_CHECKING:
+    from astropy.visualization.wcsaxes import WCSAxes
+    from matplotlib.axes import Axes
+
+_SCALE_BARS = [size * unit for unit in (u.arcsec, u.arcmin, u.deg) for size in (1, 2, 5, 10, 30)]
+
+
+def plot_sky(
+    masks: Mask | Iterable[Mask], *, ax: "Axes | None" = None, image: Any = None
+) -> "Axes":
+    """Draw masks on the sky: outlines, slits, chosen and other targets, stars and a compass.
+
+    Parameters
+    ----------
+    masks : Mask or sequence of Mask
+        Each mask of a sequence gets its own colour.
+    ax : Axes, optional
+        WCS axes keep their projection. Empty plain axes give their place to new WCS axes.
+        Default: a new pyplot figure.
+    image : path, HDU, HDUList, NDData or (array, WCS), optional
+        A background, shown as a negative in its own orientation. Without one, north is up.
+
+    Returns
+    -------
+    WCSAxes
+    """
+    require_matplotlib()
+    masks = list(masks) if isinstance(masks, Iterable) else [masks]
+    if not masks:
+        raise InputError("There is no mask to draw.")
+    for mask in masks:
+        require_mask(mask)
+    pixels, wcs = (None, _north_up(masks[0].center)) if image is None else read_image(image)
+    ax = _sky_axes(ax, wcs)
+
+    middle, half = _view(ax, masks)
+    # Draw a little beyond the view, but not a whole mosaic or catalogue.
+    reach = 2 * half
+    if pixels is not None:
+        draw_image(ax, pixels, wcs, middle + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]))
+    others = _other_targets(ax, masks)
+    others = others[(np.abs(others - middle) <= reach).all(axis=1)]
+    color = "0.55" if pixels is None else MASK_COLORS[2] if len(masks) == 1 else "0.2"
+    keys = ax.plot(*others.T, ".", color=color, ms=4, mew=0, label="other target")
+    for index, mask in enumerate(masks):
+        keys += _draw_mask(ax, mask, index, alone=len(masks) == 1)
+
+    ax.set(xlim=middle[0] + [-half, half], ylim=middle[1] + [-half, half], aspect="equal")
+    # Until the first drawing this patch lies at pixel (0, 0), and a layout would make room for it.
+    ax.patch.set_in_layout(False)
+    _draw_compass(ax, middle, half)
+    keys = [key for key in keys if np.size(key.get_xdata())]
+    legend_below(ax, keys, columns=3 if len(masks) > 1 else 5)
+    return ax
+
+
+def _north_up(center: SkyCoord) -> WCS:
+    wcs = WCS(naxis=2)
+    wcs.wcs.ctype = "RA---ARC", "DEC--ARC"  # unlike TAN, it holds masks from all over the sky
+    wcs.wcs.radesys = "ICRS"
+    wcs.wcs.crval = center.ra.deg, center.dec.deg
+    wcs.wcs.cdelt = -1 / 3600, 1 / 3600
+    wcs.wcs.lonpole = 180
+    return wcs
+
+
+def _sky_axes(ax: Any, wcs: WCS) -> "WCSAxes":
+    from astropy.visualization.wcsaxes import WCSAxes
+
+    if isinstance(ax, WCSAxes):
+        return ax
+    if ax is None:
+        ax = new_axes((6.5, 6.5), projection=wcs)
+    elif ax.has_data():
+        raise InputError("ax must be empty, or have a WCS: make it with projection=wcs.")
+    else:
+        figure, slot, box = ax.figure, ax.get_subplotspec(), ax.get_position()
+        ax.remove()
+        ax = (
+            figure.add_subplot(slot, projection=wcs)
+            if slot
+            else figure.add_axes(box, projection=wcs)
+        )
+    names = {"RA": "Right ascension", "DEC": "Declination"}
+    for coordinate, kind in zip(ax.coords, wcs.wcs.ctype, strict=True):
+        coordinate.set_ticklabel(size=9, exclude_overlapping=True)
+        if name := names.get(kind[:4].rstrip("-")):
+            coordinate.set_axislabel(f"{name} ({wcs.wcs.radesys})")
+    return ax
+
+
+def _at(ax: "WCSAxes", ra: Any, dec: Any) -> np.ndarray:
+    """Return the points of the axes, with shape (n, 2), of ICRS positions in degrees."""
+    positions = np.column_stack([ra, dec])
+    to_axes = ax.get_transform("icrs") - ax.transData
+    return to_axes.transform(positions) if len(positions) else positions
+
+
+def _rows_at(ax: "WCSAxes", table: QTable) -> np.ndarray:
+    return _at(ax, table["ra"].to_value(u.deg), table["dec"].to_value(u.deg))
+
+
+def _mask_at(ax: "WCSAxes", mask: Mask, x: Any, y: Any) -> np.ndarray:
+    return _at(ax, *mask.wcs.pixel_to_world_values(x, y))
+
+
+def _view(ax: "WCSAxes", masks: list[Mask]) -> tuple[np.ndarray, float]:
+    """Return the middle and half the side of a square around the masks, with room for a compass."""
+    points = np.vstack([_mask_at(ax, mask, *field_outline(mask.instrument)) for mask in masks])
+    if not np.isfinite(points).all():
+        raise InputError("The mask is on the other side of the sky from the image or the axes.")
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    return middle, 1.15 * np.hypot(*(points - middle).T).max()
+
+
+def _other_targets(ax: "WCSAxes", masks: list[Mask]) -> np.ndarray:
+    """Return the points of the targets that no mask has."""
+    left_out = np.vstack([_rows_at(ax, mask.left_out) for mask in masks])
+    chosen = np.vstack([_rows_at(ax, mask.targets) for mask in masks])
+    others = np.setdiff1d(left_out @ [1, 1j], chosen @ [1, 1j])
+    return np.column_stack([others.real, others.imag])
+
+
+def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[Any]:
+    """Draw one mask, and return the lines that belong in the key."""
+    from matplotlib.collections import LineCollection
+
+    instrument = mask.instrument
+    lap, place = divmod(index, len(MASK_COLORS))
+    color, style = MASK_COLORS[place], ("-", "--", "-.")[lap % 3]
+    outline = _mask_at(ax, mask, *field_outline(instrument))
+    field = ax.plot(
+        *outline.T, color=color, lw=1.2, ls=style, label="field" if alone else mask.name
+    )
+    if alone and instrument._x_range != instrument._field_x_range:
+        inner = _mask_at(ax, mask, *field_outline(instrument, targets_only=True))
+        field += ax.plot(*inner.T, color=color, lw=0.7, ls=":", label="x range")
+
+    tilt = instrument.slit_tilt.to_value(u.rad)
+    x, y, length = (arcsec(mask.slits[column]) for column in ("x", "y", "length"))
+    rises = length / 2, -length / 2
+    ends = [_mask_at(ax, mask, x + rise * np.tan(tilt), y + rise) for rise in rises]
+    slits = LineCollection(list(np.stack(ends, axis=1)), colors=color, lw=1, label="slit")
+    ax.add_collection(slits, autolim=False)
+
+    mark = {"ls": "", "mfc": "none", "mew": 0.9, "ms": 5.5 if alone else 4}
+    targets = ax.plot(*_rows_at(ax, mask.targets).T, marker="o", mec=color, label="chosen", **mark)
+    mark |= {"marker": "s", "mec": STAR_COLOR if alone else color}
+    stars = ax.plot(*_rows_at(ax, mask.stars).T, label="alignment star", **mark)
+    if not alone:
+        return field
+    _number_ends(ax, mask, color)
+    return targets + stars + field
+
+
+def _number_ends(ax: "WCSAxes", mask: Mask, color: str) -> None:
+    """Write the numbers of the end bands by the outline, to show which way up the mask is."""
+    instrument = mask.instrument
+    x, y = np.mean(instrument._field_x_range), 1.08 * instrument._half_height
+    bottom, top = _mask_at(ax, mask, [x, x], [-y, y])
+    angle = np.degrees(np.arctan2(*(top - bottom)[::-1])) % 180 - 90
+    style = {"ha": "center", "va": "center", "size": 8, "color": color, "rotation": angle}
+    for point, number in zip((bottom, top), instrument._band_numbers[[0, -1]], strict=True):
+        ax.text(*point, f"band {number}", path_effects=_halo(), **style)
+
+
+def _halo() -> list[Any]:
+    from matplotlib.patheffects import Normal, Stroke
+
+    return [Stroke(linewidth=2.5, foreground="white"), Normal()]
+
+
+def _draw_compass(ax: "WCSAxes", middle: np.ndarray, half: float) -> None:
+    """Draw north and east in one corner, and a scale bar in another."""
+    to_sky = (ax.get_transform("icrs") - ax.transData).inverted()
+    origin = middle + 0.8 * half * np.array([1, -1])
+    here = SkyCoord(*to_sky.transform(origin[np.newaxis])[0], unit="deg")
+    ahead = here.directional_offset_by([0, 90] * u.deg, 1 * u.arcsec)
+    steps = _at(ax, ahead.ra.deg, ahead.dec.deg) - origin
+    if not np.isfinite(steps).all():  # a view so wide that its corner is off the sky
+        return
+    text = {"ha": "center", "size": 9, "path_effects": _halo()}
+    for letter, step in zip("NE", steps, strict=True):
+        arm = half * step / np.hypot(*step)
+        arrow = {"arrowstyle": "<|-", "color": "black", "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate(letter, origin, origin + 0.155 * arm, va="center", arrowprops=arrow, **text)
+
+    per_arcsec = np.hypot(*steps[0])
+    size = min(_SCALE_BARS, key=lambda size: abs(np.log(arcsec(size) * per_arcsec / (0.25 * half))))
+    left, bottom = middle - 0.92 * half
+    right = left + arcsec(size) * per_arcsec
+    ax.plot([left, right], [bottom] * 2, "k", lw=1.2, path_effects=_halo(), label="scale")
+    ax.text((left + right) / 2, bottom + 0.02 * half, f"{size:g}", va="bottom", **text)
