@@ -5,6 +5,7 @@ The public interface is the names below and the functions of `astromask.plot`.
 
 from .catalog import Catalog
 from .check import CheckReport, check_mask
+from .design import design_mask, select_targets
 from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
 from .example import example_catalog
 from .grism import Grism
@@ -28,5 +29,7 @@ __all__ = [
     "NoMaskError",
     "__version__",
     "check_mask",
+    "design_mask",
     "example_catalog",
+    "select_targets",
 ]

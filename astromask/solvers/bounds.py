@@ -1,0 +1,171 @@
+"""The bound on a box: offer each source to every pattern that it can reach, and pack the offers.
+
+A box's range of y is cut into `LANES` equal parts, which are bounded side by side. For a box of
+one pointing, the bound is that pointing's exact score.
+"""
+
+import math
+
+import numpy as np
+
+from . import lanes
+from .boxes import Record, extent_of, gather, set_to_pointing, sift, swing
+from .compiled import kernel, step
+from .lanes import LANES, Lanes
+from .packing import pack
+from .problem import NOTHING, STAR
+from .rules import Rules, Scratch
+from .sphere import Axes, as_axes, nearest_allowed
+
+
+@step
+def lane_y(box: Record, lane: float) -> float:
+    """Return the y of the middle of a lane, at the first start."""
+    return box.y + box.d_y * ((2 * lane + 1) / LANES - 1)
+
+
+@step
+def centers_that_fit(fit: Record, y: float, slack: float, spare: float) -> tuple[float, float]:
+    """Return the range of y in which a pattern's lower edge may lie to serve a source at ``y``."""
+    if fit.high - fit.low < 2 * spare:
+        return 1.0, -1.0
+    return y - fit.high + spare - slack, y - fit.low - spare + slack
+
+
+@step
+def _offer(box: Record, rules: Rules, scratch: Scratch, weights: np.ndarray, spare: float) -> None:
+    """Fill ``offers[row, pattern]`` with the greatest weight that can take it, in each lane."""
+    field, sources, fits, offers = rules.field, rules.sources, rules.fits, scratch.offers
+    n_rows = field.n_bands + box.starts - 1
+    for row in range(n_rows):
+        for pattern in range(NOTHING + 1, offers.shape[1]):
+            lanes.store(offers, row, pattern, lanes.spread(-math.inf))
+    lane_height = 2 * box.d_y / LANES
+    lane_offsets, last_offset = lanes.ramp(lane_height), lane_height * (LANES - 1)
+    # The lower edge of row 0 in lane 0 is the origin of heights.
+    origin = lane_y(box, 0.0) - field.half_height
+    common_slack = lane_height / 2 + extent_of(box, field).warp
+    per_pitch = 1 / field.pitch
+    for place in range(box.n_spots):
+        spot = scratch.spots[place]
+        source, weight = sources[spot.source], weights[spot.source]
+        if weight < 0:
+            continue
+        slack = common_slack + swing(spot.x, spot.y, box.d_turn)
+        for number in range(source.fits_start, source.fits_stop):
+            fit = fits[number]
+            low, high = centers_that_fit(fit, spot.y - origin, slack, spare)
+            first = max(math.ceil((low - last_offset) * per_pitch), 0)
+            for row in range(first, min(math.floor(high * per_pitch) + 1, n_rows)):
+                edges = lanes.add(lane_offsets, row * field.pitch)
+                offer = lanes.if_above(low, edges, -math.inf, weight * fit.share)
+                offer = lanes.if_above(edges, high, -math.inf, offer)
+                best = lanes.maximum(offer, lanes.load(offers, row, fit.pattern))
+                lanes.store(offers, row, fit.pattern, best)
+
+
+@step
+def _pack_offers(box: Record, rules: Rules, scratch: Scratch) -> None:
+    if box.starts == 1:
+        for number in range(len(rules.dead_offers)):
+            band, pattern = rules.dead_offers[number, 0], rules.dead_offers[number, 1]
+            lanes.store(scratch.offers, band, pattern, lanes.spread(-math.inf))
+    automaton = rules.one_mask if box.starts == 1 else rules.column
+    pack(automaton, scratch.offers, rules.field.n_bands + box.starts - 1, scratch.totals)
+
+
+@step
+def _packed(box: Record, rules: Rules, totals: np.ndarray, start: int) -> Lanes:
+    """Bound the weight of the masks at one start.
+
+    The best packing below a stretch of bands, with any packing of the stretch, is a packing below
+    the stretch's top. So the difference of the two totals bounds the stretch.
+    """
+    if box.starts == 1:
+        return lanes.load(totals, rules.field.n_bands, rules.one_mask.final)
+    total = lanes.spread(0.0)
+    for stretch in range(len(rules.stretches)):
+        below = lanes.load(totals, start + rules.stretches[stretch, 0], 0)
+        above = lanes.load(totals, start + rules.stretches[stretch, 1], 0)
+        total = lanes.add(total, lanes.subtract(above, below))
+    return total
+
+
+@step
+def _rule_out_few_stars(box: Record, rules: Rules, scratch: Scratch) -> None:
+    """Drop the bound of each mask that has stars in too few bands."""
+    n_bands, count = rules.field.n_bands, lanes.spread(0.0)
+    for row in range(n_bands + box.starts - 1):
+        count = lanes.add(count, _has_star(scratch.offers, row))
+        start = row - n_bands + 1
+        if start >= 0:
+            bound = lanes.load(scratch.bounds, start, 0)
+            lanes.store(scratch.bounds, start, 0, lanes.if_above(rules.n_stars, count, 0.0, bound))
+            count = lanes.subtract(count, _has_star(scratch.offers, start))
+
+
+@step
+def _has_star(offers: np.ndarray, row: int) -> Lanes:
+    return lanes.if_above(lanes.load(offers, row, STAR), -math.inf, 1.0, 0.0)
+
+
+@step
+def _sum_of_priorities(box: Record, rules: Rules, spots: np.ndarray) -> float:
+    """Return the bound that ignores the bands; 0 if a required target or a star is lacking."""
+    total, required, stars = 0.0, 0, 0
+    for place in range(box.n_spots):
+        source = rules.sources[spots[place].source]
+        total += source.priority
+        required += source.required
+        stars += source.star
+    return total if required == rules.n_required and stars >= rules.n_stars else 0.0
+
+
+@step
+def bound_box(box: Record, rules: Rules, scratch: Scratch, spare: float, floor: float) -> bool:
+    """Fill ``bounds[start]`` for a sifted box, unless it plainly cannot beat ``floor``.
+
+    Say whether it was filled.
+    """
+    ceiling = _sum_of_priorities(box, rules, scratch.spots)
+    if ceiling <= floor:
+        return False
+    bounds = scratch.bounds
+    for start in range(box.starts):
+        lanes.store(bounds, start, 0, lanes.spread(ceiling))
+    if rules.n_required:
+        _offer(box, rules, scratch, rules.duties, spare)
+        _pack_offers(box, rules, scratch)
+        for start in range(box.starts):
+            placed = _packed(box, rules, scratch.totals, start)
+            lanes.store(bounds, start, 0, lanes.if_above(rules.n_required, placed, 0.0, ceiling))
+    _offer(box, rules, scratch, rules.weights, spare)
+    _pack_offers(box, rules, scratch)
+    for start in range(box.starts):
+        score = lanes.subtract(_packed(box, rules, scratch.totals, start), rules.surplus)
+        so_far = lanes.load(bounds, start, 0)
+        lanes.store(bounds, start, 0, lanes.if_above(score, so_far, so_far, score))
+    if rules.n_stars:
+        _rule_out_few_stars(box, rules, scratch)
+    return True
+
+
+@step
+def score_near(axes: Axes, probe: Record, rules: Rules, scratch: Scratch, floor: float) -> float:
+    """Make ``probe`` the nearest allowed pointing, and return its score if that beats ``floor``."""
+    set_to_pointing(probe, nearest_allowed(axes, rules.allowed, rules.field.reach))
+    gather(probe, rules, scratch.spots)
+    sift(probe, rules, scratch.spots, rules.design_spare, True)
+    if bound_box(probe, rules, scratch, rules.design_spare, floor):
+        return max(scratch.bounds[0, 0, 0], 0.0)
+    return 0.0
+
+
+@kernel
+def score_pointings(boxes: np.ndarray, rules: Rules, scratch: Scratch) -> None:
+    """Move each box's axes to the nearest allowed pointing, and set its bound to the score there.
+
+    If the rules are relaxed for a very large throw, that is a bound on the score.
+    """
+    for box in boxes:
+        box.bound = score_near(as_axes(box.axes), box, rules, scratch, 0.0)

@@ -1,0 +1,236 @@
+"""A box of pointings, and the sources that some pointing in it may observe.
+
+A box has fixed axes, whose centre is its pivot. A pointing of the box turns them about the pivot
+by ``turn +- d_turn``, and then moves the centre to ``x +- d_x`` and ``y +- d_y + start * pitch``,
+for ``start`` in ``range(starts)``. Pointings a whole pitch apart share their bands' borders, so
+one packing serves them all.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..projection import ARCSEC_PER_RADIAN
+from .compiled import step
+from .problem import Field
+from .rules import Rules
+from .sphere import (
+    Axes,
+    as_axes,
+    dot,
+    moved,
+    pole_distance,
+    position_angle,
+    project,
+    put_axes,
+    turned,
+    vector,
+    warp,
+    wrapped,
+)
+
+BOX = np.dtype(
+    [
+        ("axes", "f8", (3, 3)),
+        ("turn", "f8"),
+        ("d_turn", "f8"),
+        ("x", "f8"),
+        ("d_x", "f8"),
+        ("y", "f8"),
+        ("d_y", "f8"),
+        ("bound", "f8"),
+        ("starts", "i4"),
+        ("n_spots", "i4"),  # how many of the scratch space's spots may matter to it
+    ]
+)
+
+#: One element of a structured array.
+Record = Any
+
+
+class Extent(NamedTuple):
+    """Where the centres of a box lie, over all its starts."""
+
+    y: float
+    d_y: float
+    shift: float  # the greatest distance from the pivot
+    warp: float
+
+
+@step
+def extent_of(box: Record, field: Field) -> Extent:
+    """Measure a box."""
+    half_run = (box.starts - 1) * field.pitch / 2
+    y, d_y = box.y + half_run, box.d_y + half_run
+    shift = math.sqrt((abs(box.x) + box.d_x) ** 2 + (abs(y) + d_y) ** 2)
+    return Extent(y, d_y, shift, warp(field, shift))
+
+
+@step
+def set_to_pointing(box: Record, axes: Axes) -> None:
+    """Make a box hold just one pointing."""
+    put_axes(box.axes, axes)
+    box.turn = box.d_turn = box.x = box.d_x = box.y = box.d_y = 0.0
+    box.starts = 1
+
+
+@step
+def swing(across: float, along: float, d_turn: float) -> float:
+    """Bound the change in ``along`` when a point (across, along) turns about the origin.
+
+    It becomes along cos(t) + across sin(t), and |sin t| <= |t|, 1 - cos t <= t t / 2.
+    """
+    return (abs(across) + abs(along) * d_turn / 2) * d_turn
+
+
+@step
+def confine(box: Record, rules: Rules) -> bool:
+    """Narrow a box's turn to the allowed angles. Say whether it may hold an allowed pointing."""
+    allowed = rules.allowed
+    if allowed.radius == math.inf and len(allowed.angles) == 0:
+        return True
+    extent = extent_of(box, rules.field)
+    middle = moved(as_axes(box.axes), box.turn, box.x, extent.y)
+    # Turning about the pivot carries the centre along too.
+    wander = math.sqrt(box.d_x**2 + extent.d_y**2) + extent.shift * box.d_turn
+    if allowed.radius < math.inf:
+        x, y = project(middle, allowed.center)
+        gap = math.atan(math.sqrt(x * x + y * y) / ARCSEC_PER_RADIAN)
+        # 1e-13 is for a circle of no radius, whose centre float noise would otherwise miss.
+        if gap > math.atan(allowed.radius / ARCSEC_PER_RADIAN) + wander / ARCSEC_PER_RADIAN + 1e-13:
+            return False
+    return len(allowed.angles) == 0 or _confine_turn(box, middle, wander, extent, allowed.angles)
+
+
+@step
+def _confine_turn(
+    box: Record, middle: Axes, wander: float, extent: Extent, angles: np.ndarray
+) -> bool:
+    wander /= ARCSEC_PER_RADIAN
+    to_pole = pole_distance(middle) - wander
+    if to_pole <= wander:
+        return True
+    # North turns by tan(Dec) for each radian east; and axes carried from the pivot by two routes
+    # differ by the area between the routes.
+    drift = wander * (1 / math.tan(to_pole) + extent.shift / ARCSEC_PER_RADIAN) + 1e-13
+    angle, low, high = position_angle(middle), math.inf, -math.inf
+    for index in range(len(angles)):
+        offset, half_width = wrapped(angles[index, 0] - angle), angles[index, 1] + drift
+        if half_width + box.d_turn >= math.pi:
+            return True  # the range may come round to meet the box from both sides
+        first, last = max(offset - half_width, -box.d_turn), min(offset + half_width, box.d_turn)
+        if first <= last:
+            low, high = min(low, first), max(high, last)
+    if low > high:
+        return False
+    box.turn, box.d_turn = box.turn + (low + high) / 2, (high - low) / 2
+    return True
+
+
+@step
+def _first_at_least(keys: np.ndarray, key: float) -> int:
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) // 2
+        if keys[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@step
+def gather(box: Record, rules: Rules, spots: np.ndarray) -> None:
+    """Fill ``spots`` with the sources within reach of a box, projected about its pivot."""
+    index, axes = rules.index, as_axes(box.axes)
+    radius = (rules.field.reach + extent_of(box, rules.field).shift + 1.0) / ARCSEC_PER_RADIAN
+    nearest = math.cos(radius)
+    across, up = dot(axes[2], index.across), dot(axes[2], index.up)
+    count = 0
+    first_row = math.floor((up - radius) / index.row_height)
+    for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
+        place = _first_at_least(index.keys, 4 * row + across - radius)
+        while place < len(index.keys) and index.keys[place] <= 4 * row + across + radius:
+            direction = vector(index.directions[place])
+            if dot(direction, axes[2]) >= nearest:
+                spot = spots[count]
+                spot.pivot_x, spot.pivot_y = project(axes, direction)
+                spot.source, spot.shaded = index.order[place], True
+                count += 1
+            place += 1
+    box.n_spots = count
+
+
+@step
+def in_field(
+    source: Record, field: Field, x: float, y: float, x_slack: float, y_slack: float, spare: float
+) -> bool:
+    """Say whether a source may be within its limits somewhere in x +- x_slack, y +- y_slack."""
+    inside = (
+        (x + x_slack >= source.x_min + spare)
+        & (x - x_slack <= source.x_max - spare)
+        & (abs(y) - y_slack <= source.y_max - spare)
+    )
+    if inside and field.radius < math.inf:
+        for along in (source.nod_low, source.nod_high):
+            least_x = max(abs(x + along * field.sin_tilt) - x_slack, 0.0)
+            least_y = max(abs(y + along * field.cos_tilt) - y_slack, 0.0)
+            inside &= least_x**2 + least_y**2 <= (field.radius - spare) ** 2
+    return inside
+
+
+@step
+def sky_room(spot: Record, source: Record, axes: Axes, field: Field, blockers: np.ndarray) -> float:
+    """Return by how much the neighbours miss the circles round a source's off-source points."""
+    least = math.inf
+    for blocker in range(source.blockers_start, source.blockers_stop):
+        x, y = project(axes, vector(blockers[blocker]))
+        along = (x - spot.x) * field.sin_tilt + (y - spot.y) * field.cos_tilt
+        across = (x - spot.x) * field.cos_tilt - (y - spot.y) * field.sin_tilt
+        least = min(least, (abs(along) - field.throw) ** 2 + across**2)
+    return math.sqrt(least) - field.sky_radius
+
+
+@step
+def sift(box: Record, rules: Rules, spots: np.ndarray, spare: float, fresh: bool) -> None:
+    """Turn a box's spots to its middle angle, and drop those that it can nowhere observe.
+
+    They are only moved behind the rest, so the list still serves the boxes that enclose this one.
+    If the spots are ``fresh`` from `gather`, there are no such boxes, and sky that is clear
+    throughout this box need never be looked at again.
+    """
+    field, sources, blockers = rules.field, rules.sources, rules.blockers
+    extent = extent_of(box, field)
+    cos, sin = math.cos(box.turn), math.sin(box.turn)
+    axes = turned(as_axes(box.axes), box.turn)
+    # An off-source point swings round its target, and both it and the neighbour are warped.
+    sky_slack = field.throw * box.d_turn + 2 * extent.warp
+    kept = 0
+    for place in range(box.n_spots):
+        spot = spots[place]
+        source = sources[spot.source]
+        spot.x = spot.pivot_x * cos - spot.pivot_y * sin
+        spot.y = spot.pivot_x * sin + spot.pivot_y * cos
+        x_slack = box.d_x + swing(spot.y, spot.x, box.d_turn) + extent.warp
+        y_slack = extent.d_y + swing(spot.x, spot.y, box.d_turn) + extent.warp
+        if not in_field(source, field, spot.x - box.x, spot.y - extent.y, x_slack, y_slack, spare):
+            continue
+        if spot.shaded:
+            room = sky_room(spot, source, axes, field, blockers)
+            if room + sky_slack < spare:
+                continue
+            if fresh and room - sky_slack >= spare:
+                spot.shaded = False
+        _swap(spot, spots[kept])
+        kept += 1
+    box.n_spots = kept
+
+
+@step
+def _swap(one: Record, other: Record) -> None:
+    one.pivot_x, other.pivot_x = other.pivot_x, one.pivot_x
+    one.pivot_y, other.pivot_y = other.pivot_y, one.pivot_y
+    one.source, other.source = other.source, one.source
+    one.shaded, other.shaded = other.shaded, one.shaded
+    other.x, other.y = one.x, one.y

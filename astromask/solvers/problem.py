@@ -1,0 +1,146 @@
+"""A design problem and its answer, in plain numbers."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..projection import ARCSEC_PER_RADIAN
+
+#: Limits are inclusive, so a given pointing may miss one by this much of float noise.
+NOISE = 1e-7
+#: A pointing that a solver chooses keeps this much room, so that it survives any file's rounding.
+ROUNDING_ROOM = 1e-4
+#: Sums of real priorities that differ by less than this share are the same score.
+ROUND_OFF = 1e-12
+
+#: A target or an alignment star.
+SOURCE = np.dtype(
+    [
+        ("direction", "f8", 3),
+        ("priority", "f8"),
+        ("x_min", "f8"),
+        ("x_max", "f8"),
+        ("y_max", "f8"),  # of |y|
+        ("nod_low", "f8"),  # its two points, along the slit
+        ("nod_high", "f8"),
+        ("fits_start", "i4"),  # its slice of Problem.fits
+        ("fits_stop", "i4"),
+        ("blockers_start", "i4"),  # its slice of Problem.blockers
+        ("blockers_stop", "i4"),
+        ("row", "i4"),  # in the catalogue
+        ("required", "?"),
+        ("star", "?"),
+    ],
+    align=True,
+)
+
+#: A pattern of bands serves a source whose y is from low to high above the pattern's lower edge.
+FIT = np.dtype([("pattern", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
+
+#: Indices of the two patterns that every problem has: no band at all, and a star's one band.
+NOTHING, STAR = 0, 1
+
+#: A source on a pattern that starts at some band, and the shifts of the centre that allow it.
+PLACEMENT = np.dtype(
+    [
+        ("source", "i8"),
+        ("fit", "i8"),
+        ("pattern", "i8"),
+        ("band", "i8"),
+        ("x_low", "f8"),
+        ("x_high", "f8"),
+        ("y_low", "f8"),
+        ("y_high", "f8"),
+    ]
+)
+
+
+class Field(NamedTuple):
+    """The geometry that all sources share."""
+
+    n_bands: int
+    pitch: float
+    half_height: float
+    half_width: float  # the greatest |x| of any target
+    reach: float  # no source of a mask is further from its centre
+    radius: float  # of the circle that cuts the corners; infinite if there is none
+    sin_tilt: float
+    cos_tilt: float
+    throw: float
+    sky_radius: float
+
+
+class Allowed(NamedTuple):
+    """The pointings to choose from."""
+
+    angles: np.ndarray  # rows of (middle, half-width) of position angle; no rows for any angle
+    center: tuple[float, float, float]
+    radius: float  # in the tangent plane of the centre; infinite for anywhere
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """Everything that a solver needs to know."""
+
+    field: Field
+    allowed: Allowed
+    sources: np.ndarray
+    fits: np.ndarray
+    patterns: tuple[int, ...]  # bit i is set if the pattern takes the band i above its first
+    blockers: np.ndarray  # directions of neighbours that may fall on an off-source point
+    dead: np.ndarray
+    n_stars: int
+    stars_take_bands: bool
+    margin: float
+    tolerance: float
+
+    def replace(self, **changes: object) -> Self:
+        """Return a copy with some fields changed."""
+        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+
+    @property
+    def exact_spare(self) -> float:
+        """The least room to every limit at a pointing that the user gives."""
+        return self.margin - NOISE
+
+    @property
+    def proof_spare(self) -> float:
+        """The room to every limit of the pointings that a bound speaks of."""
+        return self.margin + self.tolerance
+
+    @property
+    def design_spare(self) -> float:
+        """The least room to every limit at a pointing that a solver chooses."""
+        # The tangent plane overstates the distance from a sky point to a neighbour by this much.
+        stretch = self.field.sky_radius * (self.field.reach / ARCSEC_PER_RADIAN) ** 2
+        return self.margin + ROUNDING_ROOM + stretch
+
+    def bands_of(self, placement: np.void) -> list[int]:
+        """Return the bands of a placement, counted from the least y."""
+        first, bits = int(placement["band"]), self.patterns[placement["pattern"]]
+        return [first + step for step in range(bits.bit_length()) if bits >> step & 1]
+
+    def score_of(self, placements: np.ndarray) -> float:
+        """Return the sum of the priorities of some placements."""
+        return math.fsum(self.sources["priority"][placements["source"]])
+
+    def ceiling(self, among: np.ndarray | slice = slice(None)) -> float:
+        """Return the simplest true bound: the best priorities, one for each band."""
+        bands = int((~self.dead).sum()) - self.n_stars * self.stars_take_bands
+        return math.fsum(np.sort(self.sources["priority"][among])[::-1][: max(bands, 0)])
+
+
+class Result(NamedTuple):
+    """What a solver found. With no axes and a bound of 0, there is provably no mask."""
+
+    axes: np.ndarray | None
+    score: float
+    bound: float
+
+
+def beats(bound: float, score: float) -> bool:
+    """Say whether a bound leaves room for more than a score."""
+    return bound > score * (1 + ROUND_OFF)

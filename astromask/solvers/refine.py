@@ -1,0 +1,180 @@
+"""Branch and bound within boxes: bound, drop what cannot win, score a pointing, and halve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import lanes
+from .bounds import bound_box, lane_y, score_near
+from .boxes import Record, confine, extent_of, gather, sift
+from .compiled import kernel, step
+from .lanes import LANES
+from .problem import ROUND_OFF
+from .rules import Rules, Scratch
+from .sphere import as_axes, moved, put_axes
+
+#: No box is halved anywhere near this often.
+MAX_DEPTH = 256
+
+import os
+
+TUNE = tuple(map(float, os.environ.get("TUNE", "0.02,0.5,1,1").split(",")))
+TURN, X, Y, STARTS, TOO_SMALL = range(5)
+
+#: How far to take a box: bound it once; cut it down to one start; or settle it.
+RATE, TO_WINDOWS, SETTLE = range(3)
+
+#: What a call of `refine` has found and done.
+TALLY = np.dtype(
+    [
+        ("axes", "f8", (3, 3)),
+        ("score", "f8"),  # of those axes; on entry, the score to beat
+        ("unsettled", "f8"),  # the greatest bound of boxes that could be neither closed nor halved
+        ("effort", "i8"),  # left to spend
+        ("n_begun", "i8"),
+        ("n_kept", "i8"),
+        ("n_bounds", "i8"),
+    ]
+)
+
+
+class Bench(NamedTuple):
+    """One thread's working memory."""
+
+    boxes: Scratch
+    probes: Scratch
+    stack: np.ndarray
+    probe: np.ndarray
+
+
+@step
+def _shrink(box: Record, bounds: np.ndarray, floor: float, pitch: float) -> tuple[float, float]:
+    """Cut a box down to the starts and lanes that may beat ``floor``.
+
+    Return their greatest bound (0 if there are none), and the y at which it is reached.
+    """
+    live_lanes, first, last, best, best_y = 0, -1, -1, 0.0, 0.0
+    for start in range(box.starts):
+        live = lanes.bits_above(lanes.load(bounds, start, 0), floor)
+        if live:
+            live_lanes |= live
+            first, last = (start if first < 0 else first), start
+            if lanes.bits_above(lanes.load(bounds, start, 0), best):
+                for lane in range(LANES):
+                    if bounds[start, 0, lane] > best:
+                        best, best_y = bounds[start, 0, lane], lane_y(box, lane) + start * pitch
+    if live_lanes:
+        low, high = 0, LANES - 1
+        while not live_lanes >> low & 1:
+            low += 1
+        while not live_lanes >> high & 1:
+            high -= 1
+        box.y = lane_y(box, (low + high) / 2) + first * pitch
+        box.d_y *= (high - low + 1) / LANES
+        box.starts = last - first + 1
+    return best, best_y
+
+
+@step
+def loosest_axis(box: Record, rules: Rules) -> int:
+    """Choose the axis whose extent inflates the bound most, judged as an error in height.
+
+    An axis that moves no source by an eighth of the tolerance is done. When all are, the bound
+    is no more than the score in the middle of the best lane, which closes the box.
+    """
+    field, done = rules.field, rules.tolerance / 8
+    axis, most = TOO_SMALL, 0.0
+    if box.starts > 1:
+        axis, most = STARTS, field.pitch * TUNE[0]
+    turn = box.d_turn * field.half_width / 2
+    if turn > most and box.d_turn * (field.reach + extent_of(box, field).shift) > done:
+        axis, most = TURN, turn
+    # A shift of the whole width changes as much as a shift of one pitch does.
+    x = box.d_x * field.pitch / field.half_width * TUNE[1]
+    if x > most and box.d_x > done:
+        axis, most = X, x
+    y = box.d_y / LANES
+    if y * TUNE[2] > most and y > done:
+        axis = Y
+    return axis
+
+
+@step
+def halve(one: Record, other: Record, axis: int, pitch: float) -> None:
+    """Make two copies of a box into its two halves."""
+    if axis == TURN:
+        one.d_turn = other.d_turn = one.d_turn / 2
+        one.turn, other.turn = one.turn - one.d_turn, one.turn + one.d_turn
+    elif axis == X:
+        one.d_x = other.d_x = one.d_x / 2
+        one.x, other.x = one.x - one.d_x, one.x + one.d_x
+    elif axis == Y:
+        one.d_y = other.d_y = one.d_y / 2
+        one.y, other.y = one.y - one.d_y, one.y + one.d_y
+    else:
+        one.starts //= 2
+        other.starts -= one.starts
+        other.y += one.starts * pitch
+
+
+@step
+def _examine(
+    box: Record, rules: Rules, bench: Bench, tally: Record, goal: int, fresh: bool
+) -> bool:
+    """Bound a box and shrink it, and perhaps score its best lane. Say whether it may still win."""
+    floor = tally.score * (1 + ROUND_OFF)
+    if box.bound <= floor or not confine(box, rules):
+        return False
+    if fresh:
+        gather(box, rules, bench.boxes.spots)
+    n_moves = len((rules.one_mask if box.starts == 1 else rules.column).moves)
+    tally.effort -= box.n_spots + (rules.field.n_bands + box.starts) * n_moves // 16
+    tally.n_bounds += 1
+    sift(box, rules, bench.boxes.spots, rules.proof_spare, fresh)
+    if not bound_box(box, rules, bench.boxes, rules.proof_spare, floor):
+        return False
+    bound, best_y = _shrink(box, bench.boxes.bounds, floor, rules.field.pitch)
+    box.bound = min(box.bound, bound)
+    if box.bound > floor and box.starts == 1 and goal == SETTLE:
+        axes = moved(as_axes(box.axes), box.turn, box.x, best_y)
+        score = score_near(axes, bench.probe[0], rules, bench.probes, floor)
+        if score > floor:
+            tally.score = score
+            put_axes(tally.axes, as_axes(bench.probe[0].axes))
+    return box.bound > tally.score * (1 + ROUND_OFF)
+
+
+@kernel
+def refine(
+    boxes: np.ndarray, rules: Rules, bench: Bench, goal: int, tallies: np.ndarray, kept: np.ndarray
+) -> None:
+    """Work through boxes, each depth first, until they are done or the effort is spent.
+
+    Those that reach the goal and may still win go to ``kept``, as do the unfinished parts of the
+    last one begun.
+    """
+    stack, tally = bench.stack, tallies[0]
+    depth, fresh = 0, True
+    while depth or tally.n_begun < len(boxes):
+        if tally.effort <= 0 or tally.n_kept + MAX_DEPTH >= len(kept):
+            break
+        if depth == 0:
+            stack[0], depth, fresh = boxes[tally.n_begun], 1, True
+            tally.n_begun += 1
+        box = stack[depth - 1]
+        alive, fresh = _examine(box, rules, bench, tally, goal, fresh), False
+        axis = loosest_axis(box, rules) if alive else TOO_SMALL
+        if not alive:
+            depth -= 1
+        elif goal == RATE or (goal == TO_WINDOWS and box.starts == 1):
+            kept[tally.n_kept] = box
+            tally.n_kept, depth = tally.n_kept + 1, depth - 1
+        elif axis == TOO_SMALL:
+            tally.unsettled, depth = max(tally.unsettled, box.bound), depth - 1
+        else:
+            stack[depth] = box
+            halve(box, stack[depth], axis, rules.field.pitch)
+            depth += 1
+    for place in range(depth):
+        kept[tally.n_kept + place] = stack[place]
+    tally.n_kept += depth

@@ -1,0 +1,180 @@
+"""A problem laid out for the kernels, and the scratch space in which they work."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..projection import ARCSEC_PER_RADIAN
+from . import lanes
+from .packing import Automaton, automaton
+from .patterns import Patterns, halve_gapped_fits, is_one_run
+from .problem import NOTHING, STAR, Allowed, Field, Problem
+
+#: The most positions of the mask up a column of sky that one box may hold.
+MAX_STARTS = 32
+
+#: A source near a box.
+SPOT = np.dtype(
+    [
+        ("pivot_x", "f8"),  # in the box's own axes
+        ("pivot_y", "f8"),
+        ("x", "f8"),  # in those axes after the box's middle turn
+        ("y", "f8"),
+        ("source", "i4"),
+        ("shaded", "?"),  # whether a neighbour may fall on an off-source point
+    ],
+    align=True,
+)
+
+
+class SkyIndex(NamedTuple):
+    """The sources, sorted by row and then along the row of one flat view of the sphere.
+
+    The view shrinks distances, so it finds every source near a point anywhere on the sky.
+    """
+
+    across: tuple[float, float, float]
+    up: tuple[float, float, float]
+    row_height: float
+    keys: np.ndarray  # 4 * row + place in the row
+    order: np.ndarray
+    directions: np.ndarray
+
+
+class Rules(NamedTuple):
+    """What the kernels read."""
+
+    field: Field
+    allowed: Allowed
+    sources: np.ndarray
+    fits: np.ndarray
+    blockers: np.ndarray
+    index: SkyIndex
+    weights: np.ndarray  # of each source in the packing; see `packing_weights`
+    duties: np.ndarray  # the same for a packing of just the sources that a mask must have
+    surplus: float  # by how much a valid mask's weight exceeds its score
+    n_required: int
+    n_stars: int
+    one_mask: Automaton  # exact
+    column: Automaton  # for many masks at once, which cannot count each one's stars
+    dead_offers: np.ndarray  # rows of (first band, pattern) that would take a dead band
+    stretches: np.ndarray  # rows of (start, stop) of bands, which no pattern straddles
+    proof_spare: float
+    design_spare: float
+    tolerance: float
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    spots: np.ndarray
+    offers: np.ndarray
+    totals: np.ndarray
+    bounds: np.ndarray
+
+
+def packing_patterns(problem: Problem) -> tuple[int, ...]:
+    """Return the patterns, with no bits for those that nothing packs."""
+    used = set(problem.fits["pattern"].tolist()) - {STAR}
+    if problem.n_stars and problem.stars_take_bands:
+        used.add(STAR)
+    return tuple(bits * (number in used) for number, bits in enumerate(problem.patterns))
+
+
+def exact_automaton(problem: Problem) -> Automaton | None:
+    """Return the automaton for one mask, or None if the throw is too large for one."""
+    return automaton(packing_patterns(problem), problem.n_stars * problem.stars_take_bands)
+
+
+def packing_weights(problem: Problem) -> tuple[np.ndarray, float]:
+    """Return each source's weight, and by how much a valid mask's weight exceeds its score.
+
+    A required target gets a bonus above all that it can displace. A star that takes a band gets
+    a price. Any price keeps a bound true; one near the worth of a band keeps it tight where stars
+    are not counted.
+    """
+    sources = problem.sources
+    priorities = np.sort(sources["priority"][~sources["star"]])
+    bonus = (1 + max(bits.bit_count() for bits in problem.patterns)) * priorities[-1]
+    price = priorities[len(priorities) // 4] * problem.stars_take_bands
+    weights = sources["priority"] + bonus * sources["required"] + price * sources["star"]
+    return weights, float(bonus * sources["required"].sum() + price * problem.n_stars)
+
+
+def without_gaps(problem: Problem) -> Problem:
+    """Return a relaxation that can be packed however large the throw."""
+    patterns = Patterns(problem.patterns)
+    fits, moved_to = halve_gapped_fits(problem.fits, patterns, problem.field.pitch)
+    sources = problem.sources.copy()
+    for end in ("fits_start", "fits_stop"):
+        sources[end] = moved_to[sources[end]]
+    return problem.replace(sources=sources, fits=fits, patterns=tuple(patterns.bits))
+
+
+def lay_out(problem: Problem) -> Rules:
+    """Lay a problem out for the kernels; relaxed, if its throw is too large to pack exactly."""
+    if exact_automaton(problem) is None:
+        problem = without_gaps(problem)
+    patterns, sources = packing_patterns(problem), problem.sources
+    one_mask, column = exact_automaton(problem), automaton(patterns, None)
+    assert one_mask is not None and column is not None
+    weights, surplus = packing_weights(problem)
+    splits = problem.dead & all(map(is_one_run, patterns))
+    return Rules(
+        field=problem.field,
+        allowed=problem.allowed,
+        sources=sources,
+        fits=problem.fits,
+        blockers=problem.blockers,
+        index=_sky_index(sources["direction"], problem.field.reach),
+        weights=weights,
+        duties=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
+        surplus=surplus,
+        n_required=int(sources["required"].sum()),
+        n_stars=problem.n_stars,
+        one_mask=one_mask,
+        column=column,
+        dead_offers=np.argwhere(takes_dead_band(problem)).copy(),
+        stretches=np.flatnonzero(np.diff(splits, prepend=True, append=True)).reshape(-1, 2),
+        proof_spare=problem.proof_spare,
+        design_spare=problem.design_spare,
+        tolerance=problem.tolerance,
+    )
+
+
+def takes_dead_band(problem: Problem) -> np.ndarray:
+    """Say for each first band and pattern whether it takes a dead band."""
+    dead = sum(1 << int(band) for band in np.flatnonzero(problem.dead))
+    bands = range(problem.field.n_bands)
+    return np.array([[bool(dead >> band & bits) for bits in problem.patterns] for band in bands])
+
+
+def _sky_index(directions: np.ndarray, reach: float) -> SkyIndex:
+    # Face the way in which the sources lie, so that they spread out in the view.
+    across, up, _ = np.linalg.eigh(directions.T @ directions)[1].T
+    row_height = reach / ARCSEC_PER_RADIAN / 2
+    keys = 4 * np.floor(directions @ up / row_height) + directions @ across
+    order = np.argsort(keys)
+    return SkyIndex(
+        tuple(across.tolist()),
+        tuple(up.tolist()),
+        row_height,
+        keys[order],
+        order,
+        directions[order],
+    )
+
+
+def new_scratch(rules: Rules) -> Scratch:
+    """Allocate working memory."""
+    n_rows = rules.field.n_bands + MAX_STARTS
+    offers = lanes.grid(
+        n_rows, max(rules.fits["pattern"].max(), STAR, *rules.dead_offers[:, 1]) + 1
+    )
+    offers[:, NOTHING] = 0
+    return Scratch(
+        spots=np.empty(len(rules.sources), SPOT),
+        offers=offers,
+        totals=lanes.grid(n_rows + 1, max(len(rules.one_mask.stops), len(rules.column.stops))),
+        bounds=lanes.grid(MAX_STARTS, 1),
+    )

@@ -1,0 +1,63 @@
+"""From a method's name to its solver, and from a solver's pointing to the finished selection."""
+
+import numpy as np
+
+from .clearance import roomiest
+from .monitor import Monitor
+from .problem import ROUNDING_ROOM, Problem, beats
+from .rules import exact_automaton
+from .search import search
+from .selection import Selector
+from .stars import spread_stars
+
+
+def solve(problem: Problem, monitor: Monitor, method: str, threads: int = 1, seed: int = 0) -> None:
+    """Run a method, which reports to the monitor."""
+    if method == "search" and exact_automaton(problem) is not None:
+        search(problem, monitor, threads)
+    else:
+        raise NotImplementedError(method)
+
+
+def select(selector: Selector, axes: np.ndarray, spare: float) -> np.ndarray | None:
+    """Return the best placements at a pointing, with their stars well spread; see `Selector`."""
+    needs = selector.needs(axes, spare)
+    chosen = selector.choose(needs)
+    return None if chosen is None else spread_stars(selector, needs, chosen, axes)
+
+
+def polish(selector: Selector, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the roomiest pointing for the best mask at a solver's pointing, and its placements."""
+    problem = selector.problem
+    # A little under the solver's spare, so that float noise cannot lose one of its targets.
+    chosen = select(selector, axes, problem.design_spare - ROUNDING_ROOM / 10)
+    assert chosen is not None, "a solver reported a pointing that has no mask"
+    while True:
+        axes = roomiest(problem, chosen, axes)
+        # After a run cut short, the move may well let in another target.
+        again = select(selector, axes, problem.design_spare)
+        if again is None or not beats(problem.score_of(again), problem.score_of(chosen)):
+            return axes, chosen
+        chosen = again
+
+
+def conflicting(problem: Problem, monitor: Monitor, threads: int) -> np.ndarray:
+    """Return required sources that cannot share a mask, as few as the time left can show.
+
+    Return none if they all can, were it not for the stars.
+    """
+
+    def conflict(sources: np.ndarray) -> bool:
+        trial = Monitor(max(monitor.seconds_left(), 0))
+        if len(sources):
+            solve(problem.replace(sources=sources, n_stars=0), trial, "search", threads)
+        return trial.result.bound == 0
+
+    suspects = problem.sources[problem.sources["required"]]
+    if problem.n_stars and not conflict(suspects):
+        return suspects[:0]
+    for row in suspects["row"]:
+        others = suspects[suspects["row"] != row]
+        if monitor.seconds_left() > 0 and conflict(others):
+            suspects = others
+    return suspects
