@@ -383,3 +383,11 @@ def test_the_report_reads_well():
 def test_swapped_arguments_are_refused(valid):
     with pytest.raises(InputError, match="not Catalog and Mask"):
         check_mask(*valid[::-1])
+
+
+def test_magma_masks_fail_only_for_real_reasons(data):
+    mask = Mask.read(data / "magma" / "default0.xml")
+    assert_verdict(mask, Catalog.read(data / "magma" / "q0207.coords"), None)
+    # This older mask keeps less of each band's ends clear than MAGMA now does.
+    mask = Mask.read(data / "magma" / "q1700_pa_0.xml")
+    assert_verdict(mask, Catalog.read(data / "magma" / "q1700.coords"), "every band")

@@ -1,8 +1,9 @@
+import astropy.units as u
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 
-from astromask import InputError, example_catalog
+from astromask import EMIR, MOSFIRE, InputError, check_mask, design_mask, example_catalog
 
 
 def test_the_seed_fixes_the_field():
@@ -37,3 +38,12 @@ def test_a_cluster_stands_in_a_twelve_arcmin_field():
     radius = np.hypot(east.arcmin, north.arcmin)
     core, outskirts = (radius < 1).sum(), ((radius > 5) & (radius < 6)).sum() / (6**2 - 5**2)
     assert core > 4 * outskirts
+
+
+@pytest.mark.parametrize("instrument", [EMIR, MOSFIRE])
+def test_it_fills_a_mask_with_stars(instrument):
+    catalog = example_catalog()
+    mask = design_mask(catalog, instrument, position_angle=125 * u.deg, method="search")
+    assert len(mask.targets) > instrument.n_bands / 2
+    assert len(mask.stars) == instrument.alignment_stars
+    assert check_mask(mask, catalog).problems == ()

@@ -247,7 +247,7 @@ def _beside(opening: Any, others: QTable) -> np.ndarray:
 def _name_size(ax: "Axes", instrument: Instrument) -> float:
     """Return the size in points of text that fits a band."""
     band = 72 * ax.bbox.height / ax.figure.dpi / instrument.n_bands
-    return float(np.clip(0.78 * band, 2, 10))
+    return float(np.clip(0.74 * band, 2, 10))
 
 
 def _write_name(ax: "Axes", name: str, point: tuple[float, float], side: int, **style: Any) -> None:
