@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import astropy.units as u
@@ -145,18 +145,99 @@ class Catalog:
         )
 
     @classmethod
-    def from_table(cls, table: Any, **options: Any) -> "Catalog":
-        """Make a catalogue from an astropy Table or a pandas DataFrame. See `read`."""
+    def from_table(
+        cls,
+        table: Any,
+        *,
+        columns: Mapping[str, str | None] | None = None,
+        frame: str | None = None,
+        equinox: Time | str | float | None = None,
+        epoch: Time | str | float | None = None,
+        ra_unit: u.UnitBase | str | None = None,
+        wavelength_unit: u.UnitBase | str | None = None,
+        decimal: str | None = None,
+        negative: str | None = None,
+        priority_from_mag: bool = False,
+        **overrides: Any,
+    ) -> "Catalog":
+        """Make a catalogue from a table, whose columns are known by UCD, unit and name.
+
+        The catalogue's ``notes`` say what was used and assumed. Unused columns go to ``extra``.
+
+        Parameters
+        ----------
+        table : Table or pandas.DataFrame
+            One source in each row.
+        columns : dict, optional
+            Column names by meaning, as in ``{"ra": "ALPHA"}``; None for no column. The meanings:
+            ra, dec, name, priority, rank, mag, nod, x_min, x_max, slit_width, length,
+            wavelength_min, wavelength_max, required, alignment, visits, pm_ra, pm_dec, epoch
+            and equinox.
+        frame : {"icrs", "fk5", "fk4", "galactic", "ecliptic"}, optional
+            Default: what the table states, or else ICRS.
+        equinox : str, float or Time, optional
+            Such as ``"B1950"``, which implies FK4, or ``"J2015"``, which implies FK5.
+        epoch : str, float or Time, optional
+            Date of the positions, for proper motion.
+        ra_unit : {"deg", "hour", "rad"} or Unit, optional
+            Unit of the RA. With radians, Dec is in radians too.
+        wavelength_unit : str or Unit, optional
+            Unit of wavelength columns that state none.
+        decimal : {".", ","}, optional
+            The decimal mark in text. The other mark then groups thousands.
+        negative : {"alignment", "bright", "neighbor"}, optional
+            What a negative priority marks. With "bright", the column is a signed rank: its size
+            is the rank, and a negative one is not nodded.
+        priority_from_mag : bool
+            Give each target the priority ``faintest - mag + 1``.
+        **overrides
+            Any argument of `Catalog`, in place of its column. ``neighbors`` may be a path.
+        """
         from .io.catalogs import catalog_from_table
 
-        return catalog_from_table(table, **options)
+        return catalog_from_table(
+            table,
+            columns=columns,
+            frame=frame,
+            equinox=equinox,
+            epoch=epoch,
+            ra_unit=ra_unit,
+            wavelength_unit=wavelength_unit,
+            decimal=decimal,
+            negative=negative,
+            priority_from_mag=priority_from_mag,
+            **overrides,
+        )
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str], **options: Any) -> "Catalog":
-        """Read a catalogue from a file."""
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        table: int | str | None = None,
+        encoding: str | None = None,
+        **options: Any,
+    ) -> "Catalog":
+        """Read a catalogue from a file, which may be gzipped.
+
+        Parameters
+        ----------
+        path : str or Path
+            A local file.
+        format : str, optional
+            text (or csv, tsv, vizier), ecsv, ipac, mrt, sextractor, ds9, magma, dsim, fits,
+            votable or xlsx. Default: what the contents show.
+        table : int or str, optional
+            Name or number, from 1, of a FITS extension, sheet or table, if there are several.
+        encoding : str, optional
+            Default: what the file marks, or else UTF-8, or else Windows-1252.
+        **options
+            Those of `from_table`.
+        """
         from .io.catalogs import read_catalog
 
-        return read_catalog(path, **options)
+        return read_catalog(path, format=format, table=table, encoding=encoding, **options)
 
     def replace(self, **changes: Any) -> Self:
         """Return a catalogue of the same sources, with some arguments changed."""

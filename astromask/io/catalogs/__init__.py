@@ -1,37 +1,170 @@
-"""Catalogues from files and tables."""
+"""Catalogues from files and tables. `Catalog.read` and `Catalog.from_table` give the options.
 
+A format's reader returns a `Source`, a table that knows where its rows came from;
+`build_catalog` finds what its columns mean.
+"""
+
+import dataclasses
+import inspect
 import os
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import astropy.units as u
-import numpy as np
-from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 from ...catalog import Catalog
+from ...errors import InputError
+from . import ds9, formats, keck
+from .build import build_catalog, check_rows
+from .columns import ALIASES, check_roles
+from .files import evident_encoding, read_bytes, read_lines
+from .options import Options, check_choice, listing
+from .positions import as_epoch
+from .source import Source
+from .text import find_header
+
+_BINARY = {"fits": formats.read_fits, "votable": formats.read_votable, "xlsx": formats.read_xlsx}
+_DELIMITED = ("text", "csv", "tsv", "vizier")
+FORMATS = (*_DELIMITED, "ecsv", "ipac", "mrt", "sextractor", "ds9", "magma", "dsim", *_BINARY)
+_SIGNATURES = {
+    "ecsv": re.compile(r"\A\s*# %ECSV"),
+    "mrt": re.compile(r"(?m)^\s*Byte-by-byte Description"),
+    "ipac": re.compile(
+        r"(?mi)^\|.*\|\s*\n\|([ -]*(double|real|float|int|long|char|date|[dricl])[ -]*\|)+"
+    ),
+    "sextractor": re.compile(r"(?m)\A\s*# +1 +[A-Z][A-Z_0-9]+\b.*\s+# +\d+ +[A-Z]"),
+    "ds9": ds9.SIGNATURE,
+}
 
 
-def read_catalog(path: str | os.PathLike[str], **options: Any) -> Catalog:
-    """Read a CSV file or a MAGMA target list."""
-    if Path(path).suffix != ".coords":
-        return catalog_from_table(Table.read(path, format="ascii.csv"), **options)
-    rows = Table.read(path, format="ascii.no_header", converters={"*": str})
-    ra, dec = ([" ".join(row) for row in rows[rows.colnames[i : i + 3]]] for i in (3, 6))
-    priority = np.array(rows["col2"], float)
-    found = {
-        "priority": priority.clip(0),
-        "name": rows["col1"],
-        "mag": rows["col3"],
-        "alignment": priority < 0,
-    }
-    return Catalog(SkyCoord(ra, dec, unit=(u.hourangle, u.deg)), **(found | options))
+def read_catalog(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    table: int | str | None = None,
+    encoding: str | None = None,
+    **options: Any,
+) -> Catalog:
+    """Read a catalogue from a file."""
+    if not isinstance(path, (str, os.PathLike)):
+        raise InputError(f"path must name a file. For a {type(path).__name__}, try from_table.")
+    check_choice("format", format, FORMATS)
+    settings, overrides = _sort_options(options)
+    source = Source(Table(), os.fspath(path))
+    with _reading(source):
+        data = read_bytes(Path(path).expanduser(), source.label)
+        format = format or _binary_format(data)
+        if format in _BINARY:
+            _BINARY[format](data, source, table, settings.columns)
+        else:
+            lines = read_lines(data, source, encoding)
+            _read_text(
+                lines, source, format or _text_format(lines, path, settings), table, settings
+            )
+            del lines
+        del data
+        return build_catalog(source, settings, overrides)
 
 
-def catalog_from_table(table: Table, **options: Any) -> Catalog:
-    """Make a catalogue from a table with the standard column names."""
-    plain = ("name", "mag", "priority", "rank", "nod", "required", "alignment")
-    found: dict[str, Any] = {name: table[name] for name in plain if name in table.colnames}
-    if "x_min" in table.colnames:
-        found["x_limits"] = [u.Quantity(table[end], u.arcsec) for end in ("x_min", "x_max")]
-    return Catalog(SkyCoord(table["ra"], table["dec"], unit="deg"), **(found | options))
+def catalog_from_table(table: Any, **options: Any) -> Catalog:
+    """Make a catalogue from an astropy Table, a pandas DataFrame, or anything that Table takes."""
+    settings, overrides = _sort_options(options)
+    source = Source(Table(), "The table")
+    with _reading(source):
+        check_rows(len(table), source.label)
+        if hasattr(table, "dtypes"):
+            table = _from_pandas(table)
+        source.table = table if isinstance(table, Table) else Table(table)
+        source.implied = formats.stated_system(source.table.meta)
+        return build_catalog(source, settings, overrides)
+
+
+def _from_pandas(frame: Any) -> Table:
+    frame = frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
+    for name, column in frame.items():
+        if column.dtype.kind == "O":  # astropy would make a missing text "nan"
+            frame[name] = column.astype(object).where(column.notna(), "")
+    return Table.from_pandas(frame)
+
+
+def _sort_options(options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
+    """Return the reader's options, and the arguments for Catalog. None means not given."""
+    own = [field.name for field in dataclasses.fields(Options)]
+    known = dict.fromkeys([*own, *list(inspect.signature(Catalog).parameters)[1:]])
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(f"There is no option {unknown[0]!r}, only {listing(known)}.")
+    given = {name: value for name, value in options.items() if value is not None}
+    check_roles(given.setdefault("columns", {}))
+    if isinstance(path := given.get("neighbors"), (str, os.PathLike)):
+        given["neighbors"] = _read_neighbors(path, given.get("epoch"))
+    return Options(**{name: given.pop(name) for name in own if name in given}), given
+
+
+def _read_neighbors(path: str | os.PathLike[str], epoch: Any) -> Catalog:
+    """Read only what bears on isolation. The targets' epoch serves if the file has none."""
+    unused = ALIASES.keys() - {"mag", "pm_ra", "pm_dec", "epoch", "equinox"}
+    try:
+        found = read_catalog(path, priority=0, columns=dict.fromkeys(unused), extra={})
+    except InputError as error:
+        raise InputError(
+            f"In the neighbours, {error} (To give this file an option, pass "
+            "neighbors=Catalog.read(path, ...).)"
+        ) from error
+    return found.replace(epoch=as_epoch(epoch)) if epoch and not found.epoch else found
+
+
+@contextmanager
+def _reading(source: Source) -> Iterator[None]:
+    """Quieten the libraries, and restate their many kinds of error as ours."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            reason = str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
+            cure = "Check that it is a whole table, in the format that it claims."
+            raise source.error(f"it cannot be read ({reason}). {cure}") from error
+
+
+def _binary_format(data: bytes) -> str | None:
+    start = data[:20_000].decode(evident_encoding(data) or "ascii", errors="ignore")
+    if start.startswith("SIMPLE  ="):
+        return "fits"
+    if re.match(r"\W*<", start) and re.search(r"<(\w+:)?VOTABLE", start):
+        return "votable"
+    return "xlsx" if start.startswith("PK\x03\x04") else None
+
+
+def _text_format(lines: Sequence[str], path: str | os.PathLike[str], options: Options) -> str:
+    head = "\n".join(line[:5000] for line in lines[:2000] if line.strip())
+    if marked := [name for name, signature in _SIGNATURES.items() if signature.search(head)]:
+        return marked[0]
+    header = find_header(lines, options.columns)
+    coords = ".coords" in Path(str(path).lower()).suffixes
+    if header is None or coords:
+        if keck.looks_like(keck.DSIM, lines):
+            return "dsim"
+        if keck.looks_like(keck.MAGMA, lines) or (coords and header is None):
+            return "magma"
+    return "text"
+
+
+def _read_text(
+    lines: Sequence[str], source: Source, format: str, table: Any, options: Options
+) -> Source:
+    if format in _DELIMITED:
+        return formats.read_delimited(lines, source, table, options.columns)
+    if table not in (None, 1, "1"):
+        raise source.error(f"there is only one table. Leave out table={table!r}.")
+    if format == "ds9":
+        return ds9.read_ds9(lines, source, options.frame)
+    own = {"magma": keck.read_magma, "dsim": keck.read_dsim, "sextractor": formats.read_sextractor}
+    if format in own:
+        return own[format](lines, source)
+    return formats.read_with_astropy(lines, source, format)

@@ -1,0 +1,146 @@
+"""Longitudes and latitudes, decimal or sexagesimal, in degrees."""
+
+import re
+from functools import reduce
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .headings import as_unit, unit_of
+from .source import Source, contains, each, is_numeric, plain_signs, replaced, to_floats
+
+_HOUR = "h\N{MODIFIER LETTER SMALL H}"
+_DEGREE = "d\xb0\xba"
+_MINUTE = "m\N{MODIFIER LETTER SMALL M}'\N{PRIME}\N{RIGHT SINGLE QUOTATION MARK}"
+_SECOND = f'{_MINUTE}s\N{MODIFIER LETTER SMALL S}"\N{DOUBLE PRIME}\N{RIGHT DOUBLE QUOTATION MARK}'
+# Only the last part may have a fraction. astropy's Angle is too slow for a long list.
+_SEXAGESIMAL = re.compile(
+    rf"([-+]?) *(\d+(?:\.\d*(?=\D*$))?)(?: *([{_HOUR}{_DEGREE}r]) *|[:\s]+|$)"
+    rf"(?:(\d\d?(?:\.\d*(?=\D*$))?)(?: *[{_MINUTE}] *|[:\s]+|$)"
+    rf"(?:(\d\d?(?:\.\d*)?) *[{_SECOND}]{{0,2}})?)?",
+    re.IGNORECASE,
+)
+# A cell's scale is the degrees in its unit, or one of two codes if it names no unit.
+_SCALES = {**dict.fromkeys(_HOUR, 15.0), "r": np.degrees(1.0), **dict.fromkeys(_DEGREE, 1.0)}
+_DECIMAL, _PARTS = -1.0, -2.0
+
+
+def _parse(cell: str) -> complex:
+    """Return a cell's value and, as the imaginary part, its scale."""
+    match = _SEXAGESIMAL.fullmatch(cell)
+    if match is None:
+        return complex(np.nan, _DECIMAL)
+    sign, whole, letter, minutes, seconds = match.groups()
+    m, s = float(minutes or 0), float(seconds or 0)
+    value = float(whole) + m / 60 + s / 3600 if m < 60 and s <= 60 else np.nan
+    scale = _SCALES[letter.lower()] if letter else _PARTS if minutes else _DECIMAL
+    return complex(-value if sign == "-" else value, scale)
+
+
+def _read(source: Source, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values and scales of one coordinate."""
+    name = names[-3:][0]
+    scales = np.full(len(source.table), _DECIMAL)
+    if len(names) == 1 and is_numeric(source.column(name)):
+        values = source.numbers(name).filled()
+    else:
+        text = plain_signs(source.text(name) if len(names) == 1 else _joined(source, names))
+        if contains(text, ",").any() and not source.decimal_is_stated:
+            source.decimal = ","
+        text = replaced(text, ",", ".")
+        decimal = ~(contains(text, ":") | contains(text, " ") | contains(text, "m"))
+        values = np.full(len(text), np.nan)
+        values[decimal] = to_floats(text[decimal])[0].filled()
+        rest = np.isnan(values)
+        parsed = each(_parse, text[rest], complex)
+        values[rest], scales[rest] = parsed.real, parsed.imag
+    problem = "<> is not an angle such as 150.25 or 10:01:00.0. Correct it, or remove the row."
+    if len(names) > 1:
+        problem = f"<> makes no angle with {', '.join(names[-2:])}. Correct it, or remove the row."
+    source.reject(~np.isfinite(values), name, problem)
+    return values, scales
+
+
+def _joined(source: Source, names: tuple[str, ...]) -> np.ndarray:
+    """Return the cells of separate columns, the sign perhaps in its own, as one text."""
+    sign = source.text(names[0]) if len(names) > 3 else ""
+    whole, *parts = (
+        each(lambda cell: cell.removesuffix(".0"), text, text.dtype)
+        for text in map(source.text, names[-3:])
+    )
+    return reduce(lambda left, right: left + ":" + right, parts, sign + whole)
+
+
+def _check_zero_has_its_sign(source: Source, names: tuple[str, ...]) -> None:
+    """Refuse degrees in a column of their own, if -0 may have become 0 on the way."""
+    degrees = source.numbers(names[0]).filled()
+    if np.signbit(degrees[degrees == 0]).any():
+        return
+    if source.column(names[0]).dtype.kind in "iu" or source.row_word == "row" or min(degrees) < 0:
+        cure = "Put the signs in a column 'dec_sign', or the whole declination in one column."
+        unsigned = (degrees == 0) & ~contains(source.text(names[0]), "+")
+        source.reject(unsigned, names[0], f"<> may have been -0, and lost its sign. {cure}")
+
+
+def _scale(source: Source, unit: Any, name: str) -> float | None:
+    unit = as_unit(unit)
+    if unit is not None and not unit.is_equivalent(u.deg):
+        raise source.error(f"{unit} is not a unit of angle. Give ra_unit='deg' or 'hour'.", name)
+    return unit and round(unit.to(u.deg), 14)
+
+
+def read_angles(
+    source: Source, lon: tuple[str, ...], lat: tuple[str, ...], equatorial: bool, ra_unit: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the longitudes and latitudes in degrees."""
+    (x, x_scales), (y, y_scales) = _read(source, lon), _read(source, lat)
+    x_name, y_name = lon[0], lat[-3:][0]
+    if len(lat) in (2, 3):
+        _check_zero_has_its_sign(source, lat)
+    stated = _scale(source, ra_unit, x_name)
+    x_scale = stated or _scale(source, unit_of(source, x_name), x_name)
+    x_scale = x_scale or _scale(source, source.implied.get("ra_unit"), x_name)
+    radians = x_scale if x_scale and np.isclose(x_scale, _SCALES["r"]) else None
+    y_unit = None if stated else unit_of(source, y_name)
+    y_scale = _scale(source, y_unit, y_name) or radians or 1.0
+
+    source.reject(y_scales == 15, y_name, "<> is in hours. Are RA and Dec swapped?")
+    y = y * np.select([y_scales == _DECIMAL, y_scales == _PARTS], [y_scale, 1.0], y_scales)
+    source.reject(abs(y) > 90, y_name, "<> is beyond the pole. Are RA and Dec swapped?")
+
+    decimal, parts = x_scales == _DECIMAL, x_scales == _PARTS
+    if equatorial and x_scale is None and decimal.any():
+        _check_degrees(source, x_name, x[decimal], y[decimal])
+    in_hours = equatorial and stated != 1
+    if in_hours and unit_of(source, x_name) == u.deg and not stated:
+        cure = "Give ra_unit='hour' or ra_unit='deg'."
+        source.reject(parts, x_name, f"<> looks like hours in a column of degrees. {cure}")
+    scales = np.select([decimal, parts], [x_scale or 1.0, 15.0 if in_hours else 1.0], x_scales)
+    source.reject(
+        (scales == 15) & ((x < 0) | (x > 24)),
+        x_name,
+        "<> is not from 0 to 24 hours. If it is in degrees, give ra_unit='deg'.",
+    )
+    x = x * scales
+    source.reject((x < -180) | (x > 360), x_name, "<> is not from 0 to 360 degrees. Correct it.")
+    return x, y
+
+
+def _check_degrees(source: Source, name: str, ra: np.ndarray, dec: np.ndarray) -> None:
+    """Refuse an RA with no unit, unless its range or the shape of the field shows degrees."""
+    if ra.max() > 24 or ra.min() < 0:
+        return
+    may_be_radians = ra.max() <= 2 * np.pi and abs(dec).max() <= np.pi / 2
+    width, height = ra.std() * np.cos(np.radians(dec.mean())), dec.std()
+    # Hours taken for degrees make a field 15 times too narrow.
+    if may_be_radians or len(ra) < 5 or not 0.4 * height < width < 4 * height:
+        raise source.error(
+            "the RA has no unit and never exceeds 24, so it may be in hours. Give ra_unit='deg' "
+            f"or ra_unit='hour'{', or ra_unit=' + repr('rad') if may_be_radians else ''}.",
+            name,
+        )
+    source.notes.append(
+        f"{name!r} has no unit and never exceeds 24. It is taken as degrees, for in hours the "
+        f"field would be {15 * width / height:.0f} times as wide as high; ra_unit='hour' if it is."
+    )
