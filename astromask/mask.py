@@ -210,7 +210,7 @@ def _same(one: Any, other: Any) -> bool:
     """Compare two fields of a mask exactly, with NaN equal to NaN."""
     if isinstance(one, QTable):
         return one.colnames == other.colnames and all(
-            _same(one[name], other[name]) for name in one.colnames
+            len(one) == len(other) == 0 or _same(one[name], other[name]) for name in one.colnames
         )
     if isinstance(one, SkyCoord):
         return one.shape == other.shape and bool(np.all(one.separation(other).arcsec < 1e-9))

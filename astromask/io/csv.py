@@ -38,7 +38,8 @@ def table_bytes(table: Table, format: str) -> bytes:
         raise InputError(f"A table is written as csv or ecsv, not {format!r}.")
     plain = Table(table)
     names = [_cell(name, format) for name in plain.colnames]
-    columns = [[_cell(value, format) for value in column.tolist()] for column in plain.itercols()]
+    values = (np.ma.array(column.data).tolist() for column in plain.itercols())
+    columns = [[_cell(value, format) for value in column] for column in values]
     file = io.StringIO()
     if format == "ecsv":
         file.write(_ecsv_header(plain, names))

@@ -84,7 +84,7 @@ def check_writable(paths: Iterable[PathLike], *, overwrite: bool) -> None:
     """Raise an error if a folder, or without ``overwrite`` a file, is in the way of a write."""
     for path in map(as_path, paths):
         with _attempt("write", path):
-            if path.exists() and not path.is_file():
+            if Path(os.path.realpath(path)).exists() and not path.is_file():
                 raise OSError("it exists, and is not a file")
             if os.path.lexists(path) and not overwrite:
                 raise OSError("it already exists. Choose another name, or ask to overwrite it")

@@ -13,9 +13,10 @@ import astropy.units as u
 import numpy as np
 import yaml
 from astropy.io import fits
-from astropy.io.misc import yaml as astropy_yaml
+from astropy.io.misc.yaml import AstropyDumper, AstropyLoader
 from astropy.table import Column, MaskedColumn, QTable, Table
 from astropy.units import cds, imperial
+from astropy.utils.exceptions import AstropyUserWarning
 from astropy.utils.masked import Masked
 
 from ..errors import AstromaskWarning, InputError
@@ -25,6 +26,24 @@ Recipe = dict[str, Any]
 
 _MAX_COLUMNS = 999
 _NULL_INTEGER = np.iinfo(np.int64).min
+
+
+class _Dumper(AstropyDumper):
+    """astropy's safe YAML, and also the masked arrays inside a Time or a SkyCoord with gaps."""
+
+    def represent_data(self, data: Any) -> Any:
+        if isinstance(data, Masked):
+            return self.represent_sequence("!masked", [data.unmasked, np.array(data.mask)])
+        return super().represent_data(data)
+
+
+class _Loader(AstropyLoader):
+    """The reader of what `_Dumper` writes."""
+
+
+_Loader.add_constructor(
+    "!masked", lambda loader, node: Masked(*loader.construct_sequence(node, deep=True))
+)
 
 
 def table_hdu(table: Table, name: str) -> tuple[fits.BinTableHDU, list[Recipe]]:
@@ -43,14 +62,19 @@ def table_hdu(table: Table, name: str) -> tuple[fits.BinTableHDU, list[Recipe]]:
     hdu = fits.table_to_hdu(stored)
     hdu.name = name
     for column, unit in zip(hdu.columns, units, strict=True):
-        column.unit = unit
+        if unit:
+            column.unit = unit
     return hdu, recipes
 
 
 def table_from_hdu(hdu: fits.BinTableHDU, recipes: list[Recipe]) -> QTable:
     """Undo `table_hdu`."""
     pairs = zip(hdu.columns.names, recipes, strict=True)
-    return QTable({recipe["name"]: _restored(hdu.data[name], recipe) for name, recipe in pairs})
+    columns = {recipe["name"]: _restored(hdu.data[name], recipe) for name, recipe in pairs}
+    with warnings.catch_warnings():
+        # Text may have a unit, such as "h:m:s".
+        warnings.filterwarnings("ignore", "(?s).*kept as a", AstropyUserWarning)
+        return QTable(columns)
 
 
 def _free_name(name: str, taken: list[str]) -> str:
@@ -74,6 +98,8 @@ def _stored(column: Any, name: str) -> tuple[np.ndarray, Recipe]:
         whole = np.asarray(column) if isinstance(column, Column) else column
         return _as_text(column), _yaml_recipe("whole", whole, name)
     values = np.asarray(getattr(column, "unmasked", column))
+    if values.dtype.kind == "T":  # text of no fixed width
+        values = values.astype(object)
     blank = np.broadcast_to(getattr(column, "mask", False), values.shape)
     recipe: Recipe = {"dtype": values.dtype.str, "shape": values.shape[1:]}
     if hasattr(column, "mask"):
@@ -120,8 +146,8 @@ def _as_text(column: Any) -> np.ndarray:
 def _yaml_recipe(key: str, value: Any, name: str) -> Recipe:
     """Return a value in astropy's YAML, which unlike a pickle runs no code when it is read."""
     try:
-        text = astropy_yaml.dump(value)
-        astropy_yaml.load(text)
+        text = yaml.dump(value, Dumper=_Dumper)
+        yaml.load(text, _Loader)
     except (yaml.YAMLError, TypeError, ValueError):
         _warn(f"Column {name!r} holds Python objects that no file can. It is saved as text.")
         return {}
@@ -140,13 +166,13 @@ def _unit(text: str) -> u.UnitBase:
 
 def _restored(stored: np.ndarray, recipe: Recipe) -> Any:
     if "whole" in recipe:
-        return astropy_yaml.load(recipe["whole"])
+        return yaml.load(recipe["whole"], _Loader)
     dtype = np.dtype(recipe.get("dtype", str))
     if "cells" in recipe:
-        cells = astropy_yaml.load(recipe["cells"])
+        cells = yaml.load(recipe["cells"], _Loader)
         values = np.fromiter(cells, dtype)
     elif dtype.kind in "SU":
-        text = [unescaped(cell) for cell in np.asarray(stored, dtype=str).ravel().tolist()]
+        text = [unescaped(c.rstrip()) for c in np.asarray(stored, dtype=str).ravel().tolist()]
         values = np.array([c.encode("latin-1") for c in text] if dtype.kind == "S" else text)
         values = values.astype(np.promote_types(values.dtype, dtype) if text else dtype)
     else:

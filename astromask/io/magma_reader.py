@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..instrument import Instrument
 from ..mask import Mask
 from ..presets import MOSFIRE
-from ..projection import mask_axes
+from ..projection import ARCSEC_PER_RADIAN, mask_axes
 from ..quantities import arcsec
 from ..tables import left_out_table, slit_table, source_table
 from .files import decoded
@@ -80,7 +80,9 @@ def mask_from_xml(content: bytes) -> Mask:
         left_out=left_out_table(catalog, catalog.coords, nothing, nothing, nothing),
         bound=math.inf,
         clearance=np.nan * u.arcsec,
-        options=_json(description, "astromaskOptions") | {"alignment_stars": len(stars)},
+        options={"precision": _precision(description, dec)}
+        | _json(description, "astromaskOptions")
+        | {"alignment_stars": len(stars)},
         notes=tuple(notes),
     )
 
@@ -157,6 +159,15 @@ def _position(element: Element, prefix: str) -> tuple[float, float]:
     if parts[0, 0] < 0 or hours > 24 or degrees > 90 or ((fractions < 0) | (fractions > 60)).any():
         raise _error(element, f"the {prefix} position is out of range")
     return float(hours * 15 % 360), math.copysign(degrees, parts[1, 0])
+
+
+def _precision(description: Element, dec: float) -> float:
+    """Return by how many arcsec the file's bars and positions may disagree, for `check_mask`."""
+    if "astromaskInstrument" in description.attrib:
+        return 1e-4
+    # MAGMA rounds the RA of both centre and target to 0.01 s, and takes the sky to be flat.
+    curvature = arcsec(MOSFIRE.field_radius) ** 2 / ARCSEC_PER_RADIAN * np.tan(np.radians(dec))
+    return round(float(0.17 + abs(curvature)), 2)
 
 
 def _base_instrument(description: Element, rows: list[Element]) -> Instrument:

@@ -52,9 +52,8 @@ def xml_bytes(mask: Mask) -> bytes:
     SubElement(
         root,
         "maskDescription",
-        maskName=safe_file_name(mask.name),
-        totalPriority=_exact(mask.score),
-        **_position("center", mask.center.ra, mask.center.dec),
+        {"maskName": safe_file_name(mask.name), "totalPriority": _exact(mask.score)}
+        | _position("center", mask.center.ra, mask.center.dec),
         maskPA=_fixed(mask.position_angle.to_value(u.deg)),
         astromaskName=escaped(mask.name),
         astromaskInstrument=json.dumps(instrument_data(mask.instrument)),

@@ -91,6 +91,8 @@ def _field_value(spec: dataclasses.Field[Any], value: Any) -> Any:
     """Return a value as Instrument takes it. The errors are those whose cure is TOML's own."""
     if value is False and spec.default is None:  # TOML has no null
         return None
+    if value is True and spec.default is None:
+        raise InputError(f"{spec.name} cannot be true. Give it a value, or false for none.")
     if spec.name == "grisms":
         if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
             raise InputError("grisms must be tables. Start each with the line [[grisms]].")
