@@ -50,7 +50,10 @@ def mask_from_xml(content: bytes) -> Mask:
     instrument = _base_instrument(description, rows + boxes)
     notes = ["Read from a MAGMA file, which gives no bound, clearance or targets left out."]
     if instrument.bar_scale == _OLD_SCALE:
-        notes.append(f"The file was made for MAGMA's plate scale before 2012, {_OLD_SCALE}.")
+        notes.append(
+            f"The instrument has the plate scale of before 2012, {_OLD_SCALE}. "
+            "Design a mask for the telescope with MOSFIRE."
+        )
     if (inputs := root.find("mascgenArguments/inputs")) is not None:
         instrument = _with_settings(instrument, inputs)
     stars = [_Slit(box, [box]) for box in boxes]
