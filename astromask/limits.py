@@ -5,3 +5,6 @@ MAX_FILE_BYTES = 2 * 1024**3
 MAX_BANDS = 500
 MAX_MASKS = 100
 MAX_FIELD_ARCSEC = 3600.0
+#: Of an integer programme. The paper's instances of 500 objects have up to 35,222.
+MAX_SOLVED_VARIABLES = 40_000
+MAX_WRITTEN_VARIABLES = 1_000_000

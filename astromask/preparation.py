@@ -62,6 +62,10 @@ def prepare(catalog: Catalog, instrument: Instrument, options: Options) -> Job:
         stars_take_bands=instrument.alignment_takes_bands,
         margin=options.margin,
         tolerance=options.tolerance,
+        zones=(float(arcsec(instrument.lower_zone)), float(arcsec(instrument.upper_zone))),
+        continuous_slits=instrument.continuous_slits,
+        nods=catalog.nod,
+        lengths=np.nan_to_num(arcsec(catalog.length)),
     )
     room = np.full(len(catalog), np.inf)
     room[rows] = near.room

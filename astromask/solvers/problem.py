@@ -96,6 +96,11 @@ class Problem:
     stars_take_bands: bool
     margin: float
     tolerance: float
+    # What the fits were made from, for the paper's model, which treats each point on its own.
+    zones: tuple[float, float]  # lower and upper
+    continuous_slits: bool
+    nods: np.ndarray  # by row of the catalogue
+    lengths: np.ndarray
 
     def replace(self, **changes: object) -> Self:
         """Return a copy with some fields changed."""

@@ -8,15 +8,34 @@ from .problem import ROUNDING_ROOM, Problem, beats
 from .rules import exact_automaton
 from .search import search
 from .selection import Selector
+from .sphere import as_axes, position_angle
 from .stars import spread_stars
 
 
-def solve(problem: Problem, monitor: Monitor, method: str, threads: int = 1, seed: int = 0) -> None:
+def solve(
+    problem: Problem,
+    monitor: Monitor,
+    method: str,
+    threads: int = 1,
+    seed: int = 0,
+    formulation: str | None = None,
+) -> None:
     """Run a method, which reports to the monitor."""
     if method == "search" and exact_automaton(problem) is not None:
         search(problem, monitor, threads)
-    else:
-        raise NotImplementedError(method)
+        return
+    # Imported here, since they load python-mip and need a kernel of their own.
+    from .cbc.cosp import FORMULATIONS
+    from .ils import PATIENCE, LocalSearch
+
+    axes = LocalSearch(problem, monitor, seed).run(PATIENCE if method == "ils" else 0)
+    angles, elsewhere = problem.allowed.angles, 0.0
+    if method == "ils" and (len(angles) != 1 or angles[0, 1]):
+        # Its second phase keeps the angle, and so proves nothing about the others.
+        found = np.array([[position_angle(as_axes(axes)), 0.0]])
+        problem = problem.replace(allowed=problem.allowed._replace(angles=found))
+        elsewhere = problem.ceiling()
+    FORMULATIONS[formulation or "windows"](problem, monitor, elsewhere).solve(threads)
 
 
 def select(selector: Selector, axes: np.ndarray, spare: float) -> np.ndarray | None:

@@ -1,0 +1,208 @@
+"""The best centre and targets, window by window: the paper's COSP.
+
+Windows are taken best bound first. CBC solves a window's flat model, and its answer is scored on
+the sphere. If that falls short of the model's promise, the window is halved.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..boxes import BOX, extent_of
+from ..ils import LocalSearch
+from ..monitor import Monitor
+from ..problem import Problem, beats
+from ..refine import RATE, TO_WINDOWS, TURN, X, Y, halve
+from ..rules import exact_automaton
+from ..search import BoxQueue, Frontier, best_first, thread_map
+from ..selection import Selector, pointing_box
+from ..sphere import as_axes, moved, nearest_allowed
+from ..tiles import slices, tiles
+from .discrete import discrete_model
+from .engine import Answer, maximize, maximize_at_length
+from .packing import undominated
+from .program import Program
+from .published import CENTER, published_model
+from .window import Model, as_record, placements_in
+
+# A window that is over either limit is halved instead. So no solve is long, and none is timed,
+# which would make runs differ.
+_MAX_PLACEMENTS, _MAX_NODES = 300, 50
+
+
+class Windows:
+    """The windows that may still beat the best mask, in the windows formulation."""
+
+    def __init__(self, problem: Problem, monitor: Monitor, elsewhere: float = 0.0) -> None:
+        """``elsewhere`` bounds the pointings that the monitor speaks of, and the problem not."""
+        self.problem, self.monitor = problem, monitor
+        self.frontier, self.selector = Frontier(problem, monitor), Selector(problem)
+        self.queue = BoxQueue()
+        self.unsettled = elsewhere
+        self._ceiling = problem.ceiling()
+
+    @property
+    def bound(self) -> float:
+        """The greatest bound of what is still open."""
+        return max(self.frontier.bound, self.queue.bound)
+
+    def solve(self, threads: int = 1) -> None:
+        """Go on until the best mask is proved or the time is up."""
+        with thread_map(threads) as run:
+            while self._report(self.bound) and (window := self._next(run)) is not None:
+                if len(window):
+                    self._settle(window)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        """Take out all the windows, unsolved."""
+        while (window := self._next(map)) is not None:
+            if len(window):
+                yield window
+
+    def model(self, window: np.ndarray, spare: float) -> Model | None:
+        """Return the model of a window, or None if it plainly has no mask."""
+        found = placements_in(self.selector, window, spare)
+        return discrete_model(self.problem, found[undominated(self.problem, found)])
+
+    def _report(self, bound: float) -> bool:
+        """End a round, and say whether there is time for another."""
+        score = self.monitor.score
+        done = 1 - (bound - score) / (self._ceiling - score) if score < bound < self._ceiling else 0
+        self.monitor.proved(max(bound, self.unsettled), done)
+        return self.monitor.seconds_left() > 0
+
+    def _next(self, run: Callable) -> np.ndarray | None:
+        """Work on whatever has the best bound. Return a window, no window yet, or None if done."""
+        bound, score, frontier = self.bound, self.monitor.score, self.frontier
+        if not beats(bound, score):
+            return None
+        if self.queue.bound == bound:
+            (windows,) = self.queue.pop(1, score)
+            self.queue.push(windows[1:])
+            return self._rated(windows[:1])
+        if frontier.rated.bound == bound:
+            boxes = frontier.refine(*frontier.rated.pop(1, score), TO_WINDOWS).rated
+            self.queue.push(boxes[boxes["starts"] == 1])
+            frontier.rated.push(boxes[boxes["starts"] > 1])
+        else:
+            frontier.advance(run, settle=False)
+        return np.empty(0, BOX)
+
+    def _rated(self, window: np.ndarray) -> np.ndarray:
+        """Return the part of a window that is allowed and may beat the best mask, if any."""
+        return self.frontier.refine(window, RATE).rated
+
+    def _settle(self, window: np.ndarray) -> None:
+        """Close a window, or put its halves in the queue."""
+        model = self.model(window, self.problem.proof_spare)
+        if model is None:
+            return
+        values, proved = self._maximize(window, model)
+        gain = 0.0 if values is None else model.program.gain_of(values)
+        if values is not None and beats(gain, self.monitor.score):
+            self.monitor.found(*self._scored(window, *model.center(window, values)))
+        if proved:
+            window["bound"] = min(window["bound"][0], gain)
+        if beats(window["bound"][0], self.monitor.score):
+            self._halve(window)
+
+    def _maximize(self, window: np.ndarray, model: Model) -> Answer:
+        if len(model.x_ranges) > _MAX_PLACEMENTS and self._widest_axis(window) is not None:
+            return Answer(None, False)
+        return maximize(model.program, self.monitor.score, _MAX_NODES)
+
+    def _scored(self, window: np.ndarray, x: float, y: float) -> tuple[np.ndarray, float]:
+        """Return the allowed pointing nearest to a centre in a window, and its exact score."""
+        problem, box = self.problem, as_record(window)
+        axes = moved(as_axes(box.axes), box.turn, x, y)
+        allowed = np.array(nearest_allowed(axes, problem.allowed, problem.field.reach))
+        chosen = self.selector.select(allowed, problem.design_spare)
+        return allowed, 0.0 if chosen is None else problem.score_of(chosen)
+
+    def _widest_axis(self, window: np.ndarray) -> int | None:
+        """Return the axis to halve, or None if none moves a source by much of the tolerance."""
+        box, field = as_record(window), self.problem.field
+        swing = box.d_turn * (field.reach + extent_of(box, field).shift)
+        # A shift of the whole width changes as much as a shift of one pitch does.
+        axes = [(swing, 1.0, TURN), (box.d_x, field.pitch / field.half_width, X), (box.d_y, 1.0, Y)]
+        wide = [
+            (size * worth, axis) for size, worth, axis in axes if size > self.problem.tolerance / 16
+        ]
+        return max(wide)[1] if wide else None
+
+    def _halve(self, window: np.ndarray) -> None:
+        axis = self._widest_axis(window)
+        if axis is None:
+            self.unsettled = max(self.unsettled, window["bound"][0])
+            return
+        one, other = window.copy(), window.copy()
+        halve(as_record(one), as_record(other), axis, self.problem.field.pitch)
+        self.queue.push(best_first(np.concatenate([self._rated(one), self._rated(other)])))
+
+
+class PublishedWindows(Windows):
+    """The same in the paper's formulation, which begins with all the centres as one window."""
+
+    def __init__(self, problem: Problem, monitor: Monitor, elsewhere: float = 0.0) -> None:
+        super().__init__(problem, monitor, elsewhere)
+        for tile in tiles(problem):
+            for turn, d_turn in slices(tile, problem.allowed.angles, np.pi):
+                window = np.zeros(1, BOX)
+                box = as_record(window)
+                box.axes, box.turn, box.d_turn = tile.axes, turn, d_turn
+                box.d_x = box.d_y = tile.radius
+                box.starts, box.bound = 1, tile.bound
+                self.queue.push(window)
+
+    @property
+    def bound(self) -> float:
+        """The greatest bound of what is still open."""
+        return self.queue.bound
+
+    def model(self, window: np.ndarray, spare: float) -> Model | None:
+        """Return the model of a window, or None if it plainly has no mask."""
+        return published_model(self.problem, window, placements_in(self.selector, window, spare))
+
+    def _maximize(self, window: np.ndarray, model: Model) -> Answer:
+        """Run CBC with the paper's primal heuristic: the OSP at each relaxation's centre."""
+        box, field = as_record(window), self.problem.field
+        # Where north turns this much across the window, a long solve would prove little.
+        if box.d_turn * field.reach > field.pitch / 8:
+            return Answer(None, False)
+        best, last = (np.eye(3), 0.0), None
+        # For a large throw the OSP needs CBC, which cannot be called from inside itself.
+        quick = exact_automaton(self.problem) is not None
+
+        def heuristic(x: float, y: float) -> float:
+            nonlocal best, last
+            if quick and (x, y) != last:
+                best, last = max(best, self._scored(window, x, y), key=lambda pair: pair[1]), (x, y)
+            return best[1]
+
+        def go_on() -> bool:
+            self.monitor.found(*best)
+            bound = max(self.bound, box.bound)
+            return self._report(bound) and beats(box.bound, self.monitor.score)
+
+        answer = maximize_at_length(model.program, self.monitor.score, CENTER, heuristic, go_on)
+        self.monitor.found(*best)
+        return answer
+
+
+FORMULATIONS = {"windows": Windows, "paper": PublishedWindows}
+
+
+def programs_of(
+    problem: Problem, formulation: str, seed: int
+) -> Iterator[tuple[np.ndarray, Program]]:
+    """Yield windows and their programmes, unsolved. No mask beats the best of their optima."""
+    monitor = Monitor()
+    windows = FORMULATIONS[formulation](problem, monitor)
+    # Only the windows that may beat a first mask are listed, so that mask needs one of its own.
+    if formulation == "windows":
+        first = pointing_box(LocalSearch(problem, monitor, seed).run())
+        if monitor.score and (model := windows.model(first, problem.design_spare)):
+            yield first, model.program
+    for window in windows:
+        if model := windows.model(window, problem.proof_spare):
+            yield window, model.program

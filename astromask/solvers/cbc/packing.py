@@ -1,0 +1,122 @@
+"""The paper's integer programme for the OSP, with its dominance rule and blossom inequalities."""
+
+import numpy as np
+
+from ..problem import Problem
+from .engine import maximize
+from .program import Column, Program, total
+
+_RANGES = ["x_low", "x_high", "y_low", "y_high"]
+_CHUNK = 256
+_MAX_BLOSSOMS, _SEPARATION_NODES = 10, 100
+_FUZZ = 1e-6
+
+
+def bands_taken(problem: Problem, placements: np.ndarray) -> np.ndarray:
+    """Say for each placement and band whether it takes the band.
+
+    Stars that cost no band are given a second set of bands, after the first.
+    """
+    n_bands, height = problem.field.n_bands, max(problem.patterns).bit_length()
+    bits = np.array([[bits >> step & 1 for step in range(height)] for bits in problem.patterns])
+    apart = problem.sources["star"][placements["source"]] & (not problem.stars_take_bands)
+    place, step = np.nonzero(bits[placements["pattern"]])
+    taken = np.zeros((len(placements), 2 * n_bands), bool)
+    taken[place, (placements["band"] + n_bands * apart)[place] + step] = True
+    return taken
+
+
+def undominated(problem: Problem, placements: np.ndarray) -> np.ndarray:
+    """Return the places of the placements that no other can stand in for; of equals, the first.
+
+    A stand-in is worth as much, takes no other band, and is allowed at all the same centres.
+    """
+    sources = problem.sources[placements["source"]]
+    star, required = sources["star"], sources["required"]
+    bands = bands_taken(problem, placements).astype(np.float32)
+    sizes = bands.sum(axis=1)
+    reaches = np.array([placements[end] for end in _RANGES]) * [[-1], [1], [-1], [1]]
+    # In this order, a stand-in comes before those that it replaces.
+    order = np.lexsort([-reaches.sum(axis=0), sizes, -sources["priority"]])
+    kept = order[:0]
+    for start in range(0, len(order), _CHUNK):
+        new = order[start : start + _CHUNK]
+        rivals = np.concatenate([kept, new])
+        replaces = np.tri(len(new), len(rivals), len(kept) - 1, bool)
+        replaces &= (bands[new] @ bands[rivals].T == sizes[rivals]) & (
+            star[new, None] == star[rivals]
+        )
+        for reach in reaches:
+            replaces &= reach[new, None] <= reach[rivals]
+        kept = np.concatenate([kept, new[required[new] | ~replaces.any(axis=1)]])
+    return np.sort(kept)
+
+
+def packing_program(problem: Problem, placements: np.ndarray, n_stars: int) -> Program | None:
+    """Return a programme with a binary for each placement, in their order, and a row for each band.
+
+    Return None if a required target, or a star, has no placement.
+    """
+    program, sources = Program(), problem.sources[placements["source"]]
+    names = zip(sources["row"], placements["band"], placements["pattern"], strict=True)
+    for name, priority in zip(names, sources["priority"].tolist(), strict=True):
+        program.add(Column("z_{}_{}_{}".format(*name), priority))
+    for takers in bands_taken(problem, placements).T:
+        if takers.sum() > 1:
+            program.require(total(np.flatnonzero(takers)), "<", 1)
+    for source in np.flatnonzero(problem.sources["required"]):
+        program.require(total(np.flatnonzero(placements["source"] == source)), ">", 1)
+    if n_stars or sources["star"].any():
+        program.require(total(np.flatnonzero(sources["star"])), "=", n_stars)
+    return program if all(row.terms for row in program.rows) else None
+
+
+def violated_blossom(taken: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """Find an odd set of 2k + 1 bands in which more than k placements take two bands or more.
+
+    Placements can take four bands, so this is no cut in a graph: it is a small integer programme.
+    """
+    partial = np.flatnonzero((values > _FUZZ) & (values < 1 - _FUZZ) & (taken.sum(axis=1) > 1))
+    bands = np.flatnonzero(taken[partial].any(axis=0))
+    if len(bands) < 3:
+        return None
+    program = Program()
+    member = np.array([program.add(Column(f"band_{band}")) for band in bands])
+    half = program.add(Column("k", -1.0, 1, len(bands)))
+    program.require(total(member) | {half: -2.0}, "=", 1)
+    for place in partial:
+        counted, own = program.add(Column(f"z_{place}", values[place])), member[taken[place, bands]]
+        for one in own:  # with any one of its bands left out, another is in the set
+            program.require(total(own[own != one]) | {counted: -1.0}, ">", 0)
+    found = maximize(program, floor=100 * _FUZZ, max_nodes=_SEPARATION_NODES).values
+    return None if found is None else bands[found[member] > 0.5]
+
+
+def relaxation_with_blossoms(program: Program, taken: np.ndarray) -> np.ndarray | None:
+    """Add violated blossom inequalities to a packing programme, and solve its relaxation."""
+    values = maximize(program, relaxed=True).values
+    for _ in range(_MAX_BLOSSOMS):
+        if values is None or (bands := violated_blossom(taken, values)) is None:
+            break
+        inside = np.flatnonzero(taken[:, bands].sum(axis=1) >= 2)
+        program.require(total(inside), "<", len(bands) // 2)
+        values = maximize(program, relaxed=True).values
+    return values
+
+
+def pack_by_cbc(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
+    """Return the best of some needs that share no band, or None if no choice obeys the rules."""
+    # Of equals, the source nearer to the middle of its x range wins: it has the most room.
+    needs = needs[np.argsort(abs(needs["x_low"] + needs["x_high"]).round(6), kind="stable")]
+    here = needs.copy()
+    here[_RANGES] = 0
+    needs = needs[undominated(problem, here)]
+    program = packing_program(problem, needs, problem.n_stars * problem.stars_take_bands)
+    if program is None or not len(needs):
+        return None if program is None else needs
+    values = relaxation_with_blossoms(program, bands_taken(problem, needs))
+    if values is None or abs(values - values.round()).max() > _FUZZ:
+        values, proved = maximize(program)
+        if not proved:
+            raise RuntimeError("CBC gave up on the selection of targets.")
+    return None if values is None else needs[values > 0.5]

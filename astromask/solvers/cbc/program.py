@@ -1,0 +1,76 @@
+"""A mixed-integer programme as plain data, for CBC or for a file."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Column(NamedTuple):
+    """A variable."""
+
+    name: str
+    gain: float = 0.0
+    lower: float = 0.0
+    upper: float = 1.0
+    whole: bool = True
+
+
+class Row(NamedTuple):
+    """A constraint: the sum of some columns, each times a factor, compared with a limit."""
+
+    terms: dict[int, float]
+    sense: str  # "<", "=" or ">"; none is strict
+    limit: float
+
+
+def total(columns: Iterable[int] | np.ndarray, factor: float = 1.0) -> dict[int, float]:
+    """Return the terms of a sum of columns."""
+    return dict.fromkeys(map(int, columns), factor)
+
+
+class Program:
+    """The greatest sum of gains that some rows allow."""
+
+    def __init__(self) -> None:
+        self.columns: list[Column] = []
+        self.rows: list[Row] = []
+
+    def add(self, column: Column) -> int:
+        """Add a column, and return its number."""
+        self.columns.append(column)
+        return len(self.columns) - 1
+
+    def require(self, terms: dict[int, float], sense: str, limit: float) -> None:
+        """Add a row."""
+        self.rows.append(Row(terms, sense, float(limit)))
+
+    def gain_of(self, values: np.ndarray) -> float:
+        """Return the gain of a solution, free of the solver's scaling and round-off."""
+        return math.fsum(self.columns[place].gain for place in np.flatnonzero(values > 0.5))
+
+
+def one_of(programs: Sequence[Program]) -> Program:
+    """Return the programme that chooses one of several, and solves it.
+
+    Each gets a switch, which multiplies all its limits and bounds.
+    """
+    if len(programs) == 1:
+        return programs[0]
+    union = Program()
+    switches = [union.add(Column(f"window{number}")) for number in range(len(programs))]
+    union.require(total(switches), "=", 1)
+    for switch, program in zip(switches, programs, strict=True):
+        first = len(union.columns)
+        for name, gain, lower, upper, whole in program.columns:
+            place = union.add(
+                Column(f"{name}_in{switch}", gain, min(lower, 0), max(upper, 0), whole)
+            )
+            union.require({place: 1.0, switch: -upper}, "<", 0)
+            if lower:
+                union.require({place: 1.0, switch: -lower}, ">", 0)
+        for terms, sense, limit in program.rows:
+            moved = {first + place: factor for place, factor in terms.items()}
+            union.require(moved | {switch: -limit}, sense, 0)
+    return union

@@ -1,0 +1,87 @@
+"""A window of pointings, flattened: what each source asks of the centre's x and y.
+
+A window is a box with one start. Its turn and the sphere's curvature widen every limit, so a flat
+model of it can only be too hopeful, and its optimum is a bound.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...projection import to_mask_frame
+from ..boxes import Record, extent_of, swing
+from ..problem import Problem
+from ..selection import Selector
+from ..sphere import as_axes, turned
+from .program import Program
+
+
+class Flat(NamedTuple):
+    """Where some sources lie at a window's middle turn, and by how much that may be wrong."""
+
+    x: np.ndarray
+    y: np.ndarray
+    x_slack: Any
+    y_slack: Any
+
+
+class Model(NamedTuple):
+    """A window's programme."""
+
+    program: Program
+    x_ranges: dict[int, tuple[float, float]]  # the centres that a column allows, if it is chosen
+    y_ranges: dict[int, tuple[float, float]]
+
+    def center(self, window: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+        """Return the middle of the centres that a solution allows."""
+        box, middles = as_record(window), []
+        for ranges, middle, half in (
+            (self.x_ranges, box.x, box.d_x),
+            (self.y_ranges, box.y, box.d_y),
+        ):
+            chosen = [ends for column, ends in ranges.items() if values[column] > 0.5]
+            lows, highs = zip((middle - half, middle + half), *chosen, strict=True)
+            middles.append((max(lows) + min(highs)) / 2)
+        return middles[0], middles[1]
+
+
+def as_record(window: np.ndarray) -> Record:
+    """Return a view of the one box of an array, with attributes as in kernels."""
+    return window.view(np.recarray)[0]
+
+
+def flatten(problem: Problem, window: np.ndarray, sources: np.ndarray) -> Flat:
+    """Project some sources into a window."""
+    box = as_record(window)
+    axes = np.array(turned(as_axes(box.axes), box.turn))
+    x, y = to_mask_frame(axes, sources["direction"])
+    warp = extent_of(box, problem.field).warp
+    # `swing` is plain arithmetic, so it takes arrays too.
+    across: Any = x
+    along: Any = y
+    return Flat(
+        x, y, swing(along, across, box.d_turn) + warp, swing(across, along, box.d_turn) + warp
+    )
+
+
+def placements_in(selector: Selector, window: np.ndarray, spare: float) -> np.ndarray:
+    """Return a window's placements, their ranges cut to the window and to the field's outline."""
+    problem, box = selector.problem, as_record(window)
+    found, field = selector.placements(window, spare), problem.field
+    sources = problem.sources[found["source"]]
+    flat = flatten(problem, window, sources)
+    _narrow(found, "x", box.x, box.d_x)
+    _narrow(found, "y", box.y, box.d_y)
+    _narrow(found, "y", flat.y, sources["y_max"] - spare + flat.y_slack)
+    if np.isfinite(field.radius):
+        for along in sources["nod_low"], sources["nod_high"]:
+            y = flat.y + along * field.cos_tilt
+            least_y = np.maximum(found["y_low"] - y, y - found["y_high"]) - flat.y_slack
+            chord = np.sqrt(((field.radius - spare) ** 2 - least_y.clip(0) ** 2).clip(0))
+            _narrow(found, "x", flat.x + along * field.sin_tilt, chord + flat.x_slack)
+    return found[(found["x_low"] <= found["x_high"]) & (found["y_low"] <= found["y_high"])]
+
+
+def _narrow(placements: np.ndarray, axis: str, middle: Any, half: Any) -> None:
+    placements[f"{axis}_low"] = np.maximum(placements[f"{axis}_low"], middle - half)
+    placements[f"{axis}_high"] = np.minimum(placements[f"{axis}_high"], middle + half)
