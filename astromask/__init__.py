@@ -5,13 +5,16 @@ The public interface is the names below and the functions of `astromask.plot`.
 
 from .catalog import Catalog
 from .check import CheckReport, check_mask
+from .cosp import solve_cosp, write_cosp
 from .design import design_mask, select_targets
 from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
 from .example import example_catalog
 from .grism import Grism
 from .instrument import Instrument
 from .mask import Mask
+from .maskset import MaskSet
 from .presets import EMIR, MOSFIRE
+from .programme import design_masks
 from .version import __version__
 
 __all__ = [
@@ -26,10 +29,14 @@ __all__ = [
     "InputError",
     "Instrument",
     "Mask",
+    "MaskSet",
     "NoMaskError",
     "__version__",
     "check_mask",
     "design_mask",
+    "design_masks",
     "example_catalog",
     "select_targets",
+    "solve_cosp",
+    "write_cosp",
 ]

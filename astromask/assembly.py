@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 
 import astropy.units as u
 import numpy as np
@@ -24,7 +25,18 @@ from .tables import Holdings, slit_table, source_table
 _WORST_LEVERAGE = 3.0
 
 
-def assemble(job: Job, axes: np.ndarray, chosen: np.ndarray, bound: float, name: str) -> Mask:
+def _warn(caution: str) -> None:
+    warnings.warn(caution, AstromaskWarning, stacklevel=5)
+
+
+def assemble(
+    job: Job,
+    axes: np.ndarray,
+    chosen: np.ndarray,
+    bound: float,
+    name: str,
+    warn: Callable[[str], None] = _warn,
+) -> Mask:
     """Build a mask from placements of ``job.problem``, and warn of what the observer must see."""
     catalog, instrument, problem = job.catalog, job.instrument, job.problem
     ra, dec, angle = _degrees(axes, job.options)
@@ -48,7 +60,7 @@ def assemble(job: Job, axes: np.ndarray, chosen: np.ndarray, bound: float, name:
     spare = problem.exact_spare if job.options.one_pointing else problem.design_spare
     cautions = _cautions(job, stars, sources["row"])
     for caution in cautions:
-        warnings.warn(caution, AstromaskWarning, stacklevel=4)
+        warn(caution)
     return Mask(
         name=name,
         instrument=instrument,

@@ -11,6 +11,7 @@ from .tables import left_out_table
 
 OUTSIDE = "outside the field"
 ELSEWHERE = "on another mask"
+OBSERVED = "already observed"
 
 
 def left_out(job: Job, axes: np.ndarray, chosen: np.ndarray, spare: float) -> QTable:

@@ -21,9 +21,9 @@ def run(job: Job, monitor: Monitor, threads: int, name: str) -> Mask:
     # Compile what builds the mask now, so that a time limit or Ctrl-C need not wait for it.
     selector.select(np.eye(3), 0.0)
     try:
-        solve(job.problem, monitor, options.method, threads, options.seed)
+        solve(job.problem, monitor, options.method, threads, options.seed, options.formulation)
         if monitor.result.axes is None:
-            raise _no_mask(job, monitor, threads)
+            raise why_no_mask(job, monitor, threads)
         return _best_so_far(job, selector, monitor, name)
     except KeyboardInterrupt:
         found = monitor.result.axes is not None
@@ -78,7 +78,7 @@ def _nothing_here(job: Job, selector: Selector, axes: np.ndarray) -> NoMaskError
     )
 
 
-def _no_mask(job: Job, monitor: Monitor, threads: int) -> NoMaskError:
+def why_no_mask(job: Job, monitor: Monitor, threads: int) -> NoMaskError:
     """Say why a solver found nothing."""
     problem = job.problem
     if monitor.result.bound > 0:

@@ -1,0 +1,183 @@
+"""The folder of a set of masks.
+
+Its index lists every file of the set, and holds a digest of each mask's FITS file, so that masks
+of different runs cannot pass for one set.
+"""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..limits import MAX_FILE_BYTES
+from ..mask import Mask
+from ..maskset import MaskSet
+from .csv import table_bytes
+from .ds9 import overlay_bytes
+from .files import (
+    MAX_TEXT_BYTES,
+    PathLike,
+    _attempt,
+    about,
+    as_path,
+    check_version,
+    check_writable,
+    decoded,
+    read_bytes,
+    write_files,
+)
+from .fits import mask_from_fits
+from .masks import mask_bytes, mask_files
+from .text import safe_file_name
+
+FORMAT_VERSION = 1
+INDEX = "masks.json"
+
+_OVERLAY = "masks.reg"
+_TABLES = {"targets.ecsv": "ecsv", "targets.csv": "csv"}
+_FIELDS = {"finished": bool, "options": dict, "notes": list, "masks": dict, "files": list}
+
+
+class SetFolder:
+    """A folder that a set is saved to, perhaps many times as it grows.
+
+    It replaces other files than its own only with ``overwrite``. With ``resume``, those of the set
+    that is in the folder count as its own.
+    """
+
+    def __init__(self, path: PathLike, *, overwrite: bool = False, resume: bool = False) -> None:
+        self.path, self._overwrite = as_path(path), overwrite
+        self._own: set[str] = set()
+        self._fits: dict[str, tuple[Mask, bytes]] = {}
+        if (overwrite or resume) and self.holds_a_set:
+            try:
+                self._own = {INDEX, *_read_index(self.path)["files"]}
+            except InputError:
+                if resume:
+                    raise
+
+    @property
+    def holds_a_set(self) -> bool:
+        """Whether the folder has an index."""
+        return os.path.lexists(self.path / INDEX)
+
+    def reserve(self, names: Sequence[str]) -> None:
+        """Fail now, not after a long design, if masks of these names could not be saved."""
+        with _attempt("write", self.path):
+            existing = next(path for path in (self.path, *self.path.parents) if path.exists())
+            if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+                raise OSError(f"{existing} is not a folder that can be written to")
+            present = [path.name for path in self.path.glob("*")]
+        stems = tuple(safe_file_name(name) + mark for name in names for mark in "._")
+        self._check([INDEX, _OVERLAY, *_TABLES, *(n for n in present if n.startswith(stems))])
+
+    def save(self, masks: MaskSet, *, brief: bool = False) -> None:
+        """Write a set in place of the last; if ``brief``, only what reading it back needs."""
+        contents, digests = {}, {}
+        for mask in masks:
+            for path, format in mask_files(mask, self.path).items():
+                if path.name in contents or path.name in (_OVERLAY, *_TABLES):
+                    raise InputError(f"Two files would be called {path}. Rename {mask.name!r}.")
+                if format == "fits":
+                    contents[path.name] = self._fits_bytes(mask, path)
+                    digests[path.name] = _digest(contents[path.name])
+                elif not brief:
+                    contents[path.name] = mask_bytes(mask, path, format)
+        if not brief:
+            table = masks.targets
+            contents[_OVERLAY] = overlay_bytes(masks)
+            contents |= {name: table_bytes(table, format) for name, format in _TABLES.items()}
+        contents[INDEX] = _index_bytes(masks, digests, list(contents))
+        self._check(list(contents))
+        with _attempt("write", self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        # Claimed first, so that a save which Ctrl-C cuts short can be made again.
+        self._own |= contents.keys()
+        write_files({self.path / name: data for name, data in contents.items()}, overwrite=True)
+        for name in self._own - contents.keys():
+            with _attempt("remove", self.path / name):
+                (self.path / name).unlink(missing_ok=True)
+        self._own = set(contents)
+
+    def _check(self, names: Sequence[str]) -> None:
+        others = [self.path / name for name in names if name not in self._own]
+        check_writable(others, overwrite=self._overwrite)
+
+    def _fits_bytes(self, mask: Mask, path: Path) -> bytes:
+        if path.name not in self._fits or self._fits[path.name][0] != mask:
+            self._fits[path.name] = mask, mask_bytes(mask, path, "fits")
+        return self._fits[path.name][1]
+
+
+def read_set(folder: PathLike) -> MaskSet:
+    """Read a set from its folder. See `MaskSet.read`."""
+    folder = as_path(folder)
+    index, masks = _read_index(folder), []
+    for name, digest in index["masks"].items():
+        content = read_bytes(folder / name, MAX_FILE_BYTES)
+        with about(folder / name):
+            if _digest(content) != digest:
+                raise InputError(
+                    f"This is not the file that {INDEX} lists: it is damaged, or from another run. "
+                    "Copy the folder again, or read its masks one by one with Mask.read."
+                )
+            masks.append(mask_from_fits(content))
+    return MaskSet(
+        masks=tuple(masks),
+        bound=math.inf if index["bound"] is None else float(index["bound"]),
+        finished=index["finished"],
+        options=index["options"],
+        notes=tuple(index["notes"]),
+    )
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _index_bytes(masks: MaskSet, digests: dict[str, str], files: list[str]) -> bytes:
+    index = {
+        "format_version": FORMAT_VERSION,
+        "score": masks.score,
+        "bound": masks.bound if math.isfinite(masks.bound) else None,
+        "finished": masks.finished,
+        "options": dict(masks.options),
+        "notes": masks.notes,
+        "masks": digests,
+        "files": files,
+    }
+    return f"{json.dumps(index, indent=2)}\n".encode()
+
+
+def _read_index(folder: Path) -> dict[str, Any]:
+    if not os.path.lexists(folder / INDEX):
+        raise InputError(f"{folder} is not the folder of a set of masks: it has no {INDEX}.")
+    content = read_bytes(folder / INDEX, MAX_TEXT_BYTES)
+    with about(folder / INDEX):
+        try:
+            index = json.loads(decoded(content))
+        except (ValueError, RecursionError):
+            index = None
+        if isinstance(index, dict):
+            check_version(index.get("format_version"), FORMAT_VERSION)
+        if not _is_index(index):
+            raise InputError("The file is damaged. Copy it again, or read each mask on its own.")
+    return index
+
+
+def _is_index(index: Any) -> bool:
+    return (
+        isinstance(index, dict)
+        and all(isinstance(index.get(key), kind) for key, kind in _FIELDS.items())
+        and isinstance(index.get("bound", ""), (int, float, type(None)))
+        and bool(index["masks"])
+        # Only plain names, so that nothing outside the folder is ever read or removed.
+        and all(
+            isinstance(name, str) and name == safe_file_name(name, 255)
+            for name in (*index["masks"], *index["files"])
+        )
+    )

@@ -1,0 +1,240 @@
+"""Several masks from one problem: what each may take, and what is proved of them.
+
+Every search for one mask is kept as a `Proof`: under some weights, no mask beats some bound. The
+bound of each mask of a set, and that of the total, follow from these alone.
+"""
+
+import math
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..projection import ARCSEC_PER_RADIAN
+from .monitor import Monitor
+from .problem import ROUND_OFF, ROUNDING_ROOM, Problem, beats
+from .selection import Selector
+from .solve import polish, select, solve
+
+
+class Draft(NamedTuple):
+    """A mask: its pointing, and placements of the planner's problem."""
+
+    axes: np.ndarray
+    chosen: np.ndarray
+
+
+class Demand(NamedTuple):
+    """What one mask is to be best at. A source of weight 0 is not on offer."""
+
+    weights: np.ndarray
+    required: np.ndarray
+
+
+class Proof(NamedTuple):
+    """No mask that meets the demand weighs more than the bound."""
+
+    demand: Demand
+    bound: float
+
+
+class Stint(Monitor):
+    """The monitor of one search of many. It counts its rounds, and keeps each mask that led."""
+
+    def __init__(self, planner: "Planner", share: float, most_rounds: float) -> None:
+        super().__init__()
+        self.leaders: list[np.ndarray] = []
+        self._planner, self._last_round = planner, planner.rounds + most_rounds
+        left = planner.seconds_left()
+        self._kept_back = max(left, 0) * (1 - share) if math.isfinite(left) else 0.0
+
+    def found(self, axes: np.ndarray, score: float) -> None:
+        if beats(score, self.score):
+            self.leaders.append(np.array(axes))
+        super().found(axes, score)
+
+    def proved(self, bound: float, done: float) -> None:
+        super().proved(bound, done)
+        self._planner.rounds += 1
+
+    def seconds_left(self) -> float:
+        if self._planner.rounds >= self._last_round:
+            return 0.0
+        # The planner's deadline moves while kernels compile.
+        self.deadline = self._planner.clock.deadline - self._kept_back
+        return super().seconds_left()
+
+
+@dataclass(kw_only=True)
+class Planner:
+    """A set in the making. ``drafts`` is always valid, so Ctrl-C may come at any time."""
+
+    problem: Problem  # no source of it is required
+    visits: np.ndarray  # on how many of the masks each source may be; 0 for a star
+    required: np.ndarray  # the sources that must be on some mask
+    n_masks: int
+    method: str
+    only_pointing: np.ndarray | None  # the axes, if the user fixed them
+    threads: int
+    seed: int
+    clock: Monitor  # holds the deadline, and shows the total
+    drafts: Sequence[Draft] = ()
+    joint: bool = False  # whether each mask answers to all the others, or to those before it
+    proofs: list[Proof] = field(default_factory=list)
+    pool: list[np.ndarray] = field(default_factory=list)  # pointings that were good for something
+    known_bound: float = math.inf
+    rounds: int = 0  # the work done, in a unit that no clock or number of threads affects
+
+    @property
+    def priority(self) -> np.ndarray:
+        """Of each source."""
+        return self.problem.sources["priority"]
+
+    @property
+    def spare(self) -> float:
+        """The room that placements need at a pointing that is already chosen; see `polish`."""
+        if self.only_pointing is not None:
+            return self.problem.exact_spare
+        return self.problem.design_spare - ROUNDING_ROOM / 10
+
+    def seconds_left(self) -> float:
+        """Return the time to the deadline."""
+        return self.clock.deadline - time.monotonic()
+
+    def counts(self, drafts: Iterable[Draft]) -> np.ndarray:
+        """Return on how many of some masks each source is."""
+        counts = np.zeros(len(self.visits), int)
+        for draft in drafts:
+            counts[draft.chosen["source"]] += 1
+        return counts
+
+    def total(self, drafts: Iterable[Draft]) -> float:
+        """Return the sum of some masks' scores."""
+        return math.fsum(self.problem.score_of(draft.chosen) for draft in drafts)
+
+    def given(self, index: int) -> list[int]:
+        """Return the masks whose targets one mask's bound takes as gone."""
+        return [k for k in range(len(self.drafts) if self.joint else index) if k != index]
+
+    def demand(self, others: Iterable[Draft], draft: Draft | None = None) -> Demand:
+        """Return what some masks leave, with the required targets that only ``draft`` holds."""
+        counts = self.counts(others)
+        its_own = (self.counts([] if draft is None else [draft]) > 0) & (counts == 0)
+        return Demand(self.priority * (counts < self.visits), self.required & its_own)
+
+    def demand_on(self, index: int) -> Demand:
+        """Return the demand that one mask's bound speaks of."""
+        return self.demand([self.drafts[k] for k in self.given(index)], self.drafts[index])
+
+    def near(self, direction: np.ndarray, distance: float) -> np.ndarray:
+        """Say which sources are within some arcsec of a direction."""
+        chords = np.linalg.norm(self.problem.sources["direction"] - direction, axis=1)
+        return chords * ARCSEC_PER_RADIAN <= distance
+
+    def narrowed(self, demand: Demand) -> tuple[Problem, np.ndarray]:
+        """Return the problem of one mask, and where its sources are in the planner's."""
+        sources = self.problem.sources.copy()
+        sources["priority"], sources["required"] = demand
+        usable = (demand.weights > 0) | sources["star"]
+        for direction in sources["direction"][demand.required]:
+            usable &= self.near(direction, 2 * self.problem.field.reach)
+        kept = np.flatnonzero(usable | demand.required)
+        return self.problem.replace(sources=sources[kept]), kept
+
+    def search(
+        self,
+        demand: Demand,
+        starts: Iterable[np.ndarray] = (),
+        *,
+        share: float = 1,
+        most_rounds: float = math.inf,
+        angles: np.ndarray | None = None,
+    ) -> Stint:
+        """Look for the best mask, from some pointings, in a share of the time that is left.
+
+        A search of only some ``angles`` proves nothing.
+        """
+        problem, _ = self.narrowed(demand)
+        stint = Stint(self, share, most_rounds)
+        if _is_hopeless(problem):
+            stint.proved(0, 1)
+        elif self.only_pointing is not None:
+            _offer(Selector(problem), [self.only_pointing], problem.exact_spare, stint)
+            stint.proved(stint.score, 1)
+        else:
+            _offer(Selector(problem), starts, problem.design_spare, stint)
+            if angles is None:
+                solve(problem, stint, self.method, self.threads, self.seed)
+            else:
+                nearby = problem.replace(allowed=problem.allowed._replace(angles=angles))
+                solve(nearby, stint, "search", self.threads)
+        if angles is None:
+            self.proofs.append(Proof(demand, min(stint.result.bound, problem.ceiling())))
+        return stint
+
+    def draft_at(self, axes: np.ndarray, demand: Demand, *, move: bool = True) -> Draft | None:
+        """Return the best mask at a pointing, if there is one, moved to where it has most room."""
+        problem, kept = self.narrowed(demand)
+        if _is_hopeless(problem):
+            return None
+        selector = Selector(problem)
+        chosen = select(selector, axes, self.spare)
+        if chosen is None or not problem.score_of(chosen):
+            return None
+        if move and self.only_pointing is None:
+            axes, chosen = polish(selector, axes)
+        chosen["source"] = kept[chosen["source"]]
+        return Draft(axes, chosen)
+
+    def mask_bound(self, demand: Demand) -> float:
+        """Return a bound for one mask: a proof's, plus the most that the weights since gained."""
+        bounds = [self._heaviest(demand.weights)]
+        for (weights, required), bound in self.proofs:
+            if (demand.required >= required).all():
+                bounds.append(bound + self._heaviest(np.maximum(demand.weights - weights, 0)))
+        return self._rounded(min(bounds))
+
+    def total_bound(self) -> float:
+        """Return a bound on the total of any ``n_masks`` masks.
+
+        Split each priority into a proof's weight and a price. The masks' weights add up to no more
+        than ``n_masks`` bounds, and no price is collected more often than its target has visits.
+        """
+        bounds = [self.known_bound, self._heaviest(np.repeat(self.priority, self.visits), True)]
+        for (weights, required), bound in self.proofs:
+            if self.n_masks == 1 or not required.any():
+                prices = self.priority - weights
+                collected = prices * np.where(prices > 0, self.visits, self.required)
+                bounds.append(math.fsum(collected) + self.n_masks * bound)
+        return self._rounded(min(bounds))
+
+    def report(self, done: float) -> None:
+        """Show the total and its bound."""
+        if self.drafts:
+            self.clock.found(self.drafts[0].axes, self.total(self.drafts))
+        self.clock.proved(self.total_bound(), done)
+
+    def _heaviest(self, weights: np.ndarray, of_all_masks: bool = False) -> float:
+        problem = self.problem
+        bands = int((~problem.dead).sum()) - problem.n_stars * problem.stars_take_bands
+        heaviest_first = np.sort(weights[weights > 0])[::-1]
+        return math.fsum(heaviest_first[: bands * (self.n_masks if of_all_masks else 1)])
+
+    def _rounded(self, bound: float) -> float:
+        """Round a bound down, if every score is a whole number."""
+        if (self.priority % 1).any():
+            return bound
+        return min(float(math.floor(bound * (1 + 100 * ROUND_OFF))), float(math.ceil(bound)))
+
+
+def _is_hopeless(problem: Problem) -> bool:
+    stars = problem.sources["star"]
+    return bool(stars.all() or stars.sum() < problem.n_stars)
+
+
+def _offer(selector: Selector, starts: Iterable[np.ndarray], spare: float, stint: Stint) -> None:
+    for axes in starts:
+        if (chosen := selector.select(axes, spare)) is not None:
+            stint.found(axes, selector.problem.score_of(chosen))

@@ -1,0 +1,118 @@
+"""The paper's way to several masks: design one, take its targets away, and repeat."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .planner import Demand, Planner
+
+# The most searches to spend on trying every way to share out the required targets.
+_MOST_TRIALS = 400
+
+
+class Group(NamedTuple):
+    """Required sources that can share a mask, and a pointing at which they do."""
+
+    members: np.ndarray
+    axes: np.ndarray
+
+
+class Unplaced(Exception):
+    """Some required sources found no mask. ``proved`` says that no way to place them all exists."""
+
+    def __init__(self, sources: np.ndarray, proved: bool) -> None:
+        super().__init__(sources, proved)
+        self.sources, self.proved = sources, proved
+
+
+def extend(planner: Planner) -> Iterator[None]:
+    """Add masks, each the best for what is left, until there are enough or none can be found.
+
+    Yields after each mask.
+    """
+    groups = _share_out(planner)
+    while (n_left := planner.n_masks - len(planner.drafts)) > 0:
+        missing = _missing(planner)
+        groups = [group for group in groups if (group.members & missing).any()]
+        demand, starts = planner.demand(planner.drafts), []
+        if groups:
+            members, axes = groups.pop(0)
+            demand, starts = demand._replace(required=members & missing), [axes]
+        stint = planner.search(demand, starts, share=1 / n_left)
+        if (axes := stint.result.axes) is None:
+            return
+        draft = planner.draft_at(axes, demand)
+        assert draft is not None, "a solver reported a pointing that has no mask"
+        planner.pool += stint.leaders
+        planner.drafts = [*planner.drafts, draft]
+        yield
+
+
+def _missing(planner: Planner) -> np.ndarray:
+    return planner.required & (planner.counts(planner.drafts) == 0)
+
+
+def _share_out(planner: Planner) -> list[Group]:
+    """Split the missing required sources among the masks still to come, the fullest mask first."""
+    missing, groups = _missing(planner), []
+    n_left = planner.n_masks - len(planner.drafts)
+    while missing.any() and len(groups) < n_left:
+        demand = Demand(missing.astype(float), np.zeros_like(missing))
+        result = planner.search(demand, share=1 / (2 * n_left)).result
+        if result.axes is None:
+            raise Unplaced(np.flatnonzero(missing), result.bound == 0)
+        draft = planner.draft_at(result.axes, demand, move=False)
+        assert draft is not None
+        groups.append(Group(missing & (planner.counts([draft]) > 0), result.axes))
+        missing = missing & ~groups[-1].members
+    if not missing.any():
+        return groups
+    # Filling one mask after another can fail where another split succeeds.
+    trials = _Trials(planner)
+    awkward_first = np.argsort(~missing, kind="stable")
+    found = trials.split(awkward_first[_missing(planner)[awkward_first]].tolist(), n_left)
+    if found is None:
+        raise Unplaced(np.flatnonzero(missing), trials.exhaustive)
+    return found
+
+
+class _Trials:
+    """Tries every split of some sources into groups, until its searches are spent."""
+
+    def __init__(self, planner: Planner) -> None:
+        self.planner, self.exhaustive = planner, True
+        self._pointings: dict[tuple[int, ...], np.ndarray | None] = {}
+
+    def split(self, sources: list[int], n_groups: int) -> list[Group] | None:
+        waiting: list[tuple[int, list[tuple[int, ...]]]] = [(0, [])]
+        for _ in range(100 * _MOST_TRIALS):
+            if not waiting:
+                return None
+            n_placed, groups = waiting.pop()
+            if groups and self._pointing(groups[-1]) is None:
+                continue
+            if n_placed == len(sources):
+                return [Group(self._flags(group), self._pointing(group)) for group in groups]
+            # The group that has grown goes last, where the next turn tests it.
+            for grown in [*([()] if len(groups) < n_groups else []), *groups]:
+                rest = [group for group in groups if group != grown]
+                waiting.append((n_placed + 1, [*rest, (*grown, sources[n_placed])]))
+        self.exhaustive = False
+        return None
+
+    def _flags(self, group: tuple[int, ...]) -> np.ndarray:
+        return np.isin(np.arange(len(self.planner.required)), group)
+
+    def _pointing(self, group: tuple[int, ...]) -> Any:
+        """Return axes at which a group shares a mask, or None."""
+        if group not in self._pointings:
+            if len(self._pointings) >= _MOST_TRIALS or self.planner.seconds_left() <= 0:
+                self.exhaustive = False
+                return None
+            flags, known = self._flags(group), self._pointings.get(group[:-1])
+            starts = [] if known is None else [known]
+            result = self.planner.search(Demand(flags.astype(float), flags), starts).result
+            self.exhaustive &= result.axes is not None or result.bound == 0
+            self._pointings[group] = result.axes
+        return self._pointings[group]
