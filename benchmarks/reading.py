@@ -57,17 +57,21 @@ def write_field(path: Path, n_rows: int, format: str) -> None:
     Table(columns).write(path, format=FORMATS[format], overwrite=True)
 
 
-def measure(path: Path) -> tuple[float, float, float]:
-    """Return the seconds to read and to select targets, and the peak memory in GB."""
+def peak_gb() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def measure(path: Path) -> tuple[float, ...]:
+    """Return the seconds and the peak memory so far: after reading, and after selecting."""
     # The solver's kernels are loaded first, since that cost does not grow with the rows.
     astromask.select_targets(astromask.Catalog(CENTER), astromask.EMIR, CENTER, 0 * u.deg)
     start = time.perf_counter()
     catalog = astromask.Catalog.read(path)
-    read = time.perf_counter()
+    read, read_peak = time.perf_counter(), peak_gb()
     astromask.select_targets(catalog, astromask.EMIR, CENTER, 0 * u.deg)
     done = time.perf_counter()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return read - start, done - read, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return read - start, read_peak, done - read, peak_gb()
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -80,14 +84,15 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--rows", type=int, nargs="+", default=[250_000, 1_000_000])
     parser.add_argument("--formats", choices=FORMATS, nargs="+", default=list(FORMATS)[:4])
     args = parser.parse_args(argv)
-    print(f"{'format':<12}{'rows':>10}{'read (s)':>10}{'prepare (s)':>13}{'peak (GB)':>11}")
+    headings = ("read (s)", "peak (GB)", "prepare (s)", "peak (GB)")
+    print(f"{'format':<12}{'rows':>10}", *(f"{heading:>12}" for heading in headings))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "field")
         for format in args.formats:
             for n_rows in args.rows:
                 in_new_process(write_field, path, n_rows, format)
-                read, prepare, peak = in_new_process(measure, path)
-                print(f"{format:<12}{n_rows:>10,}{read:>10.2f}{prepare:>13.2f}{peak:>11.2f}")
+                figures = in_new_process(measure, path)
+                print(f"{format:<12}{n_rows:>10,}", *(f"{figure:>12.2f}" for figure in figures))
 
 
 if __name__ == "__main__":

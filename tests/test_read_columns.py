@@ -88,6 +88,15 @@ def test_equatorial_columns_win_over_l_and_b_and_a_main_ucd_wins_over_all():
     assert Catalog.from_table(both, ra_unit="deg").coords[0].dec.deg == 4
 
 
+def test_l_and_b_beside_pixel_positions_need_an_answer():
+    doubtful = {"x": [1.0], "y": [2.0], "L": [3.2], "B": [18.5]}
+    with pytest.raises(InputError, match="frame='galactic'"):
+        Catalog.from_table(doubtful)
+    assert Catalog.from_table(doubtful, frame="galactic").coords.galactic.b.deg == pytest.approx(
+        18.5
+    )
+
+
 def test_two_unusual_pairs_are_ambiguous():
     matched = {"ra_1": [200] * 3, "dec_1": DEC, "ra_2": RA, "dec_2": DEC}
     with pytest.raises(InputError, match=r"'ra_1', 'dec_1', 'ra_2', 'dec_2'.*columns="):

@@ -97,6 +97,14 @@ def test_a_votable_cannot_send_the_reader_to_another_file(path):
         Catalog.read(path)
 
 
+def test_an_ipac_digit_under_a_bar_is_not_dropped(path):
+    path.write_text("|    ra |  dec |\n  150.25   2.25\n")
+    assert Catalog.read(path).coords[0].ra.deg == 150.25
+    path.write_text("|    ra |  dec |\n  150.25-12.25\n")
+    with pytest.raises(InputError, match="line 2 does not keep between"):
+        Catalog.read(path)
+
+
 def test_sextractor_vectors_and_line_numbers(path):
     header = "# 1 NUMBER n\n# 2 FLUX_APER f [count]\n# 4 X_WORLD x [deg]\n# 5 Y_WORLD y [deg]\n"
     path.write_text(header + "1 5 6 10.125 -0.5\n2 5 6 10.25 41.25\n")
@@ -217,6 +225,20 @@ def test_magma_errors(path, line, message):
     path.write_text(f"a 1 20 10 00 00 2 00 00 2000 2000\n{line}\n")
     with pytest.raises(InputError, match=message):
         Catalog.read(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.txt", "# name priority mag ra dec epoch equinox\na 5 20 10 0 0 2 0 0 2000 2000 0 0"),
+        ("a.coords", "name priority mag ra dec epoch equinox\na 5 20 10.0 2.0 2000 2000"),
+        ("a.coords", "name mag priority ra dec epoch equinox\na 20 5 10 0 0 2 0 0 2000 2000"),
+    ],
+)
+def test_column_names_above_a_magma_list_are_not_contradicted(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    catalog = Catalog.read(tmp_path / name)
+    assert (catalog.priority[0], catalog.coords[0].ra.deg) == (5, 150)
 
 
 def test_dsimulator(path):

@@ -54,6 +54,9 @@ SAVED = {
     "clean": CLEAN,
     **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "gzip": gzip.compress(CLEAN.encode()),
+    "one stray byte": ("# \u03b1\n".encode() + CLEAN.encode("cp1252")),
+    "padded with zero bytes": CLEAN.replace("007", "007\0\0"),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -125,6 +128,7 @@ def test_an_error_names_the_place_and_the_cure(read, old, new, message):
     [
         ("", "found no table"),
         ("name,ra,dec\n", "no rows"),
+        pytest.param("1 " * 6000, "over 5,000 columns", id="one long line"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (gzip.compress(CLEAN.encode())[:-9], "cannot be read"),
     ],
@@ -253,3 +257,6 @@ def test_neighbours_may_be_a_path(read, tmp_path):
     (tmp_path / "all.csv").write_text("ra,dec,mag,priority\n150,2,21,-99\n")
     neighbors = read(CLEAN, neighbors=tmp_path / "all.csv").neighbors
     assert (list(neighbors.mag), list(neighbors.priority)) == ([21], [0])
+    for more, year in ((",ref_epoch\n150,2,1,1,2016", 2016), ("\n150,2,1,1", 2000)):
+        (tmp_path / "all.csv").write_text("ra,dec,pmra,pmdec" + more)
+        assert read(CLEAN, neighbors=tmp_path / "all.csv", epoch=2000).neighbors.epoch.jyear == year

@@ -11,6 +11,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,18 +24,24 @@ from .build import build_catalog, check_rows
 from .columns import ALIASES, check_roles
 from .files import evident_encoding, read_bytes, read_lines
 from .options import Options, check_choice, listing
-from .positions import as_epoch
 from .source import Source
 from .text import find_header
 
 _BINARY = {"fits": formats.read_fits, "votable": formats.read_votable, "xlsx": formats.read_xlsx}
+_OF_LINES = {
+    "ipac": formats.read_ipac,
+    "sextractor": formats.read_sextractor,
+    "magma": keck.read_magma,
+    "dsim": keck.read_dsim,
+}
 _DELIMITED = ("text", "csv", "tsv", "vizier")
-FORMATS = (*_DELIMITED, "ecsv", "ipac", "mrt", "sextractor", "ds9", "magma", "dsim", *_BINARY)
+FORMATS = (*_DELIMITED, "ecsv", "mrt", "ds9", *_OF_LINES, *_BINARY)
 _SIGNATURES = {
     "ecsv": re.compile(r"\A\s*# %ECSV"),
     "mrt": re.compile(r"(?m)^\s*Byte-by-byte Description"),
     "ipac": re.compile(
         r"(?mi)^\|.*\|\s*\n\|([ -]*(double|real|float|int|long|char|date|[dricl])[ -]*\|)+"
+        r"|\A(\\.*\n)*\|.*\| *\n +[^|\n]+$"
     ),
     "sextractor": re.compile(r"(?m)\A\s*# +1 +[A-Z][A-Z_0-9]+\b.*\s+# +\d+ +[A-Z]"),
     "ds9": ds9.SIGNATURE,
@@ -107,14 +114,15 @@ def _sort_options(options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
 def _read_neighbors(path: str | os.PathLike[str], epoch: Any) -> Catalog:
     """Read only what bears on isolation. The targets' epoch serves if the file has none."""
     unused = ALIASES.keys() - {"mag", "pm_ra", "pm_dec", "epoch", "equinox"}
+    read = partial(read_catalog, path, priority=0, columns=dict.fromkeys(unused), extra={})
     try:
-        found = read_catalog(path, priority=0, columns=dict.fromkeys(unused), extra={})
+        found = read()
     except InputError as error:
         raise InputError(
             f"In the neighbours, {error} (To give this file an option, pass "
             "neighbors=Catalog.read(path, ...).)"
         ) from error
-    return found.replace(epoch=as_epoch(epoch)) if epoch and not found.epoch else found
+    return read(epoch=epoch) if epoch and not found.epoch and found._moves.any() else found
 
 
 @contextmanager
@@ -147,7 +155,7 @@ def _text_format(lines: Sequence[str], path: str | os.PathLike[str], options: Op
         return marked[0]
     header = find_header(lines, options.columns)
     coords = ".coords" in Path(str(path).lower()).suffixes
-    if header is None or coords:
+    if header is None or keck.may_head(header, lines, coords):
         if keck.looks_like(keck.DSIM, lines):
             return "dsim"
         if keck.looks_like(keck.MAGMA, lines) or (coords and header is None):
@@ -164,7 +172,6 @@ def _read_text(
         raise source.error(f"there is only one table. Leave out table={table!r}.")
     if format == "ds9":
         return ds9.read_ds9(lines, source, options.frame)
-    own = {"magma": keck.read_magma, "dsim": keck.read_dsim, "sextractor": formats.read_sextractor}
-    if format in own:
-        return own[format](lines, source)
+    if format in _OF_LINES:
+        return _OF_LINES[format](lines, source)
     return formats.read_with_astropy(lines, source, format)

@@ -220,7 +220,9 @@ def _epoch(
         roles.pop("epoch", None)
         return None
     epoch = read_epoch(source, pair, roles.get("epoch"), moves)
-    if not epoch and coords.obstime is None:
+    if not epoch and coords.obstime is not None:
+        source.notes.append("The epoch of the positions is taken from their frame.")
+    elif not epoch:
         source.notes.append(
             "The proper motions have no epoch. To apply them, give the date of the positions, "
             "as in epoch='J2016.0' for Gaia DR3."

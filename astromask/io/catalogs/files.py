@@ -20,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# What each byte that is not UTF-8 means on Western Windows.
+_WINDOWS = {0xDC00 + n: bytes([n]).decode("cp1252", "backslashreplace") for n in range(128, 256)}
 
 
 def check_size(n_bytes: int, label: str) -> None:
@@ -71,15 +73,17 @@ def read_lines(data: bytes, source: Source, encoding: str | None) -> list[str]:
             cure = "Give the right one, as in encoding='cp1252'."
             raise source.error(f"line {line} is not in the encoding {encoding}. {cure}") from None
         # Code pages agree on digits and signs, so a wrong one can only misspell a name.
-        text = data.decode("cp1252", errors="backslashreplace")
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS)
         source.notes.append(
-            f"Line {line} is not UTF-8, so the file is read as Windows-1252. If names look wrong, "
-            "give its encoding, as in encoding='cp1251'."
+            f"Line {line} is not UTF-8, so its odd bytes are read as Windows-1252. If names look "
+            "wrong, give the file's encoding, as in encoding='cp1251'."
         )
     text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:  # fixed-width exports pad their cells with it
+        text = re.sub(r"(?<=[^\0\s])\0{1,80}(?=[\s,;|])", "", text)
     if "\0" in text:
         raise source.error(
             "it is not text, FITS, VOTable or xlsx, plain or gzipped. Unpack it, or save it as CSV."
         )
     check_rows(text.count("\n") - _SPARE_LINES, source.label)
-    return text.split("\n")
+    return text.rstrip("\n").split("\n")

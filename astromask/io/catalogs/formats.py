@@ -202,8 +202,19 @@ def read_sextractor(lines: Sequence[str], source: Source) -> Source:
     return source
 
 
+def read_ipac(lines: Sequence[str], source: Source) -> Source:
+    """Read an IPAC table. astropy would drop a digit that stands under a bar of the header."""
+    top = next((line.rstrip() for line in lines if line.startswith("|")), "|")
+    bars = [match.start() for match in re.finditer(r"\|", top)]
+    for number, line in enumerate(lines, 1):
+        outside = "".join(line[bar : bar + 1] for bar in bars) + line[len(top) :]
+        if outside.strip() and not line.startswith(("|", "\\")):
+            raise source.error(f"line {number} does not keep between the header's bars. Align it.")
+    return read_with_astropy(lines, source, "ipac")
+
+
 def read_with_astropy(lines: Sequence[str], source: Source, format: str) -> Source:
     """Read a text format that declares the types of its columns."""
-    source.table = ascii.read("\n".join(lines).strip("\n").split("\n"), format=format, guess=False)
+    source.table = ascii.read(lines, format=format, guess=False)
     source.implied = stated_system(source.table.meta)
     return source

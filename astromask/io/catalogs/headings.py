@@ -1,6 +1,7 @@
 """What a column's heading says: its name, its unit and its UCD."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import astropy.units as u
@@ -34,6 +35,7 @@ def as_unit(text: Any) -> u.UnitBase | None:
     return _UNIT_WORDS.get(word) or u.Unit(spelled, parse_strict="silent")
 
 
+@lru_cache(1024)
 def split_unit(name: str) -> tuple[str, u.UnitBase | None]:
     """Return a name without the unit at its end, and that unit."""
     match = _BRACKETS.search(name) or _UNIT_SUFFIX.search(name)
@@ -44,6 +46,7 @@ def split_unit(name: str) -> tuple[str, u.UnitBase | None]:
     return name[: match.start()], unit
 
 
+@lru_cache(1024)
 def key(name: str) -> str:
     """Return a name without its unit, its case and its punctuation."""
     return re.sub(r"[\W_]", "", split_unit(name)[0].lower())

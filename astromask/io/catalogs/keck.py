@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .source import MINUS_SIGNS, Source, each, is_number, replaced
-from .text import Record, fill, is_comment, is_data, listed_numbers
+from .text import Header, Record, fill, is_comment, is_data, listed_numbers
 
 _FRACTION = r"\d*[.,]\d*"
 # MAGMA tells the forms apart by which numbers are whole: h m s, h m.m, h:m:s, h:m.m or h.h.
@@ -31,6 +31,15 @@ def looks_like(layout: re.Pattern[str], lines: Sequence[str]) -> bool:
     rows = [line for line in lines[:200] if not is_comment(line) and is_data(line.split())]
     matches = filter(None, map(layout.fullmatch, rows[:3]))
     return any(re.fullmatch(_YEAR, match["equinox"]) for match in matches)
+
+
+def may_head(header: Header, lines: Sequence[str], coords: bool) -> bool:
+    """Return whether column names may be a mere remark above a MAGMA list."""
+    in_order = re.match(r"(?i)\S+ pri\S* mag", " ".join(header.names))
+    row = next((line for line in lines[header.line :] if is_data(line.split())), "")
+    if coords:
+        return bool(in_order) or is_comment(lines[header.line - 1])
+    return bool(in_order) and header.separator is None and len(row.split()) > len(header.names)
 
 
 def _rows(

@@ -12,7 +12,7 @@ from astropy.time import Time
 from ...errors import InputError
 from ...frames import MAS_PER_YEAR, as_time, offline, to_icrs
 from .angles import read_angles
-from .headings import in_units, unit_of
+from .headings import in_units, key, unit_of
 from .options import Options, check_choice
 from .position_columns import Pair
 from .source import Source, is_blank
@@ -30,9 +30,7 @@ _PLACEHOLDERS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 999
 _FASTEST_STAR = 11_000  # mas/yr
 
 
-def read_positions(
-    source: Source, pair: Pair, roles: Mapping[str, str], options: Options
-) -> SkyCoord:
+def read_positions(source: Source, pair: Pair, roles: dict[str, str], options: Options) -> SkyCoord:
     """Return the positions, with their proper motions if there are any."""
     frame = options.frame and str(options.frame).lower()
     check_choice("frame", frame, FRAMES)
@@ -62,6 +60,13 @@ def _description(source: Source, pair: Pair) -> str:
 
 
 def _stated_frame(source: Source, pair: Pair) -> str | None:
+    if key(pair.lon[0]) == "l" and not unit_of(source, pair.lon[0]):
+        others = [name for name in source.table.colnames if key(name) in ("x", "a", "v")]
+        if others:
+            raise source.error(
+                f"beside {others[0]!r}, {pair.lon[0]!r} and {pair.lat[0]!r} may not be a position. "
+                """Give frame='galactic' if they are, or else columns={"ra": ..., "dec": ...}."""
+            )
     if pair.system != "equatorial":
         return pair.system
     if named := re.search("icrs|fk4|fk5", pair.lon[0].lower()):
@@ -79,13 +84,13 @@ def _declared(source: Source, pair: Pair, what: str) -> Any:
     return (source.table[pair.lon[0]].info.meta or {}).get("coosys", source.implied).get(what)
 
 
-def _equinoxes(source: Source, pair: Pair, roles: Mapping[str, str], options: Options) -> Any:
+def _equinoxes(source: Source, pair: Pair, roles: dict[str, str], options: Options) -> Any:
     """Return the equinox as in "B1950" for each row, or one for all; "" if none is stated."""
     if options.equinox is not None:
         if not (equinox := _equinox(options.equinox)):
             raise InputError(f"equinox must be like 'J2000' or 'B1950', not {options.equinox!r}.")
         return equinox
-    name = pair.lon[0]
+    name, column = pair.lon[0], roles.pop("equinox", None)
     if pair.system == "galactic" or "icrs" in (name + str(options.frame)).lower():
         return ""
     if year := re.search(r"[bj]?(18|19|20)\d\d", name.lower()):
@@ -93,11 +98,12 @@ def _equinoxes(source: Source, pair: Pair, roles: Mapping[str, str], options: Op
             cure = f"Give equinox='J{year[0][-4:]}' if so, and equinox='J2000' if not."
             raise source.error(f"the year in its name may be the equinox. {cure}", name)
         return _equinox(year[0])
-    if "equinox" in roles:
-        cells, index = np.unique(source.text(roles["equinox"]), return_inverse=True)
+    if column:
+        roles["equinox"] = column
+        cells, index = np.unique(source.text(column), return_inverse=True)
         each = np.array([_equinox(cell) for cell in cells])
         cure = "Correct it, or give one for all rows, as in equinox='J2000'."
-        source.reject((each == "")[index], roles["equinox"], f"<> is not an equinox. {cure}")
+        source.reject((each == "")[index], column, f"<> is not an equinox. {cure}")
         return each[index]
     described = re.search(r"ICRS|(?<!Ep=)(?<!Epoch=)\b[BJ]\d{4}", _description(source, pair))
     if stated := _declared(source, pair, "equinox") or (described and described[0]):

@@ -23,6 +23,7 @@ Record = tuple[int, list[str]]  # a line number, counted from 1, and the cells
 
 _SEPARATORS = ("\t", ";", "|", ",", None)  # None is any run of spaces
 _HEAD = 5000  # lines in which to look for the header
+_MOST_COLUMNS = 5000
 _NUMERIC = re.compile(rf"[\s\"']*[-+{MINUS_SIGNS}]?[.,]?\d")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _HEADING = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
@@ -101,7 +102,9 @@ def find_header(lines: Sequence[str], columns: Mapping[str, Any]) -> Header | No
                 break
         for separator in separators:
             names = _headings(line, separator) if (separator or "") in line else []
-            if pairs_by_name(names) or (len(names) > 1 and wanted & {n.lower() for n in names}):
+            if 1 < len(names) <= _MOST_COLUMNS and (
+                wanted & {name.lower() for name in names} or pairs_by_name(names)
+            ):
                 found.append(Header(number, separator, names))
     return next(chain(doubtful[::-1], (h for h in found if not is_comment(head[h.line - 1]))), None)
 
@@ -147,7 +150,7 @@ def records(
     lines: Sequence[str], start: int, separator: str | None, source: Source
 ) -> Iterator[Record]:
     """Yield the rows after line ``start``, leaving out comments, rules and empty rows."""
-    filler = ' \t\xa0-=+|:"' + (separator or "")
+    filler = ' \t\xa0-=+|:`"' + (separator or "")
     numbered = enumerate(islice(lines, start, None), start + 1)
     comments = []
     for number, line in numbered:
@@ -225,7 +228,7 @@ def _aligned(lines: Sequence[str], header: Header, source: Source) -> Iterator[R
     """Cut rows at the widest gap that runs down the table between each two headings, if any."""
     top = re.sub(r"^\s*#+", lambda mark: " " * len(mark[0]), lines[header.line - 1])
     body = text_array([top, *(line for line in lines[header.line :] if not is_comment(line))])
-    blank = (body.view(np.uint32).reshape(len(body), -1) <= ord(" ")).all(axis=0)
+    blank = np.isin(body.view(np.uint32).reshape(len(body), -1), list(b"\0\t \xa0")).all(axis=0)
     gaps = [m.span() for m in re.finditer(b"\x01+", blank.tobytes())]
     cuts = []
     for left, right in pairwise(_HEADING.finditer(top)):
@@ -257,6 +260,10 @@ def read_text(lines: Sequence[str], source: Source, columns: Mapping[str, Any]) 
     """Read a table with any separator, and any title, comments, units and rules."""
     header = find_header(lines, columns) or _unknown_header(lines, source.label)
     start, separator, names = header
+    if len(names) > _MOST_COLUMNS:
+        raise source.error(
+            f"it has over {_MOST_COLUMNS:,} columns. Put each source on its own line."
+        )
     above = lines[: start - 1 if any(names) else start]
     titles = [
         n for n, line in enumerate(above, 1) if re.search(r"\w", line) and not is_comment(line)
