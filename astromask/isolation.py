@@ -20,7 +20,8 @@ class Surroundings(NamedTuple):
 
     room: np.ndarray  # by how much each row's nearest neighbour misses the isolation radius
     blockers: np.ndarray  # directions of neighbours that may fall on an off-source point
-    blocked: np.ndarray  # for each blocker, its place among the rows; ascending
+    # Ascending: for each blocker, twice its place among the rows, plus 1 if it is only a bystander.
+    keys: np.ndarray
 
 
 def surroundings(
@@ -59,9 +60,11 @@ def surroundings(
         tree, (throw + band) / ARCSEC_PER_RADIAN, output_type="ndarray"
     )
     pairs = pairs[is_other(nodding[pairs["i"]], pairs["j"])]
-    pairs = pairs[pairs["v"] * ARCSEC_PER_RADIAN > throw - band]
-    pairs = pairs[np.lexsort([pairs["j"], pairs["i"]])]
-    return Surroundings(room, others[counted[pairs["j"]]], nodding[pairs["i"]])
+    miss = abs(pairs["v"] * ARCSEC_PER_RADIAN - throw)
+    keys = 2 * nodding[pairs["i"]] + (miss > instrument._sky_radius + spare)
+    order = np.lexsort([pairs["j"], keys])
+    order = order[miss[order] < band]
+    return Surroundings(room, others[counted[pairs["j"][order]]], keys[order])
 
 
 def _everything(

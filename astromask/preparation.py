@@ -16,7 +16,7 @@ from .options import Options
 from .projection import ARCSEC_PER_RADIAN, unit_vectors
 from .quantities import arcsec
 from .solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
-from .solvers.problem import NOISE, ROUNDING_ROOM, SOURCE, Allowed, Field, Problem
+from .solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,17 +45,16 @@ def prepare(catalog: Catalog, instrument: Instrument, options: Options) -> Job:
     rows = np.flatnonzero(wanted & _within_reach(directions, allowed, field))
     sources = _sources(catalog, instrument, rows)
     sources["direction"] = directions[rows]
-    # The three spares at which fits are used; see `Problem`.
-    spares = options.margin + np.array([-NOISE, ROUNDING_ROOM, options.tolerance])
-    near = surroundings(catalog, directions, rows, instrument, options.obstime, spares[-1])
-    _set_slices(sources, "blockers", near.blocked, np.arange(len(rows)))
-    fits, patterns = _fits(sources, catalog, instrument, spares)
+    widest_spare = options.margin + options.tolerance
+    near = surroundings(catalog, directions, rows, instrument, options.obstime, widest_spare)
+    for step, end in enumerate(("blockers_start", "blockers_stop", "bystanders_stop")):
+        sources[end] = np.searchsorted(near.keys, 2 * np.arange(len(rows)) + step)
     everyone = Problem(
         field=field,
         allowed=allowed,
         sources=sources,
-        fits=fits,
-        patterns=patterns,
+        fits=np.empty(0, FIT),
+        patterns=(),
         blockers=near.blockers,
         dead=instrument._dead,
         n_stars=options.alignment_stars,
@@ -67,6 +66,9 @@ def prepare(catalog: Catalog, instrument: Instrument, options: Options) -> Job:
         nods=catalog.nod,
         lengths=np.nan_to_num(arcsec(catalog.length)),
     )
+    spares = [everyone.exact_spare, everyone.design_spare, everyone.proof_spare]
+    fits, patterns = _fits(sources, catalog, instrument, spares)
+    everyone = everyone.replace(fits=fits, patterns=patterns)
     room = np.full(len(catalog), np.inf)
     room[rows] = near.room
     observable = _observable(catalog, everyone, near.room) & _near_the_required(sources, field)
@@ -91,6 +93,7 @@ def _field(instrument: Instrument, options: Options) -> Field:
         pitch=float(arcsec(instrument.band_height)),
         half_height=float(instrument._half_height),
         half_width=float(half_width),
+        widest=float(widest),
         reach=float(min(math.hypot(widest, instrument._half_height), radius) + NOISE),
         radius=float(radius),
         sin_tilt=math.sin(tilt),
@@ -180,14 +183,8 @@ def own_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
     return limits
 
 
-def _set_slices(sources: np.ndarray, table: str, owners: np.ndarray, keys: np.ndarray) -> None:
-    """Point each source at the rows of a table whose (ascending) owner is its key."""
-    sources[f"{table}_start"] = np.searchsorted(owners, keys, side="left")
-    sources[f"{table}_stop"] = np.searchsorted(owners, keys, side="right")
-
-
 def _fits(
-    sources: np.ndarray, catalog: Catalog, instrument: Instrument, spares: np.ndarray
+    sources: np.ndarray, catalog: Catalog, instrument: Instrument, spares: list[float]
 ) -> tuple[np.ndarray, tuple[int, ...]]:
     """Return the fits and their patterns, and point each source at its own."""
     rows, pitch = sources["row"], arcsec(instrument.band_height)
@@ -204,9 +201,8 @@ def _fits(
     patterns = Patterns()
     fits, kind = target_fits(shapes, zones, instrument.n_bands, spares, patterns)
     # Stars are one more kind, the last.
-    _set_slices(
-        sources, "fits", np.append(kind, len(kinds)), np.where(sources["star"], len(kinds), kind_of)
-    )
+    kind, kind_of = np.append(kind, len(kinds)), np.where(sources["star"], len(kinds), kind_of)
+    sources["fits_start"], sources["fits_stop"] = np.searchsorted(kind, [kind_of, kind_of + 1])
     star = star_fit(Zones(pitch, *instrument._star_zones))
     return np.concatenate([fits, star]), tuple(patterns.bits)
 

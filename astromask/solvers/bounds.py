@@ -12,9 +12,9 @@ from . import lanes
 from .boxes import Record, extent_of, gather, set_to_pointing, sift, swing
 from .compiled import kernel, step
 from .lanes import LANES, Lanes
-from .packing import pack
+from .packing import Automaton, pack
 from .problem import NOTHING, STAR
-from .rules import Rules, Scratch
+from .rules import ROWS_AT_ONCE, Rules, Scratch
 from .sphere import Axes, as_axes, nearest_allowed
 
 
@@ -55,40 +55,47 @@ def _offer(box: Record, rules: Rules, scratch: Scratch, weights: np.ndarray, spa
         for number in range(source.fits_start, source.fits_stop):
             fit = fits[number]
             low, high = centers_that_fit(fit, spot.y - origin, slack, spare)
-            first = max(math.ceil((low - last_offset) * per_pitch), 0)
-            for row in range(first, min(math.floor(high * per_pitch) + 1, n_rows)):
+            first = min(max(math.ceil((low - last_offset) * per_pitch), 0), n_rows)
+            stop = min(math.floor(high * per_pitch) + 1, n_rows)
+            # A row too many is harmless, and costs less than a loop whose length varies.
+            for row in range(first, max(stop, first + ROWS_AT_ONCE)):
                 edges = lanes.add(lane_offsets, row * field.pitch)
                 offer = lanes.if_above(low, edges, -math.inf, weight * fit.share)
                 offer = lanes.if_above(edges, high, -math.inf, offer)
                 best = lanes.maximum(offer, lanes.load(offers, row, fit.pattern))
                 lanes.store(offers, row, fit.pattern, best)
-
-
-@step
-def _pack_offers(box: Record, rules: Rules, scratch: Scratch) -> None:
     if box.starts == 1:
         for number in range(len(rules.dead_offers)):
             band, pattern = rules.dead_offers[number, 0], rules.dead_offers[number, 1]
-            lanes.store(scratch.offers, band, pattern, lanes.spread(-math.inf))
-    automaton = rules.one_mask if box.starts == 1 else rules.column
-    pack(automaton, scratch.offers, rules.field.n_bands + box.starts - 1, scratch.totals)
+            lanes.store(offers, band, pattern, lanes.spread(-math.inf))
 
 
 @step
-def _packed(box: Record, rules: Rules, totals: np.ndarray, start: int) -> Lanes:
-    """Bound the weight of the masks at one start.
+def _tighten(
+    box: Record, rules: Rules, scratch: Scratch, automaton: Automaton, surplus: float, as_test: bool
+) -> None:
+    """Pack the offers, and lower each bound to the packed weight less ``surplus``.
+
+    Or, ``as_test``, only drop the bound where that leaves nothing.
 
     The best packing below a stretch of bands, with any packing of the stretch, is a packing below
     the stretch's top. So the difference of the two totals bounds the stretch.
     """
-    if box.starts == 1:
-        return lanes.load(totals, rules.field.n_bands, rules.one_mask.final)
-    total = lanes.spread(0.0)
-    for stretch in range(len(rules.stretches)):
-        below = lanes.load(totals, start + rules.stretches[stretch, 0], 0)
-        above = lanes.load(totals, start + rules.stretches[stretch, 1], 0)
-        total = lanes.add(total, lanes.subtract(above, below))
-    return total
+    n_bands, totals, stretches = rules.field.n_bands, scratch.totals, rules.stretches
+    pack(automaton, scratch.offers, n_bands + box.starts - 1, totals)
+    for start in range(box.starts):
+        if box.starts == 1:
+            weight = lanes.load(totals, n_bands, automaton.final)
+        else:
+            weight = lanes.spread(0.0)
+            for stretch in range(len(stretches)):
+                below = lanes.load(totals, start + stretches[stretch, 0], 0)
+                above = lanes.load(totals, start + stretches[stretch, 1], 0)
+                weight = lanes.add(weight, lanes.subtract(above, below))
+        bound, so_far = lanes.subtract(weight, surplus), lanes.load(scratch.bounds, start, 0)
+        if as_test:
+            bound = lanes.if_above(bound, 0.0, so_far, 0.0)
+        lanes.store(scratch.bounds, start, 0, lanes.if_above(bound, so_far, so_far, bound))
 
 
 @step
@@ -130,21 +137,17 @@ def bound_box(box: Record, rules: Rules, scratch: Scratch, spare: float, floor: 
     ceiling = _sum_of_priorities(box, rules, scratch.spots)
     if ceiling <= floor:
         return False
-    bounds = scratch.bounds
     for start in range(box.starts):
-        lanes.store(bounds, start, 0, lanes.spread(ceiling))
+        lanes.store(scratch.bounds, start, 0, lanes.spread(ceiling))
+    automaton = rules.one_mask if box.starts == 1 else rules.column
     if rules.n_required:
         _offer(box, rules, scratch, rules.duties, spare)
-        _pack_offers(box, rules, scratch)
-        for start in range(box.starts):
-            placed = _packed(box, rules, scratch.totals, start)
-            lanes.store(bounds, start, 0, lanes.if_above(rules.n_required, placed, 0.0, ceiling))
+        _tighten(box, rules, scratch, automaton, rules.n_required - 0.5, True)
     _offer(box, rules, scratch, rules.weights, spare)
-    _pack_offers(box, rules, scratch)
-    for start in range(box.starts):
-        score = lanes.subtract(_packed(box, rules, scratch.totals, start), rules.surplus)
-        so_far = lanes.load(bounds, start, 0)
-        lanes.store(bounds, start, 0, lanes.if_above(score, so_far, so_far, score))
+    _tighten(box, rules, scratch, automaton, rules.bonuses + rules.prices, False)
+    if rules.prices and box.starts > 1:
+        # Where stars abound, uncounted ones fill every free band, and it is tighter to have none.
+        _tighten(box, rules, scratch, rules.starless, rules.bonuses, False)
     if rules.n_stars:
         _rule_out_few_stars(box, rules, scratch)
     return True

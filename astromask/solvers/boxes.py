@@ -13,7 +13,7 @@ import numpy as np
 
 from ..projection import ARCSEC_PER_RADIAN
 from .compiled import step
-from .problem import Field
+from .problem import NOISE, Field
 from .rules import Rules
 from .sphere import (
     Axes,
@@ -24,9 +24,7 @@ from .sphere import (
     position_angle,
     project,
     put_axes,
-    turned,
     vector,
-    warp,
     wrapped,
 )
 
@@ -45,6 +43,9 @@ BOX = np.dtype(
     ]
 )
 
+# The index's keys are large numbers, which hold a place in a row no better than this.
+_KEY_ERROR = 1e-8
+
 #: One element of a structured array.
 Record = Any
 
@@ -55,7 +56,7 @@ class Extent(NamedTuple):
     y: float
     d_y: float
     shift: float  # the greatest distance from the pivot
-    warp: float
+    warp: float  # how far the sphere can add to a source's flat displacement within the box
 
 
 @step
@@ -64,7 +65,17 @@ def extent_of(box: Record, field: Field) -> Extent:
     half_run = (box.starts - 1) * field.pitch / 2
     y, d_y = box.y + half_run, box.d_y + half_run
     shift = math.sqrt((abs(box.x) + box.d_x) ** 2 + (abs(y) + d_y) ** 2)
-    return Extent(y, d_y, shift, warp(field, shift))
+    span = field.reach + field.throw + field.sky_radius + shift
+    # Positions are exact at the middle of the box, so only the change in the sphere's term (see
+    # `sphere.warp`) counts. Its slope is under 5 span ** 2; the rest covers its effect on `swing`.
+    slope = 8 * (span / ARCSEC_PER_RADIAN) ** 2
+    return Extent(y, d_y, shift, slope * (box.d_x + d_y + span * box.d_turn))
+
+
+@step
+def middle_of(box: Record, extent: Extent) -> Axes:
+    """Return the pointing in the middle of a box."""
+    return moved(as_axes(box.axes), box.turn, box.x, extent.y)
 
 
 @step
@@ -91,7 +102,7 @@ def confine(box: Record, rules: Rules) -> bool:
     if allowed.radius == math.inf and len(allowed.angles) == 0:
         return True
     extent = extent_of(box, rules.field)
-    middle = moved(as_axes(box.axes), box.turn, box.x, extent.y)
+    middle = middle_of(box, extent)
     # Turning about the pivot carries the centre along too.
     wander = math.sqrt(box.d_x**2 + extent.d_y**2) + extent.shift * box.d_turn
     if allowed.radius < math.inf:
@@ -130,35 +141,35 @@ def _confine_turn(
 
 @step
 def _first_at_least(keys: np.ndarray, key: float) -> int:
-    low, high = 0, len(keys)
-    while low < high:
-        middle = (low + high) // 2
-        if keys[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    """Bisect, with arithmetic in place of a branch that the processor could not foresee."""
+    low, count = 0, len(keys)
+    while count > 1:
+        half = count // 2
+        low, count = low + half * (keys[low + half - 1] < key), count - half
+    return low + (keys[low] < key)
 
 
 @step
 def gather(box: Record, rules: Rules, spots: np.ndarray) -> None:
-    """Fill ``spots`` with the sources within reach of a box, projected about its pivot."""
-    index, axes = rules.index, as_axes(box.axes)
-    radius = (rules.field.reach + extent_of(box, rules.field).shift + 1.0) / ARCSEC_PER_RADIAN
-    nearest = math.cos(radius)
+    """Fill ``spots`` with the sources that may lie in the field anywhere in a box."""
+    field, index = rules.field, rules.index
+    extent = extent_of(box, field)
+    axes = middle_of(box, extent)
+    common = (field.reach + extent.shift) * box.d_turn + extent.warp + NOISE
+    x_reach, y_reach = field.widest + box.d_x + common, field.half_height + extent.d_y + common
+    radius = math.sqrt(x_reach**2 + y_reach**2) / ARCSEC_PER_RADIAN + _KEY_ERROR
     across, up = dot(axes[2], index.across), dot(axes[2], index.up)
     count = 0
     first_row = math.floor((up - radius) / index.row_height)
     for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
-        place = _first_at_least(index.keys, 4 * row + across - radius)
-        while place < len(index.keys) and index.keys[place] <= 4 * row + across + radius:
+        start = _first_at_least(index.keys, 4 * row + across - radius)
+        for place in range(start, _first_at_least(index.keys, 4 * row + across + radius)):
             direction = vector(index.directions[place])
-            if dot(direction, axes[2]) >= nearest:
-                spot = spots[count]
-                spot.pivot_x, spot.pivot_y = project(axes, direction)
-                spot.source, spot.shaded = index.order[place], True
-                count += 1
-            place += 1
+            depth = dot(direction, axes[2]) / ARCSEC_PER_RADIAN
+            spots[count].source, spots[count].shaded = index.order[place], True
+            count += (abs(dot(direction, axes[0])) <= x_reach * depth) & (
+                abs(dot(direction, axes[1])) <= y_reach * depth
+            )
     box.n_spots = count
 
 
@@ -181,20 +192,22 @@ def in_field(
 
 
 @step
-def sky_room(spot: Record, source: Record, axes: Axes, field: Field, blockers: np.ndarray) -> float:
-    """Return by how much the neighbours miss the circles round a source's off-source points."""
+def sky_room(
+    source: Record, x: float, y: float, axes: Axes, field: Field, blockers: np.ndarray
+) -> float:
+    """Return by how much the neighbours miss the off-source circles of a source at (x, y)."""
     least = math.inf
     for blocker in range(source.blockers_start, source.blockers_stop):
-        x, y = project(axes, vector(blockers[blocker]))
-        along = (x - spot.x) * field.sin_tilt + (y - spot.y) * field.cos_tilt
-        across = (x - spot.x) * field.cos_tilt - (y - spot.y) * field.sin_tilt
+        other_x, other_y = project(axes, vector(blockers[blocker]))
+        along = (other_x - x) * field.sin_tilt + (other_y - y) * field.cos_tilt
+        across = (other_x - x) * field.cos_tilt - (other_y - y) * field.sin_tilt
         least = min(least, (abs(along) - field.throw) ** 2 + across**2)
     return math.sqrt(least) - field.sky_radius
 
 
 @step
 def sift(box: Record, rules: Rules, spots: np.ndarray, spare: float, fresh: bool) -> None:
-    """Turn a box's spots to its middle angle, and drop those that it can nowhere observe.
+    """Place a box's spots as seen from its middle, and drop those that it can nowhere observe.
 
     They are only moved behind the rest, so the list still serves the boxes that enclose this one.
     If the spots are ``fresh`` from `gather`, there are no such boxes, and sky that is clear
@@ -202,35 +215,24 @@ def sift(box: Record, rules: Rules, spots: np.ndarray, spare: float, fresh: bool
     """
     field, sources, blockers = rules.field, rules.sources, rules.blockers
     extent = extent_of(box, field)
-    cos, sin = math.cos(box.turn), math.sin(box.turn)
-    axes = turned(as_axes(box.axes), box.turn)
+    axes = middle_of(box, extent)
     # An off-source point swings round its target, and both it and the neighbour are warped.
     sky_slack = field.throw * box.d_turn + 2 * extent.warp
     kept = 0
     for place in range(box.n_spots):
-        spot = spots[place]
-        source = sources[spot.source]
-        spot.x = spot.pivot_x * cos - spot.pivot_y * sin
-        spot.y = spot.pivot_x * sin + spot.pivot_y * cos
-        x_slack = box.d_x + swing(spot.y, spot.x, box.d_turn) + extent.warp
-        y_slack = extent.d_y + swing(spot.x, spot.y, box.d_turn) + extent.warp
-        if not in_field(source, field, spot.x - box.x, spot.y - extent.y, x_slack, y_slack, spare):
-            continue
-        if spot.shaded:
-            room = sky_room(spot, source, axes, field, blockers)
-            if room + sky_slack < spare:
-                continue
-            if fresh and room - sky_slack >= spare:
-                spot.shaded = False
-        _swap(spot, spots[kept])
-        kept += 1
+        number, shaded = spots[place].source, spots[place].shaded
+        source = sources[number]
+        x, y = project(axes, vector(source.direction))
+        pivot_x, pivot_y = x + box.x, y + extent.y
+        x_slack = box.d_x + swing(pivot_y, pivot_x, box.d_turn) + extent.warp
+        y_slack = extent.d_y + swing(pivot_x, pivot_y, box.d_turn) + extent.warp
+        keep = in_field(source, field, x, y, x_slack, y_slack, spare)
+        if keep & shaded & (source.blockers_start < source.blockers_stop):
+            room = sky_room(source, x, y, axes, field, blockers)
+            keep = room + sky_slack >= spare
+            shaded = not (fresh & (room - sky_slack >= spare))
+        spot = spots[kept]
+        spots[place].source, spots[place].shaded = spot.source, spot.shaded
+        spot.source, spot.shaded, spot.x, spot.y = number, shaded, pivot_x, pivot_y
+        kept += keep
     box.n_spots = kept
-
-
-@step
-def _swap(one: Record, other: Record) -> None:
-    one.pivot_x, other.pivot_x = other.pivot_x, one.pivot_x
-    one.pivot_y, other.pivot_y = other.pivot_y, one.pivot_y
-    one.source, other.source = other.source, one.source
-    one.shaded, other.shaded = other.shaded, one.shaded
-    other.x, other.y = one.x, one.y

@@ -18,9 +18,9 @@ def sky_rooms(
     problem: Problem, sources: np.ndarray, axes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return how far each of the sources' neighbours is from blocking, and whose neighbour it is."""
-    field, counts = problem.field, sources["blockers_stop"] - sources["blockers_start"]
+    field, counts = problem.field, sources["bystanders_stop"] - sources["blockers_start"]
     owner = np.repeat(np.arange(len(sources)), counts)
-    blocker = np.arange(len(owner)) + (sources["blockers_stop"] - counts.cumsum())[owner]
+    blocker = np.arange(len(owner)) + (sources["bystanders_stop"] - counts.cumsum())[owner]
     x, y = np.subtract(
         to_mask_frame(axes, problem.blockers[blocker]),
         to_mask_frame(axes, sources["direction"][owner]),

@@ -30,6 +30,7 @@ SOURCE = np.dtype(
         ("fits_stop", "i4"),
         ("blockers_start", "i4"),  # its slice of Problem.blockers
         ("blockers_stop", "i4"),
+        ("bystanders_stop", "i4"),  # after those come neighbours that can only limit the clearance
         ("row", "i4"),  # in the catalogue
         ("required", "?"),
         ("star", "?"),
@@ -65,6 +66,7 @@ class Field(NamedTuple):
     pitch: float
     half_height: float
     half_width: float  # the greatest |x| of any target
+    widest: float  # or of any star
     reach: float  # no source of a mask is further from its centre
     radius: float  # of the circle that cuts the corners; infinite if there is none
     sin_tilt: float
@@ -113,8 +115,13 @@ class Problem:
 
     @property
     def proof_spare(self) -> float:
-        """The room to every limit of the pointings that a bound speaks of."""
-        return self.margin + self.tolerance
+        """The room to every limit of the pointings that a bound covers.
+
+        Whether a solver meets a mask with less room than this is luck. So it covers more than the
+        tolerance asks, which costs little and makes the score all but independent of luck.
+        """
+        finest = 4 * (self.design_spare - self.margin)
+        return self.margin + min(self.tolerance, max(self.tolerance / 20, finest))
 
     @property
     def design_spare(self) -> float:

@@ -79,10 +79,10 @@ def _shrink(box: Record, bounds: np.ndarray, floor: float, pitch: float) -> tupl
 def loosest_axis(box: Record, rules: Rules) -> int:
     """Choose the axis whose extent inflates the bound most, judged as an error in height.
 
-    An axis that moves no source by an eighth of the tolerance is done. When all are, the bound
+    An axis that moves no source by an eighth of the gap between the two spares is done. When all are, the bound
     is no more than the score in the middle of the best lane, which closes the box.
     """
-    field, done = rules.field, rules.tolerance / 8
+    field, done = rules.field, abs(rules.proof_spare - rules.design_spare) / 8
     axis, most = TOO_SMALL, 0.0
     if box.starts > 1:
         axis, most = STARTS, field.pitch * TUNE[0]
@@ -135,7 +135,12 @@ def _examine(
         return False
     bound, best_y = _shrink(box, bench.boxes.bounds, floor, rules.field.pitch)
     box.bound = min(box.bound, bound)
-    if box.bound > floor and box.starts == 1 and goal == SETTLE:
+    if (
+        box.bound > floor
+        and box.starts == 1
+        and goal == SETTLE
+        and (tally.score == 0 or box.d_turn * rules.field.half_width < TUNE[3] * rules.field.pitch)
+    ):
         axes = moved(as_axes(box.axes), box.turn, box.x, best_y)
         score = score_near(axes, bench.probe[0], rules, bench.probes, floor)
         if score > floor:

@@ -11,14 +11,15 @@ from .patterns import Patterns, halve_gapped_fits, is_one_run
 from .problem import NOTHING, STAR, Allowed, Field, Problem
 
 #: The most positions of the mask up a column of sky that one box may hold.
-MAX_STARTS = 32
+MAX_STARTS = 128
+
+#: A fit seldom spans more rows of offers than this.
+ROWS_AT_ONCE = 3
 
 #: A source near a box.
 SPOT = np.dtype(
     [
-        ("pivot_x", "f8"),  # in the box's own axes
-        ("pivot_y", "f8"),
-        ("x", "f8"),  # in those axes after the box's middle turn
+        ("x", "f8"),  # from the box's pivot, after its middle turn
         ("y", "f8"),
         ("source", "i4"),
         ("shaded", "?"),  # whether a neighbour may fall on an off-source point
@@ -52,16 +53,17 @@ class Rules(NamedTuple):
     index: SkyIndex
     weights: np.ndarray  # of each source in the packing; see `packing_weights`
     duties: np.ndarray  # the same for a packing of just the sources that a mask must have
-    surplus: float  # by how much a valid mask's weight exceeds its score
+    bonuses: float  # the weight that a valid mask has beyond its score, from required targets
+    prices: float  # and from stars
     n_required: int
     n_stars: int
     one_mask: Automaton  # exact
     column: Automaton  # for many masks at once, which cannot count each one's stars
+    starless: Automaton  # the same, but with no star taking a band
     dead_offers: np.ndarray  # rows of (first band, pattern) that would take a dead band
     stretches: np.ndarray  # rows of (start, stop) of bands, which no pattern straddles
     proof_spare: float
     design_spare: float
-    tolerance: float
 
 
 class Scratch(NamedTuple):
@@ -86,8 +88,8 @@ def exact_automaton(problem: Problem) -> Automaton | None:
     return automaton(packing_patterns(problem), problem.n_stars * problem.stars_take_bands)
 
 
-def packing_weights(problem: Problem) -> tuple[np.ndarray, float]:
-    """Return each source's weight, and by how much a valid mask's weight exceeds its score.
+def packing_weights(problem: Problem) -> tuple[np.ndarray, float, float]:
+    """Return each source's weight, and the sums of the bonuses and the prices of a valid mask.
 
     A required target gets a bonus above all that it can displace. A star that takes a band gets
     a price. Any price keeps a bound true; one near the worth of a band keeps it tight where stars
@@ -98,7 +100,7 @@ def packing_weights(problem: Problem) -> tuple[np.ndarray, float]:
     bonus = (1 + max(bits.bit_count() for bits in problem.patterns)) * priorities[-1]
     price = priorities[len(priorities) // 4] * problem.stars_take_bands
     weights = sources["priority"] + bonus * sources["required"] + price * sources["star"]
-    return weights, float(bonus * sources["required"].sum() + price * problem.n_stars)
+    return weights, float(bonus * sources["required"].sum()), float(price * problem.n_stars)
 
 
 def without_gaps(problem: Problem) -> Problem:
@@ -117,8 +119,9 @@ def lay_out(problem: Problem) -> Rules:
         problem = without_gaps(problem)
     patterns, sources = packing_patterns(problem), problem.sources
     one_mask, column = exact_automaton(problem), automaton(patterns, None)
-    assert one_mask is not None and column is not None
-    weights, surplus = packing_weights(problem)
+    starless = automaton(patterns, 0)
+    assert one_mask is not None and column is not None and starless is not None
+    weights, bonuses, prices = packing_weights(problem)
     splits = problem.dead & all(map(is_one_run, patterns))
     return Rules(
         field=problem.field,
@@ -129,16 +132,17 @@ def lay_out(problem: Problem) -> Rules:
         index=_sky_index(sources["direction"], problem.field.reach),
         weights=weights,
         duties=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
-        surplus=surplus,
+        bonuses=bonuses,
+        prices=prices,
         n_required=int(sources["required"].sum()),
         n_stars=problem.n_stars,
         one_mask=one_mask,
         column=column,
+        starless=starless,
         dead_offers=np.argwhere(takes_dead_band(problem)).copy(),
         stretches=np.flatnonzero(np.diff(splits, prepend=True, append=True)).reshape(-1, 2),
         proof_spare=problem.proof_spare,
         design_spare=problem.design_spare,
-        tolerance=problem.tolerance,
     )
 
 
@@ -167,7 +171,7 @@ def _sky_index(directions: np.ndarray, reach: float) -> SkyIndex:
 
 def new_scratch(rules: Rules) -> Scratch:
     """Allocate working memory."""
-    n_rows = rules.field.n_bands + MAX_STARTS
+    n_rows = rules.field.n_bands + MAX_STARTS + ROWS_AT_ONCE
     offers = lanes.grid(
         n_rows, max(rules.fits["pattern"].max(), STAR, *rules.dead_offers[:, 1]) + 1
     )

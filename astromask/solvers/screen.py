@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..projection import ARCSEC_PER_RADIAN
-from .boxes import BOX, Record, swing
+from .boxes import BOX, Record, sky_room, swing
 from .compiled import kernel, step
 from .problem import Field, Problem
 from .rules import MAX_STARTS
-from .sphere import as_axes, moved, put_axes, warp
+from .sphere import as_axes, moved, put_axes, turned, warp
 from .tiles import Tile
 
-TUNE = tuple(map(float, os.environ.get("MESH", "0.3,3,3,10").split(",")))
+TUNE = tuple(map(float, os.environ.get("MESH", "0.4,2,3,40").split(",")))
 
 _FINEST = 1e-9
 
@@ -32,20 +32,11 @@ class Mesh(NamedTuple):
     run: int  # the most cells, one above another, in a box
 
 
-def choose_mesh(problem: Problem) -> Mesh:
-    """Choose boxes that just tell one band from the next, and that the sphere hardly warps."""
-    field = problem.field
+def choose_mesh(field: Field) -> Mesh:
+    """Choose boxes that can just tell one band from the next."""
     d_turn = min(TUNE[0] * field.pitch / field.half_width, math.radians(5))
-    mesh = Mesh(d_turn, field.half_width / TUNE[1], TUNE[2] * field.pitch, int(TUNE[3]))
-    # The padding in `_set_box` may add to the starts.
-    while (mesh.run * mesh.height + mesh.width * d_turn) * 1.01 > MAX_STARTS * field.pitch or (
-        warp(field, 0.6 * math.hypot(mesh.width, mesh.run * mesh.height)) > problem.tolerance / 4
-    ):
-        if mesh.run > 1:
-            mesh = mesh._replace(run=mesh.run - 1)
-        else:
-            mesh = mesh._replace(width=mesh.width / 2, height=mesh.height / 2)
-    return mesh
+    width = min(field.half_width / TUNE[1], 4 * field.pitch / d_turn)
+    return Mesh(d_turn, width, TUNE[2] * field.pitch, int(TUNE[3]))
 
 
 def screen_tile(
@@ -58,7 +49,9 @@ def screen_tile(
     sums = np.empty((columns + 1, rows + 1))
     boxes = np.empty(len(slices) * columns * rows, BOX)
     mesh = mesh._replace(width=width, height=height)
-    count = _screen(tile, problem.sources, problem.field, mesh, slices, floor, sums, boxes)
+    count = _screen(
+        tile, problem.sources, problem.blockers, problem.field, mesh, slices, floor, sums, boxes
+    )
     return boxes[:count].copy()
 
 
@@ -66,6 +59,7 @@ def screen_tile(
 def _screen(
     tile: Tile,
     sources: np.ndarray,
+    blockers: np.ndarray,
     field: Field,
     mesh: Mesh,
     slices: np.ndarray,
@@ -76,7 +70,7 @@ def _screen(
     count, n_rows = 0, sums.shape[1] - 1
     for number in range(len(slices)):
         turn, d_turn = slices[number, 0], slices[number, 1]
-        _add_up(tile, sources, field, mesh, turn, d_turn, sums)
+        _add_up(tile, sources, blockers, field, mesh, turn, d_turn, sums)
         for column in range(sums.shape[0] - 1):
             row = 0
             while row < n_rows:
@@ -104,6 +98,7 @@ def _cells(low: float, high: float, radius: float, size: float, count: int) -> t
 def _add_up(
     tile: Tile,
     sources: np.ndarray,
+    blockers: np.ndarray,
     field: Field,
     mesh: Mesh,
     turn: float,
@@ -116,13 +111,16 @@ def _add_up(
     common = warp(field, tile.radius) + _FINEST
     x_slack = swing(field.half_height, field.half_width, d_turn) + common
     y_reach = field.half_height + swing(field.half_width, field.half_height, d_turn) + common
-    cos, sin = math.cos(turn), math.sin(turn)
+    sky_slack = field.throw * d_turn + 2 * common
+    cos, sin, axes = math.cos(turn), math.sin(turn), turned(as_axes(tile.axes), turn)
     for column in range(n_columns + 1):
         for row in range(n_rows + 1):
             sums[column, row] = 0.0
     for place in range(len(tile.sources)):
         source = sources[tile.sources[place]]
         x, y = tile.x[place] * cos - tile.y[place] * sin, tile.x[place] * sin + tile.y[place] * cos
+        if sky_room(source, x, y, axes, field, blockers) + sky_slack < 0:
+            continue
         x_low, x_high = x - source.x_max - x_slack, x - source.x_min + x_slack
         left, right = _cells(x_low, x_high, tile.radius, mesh.width, n_columns)
         bottom, top = _cells(y - y_reach, y + y_reach, tile.radius, mesh.height, n_rows)

@@ -46,27 +46,35 @@ class BoxQueue:
         """The greatest bound of any box."""
         return -self._heap[0][0] if self._heap else 0.0
 
-    def push(self, boxes: np.ndarray, chunk: int = _CHUNK) -> None:
-        """Add boxes that are sorted best first."""
+    def push(self, boxes: np.ndarray) -> None:
+        """Add boxes that are sorted best first. The best go in the smallest chunks."""
         self.size += len(boxes)
-        for start in range(0, len(boxes), chunk):
-            part = boxes[start : start + chunk]
-            heapq.heappush(self._heap, (-part["bound"][0], next(self._arrivals), part))
+        start, length = 0, 8
+        while start < len(boxes):
+            chunk = boxes[start : start + length]
+            heapq.heappush(self._heap, (-chunk["bound"][0], next(self._arrivals), chunk))
+            start, length = start + length, 3 * length
 
-    def pop(self, count: int, score: float) -> list[np.ndarray]:
-        """Take the best chunks, and forget all once none can beat ``score``."""
-        chunks = []
-        while len(chunks) < count and beats(self.bound, score):
+    def pop(self, count: int, score: float) -> np.ndarray:
+        """Take about ``count`` of the best boxes, best first, dropping any that cannot beat a score."""
+        chunks = [_NO_BOXES]
+        while count > 0 and beats(self.bound, score):
             chunks.append(heapq.heappop(self._heap)[2])
-            self.size -= len(chunks[-1])
+            self.size, count = self.size - len(chunks[-1]), count - len(chunks[-1])
         if not beats(self.bound, score):
             self._heap, self.size = [], 0
-        return chunks
+        boxes = _joined(chunks)
+        return best_first(boxes[beats(boxes["bound"], score)])
+
+
+def _joined(chunks: list[np.ndarray]) -> np.ndarray:
+    # As raw bytes, since numpy is slow to compare the fields of structured arrays.
+    return np.concatenate([chunk.view(np.uint8) for chunk in chunks]).view(BOX)
 
 
 def best_first(boxes: np.ndarray) -> np.ndarray:
     """Sort boxes by falling bound."""
-    return boxes[np.argsort(-boxes["bound"], kind="stable")]
+    return boxes.take(np.argsort(-boxes["bound"], kind="stable"))
 
 
 class _Outcome(NamedTuple):
@@ -86,7 +94,7 @@ class Frontier:
         self.unrated, self.rated = BoxQueue(), BoxQueue()
         self.unsettled = 0.0
         self.n_bounds = 0
-        self._mesh = choose_mesh(problem)
+        self._mesh = choose_mesh(problem.field)
         self._tiles = tiles(problem)[::-1]
         self._n_tiles, self._n_slices = len(self._tiles), 1
         self._slices = np.empty((0, 2))  # what is left of the last tile
@@ -114,22 +122,29 @@ class Frontier:
 
     def advance(self, run: Callable[..., Iterator[_Outcome]], settle: bool) -> None:
         """Run one batch. It refines rated boxes only if asked to ``settle``."""
-        score = self.monitor.score
-        rating = (self._tiles or self.unrated.size) and self.rated.size < _MAX_WAITING
-        n_settling = settle * (_SCOUTS if rating else _BATCH)
-        tasks = [partial(self.refine, boxes, SETTLE) for boxes in self.rated.pop(n_settling, score)]
-        unrated = self.unrated.pop(_BATCH - len(tasks), score)
-        tasks += [partial(self.refine, boxes, RATE) for boxes in unrated]
-        while len(tasks) < _BATCH and (job := self._next_slices(score)):
+        tasks: list[Callable[[], _Outcome]] = []
+        if settle:
+            to_rate = (self._tiles or self.unrated.size) and self.rated.size < _MAX_WAITING
+            tasks += self._deal(self.rated, _SCOUTS if to_rate else _BATCH, SETTLE)
+        to_screen = self._tiles and self.unrated.size < _MAX_WAITING
+        tasks += self._deal(self.unrated, _SCOUTS if to_screen else _BATCH - len(tasks), RATE)
+        while to_screen and len(tasks) < _BATCH and (job := self._next_slices(self.monitor.score)):
             tasks.append(partial(self._screen, *job))
-        for outcome in list(run(lambda task: task(), tasks)):
-            self.unrated.push(outcome.unrated)
-            self.rated.push(outcome.rated)
+        outcomes = list(run(lambda task: task(), tasks))
+        self.unrated.push(best_first(_joined([_NO_BOXES] + [each.unrated for each in outcomes])))
+        self.rated.push(best_first(_joined([_NO_BOXES] + [each.rated for each in outcomes])))
+        for outcome in outcomes:
             if (tally := outcome.tally) is not None:
                 self.monitor.found(tally["axes"], tally["score"])
                 self.unsettled = max(self.unsettled, tally["unsettled"])
                 self.n_bounds += tally["n_bounds"]
         self._effort = min(self._effort * 3 // 2, _MOST_EFFORT)
+
+    def _deal(self, queue: BoxQueue, n_tasks: int, goal: int) -> list[Callable[[], _Outcome]]:
+        """Deal the best boxes of a queue round some tasks, like cards."""
+        boxes = queue.pop(n_tasks * (self._effort // 200), self.monitor.score)
+        hands = (boxes[first::n_tasks].copy() for first in range(min(n_tasks, len(boxes))))
+        return [partial(self.refine, hand, goal) for hand in hands]
 
     def _next_slices(self, score: float) -> tuple[Tile, np.ndarray] | None:
         if not self._tiles or not beats(self._tiles[-1].bound, score):
@@ -148,7 +163,7 @@ class Frontier:
 
     def _screen(self, tile: Tile, angles: np.ndarray) -> _Outcome:
         boxes = screen_tile(self.problem, tile, self._mesh, angles, self.monitor.score)
-        return _Outcome(best_first(boxes), _NO_BOXES, None)
+        return _Outcome(boxes, _NO_BOXES, None)
 
     def refine(self, boxes: np.ndarray, goal: int) -> _Outcome:
         """Take boxes towards a goal, for one task's effort."""
@@ -161,8 +176,8 @@ class Frontier:
         refine(boxes, self.rules, self._local.bench, goal, tallies, kept)
         kept, rest = kept[: tally["n_kept"]], boxes[tally["n_begun"] :]
         if goal == RATE:
-            return _Outcome(rest, best_first(kept), tally)
-        return _Outcome(_NO_BOXES, best_first(np.concatenate([kept, rest])), tally)
+            return _Outcome(rest, kept, tally)
+        return _Outcome(_NO_BOXES, _joined([kept, rest]), tally)
 
 
 @contextmanager

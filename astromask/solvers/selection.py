@@ -63,7 +63,7 @@ class Selector:
         self._rules = lay_out(problem)._replace(sources=problem.sources, fits=problem.fits)
         self._spots = np.empty(len(problem.sources), SPOT)
         self._automaton = exact_automaton(problem)
-        self._weights, _ = packing_weights(problem)
+        self._weights = packing_weights(problem)[0]
         self._heights = np.array([bits.bit_length() for bits in problem.patterns])
         self._sizes = np.array([bits.bit_count() for bits in problem.patterns])
         self._takes_dead_band = takes_dead_band(problem)

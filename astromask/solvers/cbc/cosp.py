@@ -5,21 +5,24 @@ the sphere. If that falls short of the model's promise, the window is halved.
 """
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
+from ...projection import ARCSEC_PER_RADIAN
 from ..boxes import BOX, extent_of
 from ..ils import LocalSearch
 from ..monitor import Monitor
-from ..problem import Problem, beats
+from ..problem import NOISE, Problem, beats
 from ..refine import RATE, TO_WINDOWS, TURN, X, Y, halve
 from ..rules import exact_automaton
 from ..search import BoxQueue, Frontier, best_first, thread_map
 from ..selection import Selector, pointing_box
-from ..sphere import as_axes, moved, nearest_allowed
+from ..sphere import as_axes, moved, nearest_allowed, pole_distance
 from ..tiles import slices, tiles
+from .child import maximize_in_child
 from .discrete import discrete_model
-from .engine import Answer, maximize, maximize_at_length
+from .engine import Answer, maximize
 from .packing import undominated
 from .program import Program
 from .published import CENTER, published_model
@@ -40,6 +43,9 @@ class Windows:
         self.queue = BoxQueue()
         self.unsettled = elsewhere
         self._ceiling = problem.ceiling()
+        # Where the turn moves sources by more than this, halving is cheaper than asking CBC;
+        # but for a large throw, only CBC can close a window at all.
+        self._most_swing = np.inf if exact_automaton(problem) is None else 4 * problem.tolerance
 
     @property
     def bound(self) -> float:
@@ -94,6 +100,9 @@ class Windows:
 
     def _settle(self, window: np.ndarray) -> None:
         """Close a window, or put its halves in the queue."""
+        if window["d_turn"][0] * self.problem.field.reach > self._most_swing:
+            self._halve(window)
+            return
         model = self.model(window, self.problem.proof_spare)
         if model is None:
             return
@@ -124,10 +133,14 @@ class Windows:
         box, field = as_record(window), self.problem.field
         swing = box.d_turn * (field.reach + extent_of(box, field).shift)
         # A shift of the whole width changes as much as a shift of one pitch does.
-        axes = [(swing, 1.0, TURN), (box.d_x, field.pitch / field.half_width, X), (box.d_y, 1.0, Y)]
-        wide = [
-            (size * worth, axis) for size, worth, axis in axes if size > self.problem.tolerance / 16
-        ]
+        x_worth, y_worth = field.pitch / field.half_width, 1.0
+        if len(self.problem.allowed.angles):  # then a shift turns the mask too, with north
+            to_pole = pole_distance(moved(as_axes(box.axes), box.turn, box.x, box.y))
+            drift = 2 * field.reach / (to_pole * ARCSEC_PER_RADIAN + box.d_x + box.d_y + NOISE)
+            x_worth, y_worth = x_worth + drift, y_worth + drift
+        axes = (swing, 1.0, TURN), (box.d_x, x_worth, X), (box.d_y, y_worth, Y)
+        least = self.problem.tolerance / 16
+        wide = [(size * worth, axis) for size, worth, axis in axes if size > least]
         return max(wide)[1] if wide else None
 
     def _halve(self, window: np.ndarray) -> None:
@@ -145,6 +158,8 @@ class PublishedWindows(Windows):
 
     def __init__(self, problem: Problem, monitor: Monitor, elsewhere: float = 0.0) -> None:
         super().__init__(problem, monitor, elsewhere)
+        # Keep the centres together, as published, unless north turns far across them.
+        self._most_swing = problem.field.pitch / 8
         for tile in tiles(problem):
             for turn, d_turn in slices(tile, problem.allowed.angles, np.pi):
                 window = np.zeros(1, BOX)
@@ -165,28 +180,22 @@ class PublishedWindows(Windows):
 
     def _maximize(self, window: np.ndarray, model: Model) -> Answer:
         """Run CBC with the paper's primal heuristic: the OSP at each relaxation's centre."""
-        box, field = as_record(window), self.problem.field
-        # Where north turns this much across the window, a long solve would prove little.
-        if box.d_turn * field.reach > field.pitch / 8:
-            return Answer(None, False)
-        best, last = (np.eye(3), 0.0), None
-        # For a large throw the OSP needs CBC, which cannot be called from inside itself.
-        quick = exact_automaton(self.problem) is not None
+        monitor, bound = self.monitor, window["bound"][0]
+        # A tiny model is usually solved before a child process could start.
+        if len(model.program.columns) <= _MAX_PLACEMENTS:
+            answer = maximize(model.program, monitor.score, _MAX_NODES)
+            if answer.proved:
+                return answer
 
+        @lru_cache(maxsize=1)
         def heuristic(x: float, y: float) -> float:
-            nonlocal best, last
-            if quick and (x, y) != last:
-                best, last = max(best, self._scored(window, x, y), key=lambda pair: pair[1]), (x, y)
-            return best[1]
+            monitor.found(*self._scored(window, x, y))
+            return monitor.score
 
         def go_on() -> bool:
-            self.monitor.found(*best)
-            bound = max(self.bound, box.bound)
-            return self._report(bound) and beats(box.bound, self.monitor.score)
+            return self._report(max(self.bound, bound)) and beats(bound, monitor.score)
 
-        answer = maximize_at_length(model.program, self.monitor.score, CENTER, heuristic, go_on)
-        self.monitor.found(*best)
-        return answer
+        return maximize_in_child(model.program, monitor.score, CENTER, heuristic, go_on)
 
 
 FORMULATIONS = {"windows": Windows, "paper": PublishedWindows}
