@@ -16,7 +16,7 @@ from .options import Options
 from .projection import ARCSEC_PER_RADIAN, unit_vectors
 from .quantities import arcsec
 from .solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
-from .solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem
+from .solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem, working_tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: Options) -> Job:
         n_stars=options.alignment_stars,
         stars_take_bands=instrument.alignment_takes_bands,
         margin=options.margin,
-        tolerance=options.tolerance,
+        tolerance=working_tolerance(field, options.tolerance),
         zones=(float(arcsec(instrument.lower_zone)), float(arcsec(instrument.upper_zone))),
         continuous_slits=instrument.continuous_slits,
         nods=catalog.nod,

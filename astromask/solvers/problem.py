@@ -115,20 +115,13 @@ class Problem:
 
     @property
     def proof_spare(self) -> float:
-        """The room to every limit of the pointings that a bound covers.
-
-        Whether a solver meets a mask with less room than this is luck. So it covers more than the
-        tolerance asks, which costs little and makes the score all but independent of luck.
-        """
-        finest = 4 * (self.design_spare - self.margin)
-        return self.margin + min(self.tolerance, max(self.tolerance / 20, finest))
+        """The room to every limit of the pointings that a bound covers."""
+        return self.margin + self.tolerance
 
     @property
     def design_spare(self) -> float:
         """The least room to every limit at a pointing that a solver chooses."""
-        # The tangent plane overstates the distance from a sky point to a neighbour by this much.
-        stretch = self.field.sky_radius * (self.field.reach / ARCSEC_PER_RADIAN) ** 2
-        return self.margin + ROUNDING_ROOM + stretch
+        return self.margin + _least_room(self.field)
 
     def bands_of(self, placement: np.void) -> list[int]:
         """Return the bands of a placement, counted from the least y."""
@@ -143,6 +136,20 @@ class Problem:
         """Return the simplest true bound: the best priorities, one for each band."""
         bands = int((~self.dead).sum()) - self.n_stars * self.stars_take_bands
         return math.fsum(np.sort(self.sources["priority"][among])[::-1][: max(bands, 0)])
+
+
+def _least_room(field: Field) -> float:
+    # The tangent plane overstates the distance from a sky point to a neighbour by this much.
+    return ROUNDING_ROOM + field.sky_radius * (field.reach / ARCSEC_PER_RADIAN) ** 2
+
+
+def working_tolerance(field: Field, asked: float) -> float:
+    """Return the tolerance that the solvers use.
+
+    Whether they meet a mask with less room than that is luck. So they prove more than was asked,
+    which costs little and makes the score all but independent of luck.
+    """
+    return min(asked, max(asked / 20, 4 * _least_room(field)))
 
 
 class Result(NamedTuple):

@@ -45,7 +45,7 @@ class Windows:
         self._ceiling = problem.ceiling()
         # Where the turn moves sources by more than this, halving is cheaper than asking CBC;
         # but for a large throw, only CBC can close a window at all.
-        self._most_swing = np.inf if exact_automaton(problem) is None else 4 * problem.tolerance
+        self._most_swing = np.inf if exact_automaton(problem) is None else 2 * problem.tolerance
 
     @property
     def bound(self) -> float:
@@ -83,11 +83,11 @@ class Windows:
         if not beats(bound, score):
             return None
         if self.queue.bound == bound:
-            (windows,) = self.queue.pop(1, score)
+            windows = self.queue.pop(1, score)
             self.queue.push(windows[1:])
             return self._rated(windows[:1])
         if frontier.rated.bound == bound:
-            boxes = frontier.refine(*frontier.rated.pop(1, score), TO_WINDOWS).rated
+            boxes = frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS).rated
             self.queue.push(boxes[boxes["starts"] == 1])
             frontier.rated.push(boxes[boxes["starts"] > 1])
         else:

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...projection import to_mask_frame
-from ..boxes import Record, extent_of, swing
+from ..boxes import Record, extent_of, middle_of, swing
 from ..problem import Problem
 from ..selection import Selector
-from ..sphere import as_axes, turned
 from .program import Program
 
 
@@ -53,9 +52,9 @@ def as_record(window: np.ndarray) -> Record:
 def flatten(problem: Problem, window: np.ndarray, sources: np.ndarray) -> Flat:
     """Project some sources into a window."""
     box = as_record(window)
-    axes = np.array(turned(as_axes(box.axes), box.turn))
-    x, y = to_mask_frame(axes, sources["direction"])
-    warp = extent_of(box, problem.field).warp
+    extent = extent_of(box, problem.field)
+    x, y = to_mask_frame(np.array(middle_of(box, extent)), sources["direction"])
+    x, y, warp = x + box.x, y + box.y, extent.warp
     # `swing` is plain arithmetic, so it takes arrays too.
     across: Any = x
     along: Any = y
