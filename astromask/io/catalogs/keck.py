@@ -36,7 +36,9 @@ def looks_like(layout: re.Pattern[str], lines: Sequence[str]) -> bool:
 def may_head(header: Header, lines: Sequence[str], coords: bool) -> bool:
     """Return whether column names may be a mere remark above a MAGMA list."""
     in_order = re.match(r"(?i)\S+ pri\S* mag", " ".join(header.names))
-    row = next((line for line in lines[header.line :] if is_data(line.split())), "")
+    row = next(
+        (line for line in lines[header.line : header.line + 200] if is_data(line.split())), ""
+    )
     if coords:
         return bool(in_order) or is_comment(lines[header.line - 1])
     return bool(in_order) and header.separator is None and len(row.split()) > len(header.names)
