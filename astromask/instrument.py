@@ -285,7 +285,11 @@ def _checked(spec: dataclasses.Field[Any], value: Any) -> Any:
         return whole_number(value, name, 0)
     if name == "neighbor_mag_limit":
         value = value.to_value(u.mag) if getattr(value, "unit", None) == u.mag else value
-        if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Real)
+            or not np.isfinite(float(value))
+        ):
             raise InputError(f"neighbor_mag_limit must be one magnitude, not {value!r}.")
         return float(value)
     if name == "dead_bands":

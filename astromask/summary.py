@@ -32,7 +32,7 @@ def mask_facts(mask: Mask) -> dict[str, str]:
         "Targets": f"{len(mask.targets)} chosen, {len(mask.left_out)} left out",
         "Stars": f"{len(mask.stars)} for alignment",
         "Bands": ", ".join(bands),
-        "Clearance": f"{mask.clearance:.4f}",
+        "Clearance": "unknown" if math.isnan(mask.clearance.value) else f"{mask.clearance:.4f}",
     }
 
 

@@ -64,7 +64,9 @@ def test_only_whole_masks_are_read():
 
 
 def test_nothing_is_overwritten_unless_asked(mask, tmp_path):
-    writers = dict.fromkeys(mask_files(mask, tmp_path), mask.write) | {tmp_path / "a": EMIR.write}
+    writers = dict.fromkeys(mask_files(mask.name, mask.instrument, tmp_path), mask.write) | {
+        tmp_path / "a": EMIR.write
+    }
     for path, write in writers.items():
         path.write_text("old")
         with pytest.raises(InputError, match="already exists") as caught:
@@ -101,8 +103,16 @@ def test_overwriting_keeps_links_and_modes(tmp_path):
 
 def test_bar_files_apply_only_to_an_instrument_with_bars(mask, tmp_path):
     emir, _ = example(EMIR)
-    assert list(mask_files(emir, tmp_path).values()) == ["fits", "ds9", "ecsv", "csv"]
-    for path in mask_files(mask, tmp_path).keys() - mask_files(emir, tmp_path).keys():
+    assert list(mask_files(emir.name, emir.instrument, tmp_path).values()) == [
+        "fits",
+        "ds9",
+        "ecsv",
+        "csv",
+    ]
+    for path in (
+        mask_files(mask.name, mask.instrument, tmp_path).keys()
+        - mask_files(emir.name, emir.instrument, tmp_path).keys()
+    ):
         with pytest.raises(InputError, match="bar_scale and bar_center, which EMIR lacks"):
             emir.write(path)
 
@@ -127,7 +137,9 @@ def test_file_names_keep_what_tells_masks_apart():
 @pytest.mark.parametrize("name", HOSTILE, ids=range(len(HOSTILE)))
 def test_no_name_breaks_any_file(tmp_path, name):
     mask = hostile_mask(name)
-    paths = {format: path for path, format in mask_files(mask, tmp_path).items()}
+    paths = {
+        format: path for path, format in mask_files(mask.name, mask.instrument, tmp_path).items()
+    }
     for path in paths.values():
         mask.write(path)
     assert set(tmp_path.iterdir()) == set(paths.values())
@@ -154,14 +166,14 @@ import sys
 from astromask import Instrument, Mask
 from astromask.io.masks import mask_files
 mask = Mask.read(sys.argv[1])
-for path in mask_files(mask, sys.argv[2]):
+for path in mask_files(mask.name, mask.instrument, sys.argv[2]):
     mask.write(path)
 mask.instrument.write(path.with_suffix(".toml"))
 assert Instrument.read(path.with_suffix(".toml")) == mask.instrument
 """
     mask, there = hostile_mask("núñez αβ"), tmp_path / "ascii"
     there.mkdir()
-    paths = list(mask_files(mask, tmp_path))
+    paths = list(mask_files(mask.name, mask.instrument, tmp_path))
     for path in paths:
         mask.write(path)
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

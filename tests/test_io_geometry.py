@@ -34,7 +34,12 @@ CASES = [(instrument, pa) for instrument in (EMIR, MOSFIRE) for pa in (-15, 165,
 def case(request, tmp_path_factory):
     instrument, pa = request.param
     mask, _ = example(instrument.replace(**UNUSUAL), pa, center=(0.01, 70))
-    paths = {f: path for path, f in mask_files(mask, tmp_path_factory.mktemp("all")).items()}
+    paths = {
+        f: path
+        for path, f in mask_files(
+            mask.name, mask.instrument, tmp_path_factory.mktemp("all")
+        ).items()
+    }
     for path in paths.values():
         mask.write(path)
     return mask, paths

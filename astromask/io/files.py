@@ -90,6 +90,20 @@ def check_writable(paths: Iterable[PathLike], *, overwrite: bool) -> None:
                 raise OSError("it already exists. Choose another name, or ask to overwrite it")
 
 
+def check_folder(folder: Path) -> None:
+    """Raise an error if a folder can be neither written to nor made."""
+    with _attempt("write", folder):
+        existing = next(path for path in (folder, *folder.parents) if path.exists())
+        if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+            raise OSError(f"{existing} is not a folder that can be written to")
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder, unless it exists."""
+    with _attempt("write", folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
 def write_file(path: PathLike, content: bytes, *, overwrite: bool = False) -> None:
     """Write one file. A failure leaves no partial file, and an existing one as it was."""
     write_files({as_path(path): content}, overwrite=overwrite)

@@ -24,9 +24,11 @@ from .files import (
     _attempt,
     about,
     as_path,
+    check_folder,
     check_version,
     check_writable,
     decoded,
+    make_folder,
     read_bytes,
     write_files,
 )
@@ -67,11 +69,8 @@ class SetFolder:
 
     def reserve(self, names: Sequence[str]) -> None:
         """Fail now, not after a long design, if masks of these names could not be saved."""
-        with _attempt("write", self.path):
-            existing = next(path for path in (self.path, *self.path.parents) if path.exists())
-            if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-                raise OSError(f"{existing} is not a folder that can be written to")
-            present = [path.name for path in self.path.glob("*")]
+        check_folder(self.path)
+        present = [path.name for path in self.path.glob("*")]
         stems = tuple(safe_file_name(name) + mark for name in names for mark in "._")
         self._check([INDEX, _OVERLAY, *_TABLES, *(n for n in present if n.startswith(stems))])
 
@@ -79,7 +78,7 @@ class SetFolder:
         """Write a set in place of the last; if ``brief``, only what reading it back needs."""
         contents, digests = {}, {}
         for mask in masks:
-            for path, format in mask_files(mask, self.path).items():
+            for path, format in mask_files(mask.name, mask.instrument, self.path).items():
                 if path.name in contents or path.name in (_OVERLAY, *_TABLES):
                     raise InputError(f"Two files would be called {path}. Rename {mask.name!r}.")
                 if format == "fits":
@@ -93,8 +92,7 @@ class SetFolder:
             contents |= {name: table_bytes(table, format) for name, format in _TABLES.items()}
         contents[INDEX] = _index_bytes(masks, digests, list(contents))
         self._check(list(contents))
-        with _attempt("write", self.path):
-            self.path.mkdir(parents=True, exist_ok=True)
+        make_folder(self.path)
         # Claimed first, so that a save which Ctrl-C cuts short can be made again.
         self._own |= contents.keys()
         write_files({self.path / name: data for name, data in contents.items()}, overwrite=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..instrument import Instrument
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
 from .csv import slit_listing, table_bytes
@@ -59,13 +60,13 @@ def read_mask(path: PathLike, *, format: str | None = None) -> Mask:
         return chosen.read(content)
 
 
-def mask_files(mask: Mask, folder: PathLike) -> dict[Path, str]:
+def mask_files(name: str, instrument: Instrument, folder: PathLike) -> dict[Path, str]:
     """Return the path and format of every file that applies to a mask. Nothing is written."""
-    stem = safe_file_name(mask.name)
+    stem = safe_file_name(name)
     return {
-        as_path(folder) / f"{stem}{format.endings[0]}": name
-        for name, format in _FORMATS.items()
-        if has_bars(mask.instrument) or not format.needs_bars
+        as_path(folder) / f"{stem}{format.endings[0]}": known
+        for known, format in _FORMATS.items()
+        if has_bars(instrument) or not format.needs_bars
     }
 
 

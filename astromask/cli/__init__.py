@@ -1,0 +1,46 @@
+"""The ``astromask`` command: a thin layer over the library."""
+
+import io
+import logging
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from ..errors import AstromaskError, AstromaskWarning, NoMaskError
+from .arguments import parser
+from .commands import COMMANDS
+from .console import Exit, tell
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code."""
+    arguments = parser().parse_args(argv)
+    try:
+        with _talking():
+            return COMMANDS[arguments.command](arguments)
+    except (AstromaskError, ImportError) as error:
+        tell(f"astromask: error: {error}")
+        return Exit.NO_MASK if isinstance(error, NoMaskError) else Exit.BAD_INPUT
+    except KeyboardInterrupt:
+        tell("astromask: interrupted.")
+        return Exit.INTERRUPTED
+
+
+@contextmanager
+def _talking() -> Iterator[None]:
+    """Show warnings and the library's log as plain lines, under any locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("astromask"), logging.StreamHandler()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", AstromaskWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"astromask: warning: {message}")
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

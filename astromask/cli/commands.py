@@ -1,0 +1,138 @@
+"""The commands: design, check and plot."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+
+from ..catalog import Catalog
+from ..check import check_mask
+from ..design import design_mask
+from ..errors import DesignInterrupted, InputError
+from ..instrument import Instrument
+from ..io.files import as_path, check_folder, check_writable, make_folder, write_file, write_files
+from ..io.masks import mask_bytes, mask_files
+from ..mask import Mask
+from ..maskset import MaskSet
+from ..programme import design_masks
+from .console import Exit, tell
+from .inputs import given, load_catalog, load_instrument, search_options
+from .outputs import (
+    chart_bytes,
+    chart_path,
+    mask_json,
+    output_folder,
+    print_json,
+    protect_inputs,
+    save_charts,
+    verdict_json,
+)
+
+
+def design(arguments: Namespace) -> Exit:
+    """Design a mask or a set, and save it; after Ctrl-C, the best so far."""
+    instrument, folder = load_instrument(arguments), output_folder(arguments)
+    options = search_options(arguments) | {"progress": sys.stderr.isatty()}
+    is_set = arguments.masks is not None or arguments.observed or arguments.resume
+    if arguments.image and not as_path(arguments.image).is_file():
+        raise InputError(f"--image {arguments.image} is not a file.")
+    run = _design_set if is_set else _design_one
+    result, interrupted = run(arguments, load_catalog(arguments), instrument, folder, options)
+    masks = list(result) if isinstance(result, MaskSet) else [result]
+    if arguments.json:
+        extras = {"interrupted": interrupted, "folder": str(folder)}
+        print_json({"masks": [mask_json(mask) for mask in masks]} | verdict_json(result) | extras)
+    else:
+        print(result)
+    tell(f"{'Interrupted. Saved the best so far' if interrupted else 'Saved'} in {folder}")
+    # Charts take a while, and whoever pressed Ctrl-C is waiting.
+    if not interrupted:
+        save_charts(masks, folder, arguments)
+    return Exit.INTERRUPTED if interrupted else Exit.OK
+
+
+def _unless_interrupted(function: Any, *args: Any, **options: Any) -> tuple[Any, bool]:
+    try:
+        return function(*args, **options), False
+    except DesignInterrupted as interruption:
+        if interruption.result is None:
+            raise
+        return interruption.result, True
+
+
+def _design_one(
+    arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
+) -> tuple[Mask, bool]:
+    files = mask_files(arguments.name, instrument, folder)
+    paths = [*files, *[chart_path(folder, arguments.name)] * arguments.chart]
+    protect_inputs(arguments, paths)
+    check_folder(folder)
+    check_writable(paths, overwrite=arguments.overwrite)
+    mask, interrupted = _unless_interrupted(design_mask, catalog, instrument, **options)
+    contents = {path: mask_bytes(mask, path, format) for path, format in files.items()}
+    make_folder(folder)
+    write_files(contents, overwrite=arguments.overwrite)
+    return mask, interrupted
+
+
+def _design_set(
+    arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
+) -> tuple[MaskSet, bool]:
+    own = ("masks.*", "targets.*", f"{chart_path(folder, arguments.name).stem}_[0-9]*")
+    protect_inputs(arguments, (path for pattern in own for path in folder.glob(pattern)))
+    options |= given(arguments, "joint", "observed", "resume", "overwrite")
+    count = 1 if arguments.masks is None else arguments.masks
+    return _unless_interrupted(design_masks, catalog, instrument, count, folder=folder, **options)
+
+
+def check(arguments: Namespace) -> Exit:
+    """Judge a mask, or each of a set."""
+    path = as_path(arguments.mask)
+    masks = MaskSet.read(path) if path.is_dir() else [Mask.read(path)]
+    catalog, verdicts = load_catalog(arguments), []
+    for mask in masks:
+        report = check_mask(mask, catalog)
+        verdict = mask_json(mask) | {"ok": report.ok, "problems": list(report.problems)}
+        lines = [str(mask), str(report)]
+        if arguments.best:
+            best = _best_under_the_rules_of(mask, catalog)
+            verdict["best"] = mask_json(best)
+            lines.append(
+                f"It scores {mask.score / best.score:.1%} of the best mask over all centres and "
+                f"angles, which has {best.score:.10g}."
+            )
+        verdicts.append(verdict)
+        if not arguments.json:
+            print(*lines, sep="\n")
+    ok = all(verdict["ok"] for verdict in verdicts)
+    if arguments.json:
+        print_json({"masks": verdicts, "ok": ok})
+    return Exit.OK if ok else Exit.INVALID_MASK
+
+
+def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
+    return design_mask(
+        catalog,
+        mask.instrument,
+        alignment_stars=len(mask.stars),
+        margin=mask.options.get("margin", 0) * u.arcsec,
+        obstime=mask.options.get("obstime"),
+        progress=sys.stderr.isatty(),
+        name="best",
+    )
+
+
+def plot(arguments: Namespace) -> Exit:
+    """Redraw a mask's chart."""
+    mask = Mask.read(arguments.mask)
+    path = as_path(arguments.output or as_path(arguments.mask).with_suffix(".pdf"))
+    protect_inputs(arguments, [path])
+    check_writable([path], overwrite=arguments.overwrite)
+    write_file(path, chart_bytes(mask, path, arguments.image), overwrite=arguments.overwrite)
+    tell(f"Saved {path}")
+    return Exit.OK
+
+
+COMMANDS = {"design": design, "check": check, "plot": plot}
