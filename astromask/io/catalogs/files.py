@@ -60,7 +60,7 @@ def evident_encoding(data: bytes) -> str | None:
     return marked
 
 
-def read_lines(data: bytes, source: Source, encoding: str | None) -> tuple[str, ...]:
+def read_lines(data: bytes, source: Source, encoding: str | None) -> list[str]:
     """Return the lines of a text file, whatever its encoding and its line ends."""
     encoding = encoding or evident_encoding(data)
     try:
@@ -86,4 +86,4 @@ def read_lines(data: bytes, source: Source, encoding: str | None) -> tuple[str, 
             "it is not text, FITS, VOTable or xlsx, plain or gzipped. Unpack it, or save it as CSV."
         )
     check_rows(text.count("\n") - _SPARE_LINES, source.label)
-    return tuple(text.rstrip("\n").split("\n"))  # the garbage collector need not scan a tuple
+    return text.rstrip("\n").split("\n")

@@ -178,7 +178,7 @@ def read_delimited(
 ) -> Source:
     """Read delimited or aligned text. A VizieR export may hold several tables."""
     starts = [number for number, line in enumerate(lines) if line.startswith("#Table\t")]
-    tables: dict[int, tuple[str, Sequence[str]]] = {1: ("", lines)}
+    tables = {1: ("", lines)}
     if len(starts) > 1:
         tables = {
             number: (lines[start][6:].strip("\t :"), [""] * start + list(lines[start:end]))
@@ -215,6 +215,6 @@ def read_ipac(lines: Sequence[str], source: Source) -> Source:
 
 def read_with_astropy(lines: Sequence[str], source: Source, format: str) -> Source:
     """Read a text format that declares the types of its columns."""
-    source.table = ascii.read(list(lines), format=format, guess=False)
+    source.table = ascii.read(lines, format=format, guess=False)
     source.implied = stated_system(source.table.meta)
     return source

@@ -6,7 +6,6 @@ split here and stay text until a column's meaning is known.
 
 import csv
 import re
-from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
@@ -178,10 +177,10 @@ def records(
 
 def fill(source: Source, names: Sequence[str], rows: Iterable[Record]) -> Source:
     """Put rows of text, each with a cell for every name, in the source's table."""
-    rows, numbers = iter(rows), array("q")
+    rows, numbers = iter(rows), []
     blocks: list[list[np.ndarray]] = [[np.array([], str)] for _ in names]
     while block := list(islice(rows, 500)):
-        numbers.extend(number for number, _ in block)
+        numbers += [number for number, _ in block]
         for parts, cells in zip(blocks, zip(*(c for _, c in block), strict=True), strict=True):
             parts.append(np.array(cells, str))
     columns = {}
