@@ -45,7 +45,7 @@ class Windows:
         self._ceiling = problem.ceiling()
         # Where the turn moves sources by more than this, halving is cheaper than asking CBC;
         # but for a large throw, only CBC can close a window at all.
-        self._most_swing = np.inf if exact_automaton(problem) is None else 2 * problem.tolerance
+        self._most_swing = np.inf if exact_automaton(problem) is None else problem.field.pitch / 300
 
     @property
     def bound(self) -> float:
@@ -87,7 +87,7 @@ class Windows:
             self.queue.push(windows[1:])
             return self._rated(windows[:1])
         if frontier.rated.bound == bound:
-            boxes = frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS).rated
+            boxes = best_first(frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS).rated)
             self.queue.push(boxes[boxes["starts"] == 1])
             frontier.rated.push(boxes[boxes["starts"] > 1])
         else:
@@ -139,7 +139,7 @@ class Windows:
             drift = 2 * field.reach / (to_pole * ARCSEC_PER_RADIAN + box.d_x + box.d_y + NOISE)
             x_worth, y_worth = x_worth + drift, y_worth + drift
         axes = (swing, 1.0, TURN), (box.d_x, x_worth, X), (box.d_y, y_worth, Y)
-        least = self.problem.tolerance / 16
+        least = abs(self.problem.proof_spare - self.problem.design_spare) / 16
         wide = [(size * worth, axis) for size, worth, axis in axes if size > least]
         return max(wide)[1] if wide else None
 

@@ -33,19 +33,19 @@ def undominated(problem: Problem, placements: np.ndarray) -> np.ndarray:
     """
     sources = problem.sources[placements["source"]]
     star, required = sources["star"], sources["required"]
-    bands = bands_taken(problem, placements).astype(np.float32)
-    sizes = bands.sum(axis=1)
+    taken = bands_taken(problem, placements)
+    words = np.packbits(np.pad(taken, [(0, 0), (0, -taken.shape[1] % 64)]), axis=1).view(np.uint64)
     reaches = np.array([placements[end] for end in _RANGES]) * [[-1], [1], [-1], [1]]
     # In this order, a stand-in comes before those that it replaces.
-    order = np.lexsort([-reaches.sum(axis=0), sizes, -sources["priority"]])
+    order = np.lexsort([-reaches.sum(axis=0), taken.sum(axis=1), -sources["priority"]])
     kept = order[:0]
     for start in range(0, len(order), _CHUNK):
         new = order[start : start + _CHUNK]
         rivals = np.concatenate([kept, new])
         replaces = np.tri(len(new), len(rivals), len(kept) - 1, bool)
-        replaces &= (bands[new] @ bands[rivals].T == sizes[rivals]) & (
-            star[new, None] == star[rivals]
-        )
+        replaces &= star[new, None] == star[rivals]
+        for word in words.T:
+            replaces &= ~word[new, None] & word[rivals] == 0
         for reach in reaches:
             replaces &= reach[new, None] <= reach[rivals]
         kept = np.concatenate([kept, new[required[new] | ~replaces.any(axis=1)]])
