@@ -15,6 +15,7 @@ from .mask import Mask
 from .maskset import MaskSet
 from .presets import EMIR, MOSFIRE
 from .programme import design_masks
+from .survey import Survey, design_survey
 from .version import __version__
 
 __all__ = [
@@ -31,10 +32,12 @@ __all__ = [
     "Mask",
     "MaskSet",
     "NoMaskError",
+    "Survey",
     "__version__",
     "check_mask",
     "design_mask",
     "design_masks",
+    "design_survey",
     "example_catalog",
     "select_targets",
     "solve_cosp",

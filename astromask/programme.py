@@ -27,6 +27,9 @@ from .quantities import whole_number
 if TYPE_CHECKING:
     from .io.folder import SetFolder
 
+# The options that say how to search, and not which masks are valid.
+_EFFORT = ("method", "seed", "time_limit")
+
 
 def design_masks(
     catalog: Catalog,
@@ -76,7 +79,8 @@ def design_masks(
     resume : bool or MaskSet
         If True, go on from the set in ``folder``, if there is one. A set to go on from will do too.
         It must come from the same catalogue, instrument, observed masks and options; ``n_masks``,
-        ``joint``, ``method``, ``seed`` and ``time_limit`` may change.
+        ``joint``, ``method``, ``seed`` and ``time_limit`` may change. If none does, a finished
+        set comes back as it is.
     overwrite : bool
         Whether to replace files in ``folder``.
     time_limit : float or Quantity, optional
@@ -138,6 +142,10 @@ def design_masks(
         "observed": [mask.name for mask in earlier],
         "fingerprint": fingerprint,
     }
+    if start is not None and _is_done(start, record, options):
+        if store is not None and resume is not True:
+            store.save(start)
+        return start
     with monitored(options.time_limit, progress, name) as clock:
         # Imported here, since it loads numba.
         from .set_running import Order, run_set
@@ -191,14 +199,19 @@ def _start(
     return resume
 
 
+def _is_done(start: MaskSet, record: dict[str, Any], options: Options) -> bool:
+    """Say whether a set is the finished answer to this very call."""
+    same = all(start[0].options.get(key) == getattr(options, key) for key in _EFFORT)
+    return start.finished and start.options == record and same
+
+
 def _fingerprint(
     catalog: Catalog, instrument: Instrument, options: Options, made: np.ndarray
 ) -> str:
     """Return a digest of all that decides which masks are valid, and what they score."""
     from .io.toml import instrument_data
 
-    free = dict.fromkeys(("method", "seed", "time_limit"))
-    rules = [instrument_data(instrument), options.as_dict() | free]
+    rules = [instrument_data(instrument), options.as_dict() | dict.fromkeys(_EFFORT)]
     digest = hashlib.sha256(json.dumps(rules, sort_keys=True).encode())
     columns = [made, catalog.priority, catalog.nod, catalog.required, catalog.alignment]
     columns += [catalog.visits, catalog.x_limits, catalog.length, catalog.wavelength_range]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .assembly import assemble
 from .catalog import Catalog
-from .errors import AstromaskWarning, DesignInterrupted, NoMaskError
+from .errors import AstromaskWarning, DesignInterrupted, InputError, NoMaskError
 from .instrument import Instrument
 from .io.folder import SetFolder
 from .mask import Mask
@@ -20,8 +20,9 @@ from .reasons import ELSEWHERE, OBSERVED
 from .running import why_no_mask
 from .solvers.joint import improve
 from .solvers.monitor import Monitor
-from .solvers.planner import Demand, Draft, Planner, Proof
+from .solvers.planner import Draft, Planner, Proof
 from .solvers.problem import beats
+from .solvers.selection import Selector
 from .solvers.sequence import Unplaced, extend
 
 
@@ -101,12 +102,13 @@ def _plan(order: Order, clock: Monitor, threads: int) -> tuple[Job, Planner]:
 
 def _take_over(planner: Planner, start: MaskSet) -> None:
     """Give the planner the masks of an earlier run, and what that run proved."""
-    rows, drafts = planner.problem.sources["row"], {}
+    selector, rows, drafts = Selector(planner.problem), planner.problem.sources["row"], {}
     for mask in sorted(start, key=lambda mask: len(mask.options["bound_given"])):
-        held = np.isin(rows, mask.targets["row"])
-        draft = planner.draft_at(mask._axes, Demand(planner.priority * held, held), move=False)
-        assert draft is not None, "the fingerprint vouches for the mask"
-        drafts[mask.name] = draft
+        needs = selector.needs(mask._axes, planner.spare)
+        held = np.isin(rows[needs["source"]], [*mask.targets["row"], *mask.stars["row"]])
+        if held.sum() != len(mask.targets) + len(mask.stars):
+            raise InputError(f"Cannot resume: {mask.name!r} breaks a rule. Try check_mask on it.")
+        drafts[mask.name] = Draft(mask._axes, needs[held])
     for mask in start:
         others = [drafts[name] for name in mask.options["bound_given"]]
         planner.proofs.append(Proof(planner.demand(others, drafts[mask.name]), mask.bound))
@@ -210,6 +212,13 @@ def _no_first_mask(order: Order, job: Job, planner: Planner) -> NoMaskError:
 
 def _unplaced(job: Job, planner: Planner, unplaced: Unplaced) -> NoMaskError:
     count, names = planner.n_masks, job.names(planner.problem.sources[unplaced.sources])
+    if unplaced.alone:
+        stars = f" with {planner.problem.n_stars} alignment stars" * bool(planner.problem.n_stars)
+        verdict = "holds" if unplaced.proved else "was found in time that holds"
+        return NoMaskError(
+            f"No allowed pointing{stars} {verdict} any of the required {names}. "
+            "Allow more pointings, or do not require them."
+        )
     masks = f"{count} mask{'s' * (count > 1)}"
     if planner.drafts:
         masks += f", of which {len(planner.drafts)} are resumed"

@@ -1,132 +1,242 @@
 """Raising the total of a sequence of masks, and tightening its bound.
 
-Targets get prices from a linear programme over the pointings known so far. Searches at the
-priorities less those prices find new pointings, and CBC chooses among them and shares the targets
-out. Last, each mask is searched for again with what the others leave, which proves it.
+A pass has three parts. Searches at reduced priorities bound the total and find new pointings, among
+which CBC chooses. Each mask is then moved, with each target's priority reduced by its worth to the
+other masks, and CBC shares the targets out again. Last, each mask is searched for with what the
+others leave, which proves it. The work is counted in searches, so that a run can be repeated.
 """
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .planner import Demand, Draft, Planner
 from .pool import Offer, Pool, offer_at
+from .prices import balance
 from .problem import beats
 from .selection import Selector
 from .sequence import extend
 from .sphere import as_axes, position_angle, wrapped
 
-import os, time
-T = dict(turn=10, local=1.0, price=0, smooth=0.5, v=0, cap=0.5)
-T.update(eval("dict(%s)" % os.environ.get("JT", "")))
-_LEAST_ROUNDS = 300
+# In one pass: searches for the bound, and for each mask, moves and searches for its proof.
+_PRICINGS, _MOST_PRICINGS, _MOVES, _PROOFS = 2, 5, 3, 2
+# The most masks and further pointings in one programme for CBC, and pointings to balance.
+_MOST_MASKS, _MOST_RIVALS, _MOST_BALANCED = 8, 4, 20
+# How far a mask may turn in a short move, and from how many times its reach it may take targets.
+_TURN, _RANGE = math.radians(10), 1.2
 _NUDGE = 1e-3
 
 
 def improve(planner: Planner) -> Iterator[float]:
-    """Improve a planner's masks. Yields the share of the work done, after each step."""
+    """Improve a planner's masks. After each step, yield the share of the first pass that is done.
+
+    With a time limit, passes whose moves may go anywhere follow, for as long as they gain.
+    """
     planner.joint = True
-    yield from _Joint(planner).run()
+    joint = _Joint(planner)
+    yield from joint.one_pass(far=False)
+    total = 0.0
+    while 0 < planner.seconds_left() < math.inf and beats(planner.total(planner.drafts), total):
+        total = planner.total(planner.drafts)
+        yield from (1.0 for _ in joint.one_pass(far=True))
 
 
 class _Joint:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.selector = planner, Selector(planner.problem)
+        self._weights = planner.demand([]).weights
         self._offers: dict[bytes, Offer] = {}
-        self.unit = max(planner.rounds, _LEAST_ROUNDS)
-        self.t = time.time()
 
-    def log(self, *a):
-        p = self.planner
-        if T["v"]:
-            print(f"{time.time()-self.t:.2f}", p.rounds, p.total(p.drafts), p.total_bound(), len(p.pool), *a)
+    def one_pass(self, *, far: bool) -> Iterator[float]:
+        planner, n_masks = self.planner, len(self.planner.drafts)
+        steps = itertools.chain(
+            self._pool_steps(),
+            self._in_turn(lambda index: self._move(index, far), _MOVES, self._may_gain),
+            self._in_turn(self._prove, _PROOFS, lambda: planner.seconds_left() > 0),
+        )
+        for count, _ in enumerate(steps, 1):
+            yield min(count / (_PRICINGS + 2 + (_MOVES + _PROOFS) * n_masks), 1)
 
-    def run(self) -> Iterator[float]:
+    def _may_gain(self) -> bool:
         planner = self.planner
-        self.log("start")
-        self.choose([d.axes for d in planner.drafts])
-        self.log("trade")
-        self.descend(planner.rounds + T["local"] * self.unit)
-        yield 0.3
-        if T["price"]: self.price(planner.rounds + T["price"] * self.unit)
-        self.descend(planner.rounds + T["local"] * self.unit/2)
-        yield 0.6
-        for _ in range(2):
-          for index in range(len(planner.drafts)):
-            demand, draft = planner.demand_on(index), planner.drafts[index]
-            if beats(planner.mask_bound(demand), planner.total([draft])):
-                stint = planner.search(demand, [draft.axes, *planner.pool])
-                if beats(stint.score, planner.total([draft])):
-                    drafts = list(planner.drafts)
-                    drafts[index] = planner.draft_at(stint.result.axes, demand)
-                    self.adopt(drafts)
-                    self.choose([d.axes for d in planner.drafts])
-                self.log("prove", index)
-        yield 1
+        gap = beats(planner.total_bound(), planner.total(planner.drafts))
+        return gap and planner.seconds_left() > 0
 
-    def descend(self, last):
+    def _in_turn(
+        self, step: Callable[[int], bool], laps: int, go_on: Callable[[], bool]
+    ) -> Iterator[None]:
+        """Take a step for one mask after another, until a whole lap of them gains nothing."""
+        planner, idle = self.planner, 0
+        counted = math.isinf(planner.seconds_left())
+        for turn in range(laps * planner.n_masks) if counted else itertools.count():
+            if idle >= len(planner.drafts) or not go_on():
+                return
+            idle = 0 if step(turn % len(planner.drafts)) else idle + 1
+            yield
+
+    def _pool_steps(self) -> Iterator[None]:
+        """Share the targets out, bound the total, and choose among the pointings so found."""
         planner = self.planner
-        idle = index = 0
-        while idle < len(planner.drafts) and planner.rounds < last:
-            index = (index + 1) % len(planner.drafts)
-            idle = 0 if self.move(index) else idle + 1
-            self.log("move", index)
+        total = planner.total(planner.drafts)
+        yield from self._choose_all([])
+        traded = beats(planner.total(planner.drafts), total)
+        if planner.only_pointing is not None:
+            self._price_exactly(planner.only_pointing)
+            return
+        # Masks that gain nothing by trading are quick to move and prove: spend that on the bound.
+        for _ in range(_PRICINGS if traded else min(planner.n_masks, _MOST_PRICINGS)):
+            if self._may_gain():
+                self._price()
+                yield
+        yield from self._choose_all([*self._pointings_apart(), *self._rivals()[:_MOST_RIVALS]])
 
-    def offers(self, pointings):
-        for axes in pointings:
-            if axes.tobytes() not in self._offers:
-                self._offers[axes.tobytes()] = offer_at(self.planner, self.selector, axes)
-        return [self._offers[axes.tobytes()] for axes in pointings]
+    def _choose_all(self, rivals: list[np.ndarray]) -> Iterator[None]:
+        done: set[int] = set()
+        for index in range(len(self.planner.drafts)):
+            if index not in done and index < len(self.planner.drafts) and self._may_gain():
+                circle = self._circle(index)
+                done.update(circle)
+                self._choose(circle, [*(self.planner.drafts[k].axes for k in circle), *rivals])
+                yield
 
-    def move(self, index: int) -> bool:
+    def _rivals(self) -> list[np.ndarray]:
+        """Return the pointings of the pool that no mask has, the most promising first."""
+        rivals = {axes.tobytes(): axes for axes in reversed(self.planner.pool)}
+        for draft in self.planner.drafts:
+            rivals.pop(draft.axes.tobytes(), None)
+        return list(rivals.values())
+
+    def _price(self) -> None:
+        """Search everywhere, at weights that even out the known pointings."""
+        planner, rivals = self.planner, self._rivals()[:_MOST_BALANCED]
+        pointings = [*rivals, *(draft.axes for draft in planner.drafts)]
+        needs = [self.selector.needs(axes, planner.spare) for axes in pointings]
+        self._weights, wanted = balance(planner, needs, self._weights)
+        planner.pool += [rivals[k] for k in np.argsort(wanted[: len(rivals)], kind="stable")]
+        demand = Demand(self._weights, np.zeros_like(planner.required))
+        planner.pool += planner.search(demand, pointings, share=1 / 4).leaders[-2:]
+
+    def _price_exactly(self, axes: np.ndarray) -> None:
+        """Bound the total at the only pointing, by the duals of its linear programme."""
         planner = self.planner
-        draft, demand = planner.drafts[index], planner.demand_on(index)
-        others = [planner.drafts[k].axes for k in planner.given(index)]
-        held = planner.counts([draft])
-        visits = np.where(held, planner.visits - 1 + _NUDGE, (planner.visits - _NUDGE).clip(0))
-        relaxed = Pool(planner, self.offers(others), len(others), visits, demand.required & False).relax()
-        weights = (planner.priority - relaxed.prices).clip(0) * (planner.visits > 0)
-        weights = weights.round(6)
-        weights[demand.required] = planner.priority[demand.required]
-        weights *= planner.near(draft.axes[2], 1.2 * planner.problem.field.reach)
-        angles = np.array([[position_angle(as_axes(draft.axes)), math.radians(T["turn"])]])
-        stint = planner.search(Demand(weights, demand.required), [draft.axes], angles=angles)
-        planner.pool += stint.leaders[1:]
-        return any(self.choose([*others, axes]) for axes in stint.leaders[:0:-1][:2])
+        pool = Pool(planner, [self._offer(axes)], planner.n_masks, planner.visits, planner.required)
+        weights = (planner.priority - pool.relax(repeats=True).prices).clip(0) * (
+            planner.visits > 0
+        )
+        planner.search(Demand(weights, np.zeros_like(planner.required)))
 
-    def price(self, last):
-        planner = self.planner
-        center = np.zeros(len(planner.visits))
-        best = planner.total_bound()
-        while True:
-            pointings = [d.axes for d in planner.drafts] + planner.pool
-            relaxed = Pool(planner, self.offers(pointings), planner.n_masks, planner.visits, planner.required).relax(True)
-            self.log("lp", relaxed.total, (relaxed.shares > 1e-6).sum())
-            if planner.rounds >= last or not beats(planner.total_bound(), planner.total(planner.drafts)):
-                break
-            center = relaxed.prices if not center.any() else T["smooth"] * center + (1 - T["smooth"]) * relaxed.prices
-            weights = (planner.priority - center).clip(0) * (planner.visits > 0)
-            stint = planner.search(Demand(weights, planner.required & False), pointings, most_rounds=T["cap"]*self.unit)
-            new = [a for a in stint.leaders if not any(a.tobytes() == b.tobytes() for b in pointings)]
-            planner.pool += new
-            self.log("priced", stint.result[1:], len(new), center.sum() + planner.n_masks * stint.result.bound)
-        order = np.argsort(-relaxed.shares[len(planner.drafts):])[:2 * planner.n_masks]
-        self.choose([d.axes for d in planner.drafts] + [planner.pool[k] for k in order if relaxed.shares[len(planner.drafts) + k] > 1e-6])
-        self.log("chosen")
+    def _pointings_apart(self) -> list[np.ndarray]:
+        """Return the best pointing for each of a few required targets that share their mask."""
+        planner, found = self.planner, []
+        groups = [planner.demand_on(index).required for index in range(len(planner.drafts))]
+        crowded = [source for group in groups if group.sum() > 1 for source in group.nonzero()[0]]
+        for source in crowded[:: math.ceil(len(crowded) / _MOST_RIVALS) or 1]:
+            if self._may_gain():
+                demand = Demand(self._weights, np.arange(len(self._weights)) == source)
+                starts = [draft.axes for draft in planner.drafts]
+                found += planner.search(demand, starts, share=1 / 8).leaders[-1:]
+        return found
 
-    def choose(self, pointings: Sequence[np.ndarray]) -> bool:
-        planner = self.planner
-        pool = Pool(planner, self.offers(pointings), planner.n_masks, planner.visits, planner.required)
-        found = pool.best(planner.total(planner.drafts))
-        if found is None:
+    def _move(self, index: int, far: bool) -> bool:
+        """Move a mask, if the targets that it takes are worth more than the others then lose."""
+        planner, circle = self.planner, self._circle(index)
+        draft, others = planner.drafts[index], [planner.drafts[k].axes for k in circle[1:]]
+        offers, (visits, _) = [self._offer(axes) for axes in others], self._left_to(circle)
+        # Of the many valid prices, these nudges pick what the others would gain by a target that
+        # this mask holds, and what they would lose with one that it does not.
+        supply = np.where(planner.counts([draft]), visits - 1 + _NUDGE, visits - _NUDGE).clip(0)
+        required = planner.demand_on(index).required
+        prices = Pool(planner, offers, len(offers), supply, np.zeros_like(required)).relax().prices
+        weights = (planner.priority - prices).clip(0) * (visits > 0)
+        for offer in offers:
+            required[offer.sources] = False
+        angles = None
+        if not far:
+            weights *= planner.near(draft.axes[2], _RANGE * planner.problem.field.reach)
+            angles = _angles_near(draft.axes, planner.problem.allowed.angles)
+        leaders = planner.search(Demand(weights, required), [draft.axes], angles=angles).leaders
+        if not leaders or np.array_equal(leaders[-1], draft.axes):
             return False
-        drafts = []
-        for axes, targets in found:
+        return self._choose(circle, [leaders[-1], *others])
+
+    def _prove(self, index: int) -> bool:
+        """Search for the best mask with what the others leave, and take it if it is better."""
+        planner = self.planner
+        demand, draft = planner.demand_on(index), planner.drafts[index]
+        if not beats(planner.mask_bound(demand), planner.total([draft])):
+            return False
+        starts = [draft.axes, *self._rivals()[:_MOST_RIVALS]]
+        axes, score, _ = planner.search(demand, starts, share=1 / 2).result
+        if axes is None or not beats(score, planner.total([draft])):
+            return False
+        return self._adopt([index], [planner.draft_at(axes, demand)])
+
+    def _offer(self, axes: np.ndarray) -> Offer:
+        if axes.tobytes() not in self._offers:
+            self._offers[axes.tobytes()] = offer_at(self.planner, self.selector, axes)
+        return self._offers[axes.tobytes()]
+
+    def _circle(self, index: int) -> list[int]:
+        """Return a mask, and then those that have the most targets in sight in common with it."""
+        sights = [self._offer(draft.axes).sources for draft in self.planner.drafts]
+        others = sorted(
+            self.planner.given(index), key=lambda k: -np.isin(sights[k], sights[index]).sum()
+        )
+        return [index, *others][:_MOST_MASKS]
+
+    def _left_to(self, circle: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the visits and the required sources that the other masks leave to some."""
+        planner = self.planner
+        counts = planner.counts(d for k, d in enumerate(planner.drafts) if k not in circle)
+        return planner.visits - counts, planner.required & (counts == 0)
+
+    def _choose(self, circle: Sequence[int], pointings: Sequence[np.ndarray]) -> bool:
+        """Replace some masks by the best that CBC finds at some pointings, if they are better."""
+        planner, drafts = self.planner, []
+        offers = [self._offer(axes) for axes in pointings]
+        pool = Pool(planner, offers, len(circle), *self._left_to(circle))
+        # Among pointings that overlap much, CBC takes seconds to branch. So first drop those that
+        # the relaxation uses in part, and least.
+        while len(offers) > len(circle):
+            shares = pool.relax().shares
+            if np.allclose(shares, shares.round()):
+                break
+            del offers[shares.argmin()]
+            pool = Pool(planner, offers, len(circle), *self._left_to(circle))
+        for axes, targets in pool.best(planner.total(planner.drafts[k] for k in circle)):
             held = np.isin(np.arange(len(planner.visits)), targets)
             drafts.append(planner.draft_at(axes, Demand(planner.priority * held, held)))
-        return self.adopt(drafts)
+        return self._adopt(circle, drafts)
 
-    def adopt(self, drafts: list[Draft]) -> bool:
-        self.planner.drafts = drafts
+    def _adopt(self, circle: Sequence[int], new: Sequence[Draft | None]) -> bool:
+        """Put new masks in the place of some, if the total grows, and fill every free band."""
+        planner = self.planner
+        replaced = dict(itertools.zip_longest(circle, new))
+        places = (replaced.get(k, draft) for k, draft in enumerate(planner.drafts))
+        drafts, total = [draft for draft in places if draft is not None], 0.0
+        if not beats(planner.total(drafts), planner.total(planner.drafts)):
+            return False
+        while beats(planner.total(drafts), total):
+            total = planner.total(drafts)
+            for index, draft in enumerate(drafts):
+                demand = planner.demand(drafts[:index] + drafts[index + 1 :], draft)
+                fuller = planner.draft_at(draft.axes, demand, move=False)
+                if fuller and beats(planner.total([fuller]), planner.total([draft])):
+                    drafts[index] = planner.draft_at(draft.axes, demand) or fuller
+        planner.drafts = drafts
+        # CBC may have done with fewer masks.
+        list(extend(planner))
         return True
+
+
+def _angles_near(axes: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Return allowed position angles within a short turn of a pointing's; see `Allowed`."""
+    angle, rows = position_angle(as_axes(axes)), []
+    for middle, half_width in allowed if len(allowed) else [(angle, math.pi)]:
+        offset = wrapped(angle - middle)
+        low, high = max(offset - _TURN, -half_width), min(offset + _TURN, half_width)
+        if low <= high:
+            rows.append((middle + (low + high) / 2, (high - low) / 2))
+    return np.array(rows)

@@ -41,29 +41,22 @@ class Proof(NamedTuple):
 
 
 class Stint(Monitor):
-    """The monitor of one search of many. It counts its rounds, and keeps each mask that led."""
+    """The monitor of one search of many, in a share of their time. It keeps each mask that led."""
 
-    def __init__(self, planner: "Planner", share: float, most_rounds: float) -> None:
+    def __init__(self, clock: Monitor, share: float) -> None:
         super().__init__()
         self.leaders: list[np.ndarray] = []
-        self._planner, self._last_round = planner, planner.rounds + most_rounds
-        left = planner.seconds_left()
-        self._kept_back = max(left, 0) * (1 - share) if math.isfinite(left) else 0.0
+        left = max(clock.deadline - time.monotonic(), 0)
+        self._clock, self._kept_back = clock, left * (1 - share) if math.isfinite(left) else 0.0
 
     def found(self, axes: np.ndarray, score: float) -> None:
         if beats(score, self.score):
             self.leaders.append(np.array(axes))
         super().found(axes, score)
 
-    def proved(self, bound: float, done: float) -> None:
-        super().proved(bound, done)
-        self._planner.rounds += 1
-
     def seconds_left(self) -> float:
-        if self._planner.rounds >= self._last_round:
-            return 0.0
-        # The planner's deadline moves while kernels compile.
-        self.deadline = self._planner.clock.deadline - self._kept_back
+        # The clock's deadline moves while kernels compile.
+        self.deadline = self._clock.deadline - self._kept_back
         return super().seconds_left()
 
 
@@ -83,9 +76,8 @@ class Planner:
     drafts: Sequence[Draft] = ()
     joint: bool = False  # whether each mask answers to all the others, or to those before it
     proofs: list[Proof] = field(default_factory=list)
-    pool: list[np.ndarray] = field(default_factory=list)  # pointings that were good for something
+    pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
     known_bound: float = math.inf
-    rounds: int = 0  # the work done, in a unit that no clock or number of threads affects
 
     @property
     def priority(self) -> np.ndarray:
@@ -149,7 +141,6 @@ class Planner:
         starts: Iterable[np.ndarray] = (),
         *,
         share: float = 1,
-        most_rounds: float = math.inf,
         angles: np.ndarray | None = None,
     ) -> Stint:
         """Look for the best mask, from some pointings, in a share of the time that is left.
@@ -157,7 +148,7 @@ class Planner:
         A search of only some ``angles`` proves nothing.
         """
         problem, _ = self.narrowed(demand)
-        stint = Stint(self, share, most_rounds)
+        stint = Stint(self.clock, share)
         if _is_hopeless(problem):
             stint.proved(0, 1)
         elif self.only_pointing is not None:
@@ -205,10 +196,13 @@ class Planner:
         bounds = [self.known_bound, self._heaviest(np.repeat(self.priority, self.visits), True)]
         for (weights, required), bound in self.proofs:
             if self.n_masks == 1 or not required.any():
-                prices = self.priority - weights
-                collected = prices * np.where(prices > 0, self.visits, self.required)
-                bounds.append(math.fsum(collected) + self.n_masks * bound)
+                bounds.append(self.collected(weights) + self.n_masks * bound)
         return self._rounded(min(bounds))
+
+    def collected(self, weights: np.ndarray) -> float:
+        """Return the most by which a set's total can exceed its masks' weights."""
+        prices = self.priority - weights
+        return float(np.sum(prices * np.where(prices > 0, self.visits, self.required)))
 
     def report(self, done: float) -> None:
         """Show the total and its bound."""

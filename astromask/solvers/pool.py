@@ -13,14 +13,13 @@ from .cbc.program import Column, Program
 from .planner import Planner
 from .selection import Selector
 
-_MAX_NODES = 50
+_MAX_NODES = 10
 
 
 class Relaxation(NamedTuple):
-    """The answer of the linear programme."""
+    """The answer of the linear programme. If there is none, all is 0, which is harmless."""
 
-    total: float
-    shares: np.ndarray  # of each pointing
+    shares: np.ndarray  # of each offer
     prices: np.ndarray  # of each source; below 0 where a required one is a burden
 
 
@@ -60,7 +59,9 @@ class Pool:
     ) -> None:
         self.offers, self._n_sources = offers, len(visits)
         # The source of each column; -1 for a switch.
-        self._sources = sources = np.concatenate([np.append(-1, one.sources) for one in offers])
+        self._sources = sources = np.concatenate(
+            [[], *(np.append(-1, one.sources) for one in offers)]
+        ).astype(int)
         self._switch = switch = sources < 0
         self._gains = np.where(switch, 0.0, planner.priority[sources])
         columns = np.flatnonzero(self._gains)
@@ -69,33 +70,32 @@ class Pool:
             (np.ones(len(columns)), (places, columns)), shape=(len(self._targets), len(sources))
         )
         self._owed = np.flatnonzero(required[self._targets])
-        packing = sparse.block_diag([one.rows for one in offers])
+        packing = sparse.block_diag([one.rows for one in offers] or [np.zeros((0, 0))])
         parts = [uses, -uses[self._owed], sparse.csr_array([switch * 1.0]), packing]
         self._matrix = sparse.csr_array(sparse.vstack(parts))
         self._limits = np.concatenate(
             [visits[self._targets], -np.ones(len(self._owed)), [n_masks], [0] * packing.shape[0]]
         )
 
-    def relax(self, repeats: bool = False) -> Relaxation | None:
-        """Solve the linear programme; with ``repeats``, a pointing may serve many times."""
-        scale = self._gains.max()
+    def relax(self, repeats: bool = False) -> Relaxation:
+        """Solve the linear programme. With ``repeats``, an offer may serve many masks."""
+        prices, scale = np.zeros(self._n_sources), self._gains.max(initial=0)
+        nothing = Relaxation(np.zeros(len(self.offers)), prices)
         if not scale:
-            return None
+            return nothing
         # The bands' rows keep the sources' columns below their switch.
         most = np.where(self._switch & (not repeats), 1, np.inf)
         bounds = np.column_stack([np.zeros(len(most)), most])
-        # By HiGHS, since CBC prints when asked for a relaxation with its duals.
         found = linprog(-self._gains / scale, self._matrix, self._limits, bounds=bounds)
         if not found.success:
-            return None
+            return nothing
         duals, count = -found.ineqlin.marginals * scale, len(self._targets)
-        prices = np.zeros(self._n_sources)
         prices[self._targets] = duals[:count]
         prices[self._targets[self._owed]] -= duals[count : count + len(self._owed)]
-        return Relaxation(-found.fun * scale, found.x[self._switch], prices)
+        return Relaxation(found.x[self._switch], prices)
 
-    def best(self, floor: float) -> list[tuple[np.ndarray, np.ndarray]] | None:
-        """Return the axes and the targets of masks whose total beats ``floor``, if CBC finds any."""
+    def best(self, floor: float) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the axes and the targets of any masks that CBC finds to beat ``floor``."""
         program, matrix = Program(), self._matrix
         for place, gain in enumerate(self._gains.tolist()):
             program.add(Column(f"z{place}", gain))
@@ -106,7 +106,7 @@ class Pool:
                 program.require(dict(terms), "<", limit)
         values = maximize(program, floor, _MAX_NODES).values
         if values is None:
-            return None
+            return []
         taken = np.where((values > 0.5) & (self._gains > 0), self._sources, -1)
         parts = zip(self.offers, np.split(taken, np.flatnonzero(self._switch)[1:]), strict=True)
         return [(one.axes, part[part >= 0]) for one, part in parts if part.max() >= 0]

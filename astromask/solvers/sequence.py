@@ -19,11 +19,11 @@ class Group(NamedTuple):
 
 
 class Unplaced(Exception):
-    """Some required sources found no mask. ``proved`` says that no way to place them all exists."""
+    """Some required sources found no mask: none at all if ``alone``, or else none to spare."""
 
-    def __init__(self, sources: np.ndarray, proved: bool) -> None:
-        super().__init__(sources, proved)
-        self.sources, self.proved = sources, proved
+    def __init__(self, sources: np.ndarray, *, alone: bool, proved: bool) -> None:
+        super().__init__()
+        self.sources, self.alone, self.proved = sources, alone, proved
 
 
 def extend(planner: Planner) -> Iterator[None]:
@@ -37,8 +37,8 @@ def extend(planner: Planner) -> Iterator[None]:
         groups = [group for group in groups if (group.members & missing).any()]
         demand, starts = planner.demand(planner.drafts), []
         if groups:
-            members, axes = groups.pop(0)
-            demand, starts = demand._replace(required=members & missing), [axes]
+            group = groups.pop(0)
+            demand, starts = demand._replace(required=group.members & missing), [group.axes]
         stint = planner.search(demand, starts, share=1 / n_left)
         if (axes := stint.result.axes) is None:
             return
@@ -55,13 +55,13 @@ def _missing(planner: Planner) -> np.ndarray:
 
 def _share_out(planner: Planner) -> list[Group]:
     """Split the missing required sources among the masks still to come, the fullest mask first."""
-    missing, groups = _missing(planner), []
-    n_left = planner.n_masks - len(planner.drafts)
+    missing, n_left = _missing(planner), planner.n_masks - len(planner.drafts)
+    groups: list[Group] = []
     while missing.any() and len(groups) < n_left:
         demand = Demand(missing.astype(float), np.zeros_like(missing))
         result = planner.search(demand, share=1 / (2 * n_left)).result
         if result.axes is None:
-            raise Unplaced(np.flatnonzero(missing), result.bound == 0)
+            raise Unplaced(np.flatnonzero(missing), alone=True, proved=result.bound == 0)
         draft = planner.draft_at(result.axes, demand, move=False)
         assert draft is not None
         groups.append(Group(missing & (planner.counts([draft]) > 0), result.axes))
@@ -73,7 +73,7 @@ def _share_out(planner: Planner) -> list[Group]:
     awkward_first = np.argsort(~missing, kind="stable")
     found = trials.split(awkward_first[_missing(planner)[awkward_first]].tolist(), n_left)
     if found is None:
-        raise Unplaced(np.flatnonzero(missing), trials.exhaustive)
+        raise Unplaced(np.flatnonzero(missing), alone=False, proved=trials.exhaustive)
     return found
 
 
