@@ -118,7 +118,7 @@ def write_cosp(
     # Imported here, since they load numba and python-mip.
     from .io.programs import WRITERS
     from .solvers.cbc.cosp import programs_of
-    from .solvers.cbc.program import one_of
+    from .solvers.cbc.program import Program, one_of
 
     options = _check(
         catalog,
@@ -145,7 +145,8 @@ def write_cosp(
         "A name that begins z_N is row N of the catalogue, counted from 0.",
         "A window's x and y are the mask centre's, in arcsec along the axes of its origin.",
     ]
-    programs, n_variables = [], 0
+    programs: list[Program] = []
+    n_variables = 0
     for window, program in programs_of(problem, formulation, options.seed):
         comments.append(f"Window {len(programs)}: {_described(window)}.")
         programs.append(program)
@@ -187,4 +188,4 @@ def _described(window: np.ndarray) -> str:
     (box,) = window
     ra, dec, angle = np.degrees(pointing_of(np.array(turned(as_axes(box["axes"]), box["turn"]))))
     spans = (f"{axis} {box[axis]:.4f} +- {box[f'd_{axis}']:.4f}" for axis in "xy")
-    return f"origin RA {ra:.8f}, Dec {dec:.8f}, PA {angle:.6f}; {', '.join(spans)}"
+    return f"origin RA {ra:.8f}, Dec {dec:.8f}, PA {round(angle, 6) % 360:.6f}; {', '.join(spans)}"

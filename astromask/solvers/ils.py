@@ -67,10 +67,9 @@ class LocalSearch:
 
     def _best_of(self, axes: np.ndarray, turns: np.ndarray, shifts: np.ndarray) -> _Point:
         """Score each shift of a pointing at each turn, all moved to the nearest allowed."""
-        boxes = np.zeros((len(turns), len(shifts)), BOX)
-        boxes["axes"], boxes["turn"] = axes, turns[:, None]
-        boxes["x"], boxes["y"] = shifts.T
-        boxes = boxes.ravel()
+        boxes = np.zeros(len(turns) * len(shifts), BOX)
+        boxes["axes"], boxes["turn"] = axes, np.repeat(turns, len(shifts))
+        boxes["x"], boxes["y"] = np.tile(shifts.T, len(turns))
         _move(boxes)
         score_pointings(boxes, self._rules, self._scratch)
         self.n_scored += len(boxes)

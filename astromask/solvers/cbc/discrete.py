@@ -41,7 +41,7 @@ def _choose_a_value(
     for k in range(2, len(values)):
         program.require({at_least[k]: 1.0, at_least[k - 1]: -1.0}, "<", 0)
     # A band serves one placement, so all of its placements within a range can share one row.
-    rows = {}
+    rows: dict[tuple[tuple[int, ...], int, int], None] = {}  # a set that keeps its order
     for takers in map(np.flatnonzero, taken.T[taken.any(axis=0)]):
         spans = list(
             zip(takers.tolist(), firsts[takers].tolist(), stops[takers].tolist(), strict=True)

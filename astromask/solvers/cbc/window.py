@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...projection import to_mask_frame
+from ...projection import ARCSEC_PER_RADIAN, to_mask_frame
 from ..boxes import Record, extent_of, middle_of, swing
-from ..problem import Problem
+from ..problem import NOISE, Problem
 from ..selection import Selector
+from ..sphere import as_axes, turned
 from .program import Program
 
 
@@ -64,7 +65,7 @@ def flatten(problem: Problem, window: np.ndarray, sources: np.ndarray) -> Flat:
 
 
 def placements_in(selector: Selector, window: np.ndarray, spare: float) -> np.ndarray:
-    """Return a window's placements, their ranges cut to the window and to the field's outline."""
+    """Return a window's placements, their ranges cut to the window and to every outline."""
     problem, box = selector.problem, as_record(window)
     found, field = selector.placements(window, spare), problem.field
     sources = problem.sources[found["source"]]
@@ -74,11 +75,25 @@ def placements_in(selector: Selector, window: np.ndarray, spare: float) -> np.nd
     _narrow(found, "y", flat.y, sources["y_max"] - spare + flat.y_slack)
     if np.isfinite(field.radius):
         for along in sources["nod_low"], sources["nod_high"]:
-            y = flat.y + along * field.cos_tilt
-            least_y = np.maximum(found["y_low"] - y, y - found["y_high"]) - flat.y_slack
-            chord = np.sqrt(((field.radius - spare) ** 2 - least_y.clip(0) ** 2).clip(0))
-            _narrow(found, "x", flat.x + along * field.sin_tilt, chord + flat.x_slack)
+            x, y = flat.x + along * field.sin_tilt, flat.y + along * field.cos_tilt
+            _narrow_to_circle(found, Flat(x, y, flat.x_slack, flat.y_slack), field.radius - spare)
+    if np.isfinite(problem.allowed.radius):
+        axes = np.array(turned(as_axes(box.axes), box.turn))
+        x, y = to_mask_frame(axes, np.array(problem.allowed.center))
+        shift = extent_of(box, field).shift
+        # The pivot's tangent plane stretches the circle of allowed centres by no more than this.
+        stretch = 1 + ((np.hypot(x, y) + shift) / ARCSEC_PER_RADIAN) ** 2
+        slack = shift * box.d_turn + NOISE
+        _narrow_to_circle(found, Flat(x, y, slack, slack), problem.allowed.radius * stretch)
     return found[(found["x_low"] <= found["x_high"]) & (found["y_low"] <= found["y_high"])]
+
+
+def _narrow_to_circle(placements: np.ndarray, middle: Flat, radius: float) -> None:
+    """Cut each range of x to the longest chord within its range of y."""
+    _narrow(placements, "y", middle.y, radius + middle.y_slack)
+    gap = np.maximum(placements["y_low"] - middle.y, middle.y - placements["y_high"])
+    chord = np.sqrt((radius**2 - (gap - middle.y_slack).clip(0) ** 2).clip(0))
+    _narrow(placements, "x", middle.x, chord + middle.x_slack)
 
 
 def _narrow(placements: np.ndarray, axis: str, middle: Any, half: Any) -> None:
