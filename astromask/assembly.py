@@ -1,6 +1,5 @@
 """From a pointing and its placements to the Mask that the user holds."""
 
-import math
 import warnings
 from collections.abc import Callable
 
@@ -81,15 +80,20 @@ def assemble(
 def _degrees(axes: np.ndarray, options: Options) -> tuple[float, float, float]:
     """Return RA, Dec and PA; to the last digit as the user gave them, where they are fixed."""
     ra, dec, angle = np.degrees(pointing_of(axes)).tolist()
-    if options.center is not None and options.search_radius == 0:
+    fixed = options.center is not None and options.search_radius == 0
+    if options.center is not None and fixed:
         ra, dec = options.center
-        # At a pole, north depends on the RA, which the axes do not hold.
-        east, north, _ = mask_axes(*np.radians([ra, dec, 0]))
-        angle = math.degrees(math.atan2(axes[1] @ east, axes[1] @ north))
-    for end in np.ravel(options.position_angle or []).tolist():
-        if abs((angle - end + 180) % 360 - 180) < 1e-7:
-            angle = end
-    return ra, dec, angle % 360 % 360  # twice, since a tiny negative angle gives 360
+    if options.position_angle is not None:
+        ranges = np.array(options.position_angle)
+        turns = (ranges.ravel() - angle + 180) % 360 - 180
+        nearest = np.argmin(abs(turns))
+        inside = ((angle - ranges[:, 0]) % 360 <= ranges[:, 1] - ranges[:, 0]).any()
+        if not inside or abs(turns[nearest]) < 1e-9:
+            angle = float(ranges.ravel()[nearest])
+            if not fixed and abs(dec) > 89.99:
+                # Beside a pole it is the RA, and so north, that float noise has turned.
+                ra = float(ra + np.sign(dec) * turns[nearest]) % 360
+    return ra, dec, angle % 360
 
 
 def _lengthened(

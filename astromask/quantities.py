@@ -18,9 +18,9 @@ def in_unit(value: Any, unit: u.UnitBase, argument: str) -> np.ndarray:
         if isinstance(value, (list, tuple)):
             return np.array([in_unit(item, unit, argument) for item in value], dtype=float)
         if not isinstance(value, str) and getattr(value, "unit", None) is None:
-            raise u.UnitsError
+            raise TypeError("no unit")
         numbers_ = u.Quantity(getattr(value, "unmasked", value), dtype=float).to_value(unit)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, u.UnitsError) as error:
         shown = f", not {value!r}" if np.isscalar(value) or value is None else ""
         raise InputError(
             f"{argument} needs a unit that converts to {unit}{shown}. "

@@ -4,6 +4,8 @@ A box has fixed axes, whose centre is its pivot. A pointing of the box turns the
 by ``turn +- d_turn``, and then moves the centre to ``x +- d_x`` and ``y +- d_y + start * pitch``,
 for ``start`` in ``range(starts)``. Pointings a whole pitch apart share their bands' borders, so
 one packing serves them all.
+
+A box may also pin a few sources to odd or to even bands; see `bounds.twice_counted`.
 """
 
 import math
@@ -28,6 +30,8 @@ from .sphere import (
     wrapped,
 )
 
+MAX_PINS = 7
+
 BOX = np.dtype(
     [
         ("axes", "f8", (3, 3)),
@@ -39,6 +43,8 @@ BOX = np.dtype(
         ("d_y", "f8"),
         ("bound", "f8"),
         ("starts", "i4"),
+        ("pins", "i4", MAX_PINS),  # each is 2 * source + the parity that its first band must have
+        ("n_pins", "i4"),
         ("n_spots", "i4"),  # how many of the scratch space's spots may matter to it
     ]
 )
@@ -83,7 +89,7 @@ def set_to_pointing(box: Record, axes: Axes) -> None:
     """Make a box hold just one pointing."""
     put_axes(box.axes, axes)
     box.turn = box.d_turn = box.x = box.d_x = box.y = box.d_y = 0.0
-    box.starts = 1
+    box.starts, box.n_pins = 1, 0
 
 
 @step

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from .bounds import bound_box, lane_y, score_near
-from .boxes import Record, confine, extent_of, gather, sift
+from .bounds import bound_box, lane_y, score_near, twice_counted
+from .boxes import MAX_PINS, Record, confine, extent_of, gather, sift
 from .compiled import kernel, step
 from .lanes import LANES
 from .problem import ROUND_OFF
@@ -19,7 +19,7 @@ MAX_DEPTH = 256
 import os
 
 TUNE = tuple(map(float, os.environ.get("TUNE", "0.02,0.5,1,1").split(",")))
-TURN, X, Y, STARTS, TOO_SMALL = range(5)
+TURN, X, Y, STARTS, PIN, TOO_SMALL = range(6)
 
 #: How far to take a box: bound it once; cut it down to one start; or settle it.
 RATE, TO_WINDOWS, SETTLE = range(3)
@@ -48,10 +48,10 @@ class Bench(NamedTuple):
 
 
 @step
-def _shrink(box: Record, bounds: np.ndarray, floor: float, pitch: float) -> tuple[float, float]:
+def _shrink(box: Record, bounds: np.ndarray, floor: float, pitch: float) -> float:
     """Cut a box down to the starts and lanes that may beat ``floor``.
 
-    Return their greatest bound (0 if there are none), and the y at which it is reached.
+    Lower its bound to their greatest (0 if there are none), and return the y at which that is.
     """
     live_lanes, first, last, best, best_y = 0, -1, -1, 0.0, 0.0
     for start in range(box.starts):
@@ -72,7 +72,8 @@ def _shrink(box: Record, bounds: np.ndarray, floor: float, pitch: float) -> tupl
         box.y = lane_y(box, (low + high) / 2) + first * pitch
         box.d_y *= (high - low + 1) / LANES
         box.starts = last - first + 1
-    return best, best_y
+    box.bound = min(box.bound, best)
+    return best_y
 
 
 @step
@@ -111,6 +112,9 @@ def halve(one: Record, other: Record, axis: int, pitch: float) -> None:
     elif axis == Y:
         one.d_y = other.d_y = one.d_y / 2
         one.y, other.y = one.y - one.d_y, one.y + one.d_y
+    elif axis == PIN:
+        other.pins[other.n_pins] += 1
+        one.n_pins = other.n_pins = one.n_pins + 1
     else:
         one.starts //= 2
         other.starts -= one.starts
@@ -118,34 +122,50 @@ def halve(one: Record, other: Record, axis: int, pitch: float) -> None:
 
 
 @step
-def _examine(
-    box: Record, rules: Rules, bench: Bench, tally: Record, goal: int, fresh: bool
-) -> bool:
-    """Bound a box and shrink it, and perhaps score its best lane. Say whether it may still win."""
+def _narrow(box: Record, rules: Rules, scratch: Scratch, tally: Record, fresh: bool) -> float:
+    """Lower a box's bound and shrink it to what may still win. Return the y of its best lane."""
     floor = tally.score * (1 + ROUND_OFF)
     if box.bound <= floor or not confine(box, rules):
-        return False
+        box.bound = 0.0
+        return 0.0
     if fresh:
-        gather(box, rules, bench.boxes.spots)
+        gather(box, rules, scratch.spots)
     n_moves = len((rules.one_mask if box.starts == 1 else rules.column).moves)
     tally.effort -= box.n_spots + (rules.field.n_bands + box.starts) * n_moves // 16
     tally.n_bounds += 1
-    sift(box, rules, bench.boxes.spots, rules.proof_spare, fresh)
-    if not bound_box(box, rules, bench.boxes, rules.proof_spare, floor):
-        return False
-    bound, best_y = _shrink(box, bench.boxes.bounds, floor, rules.field.pitch)
-    box.bound = min(box.bound, bound)
-    if (
-        box.bound > floor
-        and box.starts == 1
-        and goal == SETTLE
-        and (tally.score == 0 or box.d_turn * rules.field.half_width < TUNE[3] * rules.field.pitch)
-    ):
-        axes = moved(as_axes(box.axes), box.turn, box.x, best_y)
-        score = score_near(axes, bench.probe[0], rules, bench.probes, floor)
-        if score > floor:
-            tally.score = score
-            put_axes(tally.axes, as_axes(bench.probe[0].axes))
+    sift(box, rules, scratch.spots, rules.proof_spare, fresh)
+    if not bound_box(box, rules, scratch, rules.proof_spare, floor):
+        box.bound = 0.0
+        return 0.0
+    return _shrink(box, scratch.bounds, floor, rules.field.pitch)
+
+
+@step
+def _try_pointing(box: Record, y: float, rules: Rules, bench: Bench, tally: Record) -> None:
+    """Score the middle of a box at some y, and keep it if it is the best so far."""
+    floor, probe = tally.score * (1 + ROUND_OFF), bench.probe[0]
+    score = score_near(
+        moved(as_axes(box.axes), box.turn, box.x, y), probe, rules, bench.probes, floor
+    )
+    tally.effort -= probe.n_spots
+    if score > floor:
+        tally.score = score
+        put_axes(tally.axes, as_axes(probe.axes))
+
+
+@step
+def _next_cut(box: Record, y: float, rules: Rules, spots: np.ndarray) -> int:
+    """Return the axis on which to halve a box whose best lane is at ``y``."""
+    if box.starts == 1 and box.n_pins < MAX_PINS and rules.narrow_gaps:
+        source = twice_counted(box, rules, spots, y)
+        if source >= 0:
+            box.pins[box.n_pins] = 2 * source
+            return PIN
+    return loosest_axis(box, rules)
+
+
+@step
+def _may_win(box: Record, tally: Record) -> bool:
     return box.bound > tally.score * (1 + ROUND_OFF)
 
 
@@ -167,16 +187,27 @@ def refine(
             stack[0], depth, fresh = boxes[tally.n_begun], 1, True
             tally.n_begun += 1
         box = stack[depth - 1]
-        alive, fresh = _examine(box, rules, bench, tally, goal, fresh), False
-        axis = loosest_axis(box, rules) if alive else TOO_SMALL
-        if not alive:
+        best_y, fresh = _narrow(box, rules, bench.boxes, tally, fresh), False
+        if (
+            goal == SETTLE
+            and box.starts == 1
+            and _may_win(box, tally)
+            and (
+                tally.score == 0
+                or box.d_turn * rules.field.half_width < TUNE[3] * rules.field.pitch
+            )
+        ):
+            _try_pointing(box, best_y, rules, bench, tally)
+        if not _may_win(box, tally):
             depth -= 1
         elif goal == RATE or (goal == TO_WINDOWS and box.starts == 1):
             kept[tally.n_kept] = box
             tally.n_kept, depth = tally.n_kept + 1, depth - 1
-        elif axis == TOO_SMALL:
-            tally.unsettled, depth = max(tally.unsettled, box.bound), depth - 1
         else:
+            axis = _next_cut(box, best_y, rules, bench.boxes.spots)
+            if axis == TOO_SMALL:
+                tally.unsettled, depth = max(tally.unsettled, box.bound), depth - 1
+                continue
             stack[depth] = box
             halve(box, stack[depth], axis, rules.field.pitch)
             depth += 1

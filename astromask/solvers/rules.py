@@ -16,6 +16,9 @@ MAX_STARTS = 128
 #: A fit seldom spans more rows of offers than this.
 ROWS_AT_ONCE = 3
 
+#: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
+NARROW_GAP = 1 / 16
+
 #: A source near a box.
 SPOT = np.dtype(
     [
@@ -49,6 +52,8 @@ class Rules(NamedTuple):
     allowed: Allowed
     sources: np.ndarray
     fits: np.ndarray
+    gaps: np.ndarray  # of each fit; see `_gaps`
+    narrow_gaps: bool
     blockers: np.ndarray
     index: SkyIndex
     weights: np.ndarray  # of each source in the packing; see `packing_weights`
@@ -122,12 +127,15 @@ def lay_out(problem: Problem) -> Rules:
     starless = automaton(patterns, 0)
     assert one_mask is not None and column is not None and starless is not None
     weights, bonuses, prices = packing_weights(problem)
+    gaps = _gaps(problem)
     splits = problem.dead & all(map(is_one_run, patterns))
     return Rules(
         field=problem.field,
         allowed=problem.allowed,
         sources=sources,
         fits=problem.fits,
+        gaps=gaps,
+        narrow_gaps=bool(gaps.min() < NARROW_GAP * problem.field.pitch),
         blockers=problem.blockers,
         index=_sky_index(sources["direction"], problem.field.reach),
         weights=weights,
@@ -151,6 +159,15 @@ def takes_dead_band(problem: Problem) -> np.ndarray:
     dead = sum(1 << int(band) for band in np.flatnonzero(problem.dead))
     bands = range(problem.field.n_bands)
     return np.array([[bool(dead >> band & bits) for bits in problem.patterns] for band in bands])
+
+
+def _gaps(problem: Problem) -> np.ndarray:
+    """Return how far a source moves from leaving a fit to entering it again one band higher.
+
+    It is infinite where those two placements share a band, and so can never both be packed.
+    """
+    apart = np.array([not bits & bits >> 1 for bits in problem.patterns])[problem.fits["pattern"]]
+    return np.where(apart, problem.field.pitch - problem.fits["high"] + problem.fits["low"], np.inf)
 
 
 def _sky_index(directions: np.ndarray, reach: float) -> SkyIndex:

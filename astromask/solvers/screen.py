@@ -20,8 +20,6 @@ from .tiles import Tile
 
 TUNE = tuple(map(float, os.environ.get("MESH", "0.4,2,3,40").split(",")))
 
-_FINEST = 1e-9
-
 
 class Mesh(NamedTuple):
     """The size of the first boxes."""
@@ -43,9 +41,13 @@ def screen_tile(
     problem: Problem, tile: Tile, mesh: Mesh, slices: np.ndarray, floor: float
 ) -> np.ndarray:
     """Return boxes that hold every pointing of a tile's slices that may beat ``floor``."""
-    columns = max(math.ceil(2 * tile.radius / mesh.width), 1)
-    rows = max(math.ceil(2 * tile.radius / mesh.height), 1)
-    width, height = (max(2 * tile.radius / count, _FINEST) for count in (columns, rows))
+    if tile.radius == 0:
+        boxes = np.zeros(len(slices), BOX)
+        boxes["axes"], boxes["starts"], boxes["bound"] = tile.axes, 1, tile.bound
+        boxes["turn"], boxes["d_turn"] = slices.T
+        return boxes
+    columns, rows = (math.ceil(2 * tile.radius / size) for size in (mesh.width, mesh.height))
+    width, height = 2 * tile.radius / columns, 2 * tile.radius / rows
     sums = np.empty((columns + 1, rows + 1))
     boxes = np.empty(len(slices) * columns * rows, BOX)
     mesh = mesh._replace(width=width, height=height)
@@ -108,7 +110,7 @@ def _add_up(
     """Fill ``sums[column, row]`` with the priority within reach of each cell."""
     n_columns, n_rows = sums.shape[0] - 1, sums.shape[1] - 1
     # The mask turns about its own centre here, so its size sets the swing.
-    common = warp(field, tile.radius) + _FINEST
+    common = warp(field, tile.radius)
     x_slack = swing(field.half_height, field.half_width, d_turn) + common
     y_reach = field.half_height + swing(field.half_width, field.half_height, d_turn) + common
     sky_slack = field.throw * d_turn + 2 * common
@@ -165,6 +167,6 @@ def _set_box(
     # The box's x and y turn with the mask, and the cells do not.
     box.x, box.d_x = 0.0, d_x + d_y * box.d_turn + shear
     half_run = d_y + d_x * box.d_turn + shear
-    box.starts = math.ceil(2 * half_run / field.pitch)
+    box.starts, box.n_pins = math.ceil(2 * half_run / field.pitch), 0
     box.d_y = min(half_run, field.pitch / 2)
     box.y = box.d_y - half_run

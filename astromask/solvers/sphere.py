@@ -6,7 +6,7 @@ import numpy as np
 
 from ..projection import ARCSEC_PER_RADIAN
 from .compiled import step
-from .problem import Allowed, Field
+from .problem import NOISE, Allowed, Field
 
 Vector = tuple[float, float, float]
 #: The mask's +x, its +y and its centre, as in `astromask.projection`.
@@ -107,7 +107,7 @@ def _about_pole(a: Vector, angle: float) -> Vector:
 def _into_circle(axes: Axes, allowed: Allowed) -> Axes:
     x, y = project(axes, allowed.center)
     distance = math.sqrt(x * x + y * y)
-    if distance <= allowed.radius:
+    if distance <= allowed.radius + NOISE:
         return axes
     # Sliding along the great circle to the centre: angles add, not their tangents.
     outer, inner = distance / ARCSEC_PER_RADIAN, allowed.radius / ARCSEC_PER_RADIAN
@@ -129,7 +129,8 @@ def _turn_to_allowed(axes: Axes, angles: np.ndarray) -> float:
 @step
 def nearest_allowed(axes: Axes, allowed: Allowed, reach: float) -> Axes:
     """Return an allowed pointing that moves the sources of this one little, or not at all."""
-    if len(allowed.angles) and pole_distance(axes) * ARCSEC_PER_RADIAN < reach:
+    near_pole = pole_distance(axes) * ARCSEC_PER_RADIAN < reach
+    if len(allowed.angles) and near_pole and allowed.radius > 0:
         # So near a pole, walking round it changes north with less upheaval than turning does.
         turn = _turn_to_allowed(axes, allowed.angles)
         x, y, z = turned(axes, turn)
