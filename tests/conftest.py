@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from astromask.solvers.monitor import Monitor
+
 DATA = Path(os.environ.get("ASTROMASK_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
@@ -12,3 +14,15 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public test data are absent; point ASTROMASK_DATA at them")
     return DATA
+
+
+@pytest.fixture
+def ctrl_c_after_the_first_mask(monkeypatch):
+    proved = Monitor.proved
+
+    def interrupted(monitor, *args):
+        proved(monitor, *args)
+        if monitor.score:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Monitor, "proved", interrupted)
