@@ -47,10 +47,14 @@ def run_set(
     if start is not None:
         _take_over(planner, start)
 
+    saved = planner.drafts
+
     def checkpoint(done: float) -> None:
+        nonlocal saved
         planner.report(done)
-        if store is not None:
+        if store is not None and planner.drafts is not saved:
             store.save(builder.build(finished=False), brief=True)
+            saved = planner.drafts
 
     try:
         joint = order.record["joint"] and planner.n_masks > 1

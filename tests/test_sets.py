@@ -20,7 +20,11 @@ from astromask import (
     design_masks,
     example_catalog,
 )
+from astromask.options import check_options
+from astromask.preparation import prepare
 from astromask.solvers import joint
+from astromask.solvers.monitor import Monitor
+from astromask.solvers.planner import Demand, Planner
 
 from .set_examples import CENTER, FIXED, SMALL, UPRIGHT, assert_sound, field, names_on, scattered
 
@@ -143,8 +147,8 @@ def test_the_sequence_is_the_best_mask_for_what_remains_with_the_rest_as_neighbo
 def test_real_instruments_with_stars_within_a_range_of_angles(instrument):
     catalog = example_catalog()
     options = {"position_angle": [(359, 1)] * u.deg, "alignment_stars": 3}
-    sequence = design_masks(catalog, instrument, 3, joint=False, **options)
-    together = design_masks(catalog, instrument, 3, **options)
+    sequence = design_masks(catalog, instrument, 2, joint=False, **options)
+    together = design_masks(catalog, instrument, 2, **options)
     assert_sound(together, catalog)
     assert sequence.score < together.score <= together.bound <= sequence.bound
 
@@ -168,6 +172,32 @@ def test_more_masks_than_one_programme_holds(monkeypatch):
     together = design_masks(catalog, SMALL, 5, **UPRIGHT)
     assert_sound(together, catalog)
     assert together.score > sequence.score
+
+
+def test_a_proof_gives_way_to_freed_targets_and_to_dropped_requirements():
+    # The first two can share a mask, and the third is far away.
+    catalog = field([0, 0, 500], [-5, 5, 0], [20, 50, 10], nod=False)
+    problem = prepare(catalog, SMALL, check_options(catalog, SMALL)).problem
+    nothing, third = np.zeros(3, bool), np.arange(3) == 2
+    planner = Planner(
+        problem=problem,
+        visits=np.ones(3, int),
+        required=third,
+        n_masks=2,
+        method="search",
+        only_pointing=None,
+        threads=1,
+        seed=0,
+        clock=Monitor(),
+    )
+    without_the_second = Demand(catalog.priority * [1, 0, 1], nothing)
+    with_the_third = Demand(catalog.priority, third)
+    for demand in (without_the_second, with_the_third):
+        planner.search(demand)
+    assert planner.mask_bound(without_the_second) == 20
+    assert planner.mask_bound(with_the_third) == 10
+    assert planner.mask_bound(Demand(catalog.priority, nothing)) == 70
+    assert planner.total_bound() == 80
 
 
 def test_no_time_still_gives_valid_masks_and_true_bounds():

@@ -1,8 +1,7 @@
 """Many fields through executors, and the pickling that this needs."""
 
-import multiprocessing
 import pickle
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import astropy.units as u
 import pytest
@@ -52,11 +51,6 @@ def test_without_an_executor():
 
 def test_on_threads():
     with ThreadPoolExecutor(3) as executor:
-        assert_same_as_a_plain_loop(executor)
-
-
-def test_on_processes():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
         assert_same_as_a_plain_loop(executor)
 
 

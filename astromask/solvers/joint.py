@@ -48,6 +48,8 @@ class _Joint:
         self.planner, self.selector = planner, Selector(planner.problem)
         self._weights = planner.demand([]).weights
         self._offers: dict[bytes, Offer] = {}
+        left = max(planner.seconds_left(), 0)
+        self._kept_for_proofs = left / 4 if math.isfinite(left) else 0.0
 
     def one_pass(self, *, far: bool) -> Iterator[float]:
         planner, n_masks = self.planner, len(self.planner.drafts)
@@ -62,15 +64,14 @@ class _Joint:
     def _may_gain(self) -> bool:
         planner = self.planner
         gap = beats(planner.total_bound(), planner.total(planner.drafts))
-        return gap and planner.seconds_left() > 0
+        return gap and planner.seconds_left() > self._kept_for_proofs
 
     def _in_turn(
         self, step: Callable[[int], bool], laps: int, go_on: Callable[[], bool]
     ) -> Iterator[None]:
         """Take a step for one mask after another, until a whole lap of them gains nothing."""
         planner, idle = self.planner, 0
-        counted = math.isinf(planner.seconds_left())
-        for turn in range(laps * planner.n_masks) if counted else itertools.count():
+        for turn in range(laps * planner.n_masks):
             if idle >= len(planner.drafts) or not go_on():
                 return
             idle = 0 if step(turn % len(planner.drafts)) else idle + 1

@@ -44,7 +44,8 @@ class Stint(Monitor):
     """The monitor of one search of many, in a share of their time. It keeps each mask that led."""
 
     def __init__(self, clock: Monitor, share: float) -> None:
-        super().__init__()
+        # A report of nothing new keeps the clock's progress bar alive.
+        super().__init__(show=lambda *_: clock.proved(math.inf, 0))
         self.leaders: list[np.ndarray] = []
         left = max(clock.deadline - time.monotonic(), 0)
         self._clock, self._kept_back = clock, left * (1 - share) if math.isfinite(left) else 0.0
