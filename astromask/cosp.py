@@ -1,7 +1,5 @@
 """The public calls for the paper's COSP: the best centre and targets at one angle."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -62,10 +60,10 @@ def solve_cosp(
     >>> solve_cosp(example_catalog(), EMIR, 30 * u.deg).optimal
     True
     """
-    options = _check(
+    options = check_options(
         catalog,
         instrument,
-        formulation,
+        formulation=formulation,
         position_angle=position_angle,
         center=center,
         search_radius=search_radius,
@@ -76,6 +74,7 @@ def solve_cosp(
         time_limit=time_limit,
         seed=seed,
     )
+    _check(options)
     if formulation == "paper" and not options.one_pointing:
         _check_size(prepare(catalog, instrument, options).problem, MAX_SOLVED_VARIABLES, "solved")
     return _design(catalog, instrument, options, threads, progress, name)
@@ -120,10 +119,10 @@ def write_cosp(
     from .solvers.cbc.cosp import programs_of
     from .solvers.cbc.program import Program, one_of
 
-    options = _check(
+    options = check_options(
         catalog,
         instrument,
-        formulation,
+        formulation=formulation,
         position_angle=position_angle,
         center=center,
         search_radius=search_radius,
@@ -133,6 +132,7 @@ def write_cosp(
         obstime=obstime,
         seed=seed,
     )
+    _check(options)
     path = as_path(path)
     if path.suffix.lower() not in WRITERS:
         raise InputError(f"Cannot write a model to {path}: end its name in .lp or .mps.")
@@ -161,13 +161,11 @@ def write_cosp(
     write_file(path, "\n".join([*lines, ""]).encode(), overwrite=overwrite)
 
 
-def _check(catalog: Catalog, instrument: Instrument, formulation: str, **given: Any) -> Options:
-    if formulation not in _FORMULATIONS:
-        raise InputError(f"formulation must be 'windows' or 'paper', not {formulation!r}.")
-    options = check_options(catalog, instrument, formulation=formulation, **given)
+def _check(options: Options) -> None:
+    if options.formulation not in _FORMULATIONS:
+        raise InputError(f"formulation must be 'windows' or 'paper', not {options.formulation!r}.")
     if not options.one_angle:
         raise InputError("The COSP takes one position_angle. Use design_mask for more.")
-    return options
 
 
 def _check_size(problem: Problem, limit: int, verb: str) -> None:

@@ -317,3 +317,16 @@ def test_bad_requests_are_refused(tmp_path):
     with pytest.raises(InputError, match="already exists"):
         write_cosp(catalog, EMIR, NORTH, path)
     assert path.read_text() == "mine"
+
+
+def test_windows_on_the_rim_of_a_search_radius_need_no_endless_halving(monkeypatch, no_first_mask):
+    catalog, instrument, angle, options = random_design(1114, n_targets=30)
+    assert "search_radius" in options
+    solves = []
+    monkeypatch.setattr(cosp, "maximize", lambda *args: solves.append(args) or maximize(*args))
+    mask = checked(solve_cosp, catalog, instrument, angle, **options)
+    exact = checked(
+        design_mask, catalog, instrument, position_angle=angle, method="search", **options
+    )
+    assert mask.score == mask.bound == exact.score
+    assert len(solves) < 30

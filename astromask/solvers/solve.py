@@ -29,13 +29,14 @@ def solve(
     from .ils import PATIENCE, LocalSearch
 
     axes = LocalSearch(problem, monitor, seed).run(PATIENCE if method == "ils" else 0)
-    angles, elsewhere = problem.allowed.angles, 0.0
-    if method == "ils" and (len(angles) != 1 or angles[0, 1]):
-        # Its second phase keeps the angle, and so proves nothing about the others.
-        found = np.array([[position_angle(as_axes(axes)), 0.0]])
-        problem = problem.replace(allowed=problem.allowed._replace(angles=found))
-        elsewhere = problem.ceiling()
-    FORMULATIONS[formulation or "windows"](problem, monitor, elsewhere).solve(threads)
+    windows, angles = FORMULATIONS[formulation or "windows"], problem.allowed.angles
+    if method != "cbc" and (len(angles) != 1 or angles[0, 1]):
+        # The heuristic's second phase keeps its angle, and so proves nothing about the others.
+        found = problem.allowed._replace(angles=np.array([[position_angle(as_axes(axes)), 0.0]]))
+        windows(problem.replace(allowed=found), monitor, problem.ceiling()).solve(threads)
+        if method == "ils":
+            return
+    windows(problem, monitor).solve(threads)
 
 
 def select(selector: Selector, axes: np.ndarray, spare: float) -> np.ndarray | None:
