@@ -80,19 +80,11 @@ def assemble(
 def _degrees(axes: np.ndarray, options: Options) -> tuple[float, float, float]:
     """Return RA, Dec and PA; to the last digit as the user gave them, where they are fixed."""
     ra, dec, angle = np.degrees(pointing_of(axes)).tolist()
-    fixed = options.center is not None and options.search_radius == 0
-    if options.center is not None and fixed:
+    if options.center is not None and options.search_radius == 0:
         ra, dec = options.center
-    if options.position_angle is not None:
-        ranges = np.array(options.position_angle)
-        turns = (ranges.ravel() - angle + 180) % 360 - 180
-        nearest = np.argmin(abs(turns))
-        inside = ((angle - ranges[:, 0]) % 360 <= ranges[:, 1] - ranges[:, 0]).any()
-        if not inside or abs(turns[nearest]) < 1e-9:
-            angle = float(ranges.ravel()[nearest])
-            if not fixed and abs(dec) > 89.99:
-                # Beside a pole it is the RA, and so north, that float noise has turned.
-                ra = float(ra + np.sign(dec) * turns[nearest]) % 360
+    for end in np.ravel(options.position_angle or []).tolist():
+        if abs((angle - end + 180) % 360 - 180) < 1e-9:
+            angle = end
     return ra, dec, angle % 360
 
 

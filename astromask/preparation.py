@@ -61,12 +61,13 @@ def prepare(catalog: Catalog, instrument: Instrument, options: Options) -> Job:
         stars_take_bands=instrument.alignment_takes_bands,
         margin=options.margin,
         tolerance=working_tolerance(field, options.tolerance),
+        asked_tolerance=options.tolerance,
         zones=(float(arcsec(instrument.lower_zone)), float(arcsec(instrument.upper_zone))),
         continuous_slits=instrument.continuous_slits,
         nods=catalog.nod,
         lengths=np.nan_to_num(arcsec(catalog.length)),
     )
-    spares = [everyone.exact_spare, everyone.design_spare, everyone.proof_spare]
+    spares = [everyone.exact_spare, everyone.design_spare, everyone.proof_spare, widest_spare]
     fits, patterns = _fits(sources, catalog, instrument, spares)
     everyone = everyone.replace(fits=fits, patterns=patterns)
     room = np.full(len(catalog), np.inf)

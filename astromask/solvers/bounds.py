@@ -13,8 +13,9 @@ from .boxes import Record, extent_of, gather, set_to_pointing, sift, swing
 from .compiled import kernel, step
 from .lanes import LANES, Lanes
 from .packing import Automaton, pack
+from .pins import pinned_bands
 from .problem import NOTHING, STAR
-from .rules import NARROW_GAP, ROWS_AT_ONCE, Rules, Scratch
+from .rules import ROWS_AT_ONCE, Rules, Scratch
 from .sphere import Axes, as_axes, nearest_allowed
 
 
@@ -30,40 +31,6 @@ def centers_that_fit(fit: Record, y: float, slack: float, spare: float) -> tuple
     if fit.high - fit.low < 2 * spare:
         return 1.0, -1.0
     return y - fit.high + spare - slack, y - fit.low - spare + slack
-
-
-@step
-def _pinned_parity(box: Record, source: int) -> int:
-    """Return 0 or 1 for a source that is pinned to even or odd bands, and -1 for any other."""
-    for pin in range(box.n_pins):
-        if box.pins[pin] >> 1 == source:
-            return box.pins[pin] & 1
-    return -1
-
-
-@step
-def twice_counted(box: Record, rules: Rules, spots: np.ndarray, y: float) -> int:
-    """Return a source that the lane at ``y`` offers to two bands at once; -1 if none, or many.
-
-    Edge zones keep small boxes from doing so. Without them, every box that holds a source's
-    border counts it twice, and halving would have to trace that whole border. Trying it on odd
-    and on even bands in turn settles the matter at once.
-    """
-    field, found, count = rules.field, -1, 0
-    common_slack = box.d_y / LANES + extent_of(box, field).warp - rules.proof_spare
-    for place in range(box.n_spots):
-        spot = spots[place]
-        source, slack = rules.sources[spot.source], common_slack + swing(spot.x, spot.y, box.d_turn)
-        for number in range(source.fits_start, source.fits_stop):
-            gap, height = rules.gaps[number], spot.y - y + field.half_height
-            if (
-                gap < min(2 * slack, NARROW_GAP * field.pitch)
-                and _pinned_parity(box, spot.source) < 0
-            ):
-                past_the_fit = (height - rules.fits[number].high + slack) % field.pitch
-                if gap <= past_the_fit <= 2 * slack:
-                    found, count = spot.source, count + 1
-    return found if count <= 2 else -1
 
 
 @step
@@ -86,7 +53,7 @@ def _offer(box: Record, rules: Rules, scratch: Scratch, weights: np.ndarray, spa
         if weight < 0:
             continue
         slack = common_slack + swing(spot.x, spot.y, box.d_turn)
-        parity = _pinned_parity(box, spot.source)
+        pin_start, pin_stop = pinned_bands(box, spot.source)
         for number in range(source.fits_start, source.fits_stop):
             fit = fits[number]
             low, high = centers_that_fit(fit, spot.y - origin, slack, spare)
@@ -95,7 +62,7 @@ def _offer(box: Record, rules: Rules, scratch: Scratch, weights: np.ndarray, spa
             # A row too many is harmless, and costs less than a loop whose length varies.
             for row in range(first, max(stop, first + ROWS_AT_ONCE)):
                 edges = lanes.add(lane_offsets, row * field.pitch)
-                offered = -math.inf if row & 1 == 1 - parity else weight * fit.share
+                offered = weight * fit.share if pin_start <= row < pin_stop else -math.inf
                 offer = lanes.if_above(low, edges, -math.inf, offered)
                 offer = lanes.if_above(edges, high, -math.inf, offer)
                 best = lanes.maximum(offer, lanes.load(offers, row, fit.pattern))

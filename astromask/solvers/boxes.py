@@ -5,7 +5,7 @@ by ``turn +- d_turn``, and then moves the centre to ``x +- d_x`` and ``y +- d_y 
 for ``start`` in ``range(starts)``. Pointings a whole pitch apart share their bands' borders, so
 one packing serves them all.
 
-A box may also pin a few sources to odd or to even bands; see `bounds.twice_counted`.
+A box may also pin a few sources below or above some band; see `pins`.
 """
 
 import math
@@ -30,7 +30,7 @@ from .sphere import (
     wrapped,
 )
 
-MAX_PINS = 7
+MAX_PINS = 5
 
 BOX = np.dtype(
     [
@@ -43,7 +43,7 @@ BOX = np.dtype(
         ("d_y", "f8"),
         ("bound", "f8"),
         ("starts", "i4"),
-        ("pins", "i4", MAX_PINS),  # each is 2 * source + the parity that its first band must have
+        ("pins", "i4", (MAX_PINS, 3)),  # a source, and the start and stop of its first bands
         ("n_pins", "i4"),
         ("n_spots", "i4"),  # how many of the scratch space's spots may matter to it
     ]

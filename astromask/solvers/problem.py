@@ -97,7 +97,8 @@ class Problem:
     n_stars: int
     stars_take_bands: bool
     margin: float
-    tolerance: float
+    tolerance: float  # see `working_tolerance`
+    asked_tolerance: float
     # What the fits were made from, for the paper's model, which treats each point on its own.
     zones: tuple[float, float]  # lower and upper
     continuous_slits: bool

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from .bounds import bound_box, lane_y, score_near, twice_counted
-from .boxes import MAX_PINS, Record, confine, extent_of, gather, sift
+from .bounds import bound_box, lane_y, score_near
+from .boxes import Record, confine, extent_of, gather, sift
 from .compiled import kernel, step
 from .lanes import LANES
+from .pins import pin, propose_pin
 from .problem import ROUND_OFF
 from .rules import Rules, Scratch
 from .sphere import as_axes, moved, put_axes
@@ -95,7 +96,7 @@ def loosest_axis(box: Record, rules: Rules) -> int:
     if x > most and box.d_x > done:
         axis, most = X, x
     y = box.d_y / LANES
-    if y * TUNE[2] > most and y > done:
+    if y * TUNE[2] > most and box.d_y > done:
         axis = Y
     return axis
 
@@ -113,8 +114,7 @@ def halve(one: Record, other: Record, axis: int, pitch: float) -> None:
         one.d_y = other.d_y = one.d_y / 2
         one.y, other.y = one.y - one.d_y, one.y + one.d_y
     elif axis == PIN:
-        other.pins[other.n_pins] += 1
-        one.n_pins = other.n_pins = one.n_pins + 1
+        pin(one, other)
     else:
         one.starts //= 2
         other.starts -= one.starts
@@ -151,17 +151,6 @@ def _try_pointing(box: Record, y: float, rules: Rules, bench: Bench, tally: Reco
     if score > floor:
         tally.score = score
         put_axes(tally.axes, as_axes(probe.axes))
-
-
-@step
-def _next_cut(box: Record, y: float, rules: Rules, spots: np.ndarray) -> int:
-    """Return the axis on which to halve a box whose best lane is at ``y``."""
-    if box.starts == 1 and box.n_pins < MAX_PINS and rules.narrow_gaps:
-        source = twice_counted(box, rules, spots, y)
-        if source >= 0:
-            box.pins[box.n_pins] = 2 * source
-            return PIN
-    return loosest_axis(box, rules)
 
 
 @step
@@ -204,7 +193,9 @@ def refine(
             kept[tally.n_kept] = box
             tally.n_kept, depth = tally.n_kept + 1, depth - 1
         else:
-            axis = _next_cut(box, best_y, rules, bench.boxes.spots)
+            axis = loosest_axis(box, rules)
+            if propose_pin(box, best_y, rules, bench.boxes.spots):
+                axis = PIN
             if axis == TOO_SMALL:
                 tally.unsettled, depth = max(tally.unsettled, box.bound), depth - 1
                 continue

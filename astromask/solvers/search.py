@@ -31,6 +31,9 @@ _CHUNK = 1024
 _FIRST_EFFORT, _MOST_EFFORT = 10_000, 600_000
 # With more boxes than this waiting, they are settled before any more sky is screened.
 _MAX_WAITING = 2_000_000
+# Limits that coincide can make the finer working tolerance dear. After this many bounds, the proof
+# goes on at the tolerance that was asked for.
+_PATIENCE = 400_000
 
 
 class BoxQueue:
@@ -93,7 +96,7 @@ class Frontier:
         self.problem, self.monitor, self.rules = problem, monitor, lay_out(problem)
         self.unrated, self.rated = BoxQueue(), BoxQueue()
         self.unsettled = 0.0
-        self.n_bounds = 0
+        self.n_bounds = self._n_settling_bounds = 0
         self._mesh = choose_mesh(problem.field)
         self._tiles = tiles(problem)[::-1]
         self._n_tiles, self._n_slices = len(self._tiles), 1
@@ -126,6 +129,7 @@ class Frontier:
         if settle:
             to_rate = (self._tiles or self.unrated.size) and self.rated.size < _MAX_WAITING
             tasks += self._deal(self.rated, _SCOUTS if to_rate else _BATCH, SETTLE)
+        n_settling = len(tasks)
         to_screen = self._tiles and self.unrated.size < _MAX_WAITING
         tasks += self._deal(self.unrated, _SCOUTS if to_screen else _BATCH - len(tasks), RATE)
         while to_screen and len(tasks) < _BATCH and (job := self._next_slices(self.monitor.score)):
@@ -133,11 +137,15 @@ class Frontier:
         outcomes = list(run(lambda task: task(), tasks))
         self.unrated.push(best_first(_joined([_NO_BOXES] + [each.unrated for each in outcomes])))
         self.rated.push(best_first(_joined([_NO_BOXES] + [each.rated for each in outcomes])))
+        self._n_settling_bounds += sum(each.tally["n_bounds"] for each in outcomes[:n_settling])
         for outcome in outcomes:
             if (tally := outcome.tally) is not None:
                 self.monitor.found(tally["axes"], tally["score"])
                 self.unsettled = max(self.unsettled, tally["unsettled"])
                 self.n_bounds += tally["n_bounds"]
+        if self._n_settling_bounds > _PATIENCE:
+            spare = self.problem.margin + self.problem.asked_tolerance
+            self.rules = self.rules._replace(proof_spare=spare)
         self._effort = min(self._effort * 3 // 2, _MOST_EFFORT)
 
     def _deal(self, queue: BoxQueue, n_tasks: int, goal: int) -> list[Callable[[], _Outcome]]:

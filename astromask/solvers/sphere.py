@@ -6,7 +6,7 @@ import numpy as np
 
 from ..projection import ARCSEC_PER_RADIAN
 from .compiled import step
-from .problem import NOISE, Allowed, Field
+from .problem import Allowed, Field
 
 Vector = tuple[float, float, float]
 #: The mask's +x, its +y and its centre, as in `astromask.projection`.
@@ -82,7 +82,8 @@ def warp(field: Field, shift: float) -> float:
 @step
 def position_angle(axes: Axes) -> float:
     """Return the angle of +y from north through east."""
-    return math.atan2(-axes[0][2], axes[1][2])
+    east = -axes[2][1], axes[2][0], 0.0
+    return math.atan2(dot(axes[1], east), dot(axes[0], east))
 
 
 @step
@@ -107,12 +108,14 @@ def _about_pole(a: Vector, angle: float) -> Vector:
 def _into_circle(axes: Axes, allowed: Allowed) -> Axes:
     x, y = project(axes, allowed.center)
     distance = math.sqrt(x * x + y * y)
-    if distance <= allowed.radius + NOISE:
+    if distance < allowed.radius:
         return axes
     # Sliding along the great circle to the centre: angles add, not their tangents.
     outer, inner = distance / ARCSEC_PER_RADIAN, allowed.radius / ARCSEC_PER_RADIAN
-    share = (outer - inner) / (1 + outer * inner) / outer
-    return moved(axes, 0.0, x * share, y * share)
+    share = (outer - inner) / (1 + outer * inner) / outer if outer else 0.0
+    x_axis, y_axis, center = moved(axes, 0.0, x * share, y * share)
+    # At a pole, float noise in a fixed centre would change its RA, and so north.
+    return x_axis, y_axis, center if allowed.radius else allowed.center
 
 
 @step
