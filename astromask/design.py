@@ -1,5 +1,6 @@
 """The public calls that design one mask."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import astropy.units as u
@@ -7,6 +8,7 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
 from .catalog import Catalog
+from .check import check_mask
 from .errors import InputError
 from .instrument import Instrument
 from .mask import Mask
@@ -163,4 +165,13 @@ def _design(
         # Imported here, since it loads numba.
         from .running import run
 
-        return run(job, monitor, threads, name)
+        mask = run(job, monitor, threads, name)
+    vouch_for([mask], catalog)
+    return mask
+
+
+def vouch_for(masks: Iterable[Mask], catalog: Catalog) -> None:
+    """Put masks before the independent judge: an error is better than an hour lost on the sky."""
+    for mask in masks:
+        if not (report := check_mask(mask, catalog)):
+            raise RuntimeError(f"This is a bug in astromask; please report it. {report}")

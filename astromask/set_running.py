@@ -8,6 +8,7 @@ import numpy as np
 
 from .assembly import assemble
 from .catalog import Catalog
+from .design import vouch_for
 from .errors import AstromaskWarning, DesignInterrupted, InputError, NoMaskError
 from .instrument import Instrument
 from .io.folder import SetFolder
@@ -65,6 +66,7 @@ def run_set(
         for done in improve(planner) if joint else ():
             checkpoint((1 + 2 * done) / 3)
         masks = builder.build(finished=True)
+        vouch_for(masks, order.catalog)
         if store is not None:
             store.save(masks)
     except Unplaced as unplaced:

@@ -155,3 +155,9 @@ def test_ctrl_c_is_a_keyboard_interrupt_that_carries_the_best_mask():
 def test_importing_loads_no_heavy_library():
     code = "import sys, astromask; print({'numba', 'mip', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_wrong_mask_is_never_returned(monkeypatch):
+    monkeypatch.setattr("astromask.assembly._degrees", lambda *_: (150.0, 40.1, 0.0))
+    with pytest.raises(RuntimeError, match="bug in astromask"):
+        design_mask(Catalog(PAIR), EMIR)

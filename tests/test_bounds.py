@@ -20,8 +20,8 @@ from astromask.solvers.selection import Selector
 from astromask.solvers.sphere import as_axes, moved
 from astromask.solvers.tiles import slices, tiles
 
-from .cbc_examples import random_design
 from .placing import placed
+from .random_designs import random_design
 
 SEEDS = st.integers(0, 10**6)
 

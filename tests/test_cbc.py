@@ -30,7 +30,7 @@ from astromask.solvers.cbc.program import Column, Program, total
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.selection import Selector
 
-from .cbc_examples import catalog_at, checked, instrument_of, random_design
+from .random_designs import catalog_at, checked, instrument_of, random_design
 
 NORTH = 0 * u.deg
 FORMULATIONS = ("windows", "paper")

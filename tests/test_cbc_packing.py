@@ -20,7 +20,7 @@ from astromask.solvers.cbc.packing import (
 from astromask.solvers.rules import exact_automaton
 from astromask.solvers.selection import Selector
 
-from .cbc_examples import catalog_at, checked, instrument_of, random_design
+from .random_designs import catalog_at, checked, instrument_of, random_design
 
 ORIGIN = mask_axes(*np.radians([40, 0, 0]))
 

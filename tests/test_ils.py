@@ -11,7 +11,7 @@ from astromask.solvers import ils
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.selection import Selector
 
-from .cbc_examples import catalog_at, checked, instrument_of, random_design
+from .random_designs import catalog_at, checked, instrument_of, random_design
 
 
 @pytest.fixture(autouse=True)

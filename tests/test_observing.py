@@ -17,8 +17,8 @@ from astromask import (
     select_targets,
 )
 
-from .cbc_examples import checked
 from .placing import CENTER, at, bands_by_name, placed, reasons
+from .random_designs import checked
 
 PITCH = 7.235
 every_method = pytest.mark.parametrize("method", ["search", "cbc", "ils"])

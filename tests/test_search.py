@@ -13,8 +13,8 @@ from astromask.solvers.clearance import rooms
 from astromask.solvers.selection import Selector
 from astromask.solvers.sphere import as_axes, moved
 
-from .cbc_examples import checked, random_design
 from .placing import CENTER, at, placed
+from .random_designs import checked, random_design
 from .test_bounds import SEEDS, problem_of, score_at
 
 

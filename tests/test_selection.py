@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from astromask import EMIR, MOSFIRE, Catalog, select_targets
 
-from .cbc_examples import checked, instrument_of, random_design
 from .placing import CENTER, bands_by_name, placed, reasons
+from .random_designs import checked, instrument_of, random_design
 
 
 def offsets(center, angle, coords):

@@ -26,7 +26,7 @@ def lane_y(box: Record, lane: float) -> float:
 
 
 @step
-def centers_that_fit(fit: Record, y: float, slack: float, spare: float) -> tuple[float, float]:
+def edges_that_fit(fit: Record, y: float, slack: float, spare: float) -> tuple[float, float]:
     """Return the range of y in which a pattern's lower edge may lie to serve a source at ``y``."""
     if fit.high - fit.low < 2 * spare:
         return 1.0, -1.0
@@ -37,40 +37,49 @@ def centers_that_fit(fit: Record, y: float, slack: float, spare: float) -> tuple
 def _offer(box: Record, rules: Rules, scratch: Scratch, weights: np.ndarray, spare: float) -> None:
     """Fill ``offers[row, pattern]`` with the greatest weight that can take it, in each lane."""
     field, sources, fits, offers = rules.field, rules.sources, rules.fits, scratch.offers
-    n_rows = field.n_bands + box.starts - 1
-    for row in range(n_rows):
-        for pattern in range(NOTHING + 1, offers.shape[1]):
-            lanes.store(offers, row, pattern, lanes.spread(-math.inf))
-    lane_height = 2 * box.d_y / LANES
-    lane_offsets, last_offset = lanes.ramp(lane_height), lane_height * (LANES - 1)
+    n_rows, pitch, per_pitch = field.n_bands + box.starts - 1, field.pitch, 1 / field.pitch
+    _clear(offers, n_rows)
+    d_turn, n_pins, lane_height = box.d_turn, box.n_pins, 2 * box.d_y / LANES
     # The lower edge of row 0 in lane 0 is the origin of heights.
     origin = lane_y(box, 0.0) - field.half_height
+    edges, last_edge = lanes.ramp(lane_height), lane_height * (LANES - 1)
+    # A source's height is in doubt by half a lane, by the sphere's warp, and by its own swing.
     common_slack = lane_height / 2 + extent_of(box, field).warp
-    per_pitch = 1 / field.pitch
-    for place in range(box.n_spots):
-        spot = scratch.spots[place]
+    for spot in scratch.spots[: box.n_spots]:
         source, weight = sources[spot.source], weights[spot.source]
         if weight < 0:
             continue
-        slack = common_slack + swing(spot.x, spot.y, box.d_turn)
-        pin_start, pin_stop = pinned_bands(box, spot.source)
-        for number in range(source.fits_start, source.fits_stop):
-            fit = fits[number]
-            low, high = centers_that_fit(fit, spot.y - origin, slack, spare)
-            first = min(max(math.ceil((low - last_offset) * per_pitch), 0), n_rows)
-            stop = min(math.floor(high * per_pitch) + 1, n_rows)
+        slack = common_slack + swing(spot.x, spot.y, d_turn)
+        for fit in fits[source.fits_start : source.fits_stop]:
+            low, high = edges_that_fit(fit, spot.y - origin, slack, spare)
+            row = min(max(math.ceil((low - last_edge) * per_pitch), 0), n_rows)
             # A row too many is harmless, and costs less than a loop whose length varies.
-            for row in range(first, max(stop, first + ROWS_AT_ONCE)):
-                edges = lanes.add(lane_offsets, row * field.pitch)
-                offered = weight * fit.share if pin_start <= row < pin_stop else -math.inf
-                offer = lanes.if_above(low, edges, -math.inf, offered)
-                offer = lanes.if_above(edges, high, -math.inf, offer)
-                best = lanes.maximum(offer, lanes.load(offers, row, fit.pattern))
-                lanes.store(offers, row, fit.pattern, best)
+            stop = max(min(math.floor(high * per_pitch) + 1, n_rows), row + ROWS_AT_ONCE)
+            if n_pins:
+                pin_start, pin_stop = pinned_bands(box, spot.source)
+                row, stop = max(row, pin_start), min(stop, pin_stop)
+            misses = lanes.add(edges, row * pitch - (low + high) / 2)
+            pattern, offered, leeway = fit.pattern, weight * fit.share, (high - low) / 2
+            while row < stop:
+                offer = lanes.if_above(lanes.absolute(misses), leeway, -math.inf, offered)
+                best = lanes.maximum(offer, lanes.load(offers, row, pattern))
+                lanes.store(offers, row, pattern, best)
+                row, misses = row + 1, lanes.add(misses, pitch)
     if box.starts == 1:
-        for number in range(len(rules.dead_offers)):
-            band, pattern = rules.dead_offers[number, 0], rules.dead_offers[number, 1]
-            lanes.store(offers, band, pattern, lanes.spread(-math.inf))
+        _withdraw(offers, rules.dead_offers)
+
+
+@step
+def _clear(offers: np.ndarray, n_rows: int) -> None:
+    for row in range(n_rows):
+        for pattern in range(NOTHING + 1, offers.shape[1]):
+            lanes.store(offers, row, pattern, lanes.spread(-math.inf))
+
+
+@step
+def _withdraw(offers: np.ndarray, places: np.ndarray) -> None:
+    for place in range(len(places)):
+        lanes.store(offers, places[place, 0], places[place, 1], lanes.spread(-math.inf))
 
 
 @step

@@ -158,7 +158,7 @@ def _first_at_least(keys: np.ndarray, key: float) -> int:
 @step
 def gather(box: Record, rules: Rules, spots: np.ndarray) -> None:
     """Fill ``spots`` with the sources that may lie in the field anywhere in a box."""
-    field, index = rules.field, rules.index
+    field, index = rules.field, rules.sky
     extent = extent_of(box, field)
     axes = middle_of(box, extent)
     common = (field.reach + extent.shift) * box.d_turn + extent.warp + NOISE

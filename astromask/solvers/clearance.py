@@ -17,7 +17,7 @@ _LEAST_GAIN = 1e-7
 def sky_rooms(
     problem: Problem, sources: np.ndarray, axes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return how far each of the sources' neighbours is from blocking, and whose neighbour it is."""
+    """Return how far each neighbour of some sources is from blocking, and whose it is."""
     field, counts = problem.field, sources["bystanders_stop"] - sources["blockers_start"]
     owner = np.repeat(np.arange(len(sources)), counts)
     blocker = np.arange(len(owner)) + (sources["bystanders_stop"] - counts.cumsum())[owner]

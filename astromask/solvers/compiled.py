@@ -6,8 +6,11 @@ without numba's reference counting, which would cost more than their arithmetic.
 """
 
 import time
+import zlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,16 +19,25 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def step(function: Function) -> Function:
     """Make a function callable from kernels."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    register_jitable(**_OPTIONS)(function)
+    return function
+
+
+@cache
+def _source_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call."""
+    # Numba's cache looks only at a kernel's own file, and would serve stale steps from the others.
+    function.__qualname__ += f"_{_source_digest()}"
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     # Where no folder can be written to, each process compiles for itself.
     with suppress(RuntimeError):

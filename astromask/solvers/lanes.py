@@ -6,18 +6,22 @@ instructions, which LLVM maps to whatever the processor has.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 LANES = 16
 
 #: A value of `LANES` floats, which exists only inside a kernel.
 Lanes = Any
+
+# Callers leave out the first argument of an intrinsic, which type checkers cannot follow.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -116,10 +120,22 @@ def subtract(_: Any, one: Any, other: Any) -> Any:
     return _lanewise(_LANES, (one, other), lambda builder, a, b: builder.fsub(a, b))
 
 
+def _llvm(name: str, builder: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, args, fastmath=("nnan", "nsz"))
+
+
 @intrinsic
 def maximum(_: Any, one: Any, other: Any) -> Any:
     """Return the greater in each lane."""
-    return _lanewise(_LANES, (one, other), lambda builder, a, b: _choose(builder, a, b, a, b))
+    return _lanewise(_LANES, (one, other), partial(_llvm, "maxnum"))
+
+
+@intrinsic
+def absolute(_: Any, value: Any) -> Any:
+    """Return the size of each lane."""
+    return _lanewise(_LANES, (value,), partial(_llvm, "fabs"))
 
 
 @intrinsic

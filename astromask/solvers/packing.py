@@ -53,7 +53,7 @@ def automaton(patterns: tuple[int, ...], n_stars: int | None) -> Automaton | Non
 
 @step
 def pack(automaton: Automaton, offers: np.ndarray, n_rows: int, totals: np.ndarray) -> None:
-    """Fill ``totals[band, state]``: the best sum of ``offers[first band, pattern]`` below a band."""
+    """Fill ``totals[band, state]``: the best sum of ``offers[first band, pattern]`` below it."""
     moves, stops, _ = automaton
     for state in range(len(stops)):
         lanes.store(totals, 0, state, lanes.spread(-np.inf if state else 0.0))

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -161,6 +161,6 @@ class Result(NamedTuple):
     bound: float
 
 
-def beats(bound: float, score: float) -> bool:
-    """Say whether a bound leaves room for more than a score."""
+def beats(bound: Any, score: float) -> Any:
+    """Say whether a bound, or each of an array, leaves room for more than a score."""
     return bound > score * (1 + ROUND_OFF)

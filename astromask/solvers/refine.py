@@ -17,13 +17,18 @@ from .sphere import as_axes, moved, put_axes
 #: No box is halved anywhere near this often.
 MAX_DEPTH = 256
 
-import os
-
-TUNE = tuple(map(float, os.environ.get("TUNE", "0.02,0.5,1,1").split(",")))
 TURN, X, Y, STARTS, PIN, TOO_SMALL = range(6)
 
-#: How far to take a box: bound it once; cut it down to one start; or settle it.
-RATE, TO_WINDOWS, SETTLE = range(3)
+#: How far to take a box: bound it once; cut it down to one start; follow only the parts that
+#: promise much more than the best score; or settle it.
+RATE, TO_WINDOWS, SCOUT, SETTLE = range(4)
+
+#: A scout leaves aside what cannot beat the best score by this factor.
+AMBITION = 1.015
+
+# Measured, in pitches of height: what sharing one packing among starts costs the bound, and what
+# a doubt in x of half the width does. They steer the search, and do not affect what it proves.
+_WORTH_OF_STARTS, _WORTH_OF_X = 0.01, 0.3
 
 #: What a call of `refine` has found and done.
 TALLY = np.dtype(
@@ -78,25 +83,23 @@ def _shrink(box: Record, bounds: np.ndarray, floor: float, pitch: float) -> floa
 
 
 @step
-def loosest_axis(box: Record, rules: Rules) -> int:
-    """Choose the axis whose extent inflates the bound most, judged as an error in height.
+def _loosest_axis(box: Record, rules: Rules) -> int:
+    """Choose the axis whose extent inflates the bound most, each judged as an error in height.
 
-    An axis that moves no source by an eighth of the gap between the two spares is done. When all are, the bound
-    is no more than the score in the middle of the best lane, which closes the box.
+    An axis is done once it moves no source by an eighth of the gap between the proof's spare and
+    the design's. When all are, the middle of the best lane scores the bound, which closes the box.
     """
     field, done = rules.field, abs(rules.proof_spare - rules.design_spare) / 8
     axis, most = TOO_SMALL, 0.0
     if box.starts > 1:
-        axis, most = STARTS, field.pitch * TUNE[0]
+        axis, most = STARTS, _WORTH_OF_STARTS * field.pitch
     turn = box.d_turn * field.half_width / 2
     if turn > most and box.d_turn * (field.reach + extent_of(box, field).shift) > done:
         axis, most = TURN, turn
-    # A shift of the whole width changes as much as a shift of one pitch does.
-    x = box.d_x * field.pitch / field.half_width * TUNE[1]
+    x = _WORTH_OF_X * box.d_x / field.half_width * field.pitch
     if x > most and box.d_x > done:
         axis, most = X, x
-    y = box.d_y / LANES
-    if y * TUNE[2] > most and box.d_y > done:
+    if box.d_y / LANES > most and box.d_y > done:
         axis = Y
     return axis
 
@@ -158,6 +161,13 @@ def _may_win(box: Record, tally: Record) -> bool:
     return box.bound > tally.score * (1 + ROUND_OFF)
 
 
+@step
+def _has_reached(box: Record, goal: int, tally: Record) -> bool:
+    if goal == SCOUT:
+        return box.bound <= AMBITION * tally.score
+    return goal == RATE or (goal == TO_WINDOWS and box.starts == 1)
+
+
 @kernel
 def refine(
     boxes: np.ndarray, rules: Rules, bench: Bench, goal: int, tallies: np.ndarray, kept: np.ndarray
@@ -177,31 +187,23 @@ def refine(
             tally.n_begun += 1
         box = stack[depth - 1]
         best_y, fresh = _narrow(box, rules, bench.boxes, tally, fresh), False
-        if (
-            goal == SETTLE
-            and box.starts == 1
-            and _may_win(box, tally)
-            and (
-                tally.score == 0
-                or box.d_turn * rules.field.half_width < TUNE[3] * rules.field.pitch
-            )
-        ):
+        if goal >= SCOUT and box.starts == 1 and _may_win(box, tally):
             _try_pointing(box, best_y, rules, bench, tally)
         if not _may_win(box, tally):
             depth -= 1
-        elif goal == RATE or (goal == TO_WINDOWS and box.starts == 1):
+            continue
+        if _has_reached(box, goal, tally):
             kept[tally.n_kept] = box
             tally.n_kept, depth = tally.n_kept + 1, depth - 1
-        else:
-            axis = loosest_axis(box, rules)
-            if propose_pin(box, best_y, rules, bench.boxes.spots):
-                axis = PIN
-            if axis == TOO_SMALL:
-                tally.unsettled, depth = max(tally.unsettled, box.bound), depth - 1
-                continue
-            stack[depth] = box
-            halve(box, stack[depth], axis, rules.field.pitch)
-            depth += 1
+            continue
+        pinning = propose_pin(box, best_y, rules, bench.boxes.spots)
+        axis = PIN if pinning else _loosest_axis(box, rules)
+        if axis == TOO_SMALL:
+            tally.unsettled, depth = max(tally.unsettled, box.bound), depth - 1
+            continue
+        stack[depth] = box
+        halve(box, stack[depth], axis, rules.field.pitch)
+        depth += 1
     for place in range(depth):
         kept[tally.n_kept + place] = stack[place]
     tally.n_kept += depth

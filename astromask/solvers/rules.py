@@ -24,7 +24,7 @@ SPOT = np.dtype(
     [
         ("x", "f8"),  # from the box's pivot, after its middle turn
         ("y", "f8"),
-        ("source", "i4"),
+        ("source", "u4"),
         ("shaded", "?"),  # whether a neighbour may fall on an off-source point
     ],
     align=True,
@@ -55,7 +55,7 @@ class Rules(NamedTuple):
     gaps: np.ndarray  # of each fit; see `_gaps`
     narrow_gaps: bool
     blockers: np.ndarray
-    index: SkyIndex
+    sky: SkyIndex
     weights: np.ndarray  # of each source in the packing; see `packing_weights`
     duties: np.ndarray  # the same for a packing of just the sources that a mask must have
     bonuses: float  # the weight that a valid mask has beyond its score, from required targets
@@ -137,7 +137,7 @@ def lay_out(problem: Problem) -> Rules:
         gaps=gaps,
         narrow_gaps=bool(gaps.min() < NARROW_GAP * problem.field.pitch),
         blockers=problem.blockers,
-        index=_sky_index(sources["direction"], problem.field.reach),
+        sky=_sky_index(sources["direction"], problem.field.reach),
         weights=weights,
         duties=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
         bonuses=bonuses,

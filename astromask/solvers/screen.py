@@ -31,10 +31,11 @@ class Mesh(NamedTuple):
 
 
 def choose_mesh(field: Field) -> Mesh:
-    """Choose boxes that can just tell one band from the next."""
-    d_turn = min(TUNE[0] * field.pitch / field.half_width, math.radians(5))
-    width = min(field.half_width / TUNE[1], 4 * field.pitch / d_turn)
-    return Mesh(d_turn, width, TUNE[2] * field.pitch, int(TUNE[3]))
+    """Choose boxes that just tell one band from the next. Finer ones cost more than they save."""
+    d_turn = min(0.4 * field.pitch / field.half_width, math.radians(5))
+    width = min(field.half_width / 2, 4 * field.pitch / d_turn)
+    # Eight starts are left for the padding in `_set_box`.
+    return Mesh(d_turn, width, 3 * field.pitch, (MAX_STARTS - 8) // 3)
 
 
 def screen_tile(

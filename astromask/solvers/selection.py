@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .bounds import centers_that_fit
+from .bounds import edges_that_fit
 from .boxes import BOX, extent_of, gather, sift, swing
 from .compiled import kernel
 from .packing import best_packing
@@ -28,7 +28,7 @@ def _list_placements(
         y_slack = swing(spot.x, spot.y, box.d_turn) + warp
         for number in range(source.fits_start, source.fits_stop):
             fit = rules.fits[number]
-            low, high = centers_that_fit(fit, spot.y + field.half_height, y_slack, spare)
+            low, high = edges_that_fit(fit, spot.y + field.half_height, y_slack, spare)
             first = max(math.ceil((low - box.y - box.d_y) / field.pitch), 0)
             stop = min(math.floor((high - box.y + box.d_y) / field.pitch) + 1, field.n_bands)
             for band in range(first, stop):

@@ -10,13 +10,14 @@ from functools import lru_cache
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
+from ..box_queue import BoxQueue
 from ..boxes import BOX, extent_of
 from ..ils import LocalSearch
 from ..monitor import Monitor
 from ..problem import NOISE, Problem, beats
 from ..refine import RATE, TO_WINDOWS, TURN, X, Y, halve
 from ..rules import exact_automaton
-from ..search import BoxQueue, Frontier, best_first, thread_map
+from ..search import Frontier, thread_map
 from ..selection import Selector, pointing_box
 from ..sphere import as_axes, moved, nearest_allowed, pole_distance
 from ..tiles import slices, tiles
@@ -87,7 +88,7 @@ class Windows:
             self.queue.push(windows[1:])
             return self._rated(windows[:1])
         if frontier.rated.bound == bound:
-            boxes = best_first(frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS).rated)
+            boxes = frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS).rated
             self.queue.push(boxes[boxes["starts"] == 1])
             frontier.rated.push(boxes[boxes["starts"] > 1])
         else:
@@ -150,7 +151,7 @@ class Windows:
             return
         one, other = window.copy(), window.copy()
         halve(as_record(one), as_record(other), axis, self.problem.field.pitch)
-        self.queue.push(best_first(np.concatenate([self._rated(one), self._rated(other)])))
+        self.queue.push(np.concatenate([self._rated(one), self._rated(other)]))
 
 
 class PublishedWindows(Windows):

@@ -1,0 +1,56 @@
+"""Boxes that wait to be refined, roughly best bound first."""
+
+import heapq
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from .boxes import BOX
+from .problem import beats
+
+NO_BOXES = np.empty(0, BOX)
+
+
+def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """Concatenate arrays of boxes; as raw bytes, since numpy is slow to compare their fields."""
+    return np.concatenate([part.view(np.uint8) for part in (NO_BOXES, *parts)]).view(BOX)
+
+
+def _best_first(boxes: np.ndarray, score: float) -> np.ndarray:
+    order = np.argsort(-boxes["bound"], kind="stable")
+    return boxes.take(order[: np.count_nonzero(beats(boxes["bound"], score))])
+
+
+class BoxQueue:
+    """A heap of sorted chunks of boxes. The best boxes are in the smallest chunks."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, np.ndarray]] = []
+        self._arrivals = itertools.count()
+        self.size = 0
+
+    @property
+    def bound(self) -> float:
+        """The greatest bound of any box."""
+        return -self._heap[0][0] if self._heap else 0.0
+
+    def push(self, boxes: np.ndarray) -> None:
+        """Add boxes."""
+        boxes = _best_first(boxes, 0.0)
+        self.size += len(boxes)
+        start, length = 0, 8
+        while start < len(boxes):
+            chunk = boxes[start : start + length]
+            heapq.heappush(self._heap, (-chunk["bound"][0], next(self._arrivals), chunk))
+            start, length = start + length, 2 * length
+
+    def pop(self, count: int, score: float) -> np.ndarray:
+        """Take about ``count`` boxes, best first, and forget those that cannot beat ``score``."""
+        chunks = []
+        while count > 0 and beats(self.bound, score):
+            chunks.append(heapq.heappop(self._heap)[2])
+            self.size, count = self.size - len(chunks[-1]), count - len(chunks[-1])
+        if not beats(self.bound, score):
+            self._heap, self.size = [], 0
+        return _best_first(joined(chunks), score)
