@@ -10,10 +10,10 @@ from .design import _design
 from .errors import InputError, NoMaskError
 from .instrument import Instrument
 from .io.files import PathLike, as_path, check_writable, write_file
+from .jobs.options import DEFAULT_TOLERANCE, NO_MARGIN, Options, check_options
+from .jobs.preparation import prepare
 from .limits import MAX_SOLVED_VARIABLES, MAX_WRITTEN_VARIABLES
 from .mask import Mask
-from .options import DEFAULT_TOLERANCE, NO_MARGIN, Options, check_options
-from .preparation import prepare
 from .projection import pointing_of
 from .solvers.problem import Problem
 

@@ -11,10 +11,10 @@ from .catalog import Catalog
 from .check import check_mask
 from .errors import InputError
 from .instrument import Instrument
+from .jobs.options import DEFAULT_TOLERANCE, NO_MARGIN, Options, check_options, check_threads
+from .jobs.preparation import prepare
+from .jobs.progress import monitored
 from .mask import Mask
-from .options import DEFAULT_TOLERANCE, NO_MARGIN, Options, check_options, check_threads
-from .preparation import prepare
-from .progress import monitored
 
 
 def design_mask(
@@ -163,7 +163,7 @@ def _design(
     with monitored(options.time_limit, progress, name) as monitor:
         job = prepare(catalog, instrument, options)
         # Imported here, since it loads numba.
-        from .running import run
+        from .jobs.running import run
 
         mask = run(job, monitor, threads, name)
     vouch_for([mask], catalog)

@@ -16,12 +16,12 @@ from astropy.time import Time
 from .catalog import Catalog
 from .errors import AstromaskWarning, InputError
 from .instrument import Instrument
+from .jobs.observed import flattened, loaded, visits_made
+from .jobs.options import DEFAULT_TOLERANCE, NO_MARGIN, Options, check_options, check_threads
+from .jobs.progress import monitored
 from .limits import MAX_MASKS
 from .mask import Mask
 from .maskset import MaskSet
-from .observed import flattened, loaded, visits_made
-from .options import DEFAULT_TOLERANCE, NO_MARGIN, Options, check_options, check_threads
-from .progress import monitored
 from .quantities import whole_number
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ def design_masks(
         return start
     with monitored(options.time_limit, progress, name) as clock:
         # Imported here, since it loads numba.
-        from .set_running import Order, run_set
+        from .jobs.set_running import Order, run_set
 
         order = Order(catalog, instrument, options, made, names, record, tuple(cautions))
         return run_set(order, start, store, clock, threads)

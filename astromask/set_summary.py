@@ -20,7 +20,7 @@ _TITLES = ("Mask", "RA (deg)", "Dec (deg)", "PA (deg)", "Targets", "Score", "Of 
 def target_table(masks: MaskSet) -> QTable:
     """Return `MaskSet.targets`."""
     # Imported here, since it loads numba.
-    from .reasons import OUTSIDE
+    from .jobs.reasons import OUTSIDE
 
     table = vstack([masks[0].targets[_IDENTITY], masks[0].left_out[_IDENTITY]])
     table.sort("row")

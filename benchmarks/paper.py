@@ -11,7 +11,6 @@ finds there, unless it is told --afresh. The fields are in the folder that ASTRO
 import argparse
 import itertools
 import json
-import os
 import statistics
 import sys
 import time
@@ -23,6 +22,7 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
+from common import public_catalog
 
 from astromask import EMIR, Catalog, Instrument, Mask, check_mask, design_mask, solve_cosp
 from astromask.projection import from_mask_frame, mask_axes, ra_dec
@@ -72,7 +72,7 @@ def random_cases() -> Iterator[Case]:
 def field_cases(method: str) -> Iterator[Case]:
     """Yield two fields with as many targets as the smallest and largest of its first family."""
     for field in FIELDS:
-        catalog = Catalog.read(Path(os.environ["ASTROMASK_DATA"], "fields", f"{field}.csv"))
+        catalog = public_catalog(f"fields/{field}.csv")
         for seed in range(ILS_SEEDS if method == "ils" else 1):
             angle = NORTH_UP if method.endswith("pa0") else {}
             yield [field, seed], catalog, EMIR, {"seed": seed, **angle}

@@ -5,20 +5,15 @@ a new process, so that the peak memory is its own. It includes Python and the im
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
+from common import in_new_process, peak_gb
 
 import astromask
 
@@ -57,11 +52,6 @@ def write_field(path: Path, n_rows: int, format: str) -> None:
     Table(columns).write(path, format=FORMATS[format], overwrite=True)
 
 
-def peak_gb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-
-
 def measure(path: Path) -> tuple[float, ...]:
     """Return the seconds and the peak memory so far: after reading, and after selecting."""
     # The solver's kernels are loaded first, since that cost does not grow with the rows.
@@ -72,11 +62,6 @@ def measure(path: Path) -> tuple[float, ...]:
     astromask.select_targets(catalog, astromask.EMIR, CENTER, 0 * u.deg)
     done = time.perf_counter()
     return read - start, read_peak, done - read, peak_gb()
-
-
-def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def main(argv: list[str] | None = None) -> None:

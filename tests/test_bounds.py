@@ -8,8 +8,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from astromask import EMIR, MOSFIRE, Catalog, NoMaskError
-from astromask.options import check_options
-from astromask.preparation import prepare
+from astromask.jobs.options import check_options
+from astromask.jobs.preparation import prepare
 from astromask.projection import mask_axes, pointing_of, ra_dec, to_mask_frame
 from astromask.solvers.boxes import BOX
 from astromask.solvers.monitor import Monitor

@@ -21,8 +21,8 @@ from astromask import (
     solve_cosp,
     write_cosp,
 )
-from astromask.options import check_options
-from astromask.preparation import prepare
+from astromask.jobs.options import check_options
+from astromask.jobs.preparation import prepare
 from astromask.projection import mask_axes
 from astromask.solvers.cbc import child, cosp
 from astromask.solvers.cbc.engine import Answer, maximize

@@ -6,8 +6,8 @@ import pytest
 from astropy.coordinates import SkyCoord
 
 from astromask import design_mask, select_targets, solve_cosp
-from astromask.options import check_options
-from astromask.preparation import prepare
+from astromask.jobs.options import check_options
+from astromask.jobs.preparation import prepare
 from astromask.projection import mask_axes
 from astromask.solvers import packing as dynamic_programme
 from astromask.solvers.cbc.engine import maximize

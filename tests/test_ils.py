@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from astromask import EMIR, Catalog, NoMaskError, design_mask, example_catalog, solve_cosp
-from astromask.options import check_options
-from astromask.preparation import prepare
+from astromask.jobs.options import check_options
+from astromask.jobs.preparation import prepare
 from astromask.solvers import ils
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.selection import Selector

@@ -20,11 +20,11 @@ from astromask import (
     design_masks,
     example_catalog,
 )
-from astromask.options import check_options
-from astromask.preparation import prepare
-from astromask.solvers import joint
+from astromask.jobs.options import check_options
+from astromask.jobs.preparation import prepare
 from astromask.solvers.monitor import Monitor
-from astromask.solvers.planner import Demand, Planner
+from astromask.solvers.sets import joint
+from astromask.solvers.sets.planner import Demand, Planner
 
 from .set_examples import CENTER, FIXED, SMALL, UPRIGHT, assert_sound, field, names_on, scattered
 

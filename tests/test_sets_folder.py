@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib import pyplot
 from regions import Regions
 
 from astromask import DesignInterrupted, InputError, MaskSet, design_masks
-from astromask.solvers.planner import Planner
+from astromask.solvers.sets.planner import Planner
 
 from .set_examples import FIXED, SMALL, UPRIGHT, assert_sound, field, names_on, scattered
 
@@ -234,3 +235,9 @@ def test_a_longer_sequence_keeps_the_masks_that_it_resumes_with_their_stars():
         assert list(old.bands["name"]) == list(new.bands["name"])
         assert list(old.stars["name"]) == list(new.stars["name"])
         assert old.center.separation(new.center) < 1e-8 * u.arcsec
+
+
+def test_a_folder_of_format_version_1_opens():
+    masks = MaskSet.read(Path(__file__).parent / "data" / "set_v1")
+    assert [sorted(mask.targets["name"]) for mask in masks] == [["a", "b"], ["c"]]
+    assert (masks.score, masks.bound, masks.finished) == (6, 6, True)

@@ -7,16 +7,16 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from .catalog import Catalog
-from .errors import InputError, NoMaskError
-from .frames import vectors_of
-from .instrument import Instrument
+from ..catalog import Catalog
+from ..errors import InputError, NoMaskError
+from ..frames import vectors_of
+from ..instrument import Instrument
+from ..projection import ARCSEC_PER_RADIAN, unit_vectors
+from ..quantities import arcsec
+from ..solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
+from ..solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem, working_tolerance
 from .isolation import surroundings
 from .options import Options
-from .projection import ARCSEC_PER_RADIAN, unit_vectors
-from .quantities import arcsec
-from .solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
-from .solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem, working_tolerance
 
 
 @dataclass(frozen=True, kw_only=True)

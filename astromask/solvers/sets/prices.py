@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..problem import beats
+from ..selection import Selector
 from .planner import Planner
-from .problem import beats
-from .selection import Selector
 
 _STEPS = 20
 # Both in units of the gap: how far a step goes, and how near the best a pointing must be to count.

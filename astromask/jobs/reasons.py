@@ -3,11 +3,11 @@
 import numpy as np
 from astropy.table import QTable
 
+from ..projection import to_mask_frame
+from ..solvers.clearance import circle_rooms, sky_rooms
+from ..solvers.selection import Selector
+from ..tables import left_out_table
 from .preparation import Job, field_x_limits
-from .projection import to_mask_frame
-from .solvers.clearance import circle_rooms, sky_rooms
-from .solvers.selection import Selector
-from .tables import left_out_table
 
 OUTSIDE = "outside the field"
 ELSEWHERE = "on another mask"

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .solvers.monitor import Monitor
+from ..solvers.monitor import Monitor
 
 log = logging.getLogger("astromask")
 
@@ -16,7 +16,7 @@ def monitored(time_limit: float | None, progress: bool, label: str) -> Iterator[
     """Yield a monitor that feeds a progress bar, and whose clock stops while kernels compile."""
     from tqdm import tqdm
 
-    from .solvers.compiled import watch_compiling
+    from ..solvers.compiled import watch_compiling
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     bar = (

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .catalog import Catalog
-from .frames import vectors_of
-from .instrument import Instrument
-from .projection import ARCSEC_PER_RADIAN
-from .quantities import arcsec
+from ..catalog import Catalog
+from ..frames import vectors_of
+from ..instrument import Instrument
+from ..projection import ARCSEC_PER_RADIAN
+from ..quantities import arcsec
 
 # The nearest entry of a neighbour list this close to a target is the target itself.
 _SAME_SOURCE = 0.5

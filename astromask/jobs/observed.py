@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from .catalog import Catalog
-from .check_geometry import SAME_SOURCE
-from .errors import InputError
-from .frames import vectors_of
-from .io.files import as_path
-from .mask import Mask
-from .maskset import MaskSet
-from .projection import ARCSEC_PER_RADIAN
+from ..catalog import Catalog
+from ..check_geometry import SAME_SOURCE
+from ..errors import InputError
+from ..frames import vectors_of
+from ..io.files import as_path
+from ..mask import Mask
+from ..maskset import MaskSet
+from ..projection import ARCSEC_PER_RADIAN
 
 # Positions this many arcsec apart are the same numbers, but for rounding.
 _UNCHANGED = 1e-3

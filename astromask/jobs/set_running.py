@@ -6,25 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..catalog import Catalog
+from ..design import vouch_for
+from ..errors import AstromaskWarning, DesignInterrupted, InputError, NoMaskError
+from ..instrument import Instrument
+from ..io.folder import SetFolder
+from ..mask import Mask
+from ..maskset import MaskSet
+from ..projection import mask_axes
+from ..solvers.monitor import Monitor
+from ..solvers.problem import beats
+from ..solvers.selection import Selector
+from ..solvers.sets.joint import improve
+from ..solvers.sets.planner import Draft, Planner, Proof
+from ..solvers.sets.sequence import Unplaced, extend
 from .assembly import assemble
-from .catalog import Catalog
-from .design import vouch_for
-from .errors import AstromaskWarning, DesignInterrupted, InputError, NoMaskError
-from .instrument import Instrument
-from .io.folder import SetFolder
-from .mask import Mask
-from .maskset import MaskSet
 from .options import Options
 from .preparation import Job, prepare
-from .projection import mask_axes
 from .reasons import ELSEWHERE, OBSERVED
 from .running import why_no_mask
-from .solvers.joint import improve
-from .solvers.monitor import Monitor
-from .solvers.planner import Draft, Planner, Proof
-from .solvers.problem import beats
-from .solvers.selection import Selector
-from .solvers.sequence import Unplaced, extend
 
 
 class Order(NamedTuple):

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from ..errors import DesignInterrupted, NoMaskError
+from ..mask import Mask
+from ..projection import mask_axes
+from ..solvers.monitor import Monitor
+from ..solvers.selection import Selector
+from ..solvers.solve import conflicting, polish, select, solve
 from .assembly import assemble
-from .errors import DesignInterrupted, NoMaskError
-from .mask import Mask
 from .preparation import Job
-from .projection import mask_axes
 from .reasons import left_out
-from .solvers.monitor import Monitor
-from .solvers.selection import Selector
-from .solvers.solve import conflicting, polish, select, solve
 
 
 def run(job: Job, monitor: Monitor, threads: int, name: str) -> Mask:

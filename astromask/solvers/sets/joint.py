@@ -12,13 +12,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..problem import beats
+from ..selection import Selector
+from ..sphere import as_axes, position_angle, wrapped
 from .planner import Demand, Draft, Planner
 from .pool import Offer, Pool, offer_at
 from .prices import balance
-from .problem import beats
-from .selection import Selector
 from .sequence import extend
-from .sphere import as_axes, position_angle, wrapped
 
 # In one pass: searches for the bound, and for each mask, moves and searches for its proof.
 _PRICINGS, _MOST_PRICINGS, _MOVES, _PROOFS = 2, 5, 3, 2

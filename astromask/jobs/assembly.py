@@ -8,17 +8,17 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
-from .errors import AstromaskWarning
+from ..errors import AstromaskWarning
+from ..mask import Mask
+from ..projection import mask_axes, pointing_of
+from ..quantities import arcsec
+from ..solvers.clearance import rooms
+from ..solvers.problem import beats
+from ..tables import Holdings, slit_table, source_table
 from .lengthening import lengthened
-from .mask import Mask
 from .options import Options
 from .preparation import Job
-from .projection import mask_axes, pointing_of
-from .quantities import arcsec
 from .reasons import left_out
-from .solvers.clearance import rooms
-from .solvers.problem import beats
-from .tables import Holdings, slit_table, source_table
 
 # Stars are too bunched if an error in their positions grows this much at the edge of the field.
 _WORST_LEVERAGE = 3.0

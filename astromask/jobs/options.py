@@ -9,11 +9,11 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .catalog import Catalog
-from .errors import AstromaskWarning, InputError
-from .frames import as_time, offline, to_icrs
-from .instrument import Instrument
-from .quantities import in_unit, scalar_in_unit, whole_number
+from ..catalog import Catalog
+from ..errors import AstromaskWarning, InputError
+from ..frames import as_time, offline, to_icrs
+from ..instrument import Instrument
+from ..quantities import in_unit, scalar_in_unit, whole_number
 
 DEFAULT_TOLERANCE = 0.01 * u.arcsec
 NO_MARGIN = 0 * u.arcsec

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..projection import ARCSEC_PER_RADIAN
-from .monitor import Monitor
-from .problem import ROUND_OFF, ROUNDING_ROOM, Problem, beats
-from .selection import Selector
-from .solve import polish, select, solve
+from ...projection import ARCSEC_PER_RADIAN
+from ..monitor import Monitor
+from ..problem import ROUND_OFF, ROUNDING_ROOM, Problem, beats
+from ..selection import Selector
+from ..solve import polish, select, solve
 
 
 class Draft(NamedTuple):

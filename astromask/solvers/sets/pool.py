@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from .cbc.engine import maximize
-from .cbc.packing import bands_taken
-from .cbc.program import Column, Program
+from ..cbc.engine import maximize
+from ..cbc.packing import bands_taken
+from ..cbc.program import Column, Program
+from ..selection import Selector
 from .planner import Planner
-from .selection import Selector
 
 _MAX_NODES = 10
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from .tables import Holdings
+from ..tables import Holdings
 
 
 def lengthened(

@@ -1,0 +1,1 @@
+"""Several masks from one problem."""

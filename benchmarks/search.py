@@ -1,0 +1,169 @@
+"""Every figure of the search, beside the paper's local search, as tables for the manual.
+
+Run as ``python benchmarks/search.py [--repeats N] [SECTION ...]``, with ASTROMASK_DATA naming the
+folder of public catalogues. A time is the least wall time of a whole call of ``design_mask``.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import Table
+from common import FIELDS, field, in_new_process, peak_gb, race
+from shapes import hard_shapes, uniform
+
+from astromask import EMIR, Catalog, Instrument, Mask, design_mask, example_catalog, select_targets
+
+Row = dict[str, Any]
+
+#: Scores that a prototype found, and where: RA, Dec and PA.
+REFERENCES = [
+    ("gc3220", 1877, (266.1232384, -28.5417237, 92.9414)),
+    ("gc8017", 2039, (266.2052293, -28.4150530, 356.4838)),
+    ("gc3220", 1649, (266.1431484, -28.5538945, 0)),
+    ("gc8017", 1769, (266.2040087, -28.4395265, 0)),
+    ("q0207", 7437, (32.4666055, -0.0997302, 233.9604)),
+    ("q1700", 7300, (255.2608529, 64.1941799, 1.3662)),
+]
+
+
+def search(catalog: Catalog, instrument: Instrument, **options: Any) -> Any:
+    defaults = {"method": "search", "threads": 2, "alignment_stars": 0}
+    return partial(design_mask, catalog, instrument, **defaults | options)
+
+
+def proved(mask: Mask) -> str:
+    return f"{mask.score:.6g}" + ("" if mask.optimal else f" (bound {mask.bound:.6g})")
+
+
+def first_second(design: Any, best: Mask) -> str:
+    return f"{design(time_limit=1).score / best.score:.1%}"
+
+
+def reference_fields(repeats: int) -> Iterator[Row]:
+    for name, score, pointing in REFERENCES:
+        (catalog, instrument), (ra, dec, angle) = field(name), pointing * u.deg
+        there = select_targets(catalog, instrument, SkyCoord(ra, dec), angle, alignment_stars=0)
+        design = search(catalog, instrument, position_angle=None if angle.value else angle)
+        ((mask, seconds),) = race([design], repeats)
+        ((guess, guess_seconds),) = race([partial(design, method="ils")], 1)
+        yield {
+            "Field": name + ("" if angle.value else ", PA 0"),
+            "Known": score,
+            "Scored there": f"{there.score:g}",
+            "Proven": proved(mask),
+            "Seconds": f"{seconds:.2f}",
+            "After 1 s": first_second(design, mask),
+            "ILS": f"{guess.score:g}",
+            "ILS seconds": f"{guess_seconds:.2f}",
+        }
+
+
+def threads(repeats: int) -> Iterator[Row]:
+    for name in FIELDS:
+        design = search(*field(name))
+        (_, one), (_, two) = race([partial(design, threads=1), design], repeats)
+        yield {
+            "Field": name,
+            "1 thread": f"{one:.2f}",
+            "2 threads": f"{two:.2f}",
+            "Gain": f"{one / two:.2f}",
+        }
+
+
+def side_rules(repeats: int) -> Iterator[Row]:
+    for name in FIELDS:
+        (catalog, instrument), starry = field(name), field(name)[0]
+        if not catalog.alignment.any():
+            # The brightest 5% of the sources that are not targets.
+            spare = np.where(catalog.priority == 0, catalog.mag, np.nan)
+            starry = catalog.replace(alignment=spare < np.nanpercentile(spare, 5))
+        plain = search(catalog, instrument)
+        # Three targets that fit one mask far from the best.
+        other = plain(position_angle=45 * u.deg).targets["row"]
+        required = np.isin(np.arange(len(catalog)), other[[2, len(other) // 2, -3]])
+        designs = [
+            plain,
+            search(starry, instrument, alignment_stars=5),
+            search(catalog.replace(required=required), instrument),
+        ]
+        (_, base), *others = race(designs, repeats)
+        row = {"Field": name}
+        for label, (mask, seconds) in zip(("5 stars", "3 required"), others, strict=True):
+            row |= {f"{label}: proven": proved(mask), f"{label}: time": f"{seconds / base:.2f} x"}
+        yield row
+
+
+def shapes(repeats: int) -> Iterator[Row]:
+    for name, catalog, instrument, options in hard_shapes():
+        design = search(catalog, instrument, **options)
+        ((mask, seconds),) = race([design], repeats)
+        figures = {"Seconds": f"{seconds:.2f}", "After 1 s": first_second(design, mask)}
+        yield {"Catalogue": name, "Proven": proved(mask)} | figures
+
+
+def _growth_row(size: tuple[int, int] | None, time_limit: float | None, repeats: int) -> Row:
+    design_mask(example_catalog(), EMIR)
+    catalog = field("gc8017")[0] if size is None else uniform(*size)
+    ((mask, seconds),) = race([search(catalog, EMIR, time_limit=time_limit)], repeats)
+    return {
+        "Catalogue": "gc8017" if size is None else "{:,} on {} sq deg".format(*size),
+        "Time limit": "none" if time_limit is None else f"{time_limit:g}",
+        "Score": proved(mask),
+        "Seconds": f"{seconds:.2f}",
+        "Peak GB": f"{peak_gb():.2f}",
+    }
+
+
+def growth(repeats: int) -> Iterator[Row]:
+    dense = [((80_000, 1), limit) for limit in (0, 1, 10)]
+    for size, limit in [(None, None), ((8000, 1), None), ((80_000, 10), None), *dense]:
+        yield in_new_process(_growth_row, size, limit, repeats if limit is None else 1)
+
+
+def _seconds_of(statement: str, setup: str, **environment: str) -> float:
+    code = f"import timeit; print(timeit.timeit({statement!r}, {setup!r}, number=1))"
+    return float(
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
+    )
+
+
+def start_up(repeats: int) -> Iterator[Row]:
+    astropy = "import astropy.coordinates, astropy.table, regions"
+    seconds = min(_seconds_of("import astromask", astropy) for _ in range(repeats))
+    yield {"Step": "import astromask, after astropy and regions", "Seconds": f"{seconds:.2f}"}
+    design = "astromask.design_mask(astromask.example_catalog(), astromask.EMIR)"
+    with tempfile.TemporaryDirectory() as cache:
+        for step in "The example, in the first process, which compiles", "In the next process":
+            seconds = _seconds_of(design, "import astromask", NUMBA_CACHE_DIR=cache)
+            yield {"Step": step, "Seconds": f"{seconds:.2f}"}
+
+
+SECTIONS = {
+    each.__name__: each
+    for each in (reference_fields, threads, side_rules, shapes, growth, start_up)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", default=list(SECTIONS), help=", ".join(SECTIONS))
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    design_mask(example_catalog(), EMIR, position_angle=0 * u.deg)  # loads the kernels
+    for name in arguments.sections:
+        print(f"\n{name}\n")
+        Table(list(SECTIONS[name](arguments.repeats))).write(sys.stdout, format="ascii.rst")
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()
