@@ -14,11 +14,11 @@ from astromask.projection import mask_axes, pointing_of, ra_dec, to_mask_frame
 from astromask.solvers.boxes import BOX
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.refine import RATE
-from astromask.solvers.screen import choose_mesh, screen_tile
+from astromask.solvers.screen import screen_tile
 from astromask.solvers.search import Frontier
 from astromask.solvers.selection import Selector
 from astromask.solvers.sphere import as_axes, moved
-from astromask.solvers.tiles import slices, tiles
+from astromask.solvers.tiles import choose_mesh, slices, tiles
 
 from .placing import placed
 from .random_designs import random_design

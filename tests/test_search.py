@@ -14,7 +14,7 @@ from astromask.solvers.selection import Selector
 from astromask.solvers.sphere import as_axes, moved
 
 from .placing import CENTER, at, placed
-from .random_designs import checked, random_design
+from .random_designs import checked, instrument_of, random_design
 from .test_bounds import SEEDS, problem_of, score_at
 
 
@@ -222,3 +222,37 @@ def test_real_fields_are_proven(data, file, instrument, options, least):
     mask = searched(Catalog.read(data / file), instrument, **options)
     assert mask.optimal
     assert mask.score >= least
+
+
+@pytest.mark.parametrize(("huge", "scale"), [(1e3, 0.01), (1e5, 1), (1e15, 0.3), (1, 1e-16)])
+def test_a_huge_priority_that_a_required_target_shuts_out_never_makes_the_bound_false(huge, scale):
+    random = np.random.default_rng(1)
+    x, y, priority = *random.uniform(-30, 30, (2, 20)), random.uniform(1, 2, 20) * scale
+    x[:2], y[:2] = 0, (0, 0.5)
+    catalog = placed(x, y, priority, required=np.arange(20) == 0, nod=False)
+    best = searched(catalog.replace(priority=priority * (np.arange(20) != 1)), instrument_of(9))
+    priority[1] = huge
+    mask = searched(catalog.replace(priority=priority), instrument_of(9))
+    assert mask.score <= best.score <= mask.bound
+    assert mask.optimal or huge / scale > 1e4
+
+
+def test_priorities_too_small_to_weigh_are_mentioned():
+    mask = searched(placed([0, 50], [0, 21], [1e15, 1]))
+    assert "1 priorities are under a billionth" in str(mask)
+
+
+@pytest.mark.parametrize(("width", "score"), [(0, 1), (0.01, 3)])
+def test_narrow_x_limits(width, score):
+    limits = ([0, 0, np.nan] * u.arcsec, [width, width, np.nan] * u.arcsec)
+    mask = searched(placed([0, 9, 50], [0, 20, -60], x_limits=limits))
+    assert (mask.score, mask.optimal) == (score, True)
+
+
+@pytest.mark.parametrize(("pitch", "width"), [(0.2, 3600), (7, 0.2)])
+def test_fields_of_extreme_shape(pitch, width):
+    angles, none = np.linspace(0, 6.28, 60), 0 * u.arcsec
+    sizes = {"band_height": pitch * u.arcsec, "width": width * u.arcsec}
+    instrument = instrument_of(20, lower_zone=none, upper_zone=none, throw=none, **sizes)
+    ring = placed(6000 * np.cos(angles), 6000 * np.sin(angles))
+    assert searched(ring, instrument, time_limit=0).score >= 1

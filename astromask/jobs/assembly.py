@@ -13,7 +13,7 @@ from ..mask import Mask
 from ..projection import mask_axes, pointing_of
 from ..quantities import arcsec
 from ..solvers.clearance import rooms
-from ..solvers.problem import beats
+from ..solvers.problem import reported_bound
 from ..tables import Holdings, slit_table, source_table
 from .lengthening import lengthened
 from .options import Options
@@ -70,10 +70,10 @@ def assemble(
         stars=stars,
         boxes=slit_table(stars, box_widths, instrument, axes, boxes),
         left_out=left_out(job, axes, chosen, spare),
-        bound=bound if beats(bound, score) else score,
+        bound=reported_bound(bound, score),
         clearance=max(float(room), 0.0) * u.arcsec,
         options=job.options.as_dict(),
-        notes=(*_notes(job), *cautions),
+        notes=(*_notes(job, score), *cautions),
     )
 
 
@@ -103,10 +103,16 @@ def _lengthened(
     return lengthened(science, free, priority, lambda row, band: inside[rows.index(row), band])
 
 
-def _notes(job: Job) -> list[str]:
+def _notes(job: Job, score: float) -> list[str]:
+    notes, sources = [], job.problem.sources
     if not job.catalog.alignment.any():
-        return ["Designed without alignment stars: the catalogue marks none."]
-    return []
+        notes.append("Designed without alignment stars: the catalogue marks none.")
+    if n_tiny := np.count_nonzero(~sources["star"] & (sources["priority"] < 1e-9 * score)):
+        notes.append(
+            f"{n_tiny:,} priorities are under a billionth of the score, too small for the proof to "
+            "weigh. To insist on a target, require it instead of giving it a huge priority."
+        )
+    return notes
 
 
 def _cautions(job: Job, stars: QTable, rows: np.ndarray) -> list[str]:

@@ -13,6 +13,8 @@ from ..quantities import arcsec
 
 # The nearest entry of a neighbour list this close to a target is the target itself.
 _SAME_SOURCE = 0.5
+# No mask's tangent plane stretches a distance by as much as this share.
+_STRETCH = 1e-3
 
 
 class Surroundings(NamedTuple):
@@ -61,7 +63,9 @@ def surroundings(
     )
     pairs = pairs[is_other(nodding[pairs["i"]], pairs["j"])]
     miss = abs(pairs["v"] * ARCSEC_PER_RADIAN - throw)
-    keys = 2 * nodding[pairs["i"]] + (miss > instrument._sky_radius + spare)
+    keys = 2 * nodding[pairs["i"]] + (
+        miss > instrument._sky_radius + spare + _STRETCH * (throw + band)
+    )
     order = np.lexsort([pairs["j"], keys])
     order = order[miss[order] < band]
     return Surroundings(room, others[counted[pairs["j"][order]]], keys[order])

@@ -72,7 +72,9 @@ def prepare(catalog: Catalog, instrument: Instrument, options: Options) -> Job:
     everyone = everyone.replace(fits=fits, patterns=patterns)
     room = np.full(len(catalog), np.inf)
     room[rows] = near.room
-    observable = _observable(catalog, everyone, near.room) & _near_the_required(sources, field)
+    observable = _observable(
+        catalog, everyone, near.room, options.one_pointing
+    ) & _near_the_required(sources, field)
     return Job(
         catalog=catalog,
         instrument=instrument,
@@ -208,16 +210,16 @@ def _fits(
     return np.concatenate([fits, star]), tuple(patterns.bits)
 
 
-def _observable(catalog: Catalog, everyone: Problem, room: np.ndarray) -> np.ndarray:
+def _observable(catalog: Catalog, everyone: Problem, room: np.ndarray, exact: bool) -> np.ndarray:
     """Say which sources can ever be observed, or say why there can be no mask."""
-    sources, spare = everyone.sources, everyone.exact_spare
+    sources, spare = everyone.sources, everyone.exact_spare if exact else everyone.proof_spare
     roomy = np.append(0, np.cumsum(everyone.fits["high"] - everyone.fits["low"] >= 2 * spare))
     obstacles = {
-        "crowded by a neighbour within the isolation radius": room < spare,
+        "crowded by a neighbour within the isolation radius": room < everyone.exact_spare,
         "given x limits that leave no room in the field": (
             sources["x_max"] - sources["x_min"] < 2 * spare
         ),
-        "too long for the bands, with the throw and the margin": (
+        "too long for the bands, with the throw, the margin and the tolerance": (
             roomy[sources["fits_stop"]] == roomy[sources["fits_start"]]
         ),
     }

@@ -15,7 +15,7 @@ from ..mask import Mask
 from ..maskset import MaskSet
 from ..projection import mask_axes
 from ..solvers.monitor import Monitor
-from ..solvers.problem import beats
+from ..solvers.problem import reported_bound
 from ..solvers.selection import Selector
 from ..solvers.sets.joint import improve
 from ..solvers.sets.planner import Draft, Planner, Proof
@@ -143,7 +143,7 @@ class _Builder:
         given = "the other masks" if planner.joint else "the masks designed before it"
         return MaskSet(
             masks=masks,
-            bound=bound if beats(bound, total) else total,
+            bound=reported_bound(bound, total),
             finished=finished,
             options=self.order.record,
             notes=(
@@ -167,7 +167,7 @@ class _Builder:
         return dataclasses.replace(
             mask,
             name=names[index],
-            bound=bound if beats(bound, mask.score) else mask.score,
+            bound=reported_bound(bound, mask.score),
             left_out=left_out,
             options={
                 **mask.options,

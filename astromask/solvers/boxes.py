@@ -187,6 +187,7 @@ def in_field(
     inside = (
         (x + x_slack >= source.x_min + spare)
         & (x - x_slack <= source.x_max - spare)
+        & (source.x_max - source.x_min >= 2 * spare)
         & (abs(y) - y_slack <= source.y_max - spare)
     )
     if inside and field.radius < math.inf:

@@ -1,6 +1,7 @@
 """The first phase of the paper's heuristic: an iterated local search over centre and angle."""
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +94,8 @@ class LocalSearch:
             shares = random.integers(1, _GRID + 1, (_CENTERS_DRAWN, 2)) / (_GRID + 1)
             centers = places.min(axis=0) + shares * np.ptp(places, axis=0)
             points.append((self._best_of(tile.axes, np.array([angle]), centers), tile))
+            if points[-1][0].score and time.monotonic() > self.monitor.deadline:
+                break
         return max(points, key=lambda pair: pair[0].score)
 
     def _climb(self, point: _Point) -> _Point:

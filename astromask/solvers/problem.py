@@ -164,3 +164,8 @@ class Result(NamedTuple):
 def beats(bound: Any, score: float) -> Any:
     """Say whether a bound, or each of an array, leaves room for more than a score."""
     return bound > score * (1 + ROUND_OFF)
+
+
+def reported_bound(bound: float, score: float) -> float:
+    """Return the score if only round-off, that of `rules` included, parts it from a bound."""
+    return bound if bound > score * (1 + 1e-9) else score

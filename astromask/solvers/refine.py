@@ -27,7 +27,7 @@ RATE, TO_WINDOWS, SCOUT, SETTLE = range(4)
 AMBITION = 1.015
 
 # Measured, in pitches of height: what sharing one packing among starts costs the bound, and what
-# a doubt in x of half the width does. They steer the search, and do not affect what it proves.
+# a doubt in x of `Rules.x_scale` does. They steer the search, and do not affect what it proves.
 _WORTH_OF_STARTS, _WORTH_OF_X = 0.01, 0.3
 
 #: What a call of `refine` has found and done.
@@ -93,10 +93,11 @@ def _loosest_axis(box: Record, rules: Rules) -> int:
     axis, most = TOO_SMALL, 0.0
     if box.starts > 1:
         axis, most = STARTS, _WORTH_OF_STARTS * field.pitch
-    turn = box.d_turn * field.half_width / 2
+    worth_of_x = _WORTH_OF_X * field.pitch / rules.x_scale
+    turn = box.d_turn * max(field.half_width, worth_of_x * field.half_height) / 2
     if turn > most and box.d_turn * (field.reach + extent_of(box, field).shift) > done:
         axis, most = TURN, turn
-    x = _WORTH_OF_X * box.d_x / field.half_width * field.pitch
+    x = worth_of_x * box.d_x
     if x > most and box.d_x > done:
         axis, most = X, x
     if box.d_y / LANES > most and box.d_y > done:

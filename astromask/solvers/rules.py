@@ -56,7 +56,7 @@ class Rules(NamedTuple):
     narrow_gaps: bool
     blockers: np.ndarray
     sky: SkyIndex
-    weights: np.ndarray  # of each source in the packing; see `packing_weights`
+    weights: np.ndarray  # of each source in the packing; see `_packing_weights`
     duties: np.ndarray  # the same for a packing of just the sources that a mask must have
     bonuses: float  # the weight that a valid mask has beyond its score, from required targets
     prices: float  # and from stars
@@ -67,6 +67,7 @@ class Rules(NamedTuple):
     starless: Automaton  # the same, but with no star taking a band
     dead_offers: np.ndarray  # rows of (first band, pattern) that would take a dead band
     stretches: np.ndarray  # rows of (start, stop) of bands, which no pattern straddles
+    x_scale: float  # half the width of the field, or less if most sources have narrow limits
     proof_spare: float
     design_spare: float
 
@@ -93,19 +94,26 @@ def exact_automaton(problem: Problem) -> Automaton | None:
     return automaton(packing_patterns(problem), problem.n_stars * problem.stars_take_bands)
 
 
-def packing_weights(problem: Problem) -> tuple[np.ndarray, float, float]:
+def _packing_weights(problem: Problem) -> tuple[np.ndarray, float, float]:
     """Return each source's weight, and the sums of the bonuses and the prices of a valid mask.
 
     A required target gets a bonus above all that it can displace. A star that takes a band gets
     a price. Any price keeps a bound true; one near the worth of a band keeps it tight where stars
     are not counted.
     """
-    sources = problem.sources
-    priorities = np.sort(sources["priority"][~sources["star"]])
-    bonus = (1 + max(bits.bit_count() for bits in problem.patterns)) * priorities[-1]
-    price = priorities[len(priorities) // 4] * problem.stars_take_bands
-    weights = sources["priority"] + bonus * sources["required"] + price * sources["star"]
-    return weights, float(bonus * sources["required"].sum()), float(price * problem.n_stars)
+    sources, priority = problem.sources, problem.sources["priority"]
+    n_required, n_priced = sources["required"].sum(), problem.n_stars * problem.stars_take_bands
+    bonus = (1 + max(bits.bit_count() for bits in problem.patterns)) * priority.max()
+    if n_required or n_priced:
+        # Taking these off again would leave round-off that swamps small priorities. So round all
+        # up, which keeps bounds true, to a step at which the longest column adds up exactly.
+        most = n_required * bonus + (problem.field.n_bands + MAX_STARTS) * priority.max()
+        unit = np.spacing(2 * most)
+        priority, bonus = np.ceil(priority / unit) * unit, np.ceil(bonus / unit) * unit
+    targets = np.sort(priority[~sources["star"]])
+    price = targets[len(targets) // 4] * bool(n_priced)
+    weights = priority + bonus * sources["required"] + price * sources["star"]
+    return weights, float(bonus * n_required), float(price * n_priced)
 
 
 def without_gaps(problem: Problem) -> Problem:
@@ -126,8 +134,8 @@ def lay_out(problem: Problem) -> Rules:
     one_mask, column = exact_automaton(problem), automaton(patterns, None)
     starless = automaton(patterns, 0)
     assert one_mask is not None and column is not None and starless is not None
-    weights, bonuses, prices = packing_weights(problem)
-    gaps = _gaps(problem)
+    weights, bonuses, prices = _packing_weights(problem)
+    gaps, x_ranges = _gaps(problem), sources["x_max"] - sources["x_min"]
     splits = problem.dead & all(map(is_one_run, patterns))
     return Rules(
         field=problem.field,
@@ -149,6 +157,7 @@ def lay_out(problem: Problem) -> Rules:
         starless=starless,
         dead_offers=np.argwhere(takes_dead_band(problem)).copy(),
         stretches=np.flatnonzero(np.diff(splits, prepend=True, append=True)).reshape(-1, 2),
+        x_scale=min(problem.field.half_width, 2 * float(np.median(x_ranges))),
         proof_spare=problem.proof_spare,
         design_spare=problem.design_spare,
     )

@@ -5,8 +5,6 @@ can be seen. Runs of cells that beat the best score become the first boxes.
 """
 
 import math
-import os
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,26 +14,7 @@ from .compiled import kernel, step
 from .problem import Field, Problem
 from .rules import MAX_STARTS
 from .sphere import as_axes, moved, put_axes, turned, warp
-from .tiles import Tile
-
-TUNE = tuple(map(float, os.environ.get("MESH", "0.4,2,3,40").split(",")))
-
-
-class Mesh(NamedTuple):
-    """The size of the first boxes."""
-
-    d_turn: float
-    width: float
-    height: float  # of a cell
-    run: int  # the most cells, one above another, in a box
-
-
-def choose_mesh(field: Field) -> Mesh:
-    """Choose boxes that just tell one band from the next. Finer ones cost more than they save."""
-    d_turn = min(0.4 * field.pitch / field.half_width, math.radians(5))
-    width = min(field.half_width / 2, 4 * field.pitch / d_turn)
-    # Eight starts are left for the padding in `_set_box`.
-    return Mesh(d_turn, width, 3 * field.pitch, (MAX_STARTS - 8) // 3)
+from .tiles import Mesh, Tile
 
 
 def screen_tile(
@@ -55,6 +34,7 @@ def screen_tile(
     count = _screen(
         tile, problem.sources, problem.blockers, problem.field, mesh, slices, floor, sums, boxes
     )
+    assert boxes["starts"][:count].max(initial=0) <= MAX_STARTS
     return boxes[:count].copy()
 
 

@@ -19,8 +19,8 @@ from .monitor import Monitor
 from .problem import Problem, beats
 from .refine import AMBITION, MAX_DEPTH, RATE, SCOUT, SETTLE, TALLY, Bench, refine
 from .rules import lay_out, new_scratch
-from .screen import choose_mesh, screen_tile
-from .tiles import Tile, slices, tiles
+from .screen import screen_tile
+from .tiles import Tile, choose_mesh, slices, tiles
 
 _BATCH = 16
 # While an earlier stage has work left, each later one gets this many tasks of a batch.

@@ -9,7 +9,7 @@ from .boxes import BOX, extent_of, gather, sift, swing
 from .compiled import kernel
 from .packing import best_packing
 from .problem import NOTHING, PLACEMENT, Problem
-from .rules import SPOT, Rules, exact_automaton, lay_out, packing_weights, takes_dead_band
+from .rules import SPOT, Rules, exact_automaton, lay_out, takes_dead_band
 
 
 @kernel
@@ -63,7 +63,6 @@ class Selector:
         self._rules = lay_out(problem)._replace(sources=problem.sources, fits=problem.fits)
         self._spots = np.empty(len(problem.sources), SPOT)
         self._automaton = exact_automaton(problem)
-        self._weights = packing_weights(problem)[0]
         self._heights = np.array([bits.bit_length() for bits in problem.patterns])
         self._sizes = np.array([bits.bit_count() for bits in problem.patterns])
         self._takes_dead_band = takes_dead_band(problem)
@@ -115,7 +114,20 @@ class Selector:
             from .cbc.packing import pack_by_cbc
 
             return pack_by_cbc(self.problem, needs)
-        weights = self._weights[needs["source"]]
+        # Required targets take their bands first, and the rest are packed round them.
+        sources = self.problem.sources[needs["source"]]
+        bits = [self.problem.patterns[p] << band for p, band in needs[["pattern", "band"]].tolist()]
+        taken = 0
+        for place in np.flatnonzero(sources["required"]):
+            if taken & bits[place]:
+                return None
+            taken |= bits[place]
+        free = np.array([not taken & own for own in bits], bool)
+        required, needs, weights = (
+            needs[sources["required"]],
+            needs[free],
+            sources["priority"][free],
+        )
         # Of equals, the source nearer to the middle of its x range wins: it has the most room.
         order = np.lexsort([-abs(needs["x_low"] + needs["x_high"]).round(6), weights])
         keys = zip(needs["band"][order].tolist(), needs["pattern"][order].tolist(), strict=True)
@@ -124,5 +136,6 @@ class Selector:
         offers[:, NOTHING] = 0
         for key, place in best.items():
             offers[key] = weights[place]
-        keys_chosen = best_packing(self._automaton, offers)
-        return None if keys_chosen is None else needs[[best[key] for key in keys_chosen]]
+        if (packed := best_packing(self._automaton, offers)) is None:
+            return None
+        return np.concatenate([required, needs[[best[key] for key in packed]]])

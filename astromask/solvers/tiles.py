@@ -7,10 +7,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ..projection import ARCSEC_PER_RADIAN, mask_axes, ra_dec, to_mask_frame
-from .problem import Problem
+from .problem import Field, Problem
+from .rules import MAX_STARTS
 from .sphere import wrapped
 
-_MAX_RADIUS = math.radians(1)
+# A tile is at most this many arcsec in radius, and this many cells in area.
+_MAX_RADIUS, _MAX_CELLS = 3600.0, 50_000
+
+
+class Mesh(NamedTuple):
+    """The size of the first boxes."""
+
+    d_turn: float
+    width: float
+    height: float  # of a cell
+    run: int  # the most cells, one above another, in a box
+
+
+def choose_mesh(field: Field) -> Mesh:
+    """Choose boxes that just tell one band from the next. Finer ones cost more than they save."""
+    d_turn = min(0.4 * field.pitch / field.half_width, math.radians(5))
+    # The limits are for odd shapes of field: no cell is tiny beside it, and none so large that the
+    # padding in `screen._set_box` could need over eight starts.
+    most = MAX_STARTS - 8
+    width = min(max(field.half_width / 2, field.reach / 8), 40 * field.pitch)
+    pitches = min(max(3, math.ceil(field.reach / 16 / field.pitch)), most)
+    return Mesh(d_turn, width, pitches * field.pitch, most // pitches)
 
 
 class Tile(NamedTuple):
@@ -28,9 +50,13 @@ def tiles(problem: Problem) -> list[Tile]:
     """Cover the targets, and no empty sky, with tiles; best bound first."""
     directions, allowed = problem.sources["direction"], problem.allowed
     targets = np.flatnonzero(~problem.sources["star"])
-    if allowed.radius < _MAX_RADIUS * ARCSEC_PER_RADIAN:
+    mesh, reach = choose_mesh(problem.field), problem.field.reach
+    radius = max(min(math.sqrt(_MAX_CELLS * mesh.width * mesh.height) / 2, _MAX_RADIUS), 3 * reach)
+    if allowed.radius < radius:
         return [_tile(problem, targets, np.array(allowed.center), allowed.radius)]
-    groups = _groups(directions, targets, problem.field.reach / ARCSEC_PER_RADIAN)
+    groups = _groups(
+        directions, targets, reach / ARCSEC_PER_RADIAN, 1.6 * radius / ARCSEC_PER_RADIAN
+    )
     found = [_tile(problem, group, directions[group].mean(axis=0), math.inf) for group in groups]
     return sorted(found, key=lambda tile: -tile.bound)
 
@@ -43,7 +69,9 @@ def _tile(problem: Problem, members: np.ndarray, middle: np.ndarray, radius: flo
     return Tile(axes, members, x.copy(), y.copy(), radius, problem.ceiling(members))
 
 
-def _groups(directions: np.ndarray, members: np.ndarray, reach: float) -> Iterator[np.ndarray]:
+def _groups(
+    directions: np.ndarray, members: np.ndarray, reach: float, size: float
+) -> Iterator[np.ndarray]:
     """Cut at every gap that no mask can span, and halve, with an overlap, what is still large."""
     waiting = [members]
     while waiting:
@@ -54,7 +82,7 @@ def _groups(directions: np.ndarray, members: np.ndarray, reach: float) -> Iterat
         if gaps.any():
             axis = gaps.sum(axis=0).argmax()
             waiting += np.split(members[order[:, axis]], np.flatnonzero(gaps[:, axis]) + 1)
-        elif np.linalg.norm(points - points.mean(axis=0), axis=1).max() > _MAX_RADIUS + 2 * reach:
+        elif np.ptp(points, axis=0).max() > size:
             along = points[:, np.ptp(points, axis=0).argmax()]
             cut = (along.min() + along.max()) / 2
             waiting += [members[along <= cut + reach], members[along >= cut - reach]]
@@ -73,7 +101,8 @@ def slices(tile: Tile, angles: np.ndarray, d_turn: float) -> np.ndarray:
     drift = radius / math.tan(to_pole) if to_pole > radius else math.pi
     ranges = [(wrapped(middle), half + drift) for middle, half in angles]
     if not ranges or sum(half for _, half in ranges) >= math.pi:
-        ranges = [(0.0, math.pi)]
+        # Begin north up, which is then what a catalogue that suits any angle gets.
+        ranges = [(math.pi - math.pi / math.ceil(math.pi / d_turn), math.pi)]
     rows = []
     for middle, half in ranges:
         count = max(math.ceil(half / d_turn), 1)
