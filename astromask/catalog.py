@@ -45,7 +45,7 @@ class Catalog:
     mag : array_like, optional
         Magnitudes, for the instrument's ``neighbor_mag_limit``. NaN if unknown.
     x_limits : pair of Quantity, optional
-        Least and greatest x in the mask. NaN or None leaves that side to the instrument.
+        The tuple (least, greatest) of x. NaN or None leaves that side to the instrument.
     slit_width : Quantity, optional
         NaN means the instrument's.
     length : Quantity, optional
@@ -114,7 +114,7 @@ class Catalog:
         self.priority = values.priorities(priority, rank, n)
         self.name = values.names(name, n)
         self.nod = values.flags(nod, n, "nod", True)
-        self.mag = values.numbers(mag, n, "mag", np.nan)
+        self.mag = values.magnitudes(mag, n)
         self.x_limits = values.ranges(x_limits, n, "x_limits", u.arcsec)
         self.slit_width = values.measures(slit_width, n, "slit_width", u.arcsec)
         self.length = values.measures(length, n, "length", u.arcsec)
@@ -126,6 +126,11 @@ class Catalog:
         self.extra = _extra(extra, n)
         self._check_rows()
         self._reader_notes: tuple[str, ...] = ()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self):
+            raise AttributeError(f"A Catalog cannot be changed. Use catalog.replace({name}=...).")
+        super().__setattr__(name, value)
 
     def _check_rows(self) -> None:
         width, length = self.slit_width.value, self.length.value
@@ -244,10 +249,11 @@ class Catalog:
         if unknown := sorted(changes.keys() - {*_REPLACEABLE, "rank"}):
             raise InputError(f"Cannot replace {unknown[0]!r}, only: {', '.join(_REPLACEABLE)}.")
         kept = {name: getattr(self, name) for name in _REPLACEABLE}
+        kept |= {name: tuple(kept[name]) for name in ("x_limits", "wavelength_range")}
         if "rank" in changes:
             del kept["priority"]
         other = type(self)(self.coords, **(kept | changes))
-        other.proper_motion, other._reader_notes = self.proper_motion, self._reader_notes
+        vars(other).update(proper_motion=self.proper_motion, _reader_notes=self._reader_notes)
         return other
 
     @property
@@ -270,7 +276,7 @@ class Catalog:
     def _noted(self, notes: Iterable[str]) -> Self:
         """Return the catalogue with a reader's notes on it."""
         other = copy.copy(self)
-        other._reader_notes = tuple(notes)
+        vars(other).update(_reader_notes=tuple(notes))
         return other
 
     @property
@@ -334,7 +340,7 @@ def _neighbors(neighbors: Any) -> Catalog | None:
 
 
 def _extra(extra: Any, n_rows: int) -> QTable:
-    table = QTable(extra)
+    table = QTable.from_pandas(extra) if hasattr(extra, "dtypes") else QTable(extra)
     if table.colnames and len(table) != n_rows:
         raise InputError(f"extra has {len(table)} rows, but there are {n_rows} positions.")
     return table

@@ -30,21 +30,33 @@ def per_row(values: Any, n_rows: int, argument: str) -> np.ndarray:
     return read_only(np.broadcast_to(values, n_rows).copy())
 
 
+def _unmasked(values: Any) -> tuple[np.ndarray, Any]:
+    """Return plain values, and which are missing: masked, None, or pandas' NA."""
+    plain_floats = isinstance(getattr(values, "dtype", 0), np.dtype) and values.dtype.kind == "f"
+    if hasattr(values, "isna") and not plain_floats:
+        return values.to_numpy(dtype=object), np.asarray(values.isna())
+    plain, mask = np.asarray(getattr(values, "unmasked", values)), getattr(values, "mask", None)
+    missing = np.asarray(mask) if isinstance(mask, np.ndarray) else np.False_
+    return plain, missing | np.equal(plain, np.array(None)) if plain.dtype == object else missing
+
+
 def numbers(values: Any, n_rows: int, argument: str, blank: float) -> np.ndarray:
-    """Return floats, with ``blank`` for None and for masked entries."""
-    if values is None:
-        return per_row(blank, n_rows, argument)
-    plain = np.asarray(getattr(values, "unmasked", values))
-    missing = (
-        np.asarray(values.mask) if isinstance(getattr(values, "mask", 0), np.ndarray) else False
-    )
-    if plain.dtype == object:
-        missing = missing | np.equal(plain, np.array(None))
+    """Return floats, with ``blank`` for those that are missing."""
+    plain, missing = _unmasked(values)
     try:
         floats = np.where(missing, plain.dtype.type(0), plain).astype(float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{argument} must be numbers: {error}.") from error
+        cure = f' To name a column, give columns={{"{argument}": ...}}.' * isinstance(values, str)
+        raise InputError(f"{argument} must be numbers: {error}.{cure}") from error
     return per_row(np.where(missing, blank, floats), n_rows, argument)
+
+
+def magnitudes(values: Any, n_rows: int) -> np.ndarray:
+    """Return magnitudes, with NaN for those that are missing."""
+    unit = getattr(values, "unit", None)
+    if isinstance(values, u.Quantity) and "mag" not in str(unit) and unit != u.one:
+        raise InputError(f"mag is in {unit}. Convert it to magnitudes, as with .to(u.ABmag).")
+    return numbers(values, n_rows, "mag", np.nan)
 
 
 def flags(values: Any, n_rows: int, argument: str, blank: bool) -> np.ndarray:
@@ -63,13 +75,20 @@ def measures(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Qua
 def ranges(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
     """Return (least, greatest) as a Quantity of shape (2, n_rows), with NaN for an open end.
 
-    Shape (n_rows, 2) is understood too, unless there are two rows.
+    A tuple is that pair. An array or a list may also hold one pair for each row.
     """
     if values is None:
         values = (None, None)
-    if not isinstance(values, (list, tuple)) or len(values) != 2:
+    is_pair = isinstance(values, (list, tuple)) and len(values) == 2
+    if not (is_pair and (isinstance(values, tuple) or n_rows != 2)):
         values = in_unit(values, unit, argument) * unit
-        values = values.T if values.shape == (n_rows, 2) and n_rows != 2 else values
+        if values.shape == (n_rows, 2):
+            if n_rows == 2 and not np.array_equal(values, values.T, equal_nan=True):
+                raise InputError(
+                    f"{argument} has two rows of two, which can be read either way. "
+                    "Give it as a tuple: (each row's least, each row's greatest)."
+                )
+            values = values.T
         if values.shape[:1] != (2,):
             raise InputError(f"{argument} must be a pair (least, greatest).")
     ends = u.Quantity([measures(end, n_rows, argument, unit) for end in values])
@@ -86,7 +105,7 @@ def priorities(priority: Any, rank: Any, n_rows: int) -> np.ndarray:
         reject(values < 0, "priority", "{:g} is negative. " + cure, values)
         reject(values > 1e15, "priority", "{:g} is over the limit of 1e15. Rescale.", values)
         return values
-    if not (np.isscalar(priority) and priority == 1):
+    if priority is not None and not (np.isscalar(priority) and priority == 1):
         raise InputError("Give priority or rank, not both.")
     ranks, blank = numbers(rank, n_rows, "rank", 1), numbers(rank, n_rows, "rank", 0) == 0
     cure = "The best rank is 1; leave it blank for a source that is only a neighbour."
@@ -98,12 +117,12 @@ def names(values: Any, n_rows: int) -> np.ndarray:
     """Return names as text. A row with none is named after its number, counted from 0."""
     if values is None:
         return read_only(np.arange(n_rows).astype(f"U{len(str(n_rows))}"))
-    text = np.asarray(values)
+    text, missing = _unmasked(values)
     if text.dtype.kind in "SO":
         items = [
             v.decode(errors="backslashreplace") if isinstance(v, bytes) else v for v in text.flat
         ]
         text = np.array(["" if item is None else str(item) for item in items]).reshape(text.shape)
     text = per_row(text.astype(str), n_rows, "name")
-    blank = (text == "") | (np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else False)
+    blank = (text == "") | missing
     return read_only(np.where(blank, names(None, n_rows), text)) if blank.any() else text

@@ -1,5 +1,6 @@
 """Any celestial frame to ICRS, and proper motion, by astropy and without the network."""
 
+import datetime
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import (
     BaseCoordinateFrame,
+    ConvertError,
     SkyCoord,
     SphericalCosLatDifferential,
     SphericalRepresentation,
@@ -41,14 +43,21 @@ def to_icrs(coords: Any, argument: str) -> tuple[SkyCoord, u.Quantity]:
     if isinstance(coords, BaseCoordinateFrame):
         coords = SkyCoord(coords)
     if not isinstance(coords, SkyCoord):
-        raise InputError(f"{argument} must be a SkyCoord, not {type(coords).__name__}.")
+        cure = " For a table, use Catalog.from_table." * hasattr(coords, "columns")
+        raise InputError(f"{argument} must be a SkyCoord, not {type(coords).__name__}.{cure}")
     if coords.ndim > 1:
         raise InputError(f"{argument} has shape {coords.shape}. Flatten it with .ravel().")
     coords = coords.reshape(coords.size)
     place = _with_distances(coords, argument)
     motion = _proper_motion(coords)
     with offline():
-        icrs = _directions(coords, place)
+        try:
+            icrs = _directions(coords, place)
+        except (AttributeError, ConvertError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{argument} cannot be converted from {coords.frame.name} to ICRS ({error}). "
+                "Give the frame all its attributes, such as obstime and location."
+            ) from error
         if not motion.value.any():
             return icrs, motion
         # Where each source is a year later gives its motion in ICRS, whatever the frame.
@@ -102,9 +111,13 @@ def _directions(coords: SkyCoord, place: SphericalRepresentation) -> SkyCoord:
 
 
 def as_time(value: Any, argument: str) -> Time:
-    """Return a date, given as a Time or as anything that Time understands."""
+    """Return a date, given as a year or as anything that Time understands."""
+    if isinstance(value, datetime.date) and not isinstance(value, datetime.datetime):
+        value = value.isoformat()
     try:
         with offline():
+            if isinstance(value, (int, float, np.number)) and 1800 <= value <= 2200:
+                return Time(value, format="jyear")
             return Time(value)
     except (TypeError, ValueError) as error:
         raise InputError(

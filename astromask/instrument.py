@@ -284,7 +284,7 @@ def _checked(spec: dataclasses.Field[Any], value: Any) -> Any:
     if spec.type is int:
         return whole_number(value, name, 0)
     if name == "neighbor_mag_limit":
-        value = value.to_value(u.mag) if getattr(value, "unit", None) == u.mag else value
+        value = value.value if "mag" in str(getattr(value, "unit", "")) else value
         if (
             isinstance(value, bool)
             or not isinstance(value, numbers.Real)

@@ -213,11 +213,13 @@ def _same(one: Any, other: Any) -> bool:
             len(one) == len(other) == 0 or _same(one[name], other[name]) for name in one.colnames
         )
     if isinstance(one, SkyCoord):
-        return one.shape == other.shape and bool(np.all(one.separation(other).arcsec < 1e-9))
+        return one.shape == other.shape and not np.any(one.separation(other).arcsec > 1e-9)
     if not isinstance(one, np.ndarray):
-        return bool(np.all(one == other))
+        return one is other or bool(np.all((one == other) | ((one != one) & (other != other))))
     if one.shape != np.shape(other) or getattr(one, "unit", None) != getattr(other, "unit", None):
         return False
+    if one.dtype == object:
+        return all(map(_same, np.asarray(one).flat, np.asarray(other).flat))
     (a, a_blank), (b, b_blank) = _values_and_blanks(one), _values_and_blanks(other)
     return np.array_equal(a_blank, b_blank) and np.array_equal(a[~a_blank], b[~b_blank])
 

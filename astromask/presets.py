@@ -56,6 +56,8 @@ EMIR = Instrument(
     upper_zone=1 * u.arcsec,
     throw=4 * u.arcsec,
     isolation=3 * u.arcsec,
+    # Half the width of a box, so that none overhangs the field.
+    alignment_margin=2 * u.arcsec,
     grisms=_EMIR_GRISMS,
 )
 

@@ -5,6 +5,7 @@ import sys
 
 import astropy.units as u
 import numpy as np
+import pandas as pd
 import pytest
 from astropy.coordinates import SkyCoord
 
@@ -42,6 +43,9 @@ PAIR = at([0, 50], [0, 21])
         ({"nod": [1, 2]}, "nod, row 1.*not a flag"),
         ({"x_limits": (-60, 60)}, "x_limits needs a unit"),
         ({"x_limits": (10, -10) * u.arcsec}, "minimum exceeds the maximum"),
+        ({"x_limits": [(-90, -50), (0, 90)] * u.arcsec}, "can be read either way"),
+        ({"mag": [1, 2] * u.mJy}, "mag is in mJy"),
+        ({"coords": SkyCoord(1, 2, unit="deg", frame="altaz")}, "cannot be converted"),
         ({"slit_width": 1}, "slit_width needs a unit"),
         ({"slit_width": 1 * u.m}, "slit_width needs a unit"),
         ({"slit_width": [1, 0] * u.arcsec}, "slit_width, row 1"),
@@ -130,6 +134,8 @@ def test_presets_and_catalogues_cannot_be_changed_in_place():
         EMIR.throw *= 2
     with pytest.raises(ValueError, match="read-only"):
         Catalog(PAIR).priority[0] = -1
+    with pytest.raises(AttributeError, match=r"replace\(nod="):
+        Catalog(PAIR).nod = False
     assert EMIR.replace(throw="4000 mas") == EMIR != EMIR.replace(throw=5 * u.arcsec)
 
 
@@ -161,3 +167,17 @@ def test_a_wrong_mask_is_never_returned(monkeypatch):
     monkeypatch.setattr("astromask.jobs.assembly._degrees", lambda *_: (150.0, 40.1, 0.0))
     with pytest.raises(RuntimeError, match="bug in astromask"):
         design_mask(Catalog(PAIR), EMIR)
+
+
+def test_pandas_columns_keep_their_ids_and_their_blanks():
+    ids = pd.Series([4295806720000000001, None], dtype="Int64")
+    catalog = Catalog(PAIR, pd.Series([2, None], dtype="Int64"), name=ids, epoch=2016.0)
+    assert list(catalog.name) == ["4295806720000000001", "1"]
+    assert list(catalog.priority) == [2, 0]
+
+
+def test_limits_keep_their_rows_through_replace():
+    catalog = Catalog(PAIR, x_limits=([-90, 0] * u.arcsec, [-50, 90] * u.arcsec))
+    assert catalog.replace(nod=False).x_limits[:, 0].value.tolist() == [-90, -50]
+    each = Catalog(at([0, 9, 30], [0, 0, 0]), x_limits=[(-90, -50), (0, 90), (1, 2)] * u.arcsec)
+    assert each.x_limits[:, 0].value.tolist() == [-90, -50]

@@ -14,6 +14,7 @@ from astromask.projection import mask_axes, pointing_of, ra_dec, to_mask_frame
 from astromask.solvers.boxes import BOX
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.refine import RATE
+from astromask.solvers.rules import MAX_STARTS
 from astromask.solvers.screen import screen_tile
 from astromask.solvers.search import Frontier
 from astromask.solvers.selection import Selector
@@ -21,7 +22,7 @@ from astromask.solvers.sphere import as_axes, moved
 from astromask.solvers.tiles import choose_mesh, slices, tiles
 
 from .placing import placed
-from .random_designs import random_design
+from .random_designs import instrument_of, random_design
 
 SEEDS = st.integers(0, 10**6)
 
@@ -137,3 +138,14 @@ def test_the_first_boxes_hold_every_pointing_that_beats_the_floor(dec):
             assert bound_of_box_holding(boxes, axes, problem.field.pitch) >= score
             n_tested += 1
     assert n_tested > 30
+
+
+@pytest.mark.parametrize(("pitch", "width"), [(0.2, 3600), (7, 0.2), (170, 3600)])
+def test_the_first_boxes_fit_the_scratch_space_whatever_the_shape_of_the_field(pitch, width):
+    angles, none = np.linspace(0, 6.28, 300), 0 * u.arcsec
+    sizes = {"band_height": pitch * u.arcsec, "width": width * u.arcsec}
+    instrument = instrument_of(20, lower_zone=none, upper_zone=none, throw=none, **sizes)
+    problem = problem_of(placed(3000 * np.cos(angles), 3000 * np.sin(angles)), instrument)
+    mesh, tile = choose_mesh(problem.field), tiles(problem)[0]
+    boxes = screen_tile(problem, tile, mesh, np.array([[0.3, mesh.d_turn]]), 0.0)
+    assert 1 <= boxes["starts"].max() <= MAX_STARTS

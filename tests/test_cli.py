@@ -83,7 +83,8 @@ def test_an_instrument_may_come_from_a_file():
         (["--center", "east", "up"], 2, "is not a position"),
         (["--search-radius", "5"], 2, "--search-radius needs a center"),
         (["--required", "z"], 2, "0 rows are named 'z'"),
-        (["--image", "none.fits"], 2, "is not a file"),
+        (["--image", "my field.v2.csv"], 2, "as a FITS image"),
+        (["--throw", "7m"], 2, "as in 4arcsec"),
         (["-o", "my field.v2.csv"], 2, "not a folder"),
         (["--masks", "0"], 2, "--masks must be from 1"),
         (["--isolation", "5arcmin"], 3, "3 crowded"),
@@ -171,3 +172,28 @@ def test_the_command_runs_under_an_ascii_locale():
     command = [sys.executable, "-m", "astromask", "design", "my field.v2.csv", "--json"]
     done = subprocess.run(command, env=os.environ | plain, capture_output=True, check=True)
     assert sorted(json.loads(done.stdout)["masks"][0]["targets"]) == ["=c", "a", "β"]
+
+
+def test_overwriting_leaves_nothing_of_the_old_mask():
+    assert main(["design", "my field.v2.csv", "--instrument", "mosfire", "-o", "out"]) == 0
+    assert design("-o", "out", "--overwrite") == 0
+    assert {path.suffix for path in Path("out").iterdir()} == {".fits", ".reg", ".ecsv", ".csv"}
+
+
+def test_a_format_that_refuses_the_mask_does_not_lose_the_others(capsys):
+    assert design("-o", "out", "--instrument", "mosfire", "--slit-width", "400") == 2
+    assert "The other files are saved" in capsys.readouterr().err
+    assert Mask.read("out/mask.fits").score == 6
+
+
+def test_resume_takes_the_last_set():
+    flags = ["--masks", "1", "--method", "search", "--pa"]
+    assert [design(*flags, "0"), design(*flags, "90"), design(*flags, "90", "--resume")] == [0] * 3
+    assert len(list(Path().glob("*_masks*"))) == 2
+
+
+def test_file_names_are_never_taken_for_options(capsys):
+    assert main(["design", "obstime.csv", "-o", "a--b_c"]) == 2
+    assert "error: obstime.csv" in capsys.readouterr().err.replace("Cannot read ", "")
+    assert design("-o", "a--b_c") == 0
+    assert "Saved in a--b_c" in capsys.readouterr().err

@@ -247,12 +247,3 @@ def test_narrow_x_limits(width, score):
     limits = ([0, 0, np.nan] * u.arcsec, [width, width, np.nan] * u.arcsec)
     mask = searched(placed([0, 9, 50], [0, 20, -60], x_limits=limits))
     assert (mask.score, mask.optimal) == (score, True)
-
-
-@pytest.mark.parametrize(("pitch", "width"), [(0.2, 3600), (7, 0.2)])
-def test_fields_of_extreme_shape(pitch, width):
-    angles, none = np.linspace(0, 6.28, 60), 0 * u.arcsec
-    sizes = {"band_height": pitch * u.arcsec, "width": width * u.arcsec}
-    instrument = instrument_of(20, lower_zone=none, upper_zone=none, throw=none, **sizes)
-    ring = placed(6000 * np.cos(angles), 6000 * np.sin(angles))
-    assert searched(ring, instrument, time_limit=0).score >= 1

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from ..errors import AstromaskError, AstromaskWarning, NoMaskError
 from .arguments import parser
 from .commands import COMMANDS
-from .console import Exit, tell
+from .console import Exit, tell, with_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,9 +18,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     try:
         with _talking():
-            return COMMANDS[arguments.command](arguments)
-    except (AstromaskError, ImportError) as error:
-        tell(f"astromask: error: {error}")
+            code = COMMANDS[arguments.command](arguments)
+            sys.stdout.flush()  # here, so that a closed pipe or a full disk is one more error
+            return code
+    except (AstromaskError, ImportError, OSError) as error:
+        tell(f"astromask: error: {with_flags(error)}")
         return Exit.NO_MASK if isinstance(error, NoMaskError) else Exit.BAD_INPUT
     except KeyboardInterrupt:
         tell("astromask: interrupted.")
@@ -39,7 +41,9 @@ def _talking() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", AstromaskWarning)
-            warnings.showwarning = lambda message, *_, **__: tell(f"astromask: warning: {message}")
+            warnings.showwarning = lambda text, *_, **__: tell(
+                f"astromask: warning: {with_flags(text)}"
+            )
             yield
     finally:
         log.removeHandler(handler)

@@ -46,6 +46,8 @@ def _wavelength(text: str) -> u.Quantity:
 
 def _angles(text: str) -> list[Any]:
     ranges = [[_quantity(end, u.deg) for end in item.split(":")] for item in text.split(",")]
+    if max(map(len, ranges)) > 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither an angle nor a range such as 350:10")
     return [ends[0] if len(ends) == 1 else tuple(ends) for ends in ranges]
 
 
@@ -53,6 +55,8 @@ def _column(text: str) -> tuple[str, str | None]:
     meaning, equals, name = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} should be MEANING=COLUMN, as in ra=ALPHA")
+    if meaning in ("ra", "dec") and not name:
+        raise argparse.ArgumentTypeError(f"{meaning} needs a column, as in {meaning}=ALPHA")
     return meaning, name or None
 
 

@@ -1,11 +1,14 @@
 """The commands: design, check and plot."""
 
+import glob
+import re
 import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
 from ..catalog import Catalog
 from ..check import check_mask
@@ -16,6 +19,8 @@ from ..io.files import as_path, check_folder, check_writable, make_folder, write
 from ..io.masks import mask_bytes, mask_files
 from ..mask import Mask
 from ..maskset import MaskSet
+from ..plot.images import read_image
+from ..presets import MOSFIRE
 from ..programme import design_masks
 from .console import Exit, tell
 from .inputs import given, load_catalog, load_instrument, search_options
@@ -26,6 +31,7 @@ from .outputs import (
     output_folder,
     print_json,
     protect_inputs,
+    remove,
     save_charts,
     verdict_json,
 )
@@ -36,21 +42,24 @@ def design(arguments: Namespace) -> Exit:
     instrument, folder = load_instrument(arguments), output_folder(arguments)
     options = search_options(arguments) | {"progress": sys.stderr.isatty()}
     is_set = arguments.masks is not None or arguments.observed or arguments.resume
-    if arguments.image and not as_path(arguments.image).is_file():
-        raise InputError(f"--image {arguments.image} is not a file.")
+    if arguments.image:
+        read_image(arguments.image)  # to fail now, and not after the search
     run = _design_set if is_set else _design_one
     result, interrupted = run(arguments, load_catalog(arguments), instrument, folder, options)
     masks = list(result) if isinstance(result, MaskSet) else [result]
+    # Charts take a while, and whoever pressed Ctrl-C is waiting.
+    if arguments.chart and not interrupted:
+        save_charts(masks, folder, arguments)
     if arguments.json:
         extras = {"interrupted": interrupted, "folder": str(folder)}
         print_json({"masks": [mask_json(mask) for mask in masks]} | verdict_json(result) | extras)
     else:
-        print(result)
-    tell(f"{'Interrupted. Saved the best so far' if interrupted else 'Saved'} in {folder}")
-    # Charts take a while, and whoever pressed Ctrl-C is waiting.
+        print(result, flush=True)
     if not interrupted:
-        save_charts(masks, folder, arguments)
-    return Exit.INTERRUPTED if interrupted else Exit.OK
+        tell(f"Saved in {folder}")
+        return Exit.OK
+    tell(f"Interrupted. Saved the best so far in {folder}" + "; --resume goes on" * bool(is_set))
+    return Exit.INTERRUPTED
 
 
 def _unless_interrupted(function: Any, *args: Any, **options: Any) -> tuple[Any, bool]:
@@ -66,25 +75,41 @@ def _design_one(
     arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
 ) -> tuple[Mask, bool]:
     files = mask_files(arguments.name, instrument, folder)
-    paths = [*files, *[chart_path(folder, arguments.name)] * arguments.chart]
+    # All that could bear this name, for any instrument.
+    paths = [*mask_files(arguments.name, MOSFIRE, folder), chart_path(folder, arguments.name)]
     protect_inputs(arguments, paths)
     check_folder(folder)
     check_writable(paths, overwrite=arguments.overwrite)
     mask, interrupted = _unless_interrupted(design_mask, catalog, instrument, **options)
-    contents = {path: mask_bytes(mask, path, format) for path, format in files.items()}
+    contents, refusals = {}, []
+    for path, format in files.items():
+        try:
+            contents[path] = mask_bytes(mask, path, format)
+        except InputError as error:  # such as a bar beyond its travel, which only the XML minds
+            refusals.append(error)
     make_folder(folder)
     write_files(contents, overwrite=arguments.overwrite)
+    remove(path for path in paths if path not in contents)
+    if refusals:
+        raise InputError(f"{refusals[0]} The other files are saved in {folder}.")
     return mask, interrupted
 
 
 def _design_set(
     arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
 ) -> tuple[MaskSet, bool]:
-    own = ("masks.*", "targets.*", f"{chart_path(folder, arguments.name).stem}_[0-9]*")
-    protect_inputs(arguments, (path for pattern in own for path in folder.glob(pattern)))
+    stem = glob.escape(chart_path(folder, arguments.name).stem)
+    own = [
+        path for name in ("masks.*", "targets.*", f"{stem}_[0-9]*") for path in folder.glob(name)
+    ]
+    protect_inputs(arguments, own)
+    charts = [path for path in own if re.fullmatch(r".*_\d+\.pdf", path.name)]
+    check_writable(charts, overwrite=arguments.overwrite or arguments.resume)
     options |= given(arguments, "joint", "observed", "resume", "overwrite")
     count = 1 if arguments.masks is None else arguments.masks
-    return _unless_interrupted(design_masks, catalog, instrument, count, folder=folder, **options)
+    done = _unless_interrupted(design_masks, catalog, instrument, count, folder=folder, **options)
+    remove(charts)
+    return done
 
 
 def check(arguments: Namespace) -> Exit:
@@ -113,6 +138,8 @@ def check(arguments: Namespace) -> Exit:
 
 
 def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
+    if (rows := mask.options.get("required_rows")) is not None:  # the mask is one of a set
+        catalog = catalog.replace(required=catalog.required & np.isin(range(len(catalog)), rows))
     return design_mask(
         catalog,
         mask.instrument,
@@ -126,6 +153,8 @@ def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
 
 def plot(arguments: Namespace) -> Exit:
     """Redraw a mask's chart."""
+    if as_path(arguments.mask).is_dir():
+        raise InputError(f"{arguments.mask} is a folder. Give the FITS file of one of its masks.")
     mask = Mask.read(arguments.mask)
     path = as_path(arguments.output or as_path(arguments.mask).with_suffix(".pdf"))
     protect_inputs(arguments, [path])

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..example import example_catalog
 from ..instrument import Instrument
 from ..presets import PRESETS
-from .console import tell
+from .console import tell, with_flags
 
 _READING = (
     *("format", "table", "encoding", "decimal", "frame", "equinox", "epoch", "ra_unit"),
@@ -51,7 +51,7 @@ def load_catalog(arguments: Namespace) -> Catalog:
     catalog = catalog.replace(**changes) if changes else catalog
     tell(f"{arguments.catalog or 'The example'}: {len(catalog):,} rows.")
     for note in catalog.notes:
-        tell(f"  {note}")
+        tell(f"  {with_flags(note)}")
     return catalog
 
 

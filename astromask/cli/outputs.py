@@ -1,8 +1,6 @@
 """What the commands write and print."""
 
-import importlib.util
 import io
-import itertools
 import json
 import math
 import os
@@ -15,21 +13,26 @@ import astropy.units as u
 
 from ..errors import InputError
 from ..io.files import as_path, write_files
+from ..io.folder import INDEX
 from ..io.text import safe_file_name
 from ..mask import Mask
 from ..maskset import MaskSet
-from .console import tell
+from .console import tell, with_flags
 
 
 def output_folder(arguments: Namespace) -> Path:
-    """Return the folder asked for; or else one that is new, unless it is to be used again."""
+    """Return the folder asked for; or else a new one, or the last that is to be used again."""
     if arguments.output is not None:
         return as_path(arguments.output)
     stem = "example" if arguments.example else Path(arguments.catalog.removesuffix(".gz")).stem
     first = f"{safe_file_name(stem)}_masks"
-    names = itertools.chain([first], (f"{first}_{number}" for number in itertools.count(2)))
-    again = arguments.overwrite or arguments.resume
-    return Path(next(name for name in names if again or not os.path.lexists(name)))
+    folders = [Path(first)]
+    while os.path.lexists(folders[-1]):
+        folders.append(Path(f"{first}_{len(folders) + 1}"))
+    *old, new = folders
+    if arguments.resume:
+        old = [folder for folder in old if (folder / INDEX).exists()]
+    return old[-1] if old and (arguments.overwrite or arguments.resume) else new
 
 
 def protect_inputs(arguments: Namespace, outputs: Iterable[Path]) -> None:
@@ -50,22 +53,27 @@ def chart_bytes(mask: Mask, path: Path, image: str | None) -> bytes:
     """Draw a mask's chart, in the format that a path's ending names."""
     from ..plot import plot_chart
 
-    figure, content = plot_chart(mask, image=image), io.BytesIO()
-    format, known = path.suffix[1:].lower(), figure.canvas.get_supported_filetypes()
-    if format not in known:
+    format, content = path.suffix[1:].lower(), io.BytesIO()
+    if format not in ("pdf", "png", "svg"):
         raise InputError(f"{path}: end the name in .pdf, .png or .svg, to choose a format.")
-    figure.savefig(content, format=format)
+    plot_chart(mask, image=image).savefig(content, format=format)
     return content.getvalue()
 
 
 def save_charts(masks: Sequence[Mask], folder: Path, arguments: Namespace) -> None:
-    """Save each mask's chart, if they are wanted and matplotlib is there."""
-    if arguments.chart and importlib.util.find_spec("matplotlib") is None:
-        tell("No chart was drawn: install matplotlib, which is astromask's 'plot' extra.")
-    elif arguments.chart:
+    """Save each mask's chart. The masks are safe by now, so a failure is only a warning."""
+    try:
         paths = {chart_path(folder, mask.name): mask for mask in masks}
         charts = {path: chart_bytes(mask, path, arguments.image) for path, mask in paths.items()}
-        write_files(charts, overwrite=arguments.overwrite or arguments.resume)
+        write_files(charts, overwrite=False)
+    except (InputError, ImportError) as error:
+        tell(f"astromask: warning: no chart was saved. {with_flags(error)}")
+
+
+def remove(paths: Iterable[Path]) -> None:
+    """Remove what an earlier run left, so that it cannot pass for part of this one."""
+    for path in paths:
+        path.unlink(missing_ok=True)
 
 
 def _finite(number: float) -> float | None:

@@ -153,7 +153,10 @@ def _index_bytes(masks: MaskSet, digests: dict[str, str], files: list[str]) -> b
 
 def _read_index(folder: Path) -> dict[str, Any]:
     if not os.path.lexists(folder / INDEX):
-        raise InputError(f"{folder} is not the folder of a set of masks: it has no {INDEX}.")
+        raise InputError(
+            f"{folder} is not the folder of a set of masks: it has no {INDEX}. "
+            "For a single mask, give its FITS file."
+        )
     content = read_bytes(folder / INDEX, MAX_TEXT_BYTES)
     with about(folder / INDEX):
         try:

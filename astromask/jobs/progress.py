@@ -1,14 +1,15 @@
 """What the user sees while a solver runs."""
 
 import logging
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from ..solvers.monitor import Monitor
 
 log = logging.getLogger("astromask")
 
-_COMPILING = "Compiling the solver for this machine. This happens once, and takes a few seconds."
+_COMPILING = "Compiling the solver for this machine. This happens once, in under half a minute."
 
 
 @contextmanager
@@ -27,15 +28,16 @@ def monitored(time_limit: float | None, progress: bool, label: str) -> Iterator[
     def show(done: float, score: float, bound: float) -> None:
         if bar is not None:
             bar.set_postfix_str(f"score {score:.10g}, bound {bound:.10g}", refresh=False)
-            bar.update(max(done - bar.n, 0))
+            bar.update(max(min(done, 0.99) - bar.n, 0))
 
     def announce() -> None:
         nonlocal announced
         if not announced:
             announced = True
-            log.info(_COMPILING)
-            if bar is not None and not log.isEnabledFor(logging.INFO):
-                bar.write(_COMPILING, file=bar.fp)
+            with tqdm.external_write_mode(sys.stderr) if bar is not None else nullcontext():
+                log.info(_COMPILING)
+                if bar is not None and not log.isEnabledFor(logging.INFO):
+                    print(_COMPILING, file=sys.stderr)
 
     def give_back(seconds: float) -> None:
         monitor.deadline += seconds

@@ -84,7 +84,9 @@ def why_no_mask(job: Job, monitor: Monitor, threads: int) -> NoMaskError:
     if monitor.result.bound > 0:
         return NoMaskError(
             f"Method {job.options.method!r} stopped before it found a mask, though one may exist. "
-            "Allow more time, use method='search', or ask for fewer stars or required targets."
+            "Allow more time, or ask for fewer stars or required targets."
+            + " Or use method='search'."
+            * (job.options.method == "ils")
         )
     if len(culprits := conflicting(problem, monitor, threads)):
         verdict = "cannot share a mask" if len(culprits) > 1 else "fits no allowed pointing"

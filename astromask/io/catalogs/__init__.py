@@ -58,7 +58,9 @@ def read_catalog(
 ) -> Catalog:
     """Read a catalogue from a file."""
     if not isinstance(path, (str, os.PathLike)):
-        raise InputError(f"path must name a file. For a {type(path).__name__}, try from_table.")
+        raise InputError(
+            f"path must name a file, not be a {type(path).__name__}. For a table, use from_table."
+        )
     check_choice("format", format, FORMATS)
     settings, overrides = _sort_options(options)
     source = Source(Table(), os.fspath(path))
@@ -79,6 +81,8 @@ def read_catalog(
 
 def catalog_from_table(table: Any, **options: Any) -> Catalog:
     """Make a catalogue from an astropy Table, a pandas DataFrame, or anything that Table takes."""
+    if isinstance(table, (str, os.PathLike)):
+        raise InputError("from_table takes a table. For a file, use Catalog.read.")
     settings, overrides = _sort_options(options)
     source = Source(Table(), "The table")
     with _reading(source):
@@ -119,7 +123,8 @@ def _read_neighbors(path: str | os.PathLike[str], epoch: Any) -> Catalog:
         found = read()
     except InputError as error:
         raise InputError(
-            f"In the neighbours, {error} (To give this file an option, pass "
+            f"In the neighbours, {error} (Options apply only to the targets' file. Save this one "
+            "with clear headings such as ra_deg and dec_deg, or in Python pass "
             "neighbors=Catalog.read(path, ...).)"
         ) from error
     return read(epoch=epoch) if epoch and not found.epoch and found._moves.any() else found
