@@ -21,6 +21,11 @@ from common import FIELDS, field, in_new_process, peak_gb, race
 from shapes import hard_shapes, uniform
 
 from astromask import EMIR, Catalog, Instrument, Mask, design_mask, example_catalog, select_targets
+from astromask.jobs.options import check_options
+from astromask.jobs.preparation import prepare
+from astromask.solvers.monitor import Monitor
+from astromask.solvers.problem import Problem
+from astromask.solvers.solve import solve
 
 Row = dict[str, Any]
 
@@ -69,25 +74,35 @@ def reference_fields(repeats: int) -> Iterator[Row]:
 
 def threads(repeats: int) -> Iterator[Row]:
     for name in FIELDS:
-        design = search(*field(name))
-        (_, one), (_, two) = race([partial(design, threads=1), design], repeats)
+        catalog, instrument = field(name)
+        options = check_options(catalog, instrument, alignment_stars=0)
+        problem = prepare(catalog, instrument, options).problem
+        calls = [partial(_solve, problem, count) for count in (1, 2)]
+        calls += [search(catalog, instrument, threads=count) for count in (1, 2)]
+        one, two, whole_one, whole_two = (seconds for _, seconds in race(calls, 2 * repeats))
         yield {
             "Field": name,
             "1 thread": f"{one:.2f}",
             "2 threads": f"{two:.2f}",
             "Gain": f"{one / two:.2f}",
+            "Gain of the whole call": f"{whole_one / whole_two:.2f}",
         }
+
+
+def _solve(problem: Problem, n_threads: int) -> None:
+    solve(problem, Monitor(), "search", n_threads)
 
 
 def side_rules(repeats: int) -> Iterator[Row]:
     for name in FIELDS:
-        (catalog, instrument), starry = field(name), field(name)[0]
+        catalog, instrument = field(name)
+        starry = catalog
         if not catalog.alignment.any():
             # The brightest 5% of the sources that are not targets.
             spare = np.where(catalog.priority == 0, catalog.mag, np.nan)
             starry = catalog.replace(alignment=spare < np.nanpercentile(spare, 5))
         plain = search(catalog, instrument)
-        # Three targets that fit one mask far from the best.
+        # Three targets that are known to fit one mask.
         other = plain(position_angle=45 * u.deg).targets["row"]
         required = np.isin(np.arange(len(catalog)), other[[2, len(other) // 2, -3]])
         designs = [

@@ -17,11 +17,6 @@ def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
     return np.concatenate([part.view(np.uint8) for part in (NO_BOXES, *parts)]).view(BOX)
 
 
-def _best_first(boxes: np.ndarray, score: float) -> np.ndarray:
-    order = np.argsort(-boxes["bound"], kind="stable")
-    return boxes.take(order[: np.count_nonzero(beats(boxes["bound"], score))])
-
-
 class BoxQueue:
     """A heap of sorted chunks of boxes. The best boxes are in the smallest chunks."""
 
@@ -37,7 +32,7 @@ class BoxQueue:
 
     def push(self, boxes: np.ndarray) -> None:
         """Add boxes."""
-        boxes = _best_first(boxes, 0.0)
+        boxes = boxes.take(np.argsort(-boxes["bound"], kind="stable"))
         self.size += len(boxes)
         start, length = 0, 8
         while start < len(boxes):
@@ -46,11 +41,12 @@ class BoxQueue:
             start, length = start + length, 2 * length
 
     def pop(self, count: int, score: float) -> np.ndarray:
-        """Take about ``count`` boxes, best first, and forget those that cannot beat ``score``."""
+        """Take about ``count`` boxes, the best in front. Forget all once none can beat a score."""
         chunks = []
         while count > 0 and beats(self.bound, score):
-            chunks.append(heapq.heappop(self._heap)[2])
-            self.size, count = self.size - len(chunks[-1]), count - len(chunks[-1])
+            chunk = heapq.heappop(self._heap)[2]
+            chunks.append(chunk[: np.count_nonzero(beats(chunk["bound"], score))])
+            self.size, count = self.size - len(chunk), count - len(chunks[-1])
         if not beats(self.bound, score):
             self._heap, self.size = [], 0
-        return _best_first(joined(chunks), score)
+        return joined(chunks)

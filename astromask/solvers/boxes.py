@@ -172,7 +172,7 @@ def gather(box: Record, rules: Rules, spots: np.ndarray) -> None:
         for place in range(start, _first_at_least(index.keys, 4 * row + across + radius)):
             direction = vector(index.directions[place])
             depth = dot(direction, axes[2]) / ARCSEC_PER_RADIAN
-            spots[count].source, spots[count].shaded = index.order[place], True
+            spots[count].source, spots[count].shaded = place, True
             count += (abs(dot(direction, axes[0])) <= x_reach * depth) & (
                 abs(dot(direction, axes[1])) <= y_reach * depth
             )

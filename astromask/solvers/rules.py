@@ -41,7 +41,7 @@ class SkyIndex(NamedTuple):
     up: tuple[float, float, float]
     row_height: float
     keys: np.ndarray  # 4 * row + place in the row
-    order: np.ndarray
+    order: np.ndarray  # where each came from in the problem
     directions: np.ndarray
 
 
@@ -50,7 +50,7 @@ class Rules(NamedTuple):
 
     field: Field
     allowed: Allowed
-    sources: np.ndarray
+    sources: np.ndarray  # in the order of the sky index, so that neighbours are near in memory
     fits: np.ndarray
     gaps: np.ndarray  # of each fit; see `_gaps`
     narrow_gaps: bool
@@ -128,6 +128,8 @@ def without_gaps(problem: Problem) -> Problem:
 
 def lay_out(problem: Problem) -> Rules:
     """Lay a problem out for the kernels; relaxed, if its throw is too large to pack exactly."""
+    sky = _sky_index(problem.sources["direction"], problem.field.reach)
+    problem = problem.replace(sources=problem.sources.take(sky.order))
     if exact_automaton(problem) is None:
         problem = without_gaps(problem)
     patterns, sources = packing_patterns(problem), problem.sources
@@ -145,7 +147,7 @@ def lay_out(problem: Problem) -> Rules:
         gaps=gaps,
         narrow_gaps=bool(gaps.min() < NARROW_GAP * problem.field.pitch),
         blockers=problem.blockers,
-        sky=_sky_index(sources["direction"], problem.field.reach),
+        sky=sky,
         weights=weights,
         duties=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
         bonuses=bonuses,

@@ -104,8 +104,11 @@ class Frontier:
     def _deal(self, queue: BoxQueue, n_tasks: int, goal: int) -> list[_Task]:
         """Deal the best boxes of a queue round some tasks, like cards."""
         boxes = queue.pop(n_tasks * self._effort // _EFFORT_PER_BOX, self.monitor.score)
-        hands = (np.arange(first, len(boxes), n_tasks) for first in range(min(n_tasks, len(boxes))))
-        return [partial(self.refine, boxes.take(hand), goal) for hand in hands]
+
+        def play(first: int) -> _Outcome:
+            return self.refine(boxes.take(np.arange(first, len(boxes), n_tasks)), goal)
+
+        return [partial(play, first) for first in range(min(n_tasks, len(boxes)))]
 
     def _next_slices(self) -> tuple[Tile, np.ndarray] | None:
         if not self._tiles or not beats(self._tiles[-1].bound, self.monitor.score):

@@ -60,7 +60,10 @@ class Selector:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         # Placements use the true patterns even where the search must relax them.
-        self._rules = lay_out(problem)._replace(sources=problem.sources, fits=problem.fits)
+        rules = lay_out(problem)
+        self._rules = rules._replace(
+            sources=problem.sources.take(rules.sky.order), fits=problem.fits
+        )
         self._spots = np.empty(len(problem.sources), SPOT)
         self._automaton = exact_automaton(problem)
         self._heights = np.array([bits.bit_length() for bits in problem.patterns])
@@ -79,6 +82,7 @@ class Selector:
         ) > len(found):
             found = np.empty(count, PLACEMENT)
         found = found[:count]
+        found["source"] = self._rules.sky.order[found["source"]]
         inside = found["band"] + self._heights[found["pattern"]] <= self.problem.field.n_bands
         found = found[inside & ~self._takes_dead_band[found["band"], found["pattern"]]]
         return found[np.lexsort([self._sizes[found["pattern"]], found["source"]])]

@@ -12,7 +12,7 @@ from .rules import MAX_STARTS
 from .sphere import wrapped
 
 # A tile is at most this many arcsec in radius, and this many cells in area.
-_MAX_RADIUS, _MAX_CELLS = 3600.0, 50_000
+_MAX_RADIUS, _MAX_CELLS = 5400.0, 100_000
 
 
 class Mesh(NamedTuple):
@@ -26,11 +26,11 @@ class Mesh(NamedTuple):
 
 def choose_mesh(field: Field) -> Mesh:
     """Choose boxes that just tell one band from the next. Finer ones cost more than they save."""
-    d_turn = min(0.4 * field.pitch / field.half_width, math.radians(5))
+    d_turn = min(0.3 * field.pitch / field.half_width, math.radians(5))
     # The limits are for odd shapes of field: no cell is tiny beside it, and none so large that the
     # padding in `screen._set_box` could need over eight starts.
     most = MAX_STARTS - 8
-    width = min(max(field.half_width / 2, field.reach / 8), 40 * field.pitch)
+    width = min(max(0.75 * field.half_width, field.reach / 8), 40 * field.pitch)
     pitches = min(max(3, math.ceil(field.reach / 16 / field.pitch)), most)
     return Mesh(d_turn, width, pitches * field.pitch, most // pitches)
 
