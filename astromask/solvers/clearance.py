@@ -12,6 +12,10 @@ from .sphere import as_axes, moved, nearest_allowed, position_angle, project, wr
 _PROBE = 1e-3
 _ROUNDS = 12
 _LEAST_GAIN = 1e-7
+# Once the tightest limits are balanced, x is usually still free: centre it too, though never by
+# turning. The cost of a step, in turn, x and y, also makes the answer unique.
+_SIDEWAYS_WORTH = 1e-4
+_COSTS_OF_MOVING = [2e-4, 1e-6, 1e-6]
 
 
 def sky_rooms(
@@ -84,11 +88,6 @@ def roomiest(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarr
     return axes
 
 
-# Once the tightest limits are balanced, x is usually still free: centre it too. The still
-# smaller cost of moving makes the answer unique.
-_SIDEWAYS_WORTH, _COST_OF_MOVING = 1e-4, 1e-6
-
-
 def _stepped(problem: Problem, axes: np.ndarray, step: np.ndarray) -> np.ndarray:
     """Move a pointing by (turn, x, y), with the turn in arcsec at the edge of the field."""
     return np.array(moved(as_axes(axes), step[0] / problem.field.reach, step[1], step[2]))
@@ -133,7 +132,7 @@ def _best_step(
     rows = np.concatenate([np.arange(len(here)), np.arange(n_sideways)])
     place = np.arange(len(rows))
     matrix = np.column_stack([-slopes[rows], slopes[rows], place < n_rooms, place >= len(here)])
-    costs = np.array([_COST_OF_MOVING] * 6 + [-1, -_SIDEWAYS_WORTH])
+    costs = np.array(2 * _COSTS_OF_MOVING + [-1, -_SIDEWAYS_WORTH])
     found = linprog(
         costs / _SIDEWAYS_WORTH, matrix, here[rows], bounds=[(0, stride)] * 6 + [(None, None)] * 2
     )
