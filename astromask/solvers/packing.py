@@ -83,11 +83,16 @@ def best_packing(automaton: Automaton, offers: np.ndarray) -> list[tuple[int, in
     table[:] = offers[:, :, None]
     _pack(automaton, table, n_bands, totals)
     state, chosen = automaton.final, []
-    if totals[n_bands, state, 0] == -np.inf:
+    best, gains, moves = totals[:, :, 0].tolist(), offers.tolist(), automaton.moves.tolist()
+    if best[n_bands][state] == -np.inf:
         return None
+    starts = [0, *automaton.stops.tolist()]
     for band in reversed(range(n_bands)):
-        moves = automaton.moves[automaton.stops[state - 1] if state else 0 : automaton.stops[state]]
-        state, pattern = moves[np.argmax(totals[band, moves[:, 0], 0] + offers[band, moves[:, 1]])]
+        state, pattern = next(
+            (before, pattern)
+            for before, pattern in moves[starts[state] : starts[state + 1]]
+            if best[band][before] + gains[band][pattern] == best[band + 1][state]
+        )
         if pattern != NOTHING:
-            chosen.append((band, int(pattern)))
+            chosen.append((band, pattern))
     return chosen

@@ -21,7 +21,7 @@ from .prices import balance
 from .sequence import extend
 
 # In one pass: searches for the bound, and for each mask, moves and searches for its proof.
-_PRICINGS, _MOST_PRICINGS, _MOVES, _PROOFS = 2, 5, 3, 2
+_PRICINGS, _MOST_PRICINGS, _MOVES, _PROOFS = 2, 5, 2, 2
 # The most masks and further pointings in one programme for CBC, and pointings to balance.
 _MOST_MASKS, _MOST_RIVALS, _MOST_BALANCED = 8, 4, 20
 # How far a mask may turn in a short move, and from how many times its reach it may take targets.

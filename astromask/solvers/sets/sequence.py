@@ -9,6 +9,7 @@ from .planner import Demand, Planner
 
 # The most searches to spend on trying every way to share out the required targets.
 _MOST_TRIALS = 400
+_RUNNERS_UP = 12
 
 
 class Group(NamedTuple):
@@ -35,7 +36,8 @@ def extend(planner: Planner) -> Iterator[None]:
     while (n_left := planner.n_masks - len(planner.drafts)) > 0:
         missing = _missing(planner)
         groups = [group for group in groups if (group.members & missing).any()]
-        demand, starts = planner.demand(planner.drafts), []
+        # The runners-up of earlier searches give this one a high score to beat from the start.
+        demand, starts = planner.demand(planner.drafts), planner.pool[-_RUNNERS_UP:]
         if groups:
             group = groups.pop(0)
             demand, starts = demand._replace(required=group.members & missing), [group.axes]
