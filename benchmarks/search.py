@@ -79,7 +79,7 @@ def threads(repeats: int) -> Iterator[Row]:
         problem = prepare(catalog, instrument, options).problem
         calls = [partial(_solve, problem, count) for count in (1, 2)]
         calls += [search(catalog, instrument, threads=count) for count in (1, 2)]
-        one, two, whole_one, whole_two = (seconds for _, seconds in race(calls, 2 * repeats))
+        one, two, whole_one, whole_two = (seconds for _, seconds in race(calls, 4 * repeats))
         yield {
             "Field": name,
             "1 thread": f"{one:.2f}",

@@ -19,7 +19,7 @@ def main() -> None:
     parser.add_argument("fields", nargs="*", default=list(FIELDS), help=", ".join(FIELDS))
     parser.add_argument("--masks", type=int, default=5)
     parser.add_argument("--threads", type=int)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     options = {"alignment_stars": 0, "threads": arguments.threads}
     design_masks(example_catalog(), EMIR, 2, **options)  # loads the kernels

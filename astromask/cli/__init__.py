@@ -1,5 +1,7 @@
 """The ``astromask`` command: a thin layer over the library."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -16,6 +18,8 @@ from .console import Exit, tell, with_flags
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     arguments = parser().parse_args(argv)
+    # Collecting numba's objects at exit would keep the user waiting for most of a second.
+    atexit.register(gc.freeze)
     try:
         with _talking():
             code = COMMANDS[arguments.command](arguments)

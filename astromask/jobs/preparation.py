@@ -67,14 +67,14 @@ def prepare(catalog: Catalog, instrument: Instrument, options: Options) -> Job:
         nods=catalog.nod,
         lengths=np.nan_to_num(arcsec(catalog.length)),
     )
+    # The fits must serve every spare that the problem uses, so they come last.
     spares = [everyone.exact_spare, everyone.design_spare, everyone.proof_spare, widest_spare]
     fits, patterns = _fits(sources, catalog, instrument, spares)
     everyone = everyone.replace(fits=fits, patterns=patterns)
     room = np.full(len(catalog), np.inf)
     room[rows] = near.room
-    observable = _observable(
-        catalog, everyone, near.room, options.one_pointing
-    ) & _near_the_required(sources, field)
+    observable = _observable(catalog, everyone, near.room, exact=options.one_pointing)
+    observable &= _near_the_required(sources, field)
     return Job(
         catalog=catalog,
         instrument=instrument,

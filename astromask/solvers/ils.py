@@ -42,7 +42,6 @@ class LocalSearch:
 
     def __init__(self, problem: Problem, monitor: Monitor, seed: int) -> None:
         self.problem, self.monitor = problem, monitor
-        self.n_scored = 0
         self._random = np.random.default_rng(seed)
         self._rules, self._selector = lay_out(problem), Selector(problem)
         self._scratch = new_scratch(self._rules)
@@ -73,7 +72,6 @@ class LocalSearch:
         boxes["x"], boxes["y"] = np.tile(shifts.T, len(turns))
         _move(boxes)
         score_pointings(boxes, self._rules, self._scratch)
-        self.n_scored += len(boxes)
         best = boxes[boxes["bound"].argmax()]
         return _Point(best["axes"].copy(), float(best["bound"]))
 

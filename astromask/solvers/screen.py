@@ -94,6 +94,7 @@ def _add_up(
     common = warp(field, tile.radius)
     x_slack = swing(field.half_height, field.half_width, d_turn) + common
     y_reach = field.half_height + swing(field.half_width, field.half_height, d_turn) + common
+    # An off-source point swings round its target, and both it and the neighbour are warped.
     sky_slack = field.throw * d_turn + 2 * common
     cos, sin, axes = math.cos(turn), math.sin(turn), turned(as_axes(tile.axes), turn)
     for column in range(n_columns + 1):
@@ -112,10 +113,9 @@ def _add_up(
         sums[left, top] -= source.priority
         sums[right, bottom] -= source.priority
         sums[right, top] += source.priority
+    # This reaches every cell, and outweighs the round-off of the running sums.
+    sums[0, 0] += 1e-9 * tile.bound
     for column in range(n_columns):
-        # This start outweighs the round-off of the running sums.
-        running = 0.0 if column else 1e-9 * tile.bound
-        sums[column, 0] += running
         running = 0.0
         for row in range(n_rows):
             running += sums[column, row]
