@@ -3,6 +3,7 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 
 from astromask import EMIR, Catalog, NoMaskError, design_mask, example_catalog, solve_cosp
 from astromask.jobs.options import check_options
@@ -77,7 +78,8 @@ def test_it_obeys_every_rule_and_its_bound_is_true(seed):
 def test_groups_on_opposite_sides_of_the_sky(design):
     catalog, instrument = design
     far = catalog_at(np.array([0.0]), np.array([0.0]), dec=-70)
-    both = Catalog(np.concatenate([catalog.coords, far.coords]), [*catalog.priority, 1])
+    ra, dec = np.hstack([[each.coords.ra.deg, each.coords.dec.deg] for each in (catalog, far)])
+    both = Catalog(SkyCoord(ra, dec, unit="deg"), [*catalog.priority, 1])
     assert len(checked(design_mask, both, instrument, method="ils").targets) > 1
 
 

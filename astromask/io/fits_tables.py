@@ -119,7 +119,7 @@ def _stored(column: Any, name: str) -> tuple[np.ndarray, Recipe]:
 def _native(values: np.ndarray, blank: np.ndarray) -> np.ndarray | None:
     """Return the values in a FITS type that holds them exactly, if there is one."""
     kind = values.dtype.kind
-    if 0 in values.shape[1:]:
+    if values.ndim > 1 and not values.size:
         return None
     if kind in "SU":
         text = np.strings.decode(values, "latin-1") if kind == "S" else values
