@@ -101,6 +101,19 @@ def test_a_window_lists_every_placement_of_its_pointings_however_curved_the_sky(
             assert (wide[f"{axis}_high"] - shift >= needs[f"{axis}_high"] - 1e-8).all()
 
 
+@pytest.mark.parametrize(("d_turn", "kept"), [(0.1, False), (0.4, True)])
+def test_a_box_drops_a_target_only_if_its_sky_is_blocked_at_every_angle(d_turn, kept):
+    # The neighbour clears the off-source point once the slit has turned by 0.355 radians.
+    catalog = placed([0, 0], [0, 6.41], [1, 0])
+    problem, box = problem_of(catalog, EMIR), np.zeros(1, BOX)
+    box["axes"], box["d_turn"], box["starts"] = mask_axes(*np.radians([150, 40]), 0), d_turn / 2, 1
+    box["turn"] = d_turn / 2
+    selector = Selector(problem)
+    furthest = mask_axes(*np.radians([150, 40]), d_turn)
+    assert bool(score_at(selector, furthest)) == kept
+    assert bool(len(selector.placements(box, problem.proof_spare))) == kept
+
+
 def bound_of_box_holding(boxes, axes, pitch):
     """Return the greatest bound of the boxes that hold a pointing."""
     best = 0

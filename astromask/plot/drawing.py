@@ -23,8 +23,7 @@ def require_matplotlib() -> None:
         importlib.import_module("matplotlib")
     except ImportError as error:
         raise ImportError(
-            "Pictures need matplotlib. Install astromask with its plot extra: "
-            "pip install 'astromask[plot]'"
+            "Pictures need matplotlib, the plot extra. Run: pip install matplotlib"
         ) from error
 
 

@@ -127,7 +127,7 @@ def read_xlsx(data: bytes, source: Source, wanted: Any, columns: Mapping[str, An
         from openpyxl import load_workbook
     except ImportError:
         raise source.error(
-            "reading xlsx needs openpyxl. Run: pip install 'astromask[xlsx]', or save it as CSV."
+            "reading xlsx needs openpyxl. Run: pip install openpyxl, or save it as CSV."
         ) from None
     values, formulas = (
         load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
