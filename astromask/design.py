@@ -11,7 +11,14 @@ from .catalog import Catalog
 from .check import check_mask
 from .errors import InputError
 from .instrument import Instrument
-from .jobs.options import DEFAULT_TOLERANCE, NO_MARGIN, Options, check_options, check_threads
+from .jobs.options import (
+    DEFAULT_TOLERANCE,
+    NO_MARGIN,
+    Options,
+    check_name,
+    check_options,
+    check_threads,
+)
 from .jobs.preparation import prepare
 from .jobs.progress import monitored
 from .mask import Mask
@@ -158,8 +165,7 @@ def _design(
     name: str,
 ) -> Mask:
     threads = check_threads(threads)
-    if not isinstance(name, str) or not name:
-        raise InputError(f"name must be some text, not {name!r}.")
+    check_name(name)
     with monitored(options.time_limit, progress, name) as monitor:
         job = prepare(catalog, instrument, options)
         # Imported here, since it loads numba.

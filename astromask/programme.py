@@ -17,7 +17,14 @@ from .catalog import Catalog
 from .errors import AstromaskWarning, InputError
 from .instrument import Instrument
 from .jobs.observed import flattened, loaded, visits_made
-from .jobs.options import DEFAULT_TOLERANCE, NO_MARGIN, Options, check_options, check_threads
+from .jobs.options import (
+    DEFAULT_TOLERANCE,
+    NO_MARGIN,
+    Options,
+    check_name,
+    check_options,
+    check_threads,
+)
 from .jobs.progress import monitored
 from .limits import MAX_MASKS
 from .mask import Mask
@@ -155,8 +162,7 @@ def design_masks(
 
 
 def _names(name: str, n_masks: int, observed: list[Mask]) -> list[str]:
-    if not isinstance(name, str) or not name:
-        raise InputError(f"name must be some text, not {name!r}.")
+    check_name(name)
     taken = {mask.name for mask in observed}
     names = (f"{name}_{number}" for number in itertools.count(1))
     return list(itertools.islice((name for name in names if name not in taken), n_masks))

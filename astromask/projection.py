@@ -22,6 +22,11 @@ def ra_dec(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
 
 
+def within(vectors: np.ndarray, direction: ArrayLike, distance: float) -> np.ndarray:
+    """Say which directions are within some arcsec of another, measured along the chord."""
+    return np.linalg.norm(vectors - np.asarray(direction), axis=1) * ARCSEC_PER_RADIAN <= distance
+
+
 def _east_north(ra: ArrayLike, dec: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     east = np.stack([-np.sin(ra), np.cos(ra), np.zeros_like(ra, dtype=float)], axis=-1)
     return east, np.cross(unit_vectors(ra, dec), east)

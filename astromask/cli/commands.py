@@ -17,6 +17,7 @@ from ..errors import DesignInterrupted, InputError
 from ..instrument import Instrument
 from ..io.files import as_path, check_folder, check_writable, make_folder, write_file, write_files
 from ..io.masks import mask_bytes, mask_files
+from ..jobs.observed import loaded
 from ..mask import Mask
 from ..maskset import MaskSet
 from ..plot.images import read_image
@@ -42,14 +43,14 @@ def design(arguments: Namespace) -> Exit:
     instrument, folder = load_instrument(arguments), output_folder(arguments)
     options = search_options(arguments) | {"progress": sys.stderr.isatty()}
     is_set = arguments.masks is not None or arguments.observed or arguments.resume
-    if arguments.image:
-        read_image(arguments.image)  # to fail now, and not after the search
+    # Read now, so that a bad image fails before the search.
+    image = read_image(arguments.image) if arguments.image else None
     run = _design_set if is_set else _design_one
     result, interrupted = run(arguments, load_catalog(arguments), instrument, folder, options)
     masks = list(result) if isinstance(result, MaskSet) else [result]
     # Charts take a while, and whoever pressed Ctrl-C is waiting.
     if arguments.chart and not interrupted:
-        save_charts(masks, folder, arguments)
+        save_charts(masks, folder, image)
     if arguments.json:
         extras = {"interrupted": interrupted, "folder": str(folder)}
         print_json({"masks": [mask_json(mask) for mask in masks]} | verdict_json(result) | extras)
@@ -114,8 +115,7 @@ def _design_set(
 
 def check(arguments: Namespace) -> Exit:
     """Judge a mask, or each of a set."""
-    path = as_path(arguments.mask)
-    masks = MaskSet.read(path) if path.is_dir() else [Mask.read(path)]
+    masks = loaded([as_path(arguments.mask)])
     catalog, verdicts = load_catalog(arguments), []
     for mask in masks:
         report = check_mask(mask, catalog)

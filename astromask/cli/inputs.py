@@ -13,6 +13,7 @@ from ..catalog import Catalog
 from ..errors import InputError
 from ..example import example_catalog
 from ..instrument import Instrument
+from ..io.files import as_path
 from ..presets import PRESETS
 from .console import tell, with_flags
 
@@ -66,7 +67,7 @@ def _named(catalog: Catalog, names: list[str]) -> np.ndarray:
 def load_instrument(arguments: Namespace) -> Instrument:
     """Return the preset or the file's instrument, with the flags' changes."""
     name = arguments.instrument
-    if name.lower() not in PRESETS and not os.path.lexists(os.path.expanduser(name)):  # noqa: PTH111
+    if name.lower() not in PRESETS and not os.path.lexists(as_path(name)):
         raise InputError(f"--instrument {name!r} is neither {' nor '.join(PRESETS)} nor a file.")
     base = PRESETS.get(name.lower()) or Instrument.read(name)
     return base.replace(**given(arguments, *_INSTRUMENT))

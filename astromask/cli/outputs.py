@@ -49,7 +49,7 @@ def chart_path(folder: Path, name: str) -> Path:
     return folder / f"{safe_file_name(name)}.pdf"
 
 
-def chart_bytes(mask: Mask, path: Path, image: str | None) -> bytes:
+def chart_bytes(mask: Mask, path: Path, image: Any) -> bytes:
     """Draw a mask's chart, in the format that a path's ending names."""
     from ..plot import plot_chart
 
@@ -60,11 +60,11 @@ def chart_bytes(mask: Mask, path: Path, image: str | None) -> bytes:
     return content.getvalue()
 
 
-def save_charts(masks: Sequence[Mask], folder: Path, arguments: Namespace) -> None:
+def save_charts(masks: Sequence[Mask], folder: Path, image: Any) -> None:
     """Save each mask's chart. The masks are safe by now, so a failure is only a warning."""
     try:
         paths = {chart_path(folder, mask.name): mask for mask in masks}
-        charts = {path: chart_bytes(mask, path, arguments.image) for path, mask in paths.items()}
+        charts = {path: chart_bytes(mask, path, image) for path, mask in paths.items()}
         write_files(charts, overwrite=False)
     except (InputError, ImportError) as error:
         tell(f"astromask: warning: no chart was saved. {with_flags(error)}")

@@ -13,6 +13,7 @@ from ..catalog import Catalog
 from ..errors import AstromaskWarning, InputError
 from ..frames import as_time, offline, to_icrs
 from ..instrument import Instrument
+from ..projection import mask_axes
 from ..quantities import in_unit, scalar_in_unit, whole_number
 
 DEFAULT_TOLERANCE = 0.01 * u.arcsec
@@ -53,6 +54,12 @@ class Options:
     def one_pointing(self) -> bool:
         """Whether nothing but the targets is left to choose."""
         return self.one_angle and self.search_radius == 0
+
+    @property
+    def only_axes(self) -> np.ndarray:
+        """The axes of the pointing, if there is just `one_pointing`."""
+        assert self.center is not None and self.position_angle is not None
+        return mask_axes(*np.radians([*self.center, self.position_angle[0][0]]))
 
 
 def check_options(
@@ -110,6 +117,12 @@ def _method(options: Options) -> str:
             "or use method='search'."
         )
     return options.method
+
+
+def check_name(name: str) -> None:
+    """Refuse what cannot be the name of a mask."""
+    if not isinstance(name, str) or not name:
+        raise InputError(f"name must be some text, not {name!r}.")
 
 
 def check_threads(threads: int | None) -> int:

@@ -11,7 +11,7 @@ from ..catalog import Catalog
 from ..errors import InputError, NoMaskError
 from ..frames import vectors_of
 from ..instrument import Instrument
-from ..projection import ARCSEC_PER_RADIAN, unit_vectors
+from ..projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ..quantities import arcsec
 from ..solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
 from ..solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem, working_tolerance
@@ -42,7 +42,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: Options) -> Job:
     directions = vectors_of(coords)
     field, allowed = _field(instrument, options), _allowed(options)
     wanted = catalog._is_target | (catalog.alignment & (options.alignment_stars > 0))
-    rows = np.flatnonzero(wanted & _within_reach(directions, allowed, field))
+    rows = np.flatnonzero(wanted & within(directions, allowed.center, allowed.radius + field.reach))
     sources = _sources(catalog, instrument, rows)
     sources["direction"] = directions[rows]
     widest_spare = options.margin + options.tolerance
@@ -116,16 +116,10 @@ def _allowed(options: Options) -> Allowed:
     return Allowed(angles, tuple(center.tolist()), radius)
 
 
-def _within_reach(directions: np.ndarray, allowed: Allowed, field: Field) -> np.ndarray:
-    chords = np.linalg.norm(directions - allowed.center, axis=1)
-    return chords * ARCSEC_PER_RADIAN <= allowed.radius + field.reach
-
-
 def _near_the_required(sources: np.ndarray, field: Field) -> np.ndarray:
     near = np.ones(len(sources), bool)
     for direction in sources["direction"][sources["required"]][: field.n_bands]:
-        chords = np.linalg.norm(sources["direction"] - direction, axis=1)
-        near &= chords * ARCSEC_PER_RADIAN <= 2 * field.reach
+        near &= within(sources["direction"], direction, 2 * field.reach)
     return near | sources["required"]
 
 
@@ -232,15 +226,16 @@ def _observable(catalog: Catalog, everyone: Problem, room: np.ndarray, exact: bo
         raise NoMaskError(f"A required target can never be observed: {listed}.")
     if not usable[catalog._is_target].any():
         why[catalog.alignment] = "alignment stars"
-        raise NoMaskError(f"No target can be observed. Of {len(catalog):,} rows: {_tally(why)}.")
+        raise NoMaskError(f"No target can be observed. Of {len(catalog):,} rows: {tally(why)}.")
     if (n_stars := usable[catalog.alignment].sum()) < everyone.n_stars:
         raise NoMaskError(
             f"Only {n_stars} alignment stars are usable, and {everyone.n_stars} are needed "
-            f"({_tally(why[catalog.alignment & ~usable])}). Mark more, or lower alignment_stars."
+            f"({tally(why[catalog.alignment & ~usable])}). Mark more, or lower alignment_stars."
         )
     return usable[sources["row"]]
 
 
-def _tally(reasons: np.ndarray) -> str:
+def tally(reasons: np.ndarray) -> str:
+    """Say how many rows have each reason."""
     kinds, counts = np.unique(reasons, return_counts=True)
     return "; ".join(f"{count:,} {kind}" for kind, count in zip(kinds, counts, strict=True))

@@ -4,12 +4,11 @@ import numpy as np
 
 from ..errors import DesignInterrupted, NoMaskError
 from ..mask import Mask
-from ..projection import mask_axes
 from ..solvers.monitor import Monitor
 from ..solvers.selection import Selector
 from ..solvers.solve import conflicting, polish, select, solve
 from .assembly import assemble
-from .preparation import Job
+from .preparation import Job, tally
 from .reasons import left_out
 
 
@@ -39,9 +38,7 @@ def _best_so_far(job: Job, selector: Selector, monitor: Monitor, name: str) -> M
 
 
 def _at_one_pointing(job: Job, selector: Selector, name: str) -> Mask:
-    problem, options = job.problem, job.options
-    assert options.center is not None and options.position_angle is not None
-    axes = mask_axes(*np.radians([*options.center, options.position_angle[0][0]]))
+    problem, axes = job.problem, job.options.only_axes
     chosen = select(selector, axes, problem.exact_spare)
     if chosen is None or not problem.score_of(chosen):
         raise _nothing_here(job, selector, axes)
@@ -68,9 +65,7 @@ def _nothing_here(job: Job, selector: Selector, axes: np.ndarray) -> NoMaskError
         )
         return NoMaskError(f"Required targets cannot be placed at this pointing. {listed}.")
     if not len(best):
-        kinds, counts = np.unique(why["reason"], return_counts=True)
-        listed = "; ".join(f"{count:,} {kind}" for kind, count in zip(kinds, counts, strict=True))
-        return NoMaskError(f"No target can be observed at this pointing: {listed}.")
+        return NoMaskError(f"No target can be observed at this pointing: {tally(why['reason'])}.")
     usable = len(set(needs["band"][problem.sources["star"][needs["source"]]]))
     return NoMaskError(
         f"This pointing has no room for {problem.n_stars} alignment stars beside its targets: "

@@ -13,7 +13,6 @@ from ..instrument import Instrument
 from ..io.folder import SetFolder
 from ..mask import Mask
 from ..maskset import MaskSet
-from ..projection import mask_axes
 from ..solvers.monitor import Monitor
 from ..solvers.problem import reported_bound
 from ..solvers.selection import Selector
@@ -89,17 +88,13 @@ def _plan(order: Order, clock: Monitor, threads: int) -> tuple[Job, Planner]:
     rows, n_masks = job.problem.sources["row"], len(order.names)
     if required.sum() > required[rows].sum():
         prepare(catalog.replace(required=required), instrument, options)  # raises, and says why
-    only_pointing = None
-    if options.one_pointing:
-        assert options.center is not None and options.position_angle is not None
-        only_pointing = mask_axes(*np.radians([*options.center, options.position_angle[0][0]]))
     return job, Planner(
         problem=job.problem,
         visits=(np.clip(catalog.visits - order.made, 0, n_masks) * catalog._is_target)[rows],
         required=required[rows],
         n_masks=n_masks,
         method=options.method,
-        only_pointing=only_pointing,
+        only_pointing=options.only_axes if options.one_pointing else None,
         threads=threads,
         seed=options.seed,
         clock=clock,

@@ -124,6 +124,21 @@ class Problem:
         """The least room to every limit at a pointing that a solver chooses."""
         return self.margin + _least_room(self.field)
 
+    @property
+    def recovery_spare(self) -> float:
+        """A little under `design_spare`, so that float noise cannot lose a solver's target."""
+        return self.design_spare - ROUNDING_ROOM / 10
+
+    @property
+    def n_star_bands(self) -> int:
+        """How many bands the stars of a mask take from its targets."""
+        return self.n_stars * self.stars_take_bands
+
+    @property
+    def n_target_bands(self) -> int:
+        """How many bands are left for targets."""
+        return int((~self.dead).sum()) - self.n_star_bands
+
     def bands_of(self, placement: np.void) -> list[int]:
         """Return the bands of a placement, counted from the least y."""
         first, bits = int(placement["band"]), self.patterns[placement["pattern"]]
@@ -135,7 +150,7 @@ class Problem:
 
     def ceiling(self, among: np.ndarray | slice = slice(None)) -> float:
         """Return the simplest true bound: the best priorities, one for each band."""
-        bands = int((~self.dead).sum()) - self.n_stars * self.stars_take_bands
+        bands = self.n_target_bands
         return math.fsum(np.sort(self.sources["priority"][among])[::-1][: max(bands, 0)])
 
 

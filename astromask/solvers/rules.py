@@ -84,14 +84,14 @@ class Scratch(NamedTuple):
 def packing_patterns(problem: Problem) -> tuple[int, ...]:
     """Return the patterns, with no bits for those that nothing packs."""
     used = set(problem.fits["pattern"].tolist()) - {STAR}
-    if problem.n_stars and problem.stars_take_bands:
+    if problem.n_star_bands:
         used.add(STAR)
     return tuple(bits * (number in used) for number, bits in enumerate(problem.patterns))
 
 
 def exact_automaton(problem: Problem) -> Automaton | None:
     """Return the automaton for one mask, or None if the throw is too large for one."""
-    return automaton(packing_patterns(problem), problem.n_stars * problem.stars_take_bands)
+    return automaton(packing_patterns(problem), problem.n_star_bands)
 
 
 def _packing_weights(problem: Problem) -> tuple[np.ndarray, float, float]:
@@ -102,7 +102,7 @@ def _packing_weights(problem: Problem) -> tuple[np.ndarray, float, float]:
     are not counted.
     """
     sources, priority = problem.sources, problem.sources["priority"]
-    n_required, n_priced = sources["required"].sum(), problem.n_stars * problem.stars_take_bands
+    n_required, n_priced = sources["required"].sum(), problem.n_star_bands
     bonus = (1 + max(bits.bit_count() for bits in problem.patterns)) * priority.max()
     if n_required or n_priced:
         # Taking these off again would leave round-off that swamps small priorities. So round all

@@ -4,7 +4,7 @@ import numpy as np
 
 from .clearance import roomiest
 from .monitor import Monitor
-from .problem import ROUNDING_ROOM, Problem, beats
+from .problem import Problem, beats
 from .rules import exact_automaton
 from .search import search
 from .selection import Selector
@@ -49,8 +49,7 @@ def select(selector: Selector, axes: np.ndarray, spare: float) -> np.ndarray | N
 def polish(selector: Selector, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the roomiest pointing for the best mask at a solver's pointing, and its placements."""
     problem = selector.problem
-    # A little under the solver's spare, so that float noise cannot lose one of its targets.
-    chosen = select(selector, axes, problem.design_spare - ROUNDING_ROOM / 10)
+    chosen = select(selector, axes, problem.recovery_spare)
     assert chosen is not None, "a solver reported a pointing that has no mask"
     while True:
         axes = roomiest(problem, chosen, axes)

@@ -111,7 +111,7 @@ def pack_by_cbc(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
     here = needs.copy()
     here[_RANGES] = 0
     needs = needs[undominated(problem, here)]
-    program = packing_program(problem, needs, problem.n_stars * problem.stars_take_bands)
+    program = packing_program(problem, needs, problem.n_star_bands)
     if program is None or not len(needs):
         return None if program is None else needs
     values = relaxation_with_blossoms(program, bands_taken(problem, needs))

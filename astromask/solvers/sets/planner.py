@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...projection import ARCSEC_PER_RADIAN
+from ...projection import within
 from ..monitor import Monitor
-from ..problem import ROUND_OFF, ROUNDING_ROOM, Problem, beats
+from ..problem import ROUND_OFF, Problem, beats
 from ..selection import Selector
 from ..solve import polish, select, solve
 
@@ -90,7 +90,7 @@ class Planner:
         """The room that placements need at a pointing that is already chosen; see `polish`."""
         if self.only_pointing is not None:
             return self.problem.exact_spare
-        return self.problem.design_spare - ROUNDING_ROOM / 10
+        return self.problem.recovery_spare
 
     def seconds_left(self) -> float:
         """Return the time to the deadline."""
@@ -123,8 +123,7 @@ class Planner:
 
     def near(self, direction: np.ndarray, distance: float) -> np.ndarray:
         """Say which sources are within some arcsec of a direction."""
-        chords = np.linalg.norm(self.problem.sources["direction"] - direction, axis=1)
-        return chords * ARCSEC_PER_RADIAN <= distance
+        return within(self.problem.sources["direction"], direction, distance)
 
     def narrowed(self, demand: Demand) -> tuple[Problem, np.ndarray]:
         """Return the problem of one mask, and where its sources are in the planner's."""
@@ -212,8 +211,7 @@ class Planner:
         self.clock.proved(self.total_bound(), done)
 
     def _heaviest(self, weights: np.ndarray, of_all_masks: bool = False) -> float:
-        problem = self.problem
-        bands = int((~problem.dead).sum()) - problem.n_stars * problem.stars_take_bands
+        bands = self.problem.n_target_bands
         heaviest_first = np.sort(weights[weights > 0])[::-1]
         return math.fsum(heaviest_first[: bands * (self.n_masks if of_all_masks else 1)])
 
