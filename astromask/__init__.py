@@ -3,19 +3,20 @@
 The public interface is the names below and the functions of `astromask.plot`.
 """
 
-from .catalog import Catalog
+from .catalog import Catalog, example_catalog
 from .check import CheckReport, check_mask
-from .cosp import solve_cosp, write_cosp
-from .design import design_mask, select_targets
+from .design import (
+    Survey,
+    design_mask,
+    design_masks,
+    design_survey,
+    select_targets,
+    solve_cosp,
+    write_cosp,
+)
 from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
-from .example import example_catalog
-from .grism import Grism
-from .instrument import Instrument
-from .mask import Mask
-from .maskset import MaskSet
-from .presets import EMIR, MOSFIRE
-from .programme import design_masks
-from .survey import Survey, design_survey
+from .instrument import EMIR, MOSFIRE, Grism, Instrument
+from .mask import Mask, MaskSet
 from .version import __version__
 
 __all__ = [

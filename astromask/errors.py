@@ -1,8 +1,61 @@
-"""The exceptions and the warning that astromask raises."""
+"""The exceptions and the warning that astromask raises, and the messages that they carry."""
 
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Self
 
 from astropy.utils.exceptions import AstropyUserWarning
+
+
+class Option(NamedTuple):
+    """An option that a message names, with the value that it advises, or None for no value."""
+
+    name: str
+    value: Any = None
+
+    def __str__(self) -> str:
+        if not isinstance(self.value, Mapping):
+            return self.name if self.value is None else f"{self.name}={self.value!r}"
+        shown = {None: "None", ...: "..."}
+        items = (f'"{key}": ' + shown.get(item, f'"{item}"') for key, item in self.value.items())
+        return f"{self.name}={{{', '.join(items)}}}"
+
+
+class Message(str):
+    """Text that knows which of its parts are options, so that a front end can word them its way.
+
+    It reads as Python would spell them. ``+`` and `join` keep the options; an f-string does not.
+    """
+
+    parts: tuple[str | Option, ...]
+
+    def __new__(cls, *parts: str | Option) -> Self:
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = tuple(inner for part in parts for inner in getattr(part, "parts", [part]))
+        return message
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+    def join(self, texts: Iterable[str]) -> "Message":
+        return Message(*[part for text in texts for part in (self, text)][1:])
+
+    def worded(self, spell: Callable[[Option], str]) -> str:
+        """Return the text with each option spelled by a function."""
+        return "".join(spell(part) if isinstance(part, Option) else part for part in self.parts)
+
+
+def option(name: str, value: Any = None) -> Message:
+    """Name an option in a message, as in ``"Give " + option("frame", "fk4") + "."``."""
+    return Message(Option(name, value))
+
+
+def message_of(subject: object) -> Message:
+    """Return the text of an error, a warning or a note, with any options that it carries."""
+    texts = (subject, *getattr(subject, "args", ()))
+    return Message(next((t for t in texts if isinstance(t, Message)), str(subject)))
 
 
 class AstromaskError(ValueError):
@@ -17,11 +70,11 @@ class RowError(InputError):
     """One row of a catalogue argument is wrong. A file reader restates it in the file's terms."""
 
     def __init__(self, argument: str, row: int, problem: str) -> None:
-        super().__init__(argument, row, problem)
+        super().__init__(f"{argument}, row {row} (counted from 0): " + problem)
         self.argument, self.row, self.problem = argument, row, problem
 
-    def __str__(self) -> str:
-        return f"{self.argument}, row {self.row} (counted from 0): {self.problem}"
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.argument, self.row, self.problem)
 
 
 class NoMaskError(AstromaskError):

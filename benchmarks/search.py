@@ -21,8 +21,8 @@ from common import FIELDS, field, in_new_process, peak_gb, race
 from shapes import hard_shapes, uniform
 
 from astromask import EMIR, Catalog, Instrument, Mask, design_mask, example_catalog, select_targets
-from astromask.jobs.options import check_options
-from astromask.jobs.preparation import prepare
+from astromask.design.options import check_options
+from astromask.design.preparation import prepare
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.problem import Problem
 from astromask.solvers.solve import solve

@@ -8,8 +8,8 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from astromask import MOSFIRE, Catalog, Mask
+from astromask.mask.tables import left_out_table, slit_table, source_table
 from astromask.projection import ARCSEC_PER_RADIAN, mask_axes
-from astromask.tables import left_out_table, slit_table, source_table
 
 #: Three targets, two stars and a target left out: x, and the band counted from the least y.
 PLACES = np.array([(-60, 4), (10, 20), (55, 40), (-80, 10), (70, 33), (20, 20)])

@@ -6,7 +6,7 @@ from typing import Any
 
 import astropy.units as u
 
-from ..jobs.options import METHODS
+from ..design.options import METHODS
 from ..version import __version__
 
 

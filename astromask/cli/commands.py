@@ -12,17 +12,14 @@ import numpy as np
 
 from ..catalog import Catalog
 from ..check import check_mask
-from ..design import design_mask
+from ..design import design_mask, design_masks
+from ..design.observed import loaded
 from ..errors import DesignInterrupted, InputError
-from ..instrument import Instrument
+from ..instrument import MOSFIRE, Instrument
 from ..io.files import as_path, check_folder, check_writable, make_folder, write_file, write_files
 from ..io.masks import mask_bytes, mask_files
-from ..jobs.observed import loaded
-from ..mask import Mask
-from ..maskset import MaskSet
+from ..mask import Mask, MaskSet
 from ..plot.images import read_image
-from ..presets import MOSFIRE
-from ..programme import design_masks
 from .console import Exit, tell
 from .inputs import given, load_catalog, load_instrument, search_options
 from .outputs import (

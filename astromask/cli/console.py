@@ -1,8 +1,10 @@
 """Exit codes, and messages in the command line's own terms."""
 
 import enum
-import re
 import sys
+from collections.abc import Mapping
+
+from ..errors import Option, message_of
 
 
 class Exit(enum.IntEnum):
@@ -15,36 +17,26 @@ class Exit(enum.IntEnum):
     INTERRUPTED = 130
 
 
-_OPTIONS = (
-    "format|table|encoding|frame|equinox|epoch|ra_unit|wavelength_unit|decimal|negative|method"
-    "|alignment_stars|priority_from_mag|search_radius|obstime|time_limit|position_angle|n_masks"
-)
+#: The flags that are not named after the library's argument.
 _RENAMED = {"position_angle": "pa", "n_masks": "masks"}
-# An option is followed by its value, or has a name that is no plain word. A name within a path or
-# within quotes is the user's own text.
-_OPTION = re.compile(
-    rf"(?<![-\w'\"/.])(?:({_OPTIONS})=(?:True)?|(?=\w+_|obstime)({_OPTIONS})\b(?![./]\w))"
-)
-_PHRASES = {
-    r'columns=\{"(\w+)": ("[^"]*"|\.\.\.), "(\w+)": ("[^"]*"|\.\.\.)\}': r"--columns \1=\2 \3=\4",
-    r'columns=\{"(\w+)": None\}': r"--columns \1=",
-    r'columns=\{"(\w+)": ("[^"]*"|\.\.\.)\}': r"--columns \1=\2",
-    r"Multiply by one, as in 4 \* u\.(\w+)": r"Give one, as in 4\1",
-    r"ask to overwrite it": "give --overwrite",
-}
 
 
-def _flag(option: re.Match[str]) -> str:
-    name = option[1] or option[2]
-    return f"--{_RENAMED.get(name, name).replace('_', '-')}" + " " * option[0].endswith("=")
+def flag_of(name: str) -> str:
+    """Return the flag for an argument of the library's."""
+    return "--" + _RENAMED.get(name, name).replace("_", "-")
 
 
-def with_flags(message: object) -> str:
-    """Return a message of the library's, with its options spelled as flags."""
-    text = str(message)
-    for pattern, phrase in _PHRASES.items():
-        text = re.sub(pattern, phrase, text)
-    return _OPTION.sub(_flag, text)
+def _as_typed(option: Option) -> str:
+    flag, value = flag_of(option.name), option.value
+    if isinstance(value, Mapping):
+        shown = {None: "", ...: "..."}
+        return " ".join([flag, *(f"{k}=" + shown.get(v, f'"{v}"') for k, v in value.items())])
+    return flag if value is None or value is True else f"{flag} {value!r}"
+
+
+def with_flags(subject: object) -> str:
+    """Return an error, a warning or a note of the library's, with its options spelled as flags."""
+    return message_of(subject).worded(_as_typed)
 
 
 def tell(message: str) -> None:

@@ -9,12 +9,11 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from ..catalog import Catalog
+from ..catalog import Catalog, example_catalog
 from ..errors import InputError
-from ..example import example_catalog
 from ..instrument import Instrument
+from ..instrument.presets import PRESETS
 from ..io.files import as_path
-from ..presets import PRESETS
 from .console import tell, with_flags
 
 _READING = (

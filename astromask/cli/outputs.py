@@ -15,8 +15,7 @@ from ..errors import InputError
 from ..io.files import as_path, write_files
 from ..io.folder import INDEX
 from ..io.text import safe_file_name
-from ..mask import Mask
-from ..maskset import MaskSet
+from ..mask import Mask, MaskSet
 from .console import tell, with_flags
 
 

@@ -10,22 +10,12 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table, vstack
 
-from ..errors import InputError
 from ..mask import Mask
-from .files import PathLike, as_path, write_file
 from .text import one_line
 from .toml import instrument_data
 
 # Where a spreadsheet could see a formula begin; in some locales it splits cells at semicolons.
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@])')
-
-
-def write_table(
-    table: Table, path: PathLike, *, format: str | None = None, overwrite: bool = False
-) -> None:
-    """Write a table as "csv" or "ecsv" (default: by the extension). See `table_bytes`."""
-    format = format or as_path(path).suffix.lower().removeprefix(".")
-    write_file(path, table_bytes(table, format), overwrite=overwrite)
 
 
 def table_bytes(table: Table, format: str) -> bytes:
@@ -34,8 +24,6 @@ def table_bytes(table: Table, format: str) -> bytes:
     Text is quoted and kept on one line. In CSV, which spreadsheets open and which declares no
     types, an apostrophe goes before text that could be taken for a formula.
     """
-    if format not in ("csv", "ecsv"):
-        raise InputError(f"A table is written as csv or ecsv, not {format!r}.")
     plain = Table(table)
     names = [_cell(name, format) for name in plain.colnames]
     values = (np.ma.array(column.data).tolist() for column in plain.itercols())

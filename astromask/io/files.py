@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, message_of, option
 
 PathLike = str | os.PathLike[str]
 
@@ -34,7 +34,7 @@ def about(subject: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{subject}: {error}") from error
+        raise InputError(f"{subject}: " + message_of(error)) from error
 
 
 @contextmanager
@@ -42,8 +42,8 @@ def _attempt(verb: str, path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise FileError(f"Cannot {verb} {path}: {reason}.") from error
+        reason = getattr(error, "strerror", None) or message_of(error)
+        raise FileError(f"Cannot {verb} {path}: " + reason + ".") from error
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -87,7 +87,8 @@ def check_writable(paths: Iterable[PathLike], *, overwrite: bool) -> None:
             if Path(os.path.realpath(path)).exists() and not path.is_file():
                 raise OSError("it exists, and is not a file")
             if os.path.lexists(path) and not overwrite:
-                raise OSError("it already exists. Choose another name, or ask to overwrite it")
+                cure = "Choose another name, or give " + option("overwrite", True)
+                raise OSError("it already exists. " + cure)
 
 
 def check_folder(folder: Path) -> None:

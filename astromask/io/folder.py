@@ -14,10 +14,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..limits import MAX_FILE_BYTES
-from ..mask import Mask
-from ..maskset import MaskSet
+from ..mask import Mask, MaskSet
 from .csv import table_bytes
-from .ds9 import overlay_bytes
+from .ds9 import ds9_bytes
 from .files import (
     MAX_TEXT_BYTES,
     PathLike,
@@ -88,7 +87,7 @@ class SetFolder:
                     contents[path.name] = mask_bytes(mask, path, format)
         if not brief:
             table = masks.targets
-            contents[_OVERLAY] = overlay_bytes(masks)
+            contents[_OVERLAY] = ds9_bytes(masks)
             contents |= {name: table_bytes(table, format) for name, format in _TABLES.items()}
         contents[INDEX] = _index_bytes(masks, digests, list(contents))
         self._check(list(contents))

@@ -13,12 +13,11 @@ from astropy.table import QTable
 
 from ..catalog import Catalog
 from ..errors import InputError
-from ..instrument import Instrument
+from ..instrument import MOSFIRE, Instrument
 from ..mask import Mask
-from ..presets import MOSFIRE
+from ..mask.tables import left_out_table, slit_table, source_table
 from ..projection import ARCSEC_PER_RADIAN, mask_axes
 from ..quantities import arcsec
-from ..tables import left_out_table, slit_table, source_table
 from .files import decoded
 from .magma_writer import NO_MAGNITUDE, POSITION_PARTS, bar_readings, has_bars, star_buffer
 from .text import unescaped

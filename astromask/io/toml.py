@@ -10,9 +10,8 @@ from typing import Any
 import astropy.units as u
 
 from ..errors import InputError
-from ..grism import Grism
-from ..instrument import Instrument
-from ..presets import PRESETS
+from ..instrument import Grism, Instrument
+from ..instrument.presets import PRESETS
 from .files import (
     MAX_TEXT_BYTES,
     PathLike,

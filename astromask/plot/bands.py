@@ -9,7 +9,7 @@ from astropy.table import QTable
 from ..errors import InputError
 from ..instrument import Instrument
 from ..mask import Mask
-from ..overlay import field_outline
+from ..mask.overlay import field_outline
 from ..quantities import arcsec
 from .drawing import (
     SLIT_COLOR,

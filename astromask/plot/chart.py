@@ -4,7 +4,7 @@ import textwrap
 from typing import TYPE_CHECKING, Any
 
 from ..mask import Mask
-from ..summary import mask_facts
+from ..mask.summary import mask_facts
 from .bands import plot_bands, plot_coverage
 from .drawing import require_mask, require_matplotlib, set_literal
 from .sky import plot_sky

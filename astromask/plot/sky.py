@@ -11,7 +11,7 @@ from astropy.wcs import WCS
 
 from ..errors import InputError
 from ..mask import Mask
-from ..overlay import field_outline
+from ..mask.overlay import field_outline
 from ..quantities import arcsec
 from .drawing import (
     MASK_COLORS,

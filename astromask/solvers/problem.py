@@ -110,24 +110,24 @@ class Problem:
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
     @property
-    def exact_spare(self) -> float:
+    def exact_margin(self) -> float:
         """The least room to every limit at a pointing that the user gives."""
         return self.margin - NOISE
 
     @property
-    def proof_spare(self) -> float:
+    def proof_margin(self) -> float:
         """The room to every limit of the pointings that a bound covers."""
         return self.margin + self.tolerance
 
     @property
-    def design_spare(self) -> float:
+    def design_margin(self) -> float:
         """The least room to every limit at a pointing that a solver chooses."""
         return self.margin + _least_room(self.field)
 
     @property
-    def recovery_spare(self) -> float:
-        """A little under `design_spare`, so that float noise cannot lose a solver's target."""
-        return self.design_spare - ROUNDING_ROOM / 10
+    def recovery_margin(self) -> float:
+        """A little under `design_margin`, so that float noise cannot lose a solver's target."""
+        return self.design_margin - ROUNDING_ROOM / 10
 
     @property
     def n_star_bands(self) -> int:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .clearance import roomiest
 from .monitor import Monitor
+from .pointing.clearance import maximize_clearance
+from .pointing.selection import Selector
+from .pointing.stars import spread_stars
 from .problem import Problem, beats
-from .rules import exact_automaton
-from .search import search
-from .selection import Selector
-from .sphere import as_axes, position_angle
-from .stars import spread_stars
+from .search.kernel_input import exact_automaton
+from .search.search import search
+from .search.sphere import as_axes, position_angle
 
 
 def solve(
@@ -26,7 +26,7 @@ def solve(
         return
     # Imported here, since they load python-mip and need a kernel of their own.
     from .cbc.cosp import FORMULATIONS
-    from .ils import PATIENCE, LocalSearch
+    from .search.ils import PATIENCE, LocalSearch
 
     axes = LocalSearch(problem, monitor, seed).run(PATIENCE if method == "ils" else 0)
     windows, angles = FORMULATIONS[formulation or "windows"], problem.allowed.angles
@@ -47,14 +47,14 @@ def select(selector: Selector, axes: np.ndarray, spare: float) -> np.ndarray | N
 
 
 def polish(selector: Selector, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the roomiest pointing for the best mask at a solver's pointing, and its placements."""
+    """Return the best mask at a solver's pointing, moved to where its clearance is greatest."""
     problem = selector.problem
-    chosen = select(selector, axes, problem.recovery_spare)
+    chosen = select(selector, axes, problem.recovery_margin)
     assert chosen is not None, "a solver reported a pointing that has no mask"
     while True:
-        axes = roomiest(problem, chosen, axes)
+        axes = maximize_clearance(problem, chosen, axes)
         # After a run cut short, the move may well let in another target.
-        again = select(selector, axes, problem.design_spare)
+        again = select(selector, axes, problem.design_margin)
         if again is None or not beats(problem.score_of(again), problem.score_of(chosen)):
             return axes, chosen
         chosen = again

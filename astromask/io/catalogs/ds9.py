@@ -11,7 +11,7 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from ...frames import to_icrs
+from ...catalog.frames import to_icrs
 from .angles import read_angles
 from .positions import FRAMES
 from .source import Source

@@ -9,8 +9,8 @@ import numpy as np
 from astropy.coordinates import FK4, FK5, ICRS, BarycentricMeanEcliptic, Galactic, SkyCoord
 from astropy.time import Time
 
+from ...catalog.frames import MAS_PER_YEAR, as_time, offline, to_icrs
 from ...errors import InputError
-from ...frames import MAS_PER_YEAR, as_time, offline, to_icrs
 from .angles import read_angles
 from .headings import in_units, key, unit_of
 from .options import Options, check_choice

@@ -10,17 +10,17 @@ from functools import lru_cache
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
-from ..box_queue import BoxQueue
-from ..boxes import BOX, extent_of
-from ..ils import LocalSearch
 from ..monitor import Monitor
+from ..pointing.selection import Selector, pointing_box
 from ..problem import NOISE, Problem, beats
-from ..refine import RATE, TO_WINDOWS, TURN, X, Y, halve
-from ..rules import exact_automaton
-from ..search import Frontier, thread_map
-from ..selection import Selector, pointing_box
-from ..sphere import as_axes, moved, nearest_allowed, pole_distance
-from ..tiles import slices, tiles
+from ..search.ils import LocalSearch
+from ..search.kernel_input import exact_automaton
+from ..search.node_queue import NodeQueue
+from ..search.nodes import NODE, extent_of
+from ..search.refine import RATE, TO_WINDOWS, TURN, X, Y, halve
+from ..search.search import Frontier, thread_map
+from ..search.sphere import as_axes, moved, nearest_allowed, pole_distance
+from ..search.tiles import slices, tiles
 from .child import maximize_in_child
 from .discrete import discrete_model
 from .engine import Answer, maximize
@@ -41,7 +41,7 @@ class Windows:
         """``elsewhere`` bounds the pointings that the monitor speaks of, and the problem not."""
         self.problem, self.monitor = problem, monitor
         self.frontier, self.selector = Frontier(problem, monitor), Selector(problem)
-        self.queue = BoxQueue()
+        self.queue = NodeQueue()
         self.unsettled = elsewhere
         self._ceiling = problem.ceiling()
         # Where the turn moves sources by more than this, halving is cheaper than asking CBC;
@@ -93,7 +93,7 @@ class Windows:
             frontier.rated.push(boxes[boxes["starts"] > 1])
         else:
             frontier.advance(run, settle=False)
-        return np.empty(0, BOX)
+        return np.empty(0, NODE)
 
     def _rated(self, window: np.ndarray) -> np.ndarray:
         """Return the part of a window that is allowed and may beat the best mask, if any."""
@@ -104,7 +104,7 @@ class Windows:
         if window["d_turn"][0] * self.problem.field.reach > self._most_swing:
             self._halve(window)
             return
-        model = self.model(window, self.problem.proof_spare)
+        model = self.model(window, self.problem.proof_margin)
         if model is None:
             return
         values, proved = self._maximize(window, model)
@@ -126,7 +126,7 @@ class Windows:
         problem, box = self.problem, as_record(window)
         axes = moved(as_axes(box.axes), box.turn, x, y)
         allowed = np.array(nearest_allowed(axes, problem.allowed, problem.field.reach))
-        chosen = self.selector.select(allowed, problem.design_spare)
+        chosen = self.selector.select(allowed, problem.design_margin)
         return allowed, 0.0 if chosen is None else problem.score_of(chosen)
 
     def _widest_axis(self, window: np.ndarray) -> int | None:
@@ -140,7 +140,7 @@ class Windows:
             drift = 2 * field.reach / (to_pole * ARCSEC_PER_RADIAN + box.d_x + box.d_y + NOISE)
             x_worth, y_worth = x_worth + drift, y_worth + drift
         axes = (swing, 1.0, TURN), (box.d_x, x_worth, X), (box.d_y, y_worth, Y)
-        least = abs(self.problem.proof_spare - self.problem.design_spare) / 16
+        least = abs(self.problem.proof_margin - self.problem.design_margin) / 16
         wide = [(size * worth, axis) for size, worth, axis in axes if size > least]
         return max(wide)[1] if wide else None
 
@@ -163,7 +163,7 @@ class PublishedWindows(Windows):
         self._most_swing = problem.field.pitch / 8
         for tile in tiles(problem):
             for turn, d_turn in slices(tile, problem.allowed.angles, np.pi):
-                window = np.zeros(1, BOX)
+                window = np.zeros(1, NODE)
                 box = as_record(window)
                 box.axes, box.turn, box.d_turn = tile.axes, turn, d_turn
                 box.d_x = box.d_y = tile.radius
@@ -211,8 +211,8 @@ def programs_of(
     # Only the windows that may beat a first mask are listed, so that mask needs one of its own.
     if formulation == "windows":
         first = pointing_box(LocalSearch(problem, monitor, seed).run())
-        if monitor.score and (model := windows.model(first, problem.design_spare)):
+        if monitor.score and (model := windows.model(first, problem.design_margin)):
             yield first, model.program
     for window in windows:
-        if model := windows.model(window, problem.proof_spare):
+        if model := windows.model(window, problem.proof_margin):
             yield window, model.program

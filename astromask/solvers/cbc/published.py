@@ -64,7 +64,7 @@ class _Builder:
         flat = flatten(problem, window, sources)
         # The paper's epsilon leaves a gap beside each central zone. A mask with the tolerance to
         # spare can slide by this play, which is more than all its gaps together, so none is lost.
-        self.play = abs(problem.proof_spare - problem.design_spare) / 4
+        self.play = abs(problem.proof_margin - problem.design_margin) / 4
         self.epsilon = self.play / (4 * problem.field.n_bands)
         ranges = {
             f"{axis}_{end}": extreme.reduceat(placements[f"{axis}_{end}"], starts)
@@ -114,7 +114,7 @@ class _Builder:
         if source["star"]:
             fit = problem.fits[source["fits_start"]]
             lower, upper = fit["low"], field.pitch - fit["high"]
-        spare = problem.proof_spare - self.play - slack
+        spare = problem.proof_margin - self.play - slack
         below, above = lower + spare - segment.low, upper + spare + segment.high
         fewest = max(math.ceil((below + above) / field.pitch), 1)
         regions = []

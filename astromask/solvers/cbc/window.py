@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN, to_mask_frame
-from ..boxes import Record, extent_of, middle_of, swing
+from ..pointing.selection import Selector
 from ..problem import NOISE, Problem
-from ..selection import Selector
-from ..sphere import as_axes, turned
+from ..search.nodes import Record, extent_of, middle_of, swing
+from ..search.sphere import as_axes, turned
 from .program import Program
 
 

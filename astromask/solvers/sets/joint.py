@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..pointing.selection import Selector
 from ..problem import beats
-from ..selection import Selector
-from ..sphere import as_axes, position_angle, wrapped
-from .planner import Demand, Draft, Planner
-from .pool import Offer, Pool, offer_at
+from ..search.sphere import as_axes, position_angle, wrapped
+from .planner import PlannedMask, Planner, Subproblem
+from .pool import PointingBlock, Pool, offer_at
 from .prices import balance
 from .sequence import extend
 
@@ -47,7 +47,7 @@ class _Joint:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.selector = planner, Selector(planner.problem)
         self._weights = planner.demand([]).weights
-        self._offers: dict[bytes, Offer] = {}
+        self._offers: dict[bytes, PointingBlock] = {}
         left = max(planner.seconds_left(), 0)
         self._kept_for_proofs = left / 4 if math.isfinite(left) else 0.0
 
@@ -116,7 +116,7 @@ class _Joint:
         needs = [self.selector.needs(axes, planner.spare) for axes in pointings]
         self._weights, wanted = balance(planner, needs, self._weights)
         planner.pool += [rivals[k] for k in np.argsort(wanted[: len(rivals)], kind="stable")]
-        demand = Demand(self._weights, np.zeros_like(planner.required))
+        demand = Subproblem(self._weights, np.zeros_like(planner.required))
         planner.pool += planner.search(demand, pointings, share=1 / 4).leaders[-2:]
 
     def _price_exactly(self, axes: np.ndarray) -> None:
@@ -126,7 +126,7 @@ class _Joint:
         weights = (planner.priority - pool.relax(repeats=True).prices).clip(0) * (
             planner.visits > 0
         )
-        planner.search(Demand(weights, np.zeros_like(planner.required)))
+        planner.search(Subproblem(weights, np.zeros_like(planner.required)))
 
     def _pointings_apart(self) -> list[np.ndarray]:
         """Return the best pointing for each of a few required targets that share their mask."""
@@ -135,7 +135,7 @@ class _Joint:
         crowded = [source for group in groups if group.sum() > 1 for source in group.nonzero()[0]]
         for source in crowded[:: math.ceil(len(crowded) / _MOST_RIVALS) or 1]:
             if self._may_gain():
-                demand = Demand(self._weights, np.arange(len(self._weights)) == source)
+                demand = Subproblem(self._weights, np.arange(len(self._weights)) == source)
                 starts = [draft.axes for draft in planner.drafts]
                 found += planner.search(demand, starts, share=1 / 8).leaders[-1:]
         return found
@@ -157,7 +157,7 @@ class _Joint:
         if not far:
             weights *= planner.near(draft.axes[2], _RANGE * planner.problem.field.reach)
             angles = _angles_near(draft.axes, planner.problem.allowed.angles)
-        leaders = planner.search(Demand(weights, required), [draft.axes], angles=angles).leaders
+        leaders = planner.search(Subproblem(weights, required), [draft.axes], angles=angles).leaders
         if not leaders or np.array_equal(leaders[-1], draft.axes):
             return False
         return self._choose(circle, [leaders[-1], *others])
@@ -174,7 +174,7 @@ class _Joint:
             return False
         return self._adopt([index], [planner.draft_at(axes, demand)])
 
-    def _offer(self, axes: np.ndarray) -> Offer:
+    def _offer(self, axes: np.ndarray) -> PointingBlock:
         if axes.tobytes() not in self._offers:
             self._offers[axes.tobytes()] = offer_at(self.planner, self.selector, axes)
         return self._offers[axes.tobytes()]
@@ -208,10 +208,10 @@ class _Joint:
             pool = Pool(planner, offers, len(circle), *self._left_to(circle))
         for axes, targets in pool.best(planner.total(planner.drafts[k] for k in circle)):
             held = np.isin(np.arange(len(planner.visits)), targets)
-            drafts.append(planner.draft_at(axes, Demand(planner.priority * held, held)))
+            drafts.append(planner.draft_at(axes, Subproblem(planner.priority * held, held)))
         return self._adopt(circle, drafts)
 
-    def _adopt(self, circle: Sequence[int], new: Sequence[Draft | None]) -> bool:
+    def _adopt(self, circle: Sequence[int], new: Sequence[PlannedMask | None]) -> bool:
         """Put new masks in the place of some, if the total grows, and fill every free band."""
         planner = self.planner
         replaced = dict(itertools.zip_longest(circle, new))

@@ -1,7 +1,7 @@
 """Several masks from one problem: what each may take, and what is proved of them.
 
-Every search for one mask is kept as a `Proof`: under some weights, no mask beats some bound. The
-bound of each mask of a set, and that of the total, follow from these alone.
+Every search for one mask is kept as a `ProvedBound`: under some weights, no mask beats some
+bound. The bound of each mask of a set, and that of the total, follow from these alone.
 """
 
 import math
@@ -14,33 +14,33 @@ import numpy as np
 
 from ...projection import within
 from ..monitor import Monitor
+from ..pointing.selection import Selector
 from ..problem import ROUND_OFF, Problem, beats
-from ..selection import Selector
 from ..solve import polish, select, solve
 
 
-class Draft(NamedTuple):
+class PlannedMask(NamedTuple):
     """A mask: its pointing, and placements of the planner's problem."""
 
     axes: np.ndarray
     chosen: np.ndarray
 
 
-class Demand(NamedTuple):
+class Subproblem(NamedTuple):
     """What one mask is to be best at. A source of weight 0 is not on offer."""
 
     weights: np.ndarray
     required: np.ndarray
 
 
-class Proof(NamedTuple):
+class ProvedBound(NamedTuple):
     """No mask that meets the demand weighs more than the bound."""
 
-    demand: Demand
+    demand: Subproblem
     bound: float
 
 
-class Stint(Monitor):
+class SearchMonitor(Monitor):
     """The monitor of one search of many, in a share of their time. It keeps each mask that led."""
 
     def __init__(self, clock: Monitor, share: float) -> None:
@@ -74,9 +74,9 @@ class Planner:
     threads: int
     seed: int
     clock: Monitor  # holds the deadline, and shows the total
-    drafts: Sequence[Draft] = ()
+    drafts: Sequence[PlannedMask] = ()
     joint: bool = False  # whether each mask answers to all the others, or to those before it
-    proofs: list[Proof] = field(default_factory=list)
+    proofs: list[ProvedBound] = field(default_factory=list)
     pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
     known_bound: float = math.inf
 
@@ -89,21 +89,21 @@ class Planner:
     def spare(self) -> float:
         """The room that placements need at a pointing that is already chosen; see `polish`."""
         if self.only_pointing is not None:
-            return self.problem.exact_spare
-        return self.problem.recovery_spare
+            return self.problem.exact_margin
+        return self.problem.recovery_margin
 
     def seconds_left(self) -> float:
         """Return the time to the deadline."""
         return self.clock.deadline - time.monotonic()
 
-    def counts(self, drafts: Iterable[Draft]) -> np.ndarray:
+    def counts(self, drafts: Iterable[PlannedMask]) -> np.ndarray:
         """Return on how many of some masks each source is."""
         counts = np.zeros(len(self.visits), int)
         for draft in drafts:
             counts[draft.chosen["source"]] += 1
         return counts
 
-    def total(self, drafts: Iterable[Draft]) -> float:
+    def total(self, drafts: Iterable[PlannedMask]) -> float:
         """Return the sum of some masks' scores."""
         return math.fsum(self.problem.score_of(draft.chosen) for draft in drafts)
 
@@ -111,13 +111,13 @@ class Planner:
         """Return the masks whose targets one mask's bound takes as gone."""
         return [k for k in range(len(self.drafts) if self.joint else index) if k != index]
 
-    def demand(self, others: Iterable[Draft], draft: Draft | None = None) -> Demand:
+    def demand(self, others: Iterable[PlannedMask], draft: PlannedMask | None = None) -> Subproblem:
         """Return what some masks leave, with the required targets that only ``draft`` holds."""
         counts = self.counts(others)
         its_own = (self.counts([] if draft is None else [draft]) > 0) & (counts == 0)
-        return Demand(self.priority * (counts < self.visits), self.required & its_own)
+        return Subproblem(self.priority * (counts < self.visits), self.required & its_own)
 
-    def demand_on(self, index: int) -> Demand:
+    def demand_on(self, index: int) -> Subproblem:
         """Return the demand that one mask's bound speaks of."""
         return self.demand([self.drafts[k] for k in self.given(index)], self.drafts[index])
 
@@ -125,7 +125,7 @@ class Planner:
         """Say which sources are within some arcsec of a direction."""
         return within(self.problem.sources["direction"], direction, distance)
 
-    def narrowed(self, demand: Demand) -> tuple[Problem, np.ndarray]:
+    def narrowed(self, demand: Subproblem) -> tuple[Problem, np.ndarray]:
         """Return the problem of one mask, and where its sources are in the planner's."""
         sources = self.problem.sources.copy()
         sources["priority"], sources["required"] = demand
@@ -137,35 +137,37 @@ class Planner:
 
     def search(
         self,
-        demand: Demand,
+        demand: Subproblem,
         starts: Iterable[np.ndarray] = (),
         *,
         share: float = 1,
         angles: np.ndarray | None = None,
-    ) -> Stint:
+    ) -> SearchMonitor:
         """Look for the best mask, from some pointings, in a share of the time that is left.
 
         A search of only some ``angles`` proves nothing.
         """
         problem, _ = self.narrowed(demand)
-        stint = Stint(self.clock, share)
+        monitor = SearchMonitor(self.clock, share)
         if _is_hopeless(problem):
-            stint.proved(0, 1)
+            monitor.proved(0, 1)
         elif self.only_pointing is not None:
-            _offer(Selector(problem), [self.only_pointing], problem.exact_spare, stint)
-            stint.proved(stint.score, 1)
+            _offer(Selector(problem), [self.only_pointing], problem.exact_margin, monitor)
+            monitor.proved(monitor.score, 1)
         else:
-            _offer(Selector(problem), starts, problem.design_spare, stint)
+            _offer(Selector(problem), starts, problem.design_margin, monitor)
             if angles is None:
-                solve(problem, stint, self.method, self.threads, self.seed)
+                solve(problem, monitor, self.method, self.threads, self.seed)
             else:
                 nearby = problem.replace(allowed=problem.allowed._replace(angles=angles))
-                solve(nearby, stint, "search", self.threads)
+                solve(nearby, monitor, "search", self.threads)
         if angles is None:
-            self.proofs.append(Proof(demand, min(stint.result.bound, problem.ceiling())))
-        return stint
+            self.proofs.append(ProvedBound(demand, min(monitor.result.bound, problem.ceiling())))
+        return monitor
 
-    def draft_at(self, axes: np.ndarray, demand: Demand, *, move: bool = True) -> Draft | None:
+    def draft_at(
+        self, axes: np.ndarray, demand: Subproblem, *, move: bool = True
+    ) -> PlannedMask | None:
         """Return the best mask at a pointing, if there is one, moved to where it has most room."""
         problem, kept = self.narrowed(demand)
         if _is_hopeless(problem):
@@ -177,9 +179,9 @@ class Planner:
         if move and self.only_pointing is None:
             axes, chosen = polish(selector, axes)
         chosen["source"] = kept[chosen["source"]]
-        return Draft(axes, chosen)
+        return PlannedMask(axes, chosen)
 
-    def mask_bound(self, demand: Demand) -> float:
+    def mask_bound(self, demand: Subproblem) -> float:
         """Return a bound for one mask: a proof's, plus the most that the weights since gained."""
         bounds = [self._heaviest(demand.weights)]
         for (weights, required), bound in self.proofs:
@@ -227,7 +229,9 @@ def _is_hopeless(problem: Problem) -> bool:
     return bool(stars.all() or stars.sum() < problem.n_stars)
 
 
-def _offer(selector: Selector, starts: Iterable[np.ndarray], spare: float, stint: Stint) -> None:
+def _offer(
+    selector: Selector, starts: Iterable[np.ndarray], spare: float, monitor: SearchMonitor
+) -> None:
     for axes in starts:
         if (chosen := selector.select(axes, spare)) is not None:
-            stint.found(axes, selector.problem.score_of(chosen))
+            monitor.found(axes, selector.problem.score_of(chosen))

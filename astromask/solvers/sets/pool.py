@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from ..cbc.engine import maximize
 from ..cbc.packing import bands_taken
 from ..cbc.program import Column, Program
-from ..selection import Selector
+from ..pointing.selection import Selector
 from .planner import Planner
 
 _MAX_NODES = 10
@@ -23,7 +23,7 @@ class Relaxation(NamedTuple):
     prices: np.ndarray  # of each source; below 0 where a required one is a burden
 
 
-class Offer(NamedTuple):
+class PointingBlock(NamedTuple):
     """What a pointing could hold. Its columns are a switch, and then one for each source."""
 
     axes: np.ndarray
@@ -31,7 +31,7 @@ class Offer(NamedTuple):
     rows: sparse.csr_array  # none may sum to more than 0
 
 
-def offer_at(planner: Planner, selector: Selector, axes: np.ndarray) -> Offer:
+def offer_at(planner: Planner, selector: Selector, axes: np.ndarray) -> PointingBlock:
     """Return the offer of a pointing at which the stars are known to fit."""
     problem = planner.problem
     needs = selector.needs(axes, planner.spare)
@@ -43,7 +43,7 @@ def offer_at(planner: Planner, selector: Selector, axes: np.ndarray) -> Offer:
     rows = np.column_stack([np.full(len(bands), -1.0), bands])
     if star.any():
         rows = np.vstack([rows, np.append(problem.n_stars, -1.0 * star)])
-    return Offer(axes, needs["source"], sparse.csr_array(rows))
+    return PointingBlock(axes, needs["source"], sparse.csr_array(rows))
 
 
 class Pool:
@@ -52,7 +52,7 @@ class Pool:
     def __init__(
         self,
         planner: Planner,
-        offers: Sequence[Offer],
+        offers: Sequence[PointingBlock],
         n_masks: int,
         visits: np.ndarray,
         required: np.ndarray,

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..pointing.selection import Selector
 from ..problem import beats
-from ..selection import Selector
 from .planner import Planner
 
 _STEPS = 20

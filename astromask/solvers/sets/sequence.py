@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .planner import Demand, Planner
+from .planner import Planner, Subproblem
 
 # The most searches to spend on trying every way to share out the required targets.
 _MOST_TRIALS = 400
@@ -41,12 +41,12 @@ def extend(planner: Planner) -> Iterator[None]:
         if groups:
             group = groups.pop(0)
             demand, starts = demand._replace(required=group.members & missing), [group.axes]
-        stint = planner.search(demand, starts, share=1 / n_left)
-        if (axes := stint.result.axes) is None:
+        monitor = planner.search(demand, starts, share=1 / n_left)
+        if (axes := monitor.result.axes) is None:
             return
         draft = planner.draft_at(axes, demand)
         assert draft is not None, "a solver reported a pointing that has no mask"
-        planner.pool += stint.leaders
+        planner.pool += monitor.leaders
         planner.drafts = [*planner.drafts, draft]
         yield
 
@@ -60,7 +60,7 @@ def _share_out(planner: Planner) -> list[Group]:
     missing, n_left = _missing(planner), planner.n_masks - len(planner.drafts)
     groups: list[Group] = []
     while missing.any() and len(groups) < n_left:
-        demand = Demand(missing.astype(float), np.zeros_like(missing))
+        demand = Subproblem(missing.astype(float), np.zeros_like(missing))
         result = planner.search(demand, share=1 / (2 * n_left)).result
         if result.axes is None:
             raise Unplaced(np.flatnonzero(missing), alone=True, proved=result.bound == 0)
@@ -114,7 +114,7 @@ class _Trials:
                 return None
             flags, known = self._flags(group), self._pointings.get(group[:-1])
             starts = [] if known is None else [known]
-            result = self.planner.search(Demand(flags.astype(float), flags), starts).result
+            result = self.planner.search(Subproblem(flags.astype(float), flags), starts).result
             self.exhaustive &= result.axes is not None or result.bound == 0
             self._pointings[group] = result.axes
         return self._pointings[group]

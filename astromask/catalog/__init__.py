@@ -1,0 +1,6 @@
+"""The sources on the sky: `Catalog`, its columns, its frames and the example."""
+
+from .catalog import Catalog
+from .example import example_catalog
+
+__all__ = ["Catalog", "example_catalog"]

@@ -1,0 +1,128 @@
+"""Checks of a catalogue's per-row arguments. Each returns one read-only value a row."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..errors import InputError, RowError
+from ..quantities import in_unit, read_only
+
+
+def reject(bad: np.ndarray, argument: str, problem: str, values: np.ndarray | None = None) -> None:
+    """Raise an error for the first row that is ``bad``, with its value in place of ``{}``."""
+    if bad.any():
+        row = int(np.argmax(bad))
+        others = int(bad.sum()) - 1
+        problem = problem if values is None else problem.format(values[row])
+        raise RowError(argument, row, problem + (f" So too in {others} more." if others else ""))
+
+
+def per_row(values: Any, n_rows: int, argument: str) -> np.ndarray:
+    """Spread one value over all rows, or check that there is one for each."""
+    values = np.asarray(values)
+    if values.ndim and values.shape != (n_rows,):
+        found = f"{len(values)} values" if values.ndim == 1 else f"shape {values.shape}"
+        raise InputError(
+            f"{argument} has {found}, but there are {n_rows} positions. "
+            "Give one value for each, or a single value for all."
+        )
+    return read_only(np.broadcast_to(values, n_rows).copy())
+
+
+def _unmasked(values: Any) -> tuple[np.ndarray, Any]:
+    """Return plain values, and which are missing: masked, None, or pandas' NA."""
+    plain_floats = isinstance(getattr(values, "dtype", 0), np.dtype) and values.dtype.kind == "f"
+    if hasattr(values, "isna") and not plain_floats:
+        return values.to_numpy(dtype=object), np.asarray(values.isna())
+    plain, mask = np.asarray(getattr(values, "unmasked", values)), getattr(values, "mask", None)
+    missing = np.asarray(mask) if isinstance(mask, np.ndarray) else np.False_
+    return plain, missing | np.equal(plain, np.array(None)) if plain.dtype == object else missing
+
+
+def numbers(values: Any, n_rows: int, argument: str, blank: float) -> np.ndarray:
+    """Return floats, with ``blank`` for those that are missing."""
+    plain, missing = _unmasked(values)
+    try:
+        floats = np.where(missing, plain.dtype.type(0), plain).astype(float)
+    except (TypeError, ValueError) as error:
+        cure = f' To name a column, give columns={{"{argument}": ...}}.' * isinstance(values, str)
+        raise InputError(f"{argument} must be numbers: {error}.{cure}") from error
+    return per_row(np.where(missing, blank, floats), n_rows, argument)
+
+
+def magnitudes(values: Any, n_rows: int) -> np.ndarray:
+    """Return magnitudes, with NaN for those that are missing."""
+    unit = getattr(values, "unit", None)
+    if isinstance(values, u.Quantity) and "mag" not in str(unit) and unit != u.one:
+        raise InputError(f"mag is in {unit}. Convert it to magnitudes, as with .to(u.ABmag).")
+    return numbers(values, n_rows, "mag", np.nan)
+
+
+def flags(values: Any, n_rows: int, argument: str, blank: bool) -> np.ndarray:
+    """Return booleans, from booleans or from 0 and 1."""
+    given = numbers(values, n_rows, argument, blank)
+    reject(~np.isin(given, (0, 1)), argument, "{:g} is not a flag. Use True or False.", given)
+    return read_only(given == 1)
+
+
+def measures(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
+    """Return a Quantity in ``unit``, with NaN for rows that give none."""
+    given = np.nan if values is None else in_unit(values, unit, argument)
+    return read_only(per_row(given, n_rows, argument) * unit)
+
+
+def ranges(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
+    """Return (least, greatest) as a Quantity of shape (2, n_rows), with NaN for an open end.
+
+    A tuple is that pair. An array or a list may also hold one pair for each row.
+    """
+    if values is None:
+        values = (None, None)
+    is_pair = isinstance(values, (list, tuple)) and len(values) == 2
+    if not (is_pair and (isinstance(values, tuple) or n_rows != 2)):
+        values = in_unit(values, unit, argument) * unit
+        if values.shape == (n_rows, 2):
+            if n_rows == 2 and not np.array_equal(values, values.T, equal_nan=True):
+                raise InputError(
+                    f"{argument} has two rows of two, which can be read either way. "
+                    "Give it as a tuple: (each row's least, each row's greatest)."
+                )
+            values = values.T
+        if values.shape[:1] != (2,):
+            raise InputError(f"{argument} must be a pair (least, greatest).")
+    ends = u.Quantity([measures(end, n_rows, argument, unit) for end in values])
+    reject(ends[0] > ends[1], argument, "the minimum exceeds the maximum in {}. Swap them.", ends.T)
+    return read_only(ends)
+
+
+def priorities(priority: Any, rank: Any, n_rows: int) -> np.ndarray:
+    """Return the priorities, given directly or as ranks; 0 for a blank."""
+    if rank is None:
+        values = numbers(priority, n_rows, "priority", 0)
+        cure = "Use a positive number, or 0 for a source that is only a neighbour."
+        reject(~np.isfinite(values), "priority", "{} is not a priority. " + cure, values)
+        reject(values < 0, "priority", "{:g} is negative. " + cure, values)
+        reject(values > 1e15, "priority", "{:g} is over the limit of 1e15. Rescale.", values)
+        return values
+    if priority is not None and not (np.isscalar(priority) and priority == 1):
+        raise InputError("Give priority or rank, not both.")
+    ranks, blank = numbers(rank, n_rows, "rank", 1), numbers(rank, n_rows, "rank", 0) == 0
+    cure = "The best rank is 1; leave it blank for a source that is only a neighbour."
+    reject(~((ranks >= 1) & (ranks <= 1e15)), "rank", "{:g} is not a rank. " + cure, ranks)
+    return read_only(np.where(blank, 0.0, ranks.max() - ranks + 1))
+
+
+def names(values: Any, n_rows: int) -> np.ndarray:
+    """Return names as text. A row with none is named after its number, counted from 0."""
+    if values is None:
+        return read_only(np.arange(n_rows).astype(f"U{len(str(n_rows))}"))
+    text, missing = _unmasked(values)
+    if text.dtype.kind in "SO":
+        items = [
+            v.decode(errors="backslashreplace") if isinstance(v, bytes) else v for v in text.flat
+        ]
+        text = np.array(["" if item is None else str(item) for item in items]).reshape(text.shape)
+    text = per_row(text.astype(str), n_rows, "name")
+    blank = (text == "") | missing
+    return read_only(np.where(blank, names(None, n_rows), text)) if blank.any() else text

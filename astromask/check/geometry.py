@@ -1,0 +1,202 @@
+"""The rules of a mask, derived a second time for `check_mask`.
+
+This repeats on purpose what `projection`, `Instrument` and the solvers work out, by another
+route, so that a mistake there cannot hide here. A point of the mask is ``x + 1j * y`` in arcsec.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import angular_separation, position_angle
+from numpy.typing import ArrayLike
+
+from ..catalog import Catalog
+from ..mask import Mask
+
+#: Arcsec within which two entries can be the same source.
+SAME_SOURCE = 0.5
+
+#: Arcsec to spare (negative if the limit is broken), and what the source must do to obey it.
+Limit = tuple[float, str]
+
+
+@dataclass(frozen=True)
+class PlacedSource:
+    """A chosen row of the catalogue, and its bands, counted from 0 at the least y."""
+
+    label: str
+    row: int
+    is_star: bool
+    bands: list[int]
+
+
+class Geometry:
+    """A mask's instrument and pointing, laid over a catalogue."""
+
+    def __init__(self, mask: Mask, catalog: Catalog) -> None:
+        self.instrument = instrument = mask.instrument
+        self.catalog = catalog
+        center = mask.center.icrs
+        self._center = center.ra.radian, center.dec.radian
+        self._angle = mask.position_angle.to_value(u.rad)
+        self.pitch = instrument.band_height.to_value(u.arcsec)
+        self.top = instrument.n_bands * self.pitch / 2
+        tilt = instrument.slit_tilt.to_value(u.rad)
+        self.along_slit = complex(np.sin(tilt), np.cos(tilt))
+        self.grism = {grism.name: grism for grism in instrument.grisms}.get(instrument.grism or "")
+
+        obstime = mask.options.get("obstime")
+        self.places = self._places(catalog, obstime)
+        lists = [catalog] if catalog.neighbors is None else [catalog, catalog.neighbors]
+        self._everyone = np.concatenate(
+            [self.places, *(self._places(other, obstime) for other in lists[1:])]
+        )
+        faintest = instrument.neighbor_mag_limit
+        if faintest is not None:
+            self._everyone[np.concatenate([other.mag for other in lists]) > faintest] = np.inf
+        self._names = np.concatenate([other.name for other in lists])
+        self._as_listed = [self._places(other, None) for other in lists] if lists[1:] else []
+
+    def project(self, ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
+        """Return where ICRS positions, in radians, fall in the mask."""
+        # The far side of the sky has no tangent projection, so keep it just short of the horizon.
+        distance = np.minimum(angular_separation(*self._center, ra, dec), 1.57)
+        bearing = position_angle(*self._center, ra, dec).radian - self._angle
+        return 3600 * np.degrees(np.tan(distance)) * (np.sin(bearing) + 1j * np.cos(bearing))
+
+    def _places(self, catalog: Catalog, obstime: str | None) -> np.ndarray:
+        coords = catalog.coords_at(obstime)
+        return self.project(coords.ra.radian, coords.dec.radian)
+
+    def bands_numbered(self, first: int, last: int) -> list[int] | None:
+        """Return the bands of a range of numbers, or None unless they all exist."""
+        low, high = first - self.instrument.first_band, last - self.instrument.first_band
+        highest = self.instrument.n_bands - 1
+        if not 0 <= low <= high <= highest:
+            return None
+        if self.instrument.numbered_from_top:
+            low, high = highest - high, highest - low
+        return list(range(low, high + 1))
+
+    def borders(self, bands: list[int]) -> tuple[float, float]:
+        """Return the least and greatest y of a run of bands."""
+        return bands[0] * self.pitch - self.top, (bands[-1] + 1) * self.pitch - self.top
+
+    def limits(self, source: PlacedSource) -> Iterator[Limit]:
+        """Yield every limit on a source."""
+        if source.is_star:
+            yield from self._star_limits(source)
+        else:
+            yield from self._field_limits(source.row)
+            yield from self._wavelength_limits(source.row)
+            yield from self._band_limits(source)
+        yield from self._isolation_limits(source)
+
+    def _size(self, field: str, default: float = np.nan) -> float:
+        value = getattr(self.instrument, field)
+        return default if value is None else value.to_value(u.arcsec)
+
+    def _points(self, row: int) -> list[complex]:
+        """Return where a target lies during the exposures, lowest first."""
+        place, step = self.places[row], self._size("throw") * self.along_slit
+        if not self.catalog.nod[row]:
+            return [place]
+        first = place - step / 2 if self.instrument.symmetric_nod else place
+        return [first, first + step]
+
+    def _field_limits(self, row: int) -> Iterator[Limit]:
+        x, points = self.places[row].real, self._points(row)
+        least, greatest = self.catalog.x_limits[:, row].to_value(u.arcsec)
+        yield np.fmin.reduce([x - least, greatest - x, np.inf]), "lie within its own x limits"
+        off_middle = max(abs(point.real - self._size("x_center")) for point in points)
+        yield self._size("width") / 2 - off_middle, "lie within the instrument's range of x"
+        yield self._size("field_radius", np.inf) - max(map(abs, points)), "lie in the round field"
+
+    def _wavelength_limits(self, row: int) -> Iterator[Limit]:
+        shortest, longest = self.catalog.wavelength_range[:, row].to_value(u.AA)
+        if np.isnan(shortest):
+            return
+        rule = f"record its wavelengths, {shortest:g} to {longest:g} Angstrom"
+        if self.grism is None:
+            yield -np.inf, f"{rule}, but the instrument has no grism"
+            return
+        first, last = self.grism.useful or (0, np.inf)
+        if shortest < first or longest > last:
+            yield -np.inf, f"{rule}, but the grism is of no use there"
+            return
+        x = self.places[row].real
+        for (c0, c1, c2), wanted, side in (
+            (self.grism.blue, shortest, -1),
+            (self.grism.red, longest, 1),
+        ):
+            roots = np.roots([c2, c1, c0 - wanted])
+            distance = np.abs(roots[np.isreal(roots)] - x).min(initial=np.inf)
+            beyond = side * (c0 + c1 * x + c2 * x**2 - wanted)
+            yield np.copysign(distance, beyond) - self.grism.safety, rule
+
+    def _room(self, low: float, high: float, runs: list[list[int]]) -> float:
+        """Return how far a range of y keeps from the end zones of the run that suits it best."""
+        lower, upper = self._size("lower_zone"), self._size("upper_zone")
+        spans = map(self.borders, runs)
+        return max(min(low - bottom - lower, top - upper - high) for bottom, top in spans)
+
+    def _band_limits(self, source: PlacedSource) -> Iterator[Limit]:
+        steps = groupby(enumerate(sorted(set(source.bands))), lambda pair: pair[1] - pair[0])
+        runs = [[band for _, band in run] for _, run in steps]
+        heights = [point.imag for point in self._points(source.row)]
+        length = np.nan_to_num(self.catalog.length[source.row].to_value(u.arcsec))
+        reach = length / 2 * self.along_slit.imag
+        whole = self.instrument.continuous_slits
+        spans = [(heights[0], heights[-1])] if whole else [(y, y) for y in heights]
+        room = min(self._room(low - reach, high + reach, runs) for low, high in spans)
+        yield room, "hold every band that it needs"
+        if not self.catalog.nod[source.row]:
+            room = self._room(heights[0], heights[0], [[band] for band in source.bands])
+            yield room, "lie in a central zone, since it is not nodded"
+
+    def _star_limits(self, source: PlacedSource) -> Iterator[Limit]:
+        place = self.places[source.row]
+        bottom, top = self.borders(source.bands[:1])
+        lower = self._size("alignment_zone", self._size("lower_zone"))
+        upper = self._size("alignment_zone", self._size("upper_zone"))
+        room = min(place.imag - bottom - lower, top - upper - place.imag)
+        yield room, "keep clear of the borders of its band"
+        middle = self._size("x_center") if self.instrument.field_width is None else 0
+        half_width = self._size("field_width", self._size("width")) / 2
+        inside = min(half_width - abs(place.real - middle), self.top - abs(place.imag))
+        yield inside - self._size("alignment_margin"), "keep clear of the sides of the field"
+        yield self._size("field_radius", np.inf) - abs(place), "lie in the round field"
+
+    def _isolation_limits(self, source: PlacedSource) -> Iterator[Limit]:
+        place, radius = self.places[source.row], self._size("isolation")
+        circles = [(place, radius, "be isolated from")]
+        if self.catalog.nod[source.row] and not source.is_star:
+            step, radius = (
+                self._size("throw") * self.along_slit,
+                self._size("sky_isolation", radius),
+            )
+            circles += [(place + way * step, radius, "have its sky clear of") for way in (1, -1)]
+        itself = self._own_entries(source.row)
+        for middle, radius, rule in circles:
+            if radius > 0:
+                distances = np.abs(self._everyone - middle)
+                distances[itself] = np.inf
+                nearest = distances.argmin()
+                yield distances[nearest] - radius, f"{rule} {self._describe(int(nearest))}"
+
+    def _own_entries(self, row: int) -> list[int]:
+        """Return the entries of ``_everyone`` that are a row itself."""
+        if not self._as_listed:
+            return [row]
+        rows, neighbors = self._as_listed
+        distances = np.abs(neighbors - rows[row])
+        nearest = int(distances.argmin())
+        return [row, len(rows) + nearest] if distances[nearest] <= SAME_SOURCE else [row]
+
+    def _describe(self, entry: int) -> str:
+        n_rows, name = len(self.catalog), str(self._names[entry])
+        where = f"row {entry}" if entry < n_rows else f"row {entry - n_rows} of the neighbours"
+        return f"{name!r} ({where})"

@@ -1,0 +1,309 @@
+"""The independent judge: does a mask obey every rule, and do its tables tell the truth?"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord, offset_by
+from astropy.table import QTable
+
+from ..catalog import Catalog
+from ..errors import InputError
+from ..mask import Mask
+from .geometry import SAME_SOURCE, Geometry, PlacedSource
+
+#: Arcsec by which floating-point arithmetic may miss a limit.
+_NOISE = 1e-5
+#: Widths and priorities in other programs' files have at least two decimals.
+_ROUNDING = 0.005
+
+_UNITS = {
+    **dict.fromkeys(("ra", "dec", "position_angle"), u.rad),
+    **dict.fromkeys(("x", "y", "length", "width"), u.arcsec),
+    **dict.fromkeys(("wavelength_min", "wavelength_max"), u.AA),
+}
+_SOURCE_COLUMNS = ("name", "row", "ra", "dec", "x", "y", "priority", "nod", "length")
+
+TableRow = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    """The verdict of `check_mask`. It is true if the mask is valid.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        One sentence for each fault, naming the source and the rule.
+    """
+
+    problems: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        """Whether the mask is valid."""
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        if self.ok:
+            return "The mask obeys every rule."
+        count = f"{len(self.problems)} problem{'s' * (len(self.problems) > 1)}"
+        return "\n- ".join([f"The mask has {count}:", *self.problems])
+
+
+def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
+    """Check a mask against a catalogue, by code that the solvers do not share.
+
+    Every rule is derived again from the sky positions, and the mask's tables, score, clearance
+    and pointing are compared with what follows from them. Of ``mask.bound``, only that the score
+    does not exceed it is checked.
+
+    Parameters
+    ----------
+    mask : Mask
+        A designed mask, or one read from a file. If the file rounds its numbers,
+        ``mask.options["precision"]`` says by how many arcsec (at most 0.5) its tables may be off.
+        The rules themselves allow only 1e-5 arcsec.
+    catalog : Catalog
+        The sources, in any order: each is found by its name and position.
+
+    Returns
+    -------
+    CheckReport
+    """
+    if not isinstance(mask, Mask) or not isinstance(catalog, Catalog):
+        raise InputError(
+            "check_mask needs a Mask and then a Catalog, not "
+            f"{type(mask).__name__} and {type(catalog).__name__}."
+        )
+    return CheckReport(tuple(dict.fromkeys(_Checker(mask, catalog).problems())))
+
+
+class _Checker:
+    def __init__(self, mask: Mask, catalog: Catalog) -> None:
+        self.mask, self.catalog, self.instrument = mask, catalog, mask.instrument
+        self.geometry = Geometry(mask, catalog)
+        self.is_rounded = "precision" in mask.options
+        self.precision = min(max(_NOISE, mask.options.get("precision") or 0), SAME_SOURCE)
+        self.sources: list[PlacedSource] = []
+
+    def problems(self) -> Iterator[str]:
+        yield from self._tables(self.mask.targets, self.mask.slits, is_star=False)
+        yield from self._tables(self.mask.stars, self.mask.boxes, is_star=True)
+        yield from self._bands()
+        yield from self._limits()
+        yield from self._selection()
+        yield from self._pointing()
+
+    def _records(self, table: QTable, names: Sequence[str]) -> list[TableRow]:
+        """Return a table's rows in plain numbers, with ``sky``, where ``ra`` and ``dec`` fall."""
+        columns = {
+            name: (table[name].to_value(_UNITS[name]) if name in _UNITS else table[name]).tolist()
+            for name in names
+        }
+        ra, dec = np.array(columns["ra"]), np.array(columns["dec"])
+        columns["sky"] = self.geometry.project(ra, dec)
+        if "position_angle" in columns:
+            angle, step = np.array(columns["position_angle"]), 1 * u.arcmin
+            ahead = self.geometry.project(*(end.radian for end in offset_by(ra, dec, angle, step)))
+            columns["direction"] = np.exp(1j * np.angle(ahead - columns["sky"]))
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _tables(self, sources: QTable, slits: QTable, *, is_star: bool) -> Iterator[str]:
+        """Compare two tables with the catalogue, and collect the sources that they hold."""
+        kind, opening = ("Star", "box") if is_star else ("Target", "slit")
+        slits_of = defaultdict(list)
+        for slit in self._records(slits, slits.colnames):
+            slits_of[slit["name"], slit["row"]].append(slit)
+        for entry in self._records(sources, _SOURCE_COLUMNS):
+            its_slits = slits_of.pop((entry["name"], entry["row"]), [])
+            row = self._find(entry, is_star)
+            if row is None:
+                yield (
+                    f"{kind} {entry['name']!r} is not in the catalogue: no row of that name lies "
+                    f"within {SAME_SOURCE} arcsec of its position."
+                )
+                continue
+            source = PlacedSource(f"{kind} {entry['name']!r} (row {row})", row, is_star, [])
+            if any(row == other.row and is_star == other.is_star for other in self.sources):
+                yield f"{source.label} is on the mask twice."
+                continue
+            self.sources.append(source)
+            faults = list(self._entry_faults(entry, source))
+            for slit in its_slits:
+                first, last = slit["first_band"], slit["last_band"]
+                if bands := self.geometry.bands_numbered(first, last):
+                    source.bands.extend(bands)
+                    faults += (
+                        f"has a {opening} {f}" for f in self._slit_faults(slit, source, bands)
+                    )
+                else:
+                    faults.append(f"holds bands {first} to {last}, which do not all exist")
+            if not its_slits:
+                faults.append(f"has no {opening}")
+            if is_star and len(source.bands) > 1:
+                faults.append("holds more than one band")
+            yield from (f"{source.label} {fault}." for fault in faults)
+        for name, _ in slits_of:
+            yield f"There is a {opening} for {name!r}, which is not among the {kind.lower()}s."
+
+    def _find(self, entry: TableRow, is_star: bool) -> int | None:
+        """Return the catalogue row of an entry. Of namesakes, take the one that fits it best."""
+        catalog, places = self.catalog, self.geometry.places
+
+        def misfit(row: int) -> tuple[float, ...]:
+            distance = abs(places[row] - entry["sky"])
+            return (
+                distance > self.precision,
+                catalog.alignment[row] != is_star,
+                catalog.priority[row] != entry["priority"],
+                row != entry["row"] or distance > self.precision,
+                distance,
+            )
+
+        rows = np.flatnonzero(catalog.name == entry["name"])
+        rows = rows[np.abs(places[rows] - entry["sky"]) <= SAME_SOURCE]
+        return min(rows.tolist(), key=misfit, default=None)
+
+    def _entry_faults(self, entry: TableRow, source: PlacedSource) -> Iterator[str]:
+        catalog, row = self.catalog, source.row
+        yield from (f"is listed {f}" for f in self._misplaced(entry, self.geometry.places[row]))
+        if source.is_star:
+            if not catalog.alignment[row]:
+                yield "is not an alignment star in the catalogue"
+            return
+        if catalog.alignment[row] or catalog.priority[row] <= 0:
+            yield "is not a science target in the catalogue"
+            return
+        truth = {"priority": catalog.priority[row]}
+        # Other programs' files do not say whether a target is nodded or extended.
+        if not self.is_rounded:
+            length = np.nan_to_num(catalog.length[row].to_value(u.arcsec))
+            truth |= {"nod": catalog.nod[row], "length": length}
+        for column, value in truth.items():
+            if not math.isclose(entry[column], value, abs_tol=_ROUNDING * self.is_rounded):
+                yield f"is listed with {column} {entry[column]}, but the catalogue has {value}"
+
+    def _misplaced(self, record: TableRow, place: complex) -> Iterator[str]:
+        stated = {"ra and dec": record["sky"], "x and y": complex(record["x"], record["y"])}
+        for columns, point in stated.items():
+            if not abs(point - place) <= self.precision:
+                yield f"with {columns} {abs(point - place):.3g} arcsec from where they should be"
+
+    def _slit_faults(self, slit: TableRow, source: PlacedSource, bands: list[int]) -> Iterator[str]:
+        instrument, along = self.instrument, self.geometry.along_slit
+        place, (bottom, top) = self.geometry.places[source.row], self.geometry.borders(bands)
+        middle = place + along * ((bottom + top) / 2 - place.imag) / along.imag
+        yield from self._misplaced(slit, middle)
+        length = top - bottom - instrument.bar_overlap.to_value(u.arcsec)
+        if not abs(slit["direction"] - along) * length <= self.precision:
+            error = abs(np.angle(slit["direction"] / along, deg=True))
+            yield f"whose position angle is wrong by {error:.3g} deg"
+        asked = self.catalog.slit_width[source.row]
+        asked = instrument.slit_width if np.isnan(asked) else asked
+        width = (instrument.alignment_box_width if source.is_star else asked).to_value(u.arcsec)
+        sizes = {
+            "length": (length, self.precision),
+            "width": (width, min(self.precision, _ROUNDING)),
+        }
+        for column, (size, allowed) in sizes.items():
+            if not abs(slit[column] - size) <= allowed:
+                yield f"of {column} {slit[column]:g} arcsec, which should be {size:g}"
+        if (grism := self.geometry.grism) and "wavelength_min" in slit:
+            # A tilted slit records a little differently at its middle and at its target.
+            left, right = sorted([place.real, middle.real])
+            ends = grism.coverage([left - self.precision, right + self.precision] * u.arcsec)
+            for column, end in zip(("wavelength_min", "wavelength_max"), ends, strict=True):
+                least, greatest = sorted(end.to_value(u.AA))
+                if not least - _NOISE <= slit[column] <= greatest + _NOISE:
+                    yield f"with {column} {slit[column]:g} Angstrom, which should be {least:g}"
+
+    def _bands(self) -> Iterator[str]:
+        instrument, grism = self.instrument, self.geometry.grism
+        dead = {*instrument.dead_bands, *(grism.dead_bands if grism else ())}
+        numbers = range(instrument.first_band, instrument.first_band + instrument.n_bands)
+        holders: dict[tuple[bool, int], PlacedSource] = {}
+        for source in self.sources:
+            second_configuration = source.is_star and not instrument.alignment_takes_bands
+            for band in source.bands:
+                number = numbers[~band if instrument.numbered_from_top else band]
+                if number in dead:
+                    yield f"{source.label} holds band {number}, which is dead."
+                if other := holders.get((second_configuration, number)):
+                    rival = other.label[0].lower() + other.label[1:]
+                    yield f"{source.label} shares band {number} with {rival}."
+                holders[second_configuration, number] = source
+
+    def _limits(self) -> Iterator[str]:
+        margin = self.mask.options.get("margin") or 0
+        limits = [
+            (room, f"{source.label} must {rule}")
+            for source in self.sources
+            if source.bands
+            for room, rule in self.geometry.limits(source)
+        ]
+        for room, rule in limits:
+            if room == -np.inf:
+                yield f"{rule}."
+            elif not room >= -_NOISE:
+                yield f"{rule}: it misses by {-room:.3g} arcsec."
+            elif room < margin - _NOISE:
+                yield f"{rule} with a margin of {margin:g} arcsec: it has {room:.6g}."
+        claimed = self.mask.clearance.to_value(u.arcsec)
+        room, rule = min(limits, default=(np.inf, ""))
+        if -_NOISE <= room < claimed - _NOISE:
+            yield (
+                f"The clearance is given as {claimed:.6g} arcsec, but is only {room:.6g}. {rule}."
+            )
+
+    def _selection(self) -> Iterator[str]:
+        mask, catalog = self.mask, self.catalog
+        rows = [source.row for source in self.sources if not source.is_star]
+        if not mask.score <= mask.bound:
+            yield f"The score, {mask.score:.17g}, exceeds the bound, {mask.bound:.17g}."
+        listed = set(mask.targets["row"].tolist())
+        left_out = dict(
+            zip(mask.left_out["row"].tolist(), mask.left_out["name"].tolist(), strict=True)
+        )
+        for row, name in zip(
+            mask.targets["row"].tolist(), mask.targets["name"].tolist(), strict=True
+        ):
+            if left_out.get(row) == name:
+                yield f"Target {name!r} is listed both as chosen and as left out."
+        # The options count rows as the mask's tables do, even if the catalogue is now reordered.
+        if (required := mask.options.get("required_rows")) is not None:
+            missing = {row: left_out.get(row) for row in required if row not in listed}
+        else:
+            required = np.setdiff1d(np.flatnonzero(catalog.required), rows).tolist()
+            missing = {row: str(catalog.name[row]) for row in required}
+        for row, name in missing.items():
+            who = f"The target in row {row}" if name is None else f"Target {name!r} (row {row})"
+            yield f"{who} is required, but is not on the mask."
+        wanted = mask.options.get("alignment_stars")
+        if wanted is not None and len(mask.stars) != wanted:
+            yield f"The number of alignment stars is {len(mask.stars)}, but must be {wanted}."
+
+    def _pointing(self) -> Iterator[str]:
+        options, angle = self.mask.options, self.mask.position_angle.to_value(u.deg)
+        slack = np.degrees(self.precision / self.geometry.top)
+        ranges = options.get("position_angle")
+        if ranges and not any(
+            (angle - lo + slack) % 360 <= hi - lo + 2 * slack for lo, hi in ranges
+        ):
+            allowed = ", ".join(f"{lo:g}" if lo == hi else f"{lo:g} to {hi:g}" for lo, hi in ranges)
+            yield f"The position angle, {angle:.6f} deg, is not among those allowed: {allowed}."
+        if options.get("center") is not None:
+            distance = self.mask.center.separation(SkyCoord(*options["center"], unit="deg")).arcsec
+            radius = options.get("search_radius") or 0
+            if not distance <= radius + self.precision:
+                yield (
+                    f"The centre is {distance:.6g} arcsec from the one asked for, "
+                    f"but must be within {radius:g}."
+                )

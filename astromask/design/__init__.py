@@ -1,0 +1,16 @@
+"""The public calls, and the way from a call to a `Problem` and back to a `Mask`."""
+
+from .cosp import solve_cosp, write_cosp
+from .one_mask import design_mask, select_targets
+from .several_masks import design_masks
+from .survey import Survey, design_survey
+
+__all__ = [
+    "Survey",
+    "design_mask",
+    "design_masks",
+    "design_survey",
+    "select_targets",
+    "solve_cosp",
+    "write_cosp",
+]

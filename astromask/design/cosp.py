@@ -1,0 +1,189 @@
+"""The public calls for the paper's COSP: the best centre and targets at one angle."""
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+
+from ..catalog import Catalog
+from ..errors import InputError, NoMaskError
+from ..instrument import Instrument
+from ..io.files import PathLike, as_path, check_writable, write_file
+from ..limits import MAX_SOLVED_VARIABLES, MAX_WRITTEN_VARIABLES
+from ..mask import Mask
+from ..projection import pointing_of
+from ..solvers.problem import Problem
+from .one_mask import _design
+from .options import DEFAULT_TOLERANCE, NO_MARGIN, DesignOptions, check_options
+from .preparation import prepare
+
+_FORMULATIONS = ("windows", "paper")
+
+
+def solve_cosp(
+    catalog: Catalog,
+    instrument: Instrument,
+    position_angle: u.Quantity,
+    *,
+    formulation: str = "windows",
+    center: SkyCoord | None = None,
+    search_radius: u.Quantity | None = None,
+    alignment_stars: int | None = None,
+    margin: u.Quantity = NO_MARGIN,
+    tolerance: u.Quantity = DEFAULT_TOLERANCE,
+    obstime: Time | str | None = None,
+    time_limit: float | u.Quantity | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+    name: str = "mask",
+) -> Mask:
+    """Choose the best centre and targets at one position angle, by CBC: the paper's COSP.
+
+    The other arguments, the result and the errors are those of `design_mask`.
+
+    Parameters
+    ----------
+    catalog : Catalog
+    instrument : Instrument
+    position_angle : Quantity
+        One angle.
+    formulation : {"windows", "paper"}
+        "windows" solves a small model for each range of centres that may hold the best mask.
+        "paper" is the published big-M model, which CBC can prove only for a few targets: give it
+        a ``time_limit``. It is refused above 40,000 variables.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astromask import EMIR, example_catalog, solve_cosp
+    >>> solve_cosp(example_catalog(), EMIR, 30 * u.deg).optimal
+    True
+    """
+    options = check_options(
+        catalog,
+        instrument,
+        formulation=formulation,
+        position_angle=position_angle,
+        center=center,
+        search_radius=search_radius,
+        alignment_stars=alignment_stars,
+        margin=margin,
+        tolerance=tolerance,
+        obstime=obstime,
+        time_limit=time_limit,
+        seed=seed,
+    )
+    _check(options)
+    if formulation == "paper" and not options.one_pointing:
+        _check_size(prepare(catalog, instrument, options).problem, MAX_SOLVED_VARIABLES, "solved")
+    return _design(catalog, instrument, options, threads, progress, name)
+
+
+def write_cosp(
+    catalog: Catalog,
+    instrument: Instrument,
+    position_angle: u.Quantity,
+    path: PathLike,
+    *,
+    formulation: str = "windows",
+    center: SkyCoord | None = None,
+    search_radius: u.Quantity | None = None,
+    alignment_stars: int | None = None,
+    margin: u.Quantity = NO_MARGIN,
+    tolerance: u.Quantity = DEFAULT_TOLERANCE,
+    obstime: Time | str | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+) -> None:
+    """Write the integer programme of `solve_cosp` for another solver, without solving it.
+
+    The programme is flat, so its limits are widened by the curvature of the sky, and its optimum
+    is a bound on the best score. The other arguments are those of `solve_cosp`.
+
+    Parameters
+    ----------
+    path : str or Path
+        Its suffix, ``.lp`` or ``.mps``, chooses the format.
+    overwrite : bool
+        Replace a file that exists.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astromask import EMIR, example_catalog, write_cosp
+    >>> write_cosp(example_catalog(), EMIR, 30 * u.deg, "cosp.lp")
+    """
+    # Imported here, since they load numba and python-mip.
+    from ..io.lp_mps import WRITERS
+    from ..solvers.cbc.cosp import programs_of
+    from ..solvers.cbc.program import Program, one_of
+
+    options = check_options(
+        catalog,
+        instrument,
+        formulation=formulation,
+        position_angle=position_angle,
+        center=center,
+        search_radius=search_radius,
+        alignment_stars=alignment_stars,
+        margin=margin,
+        tolerance=tolerance,
+        obstime=obstime,
+        seed=seed,
+    )
+    _check(options)
+    path = as_path(path)
+    if path.suffix.lower() not in WRITERS:
+        raise InputError(f"Cannot write a model to {path}: end its name in .lp or .mps.")
+    check_writable([path], overwrite=overwrite)
+    problem = prepare(catalog, instrument, options).problem
+    if formulation == "paper":
+        _check_size(problem, MAX_WRITTEN_VARIABLES, "written")
+    comments = [
+        f"astromask: the COSP in the {formulation} formulation.",
+        "A name that begins z_N is row N of the catalogue, counted from 0.",
+        "A window's x and y are the mask centre's, in arcsec along the axes of its origin.",
+    ]
+    programs: list[Program] = []
+    n_variables = 0
+    for window, program in programs_of(problem, formulation, options.seed):
+        comments.append(f"Window {len(programs)}: {_described(window)}.")
+        programs.append(program)
+        if (n_variables := n_variables + len(program.columns)) > MAX_WRITTEN_VARIABLES:
+            raise InputError(
+                f"The model has over {MAX_WRITTEN_VARIABLES:,} variables, too many to be written. "
+                "Give a center and a smaller search_radius."
+            )
+    if not programs:
+        raise NoMaskError("There is no model to write, since no mask exists. solve_cosp says why.")
+    lines = WRITERS[path.suffix.lower()](one_of(programs), comments)
+    write_file(path, "\n".join([*lines, ""]).encode(), overwrite=overwrite)
+
+
+def _check(options: DesignOptions) -> None:
+    if options.formulation not in _FORMULATIONS:
+        raise InputError(f"formulation must be 'windows' or 'paper', not {options.formulation!r}.")
+    if not options.one_angle:
+        raise InputError("The COSP takes one position_angle. Use design_mask for more.")
+
+
+def _check_size(problem: Problem, limit: int, verb: str) -> None:
+    """Refuse the paper's model by its count of variables: x and y; z and v; w and u."""
+    n_nodded = int((problem.nods[problem.sources["row"]] & ~problem.sources["star"]).sum())
+    n_bands = problem.field.n_bands
+    count = 2 + len(problem.sources) * 2 * n_bands + n_nodded * (3 * n_bands - 1)
+    if count > limit:
+        raise InputError(
+            f"The paper's model would have {count:,} variables, and at most {limit:,} can be "
+            f"{verb}. Use formulation='windows', which has the same optimum."
+        )
+
+
+def _described(window: np.ndarray) -> str:
+    from ..solvers.search.sphere import as_axes, turned
+
+    (box,) = window
+    ra, dec, angle = np.degrees(pointing_of(np.array(turned(as_axes(box["axes"]), box["turn"]))))
+    spans = (f"{axis} {box[axis]:.4f} +- {box[f'd_{axis}']:.4f}" for axis in "xy")
+    return f"origin RA {ra:.8f}, Dec {dec:.8f}, PA {round(angle, 6) % 360:.6f}; {', '.join(spans)}"

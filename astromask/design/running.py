@@ -1,0 +1,103 @@
+"""Running a prepared job: solve it, and build its mask or say why there is none."""
+
+import numpy as np
+
+from ..errors import DesignInterrupted, NoMaskError
+from ..mask import Mask
+from ..solvers.monitor import Monitor
+from ..solvers.pointing.selection import Selector
+from ..solvers.solve import conflicting, polish, select, solve
+from .assembly import assemble
+from .preparation import PreparedDesign, tally
+from .reasons import left_out
+
+
+def run(job: PreparedDesign, monitor: Monitor, threads: int, name: str) -> Mask:
+    """Design a job's mask. At Ctrl-C, raise `DesignInterrupted` with the best so far."""
+    options, selector = job.options, Selector(job.problem)
+    if options.one_pointing:
+        return _at_one_pointing(job, selector, name)
+    # Compile what builds the mask now, so that a time limit or Ctrl-C need not wait for it.
+    selector.select(np.eye(3), 0.0)
+    try:
+        solve(job.problem, monitor, options.method, threads, options.seed, options.formulation)
+        if monitor.result.axes is None:
+            raise why_no_mask(job, monitor, threads)
+        return _best_so_far(job, selector, monitor, name)
+    except KeyboardInterrupt:
+        found = monitor.result.axes is not None
+        raise DesignInterrupted(
+            _best_so_far(job, selector, monitor, name) if found else None
+        ) from None
+
+
+def _best_so_far(job: PreparedDesign, selector: Selector, monitor: Monitor, name: str) -> Mask:
+    assert monitor.result.axes is not None
+    bound = min(monitor.result.bound, job.problem.ceiling())
+    return assemble(job, *polish(selector, monitor.result.axes), bound, name)
+
+
+def _at_one_pointing(job: PreparedDesign, selector: Selector, name: str) -> Mask:
+    problem, axes = job.problem, job.options.only_axes
+    chosen = select(selector, axes, problem.exact_margin)
+    if chosen is None or not problem.score_of(chosen):
+        raise _nothing_here(job, selector, axes)
+    return assemble(job, axes, chosen, problem.score_of(chosen), name)
+
+
+def _nothing_here(job: PreparedDesign, selector: Selector, axes: np.ndarray) -> NoMaskError:
+    """Say why one pointing has no mask."""
+    problem = job.problem
+    needs = selector.needs(axes, problem.exact_margin)
+    required = problem.sources["required"]
+    without_stars = problem.replace(n_stars=0, sources=problem.sources.copy())
+    without_stars.sources["required"] = False
+    without_stars.sources["priority"][required] += problem.ceiling()
+    science = needs[~problem.sources["star"][needs["source"]]]
+    best = Selector(without_stars).choose(science)
+    assert best is not None
+    why = left_out(job, axes, best, problem.exact_margin)
+    lost = why[job.catalog.required[why["row"]]]
+    if len(lost):
+        listed = "; ".join(
+            f"{str(name)!r}: {reason}" + (f" to {str(winner)!r}" if winner else "")
+            for name, reason, winner in lost.iterrows("name", "reason", "lost_to")
+        )
+        return NoMaskError(f"Required targets cannot be placed at this pointing. {listed}.")
+    if not len(best):
+        return NoMaskError(f"No target can be observed at this pointing: {tally(why['reason'])}.")
+    usable = len(set(needs["band"][problem.sources["star"][needs["source"]]]))
+    return NoMaskError(
+        f"This pointing has no room for {problem.n_stars} alignment stars beside its targets: "
+        f"{usable} bands hold a usable star. Move it, or lower alignment_stars."
+    )
+
+
+def why_no_mask(job: PreparedDesign, monitor: Monitor, threads: int) -> NoMaskError:
+    """Say why a solver found nothing."""
+    problem = job.problem
+    if monitor.result.bound > 0:
+        return NoMaskError(
+            f"Method {job.options.method!r} stopped before it found a mask, though one may exist. "
+            "Allow more time, or ask for fewer stars or required targets."
+            + " Or use method='search'."
+            * (job.options.method == "ils")
+        )
+    if len(culprits := conflicting(problem, monitor, threads)):
+        verdict = "cannot share a mask" if len(culprits) > 1 else "fits no allowed pointing"
+        return NoMaskError(
+            f"Required {job.names(culprits)} {verdict}. "
+            "Require fewer targets, allow more pointings, or design several masks."
+        )
+    if problem.n_stars:
+        required = problem.sources[problem.sources["required"]]
+        beside = f"the required {job.names(required)}" if len(required) else "a target"
+        return NoMaskError(
+            f"No allowed pointing holds {problem.n_stars} alignment stars in different bands "
+            f"together with {beside}. Mark more stars, or lower alignment_stars."
+        )
+    return NoMaskError(
+        f"None of the {len(problem.sources):,} targets that are clear of their neighbours can be "
+        "observed at an allowed pointing: each is out of reach, or has its sky position blocked. "
+        "Allow more angles or centres, or change the throw."
+    )

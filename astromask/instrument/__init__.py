@@ -1,0 +1,7 @@
+"""A spectrograph as data: `Instrument`, its grisms, and the presets."""
+
+from .grism import Grism
+from .instrument import Instrument
+from .presets import EMIR, MOSFIRE
+
+__all__ = ["EMIR", "MOSFIRE", "Grism", "Instrument"]

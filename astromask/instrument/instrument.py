@@ -1,0 +1,304 @@
+"""The rules of a spectrograph, as data."""
+
+import dataclasses
+import numbers
+import os
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import astropy.units as u
+import numpy as np
+
+from ..errors import InputError
+from ..limits import MAX_BANDS, MAX_FIELD_ARCSEC
+from ..quantities import arcsec, in_unit, read_only, scalar_in_unit, whole_number
+from .grism import Grism
+
+
+def _measured(
+    default: Any = dataclasses.MISSING, unit: u.UnitBase = u.arcsec, **limits: float
+) -> Any:
+    """Declare a field that is checked against ``limits`` and stored in ``unit``."""
+    metadata = {"unit": unit, "limits": limits}
+    if default is None or default is dataclasses.MISSING:
+        return field(default=default, metadata=metadata)
+    return field(default_factory=lambda: default * unit, metadata=metadata)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Instrument:
+    """A slit unit, and the rules by which it is used. Frozen: change it with `replace`.
+
+    Parameters
+    ----------
+    n_bands : int
+        Number of bands, stacked along y and centred on y = 0.
+    band_height : Quantity
+        Pitch of the bands.
+    width : Quantity
+        Full range of x open to targets, around ``x_center``.
+    lower_zone, upper_zone : Quantity
+        Heights of a band's edge zones. A point in one needs the neighbouring band too.
+    throw : Quantity
+        Distance between the two positions of a nodded target.
+    isolation : Quantity
+        A target with another source closer than this is never observed.
+    name : str
+        Name for summaries and files.
+    sky_isolation : Quantity, optional
+        The same radius for the two off-source points. Default: ``isolation``.
+    neighbor_mag_limit : float, optional
+        Sources fainter than this do not count as neighbours. Those with no magnitude do.
+    slit_width : Quantity
+        Width of slits whose target gives none.
+    slit_tilt : Quantity
+        Angle of the slits from +y towards +x.
+    symmetric_nod : bool
+        If true, a nodded target lies half a throw to each side of its position along the slit.
+        If false, at its position and a whole throw above.
+    continuous_slits : bool
+        If true, a nodded target also takes every band between its two positions.
+    lengthen_slits : bool
+        If true, slits grow into free bands next to them, for better sky.
+    x_center : Quantity
+        Middle of the range of x open to targets.
+    field_width : Quantity, optional
+        Full width of the field around x = 0, if it is wider than the range open to targets.
+    field_radius : Quantity, optional
+        Radius of a circle that cuts the corners off the field.
+    bar_overlap : Quantity
+        By how much a slit is shorter than its bands.
+    first_band : int
+        Lowest band number.
+    numbered_from_top : bool
+        If true, that number belongs to the band with the greatest y; else to the least.
+    dead_bands : tuple of int
+        Numbers of bands that are never used.
+    alignment_stars : int
+        Number of alignment stars on a mask, if the catalogue marks any.
+    alignment_takes_bands : bool
+        If false, the stars' boxes are a second configuration of the bars and cost no band.
+    alignment_box_width : Quantity
+        Width of a star's box.
+    alignment_zone : Quantity, optional
+        Least distance from a star to the borders of its band. Default: the edge zones.
+    alignment_margin : Quantity
+        Least distance from a star to the four sides of the field.
+    grisms : tuple of Grism
+        The grisms on offer.
+    grism : str, optional
+        Name of the one in use.
+    bar_scale, bar_center, bar_travel : Quantity, optional
+        Angle per length at the bars, their reading at x = 0, and their least and greatest
+        readings. Without them there are no bar positions in mm.
+    """
+
+    n_bands: int
+    band_height: u.Quantity = _measured(above=0)
+    width: u.Quantity = _measured(above=0)
+    lower_zone: u.Quantity = _measured(0, least=0)
+    upper_zone: u.Quantity = _measured(0, least=0)
+    throw: u.Quantity = _measured(0, least=0)
+    isolation: u.Quantity = _measured(0, least=0)
+    name: str = "custom"
+    sky_isolation: u.Quantity | None = _measured(None, least=0)
+    neighbor_mag_limit: float | None = None
+    slit_width: u.Quantity = _measured(1, above=0)
+    slit_tilt: u.Quantity = _measured(0, u.deg)
+    symmetric_nod: bool = False
+    continuous_slits: bool = False
+    lengthen_slits: bool = False
+    x_center: u.Quantity = _measured(0)
+    field_width: u.Quantity | None = _measured(None, above=0)
+    field_radius: u.Quantity | None = _measured(None, above=0)
+    bar_overlap: u.Quantity = _measured(0, least=0)
+    first_band: int = 1
+    numbered_from_top: bool = False
+    dead_bands: tuple[int, ...] = ()
+    alignment_stars: int = 3
+    alignment_takes_bands: bool = True
+    alignment_box_width: u.Quantity = _measured(4, above=0)
+    alignment_zone: u.Quantity | None = _measured(None, least=0)
+    alignment_margin: u.Quantity = _measured(0, least=0)
+    grisms: tuple[Grism, ...] = ()
+    grism: str | None = None
+    bar_scale: u.Quantity | None = _measured(None, u.arcsec / u.mm, above=0)
+    bar_center: u.Quantity | None = _measured(None, u.mm)
+    bar_travel: u.Quantity | None = field(default=None, metadata={"unit": u.mm})
+
+    def __post_init__(self) -> None:
+        for spec in dataclasses.fields(self):
+            object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))
+        self._check_geometry()
+        self._check_choices()
+
+    def _check_geometry(self) -> None:
+        whole_number(self.n_bands, "n_bands", 1, MAX_BANDS)
+        blocked = {
+            "lower_zone + upper_zone": self.lower_zone + self.upper_zone,
+            "twice alignment_zone": sum(self._star_zones) * u.arcsec,
+            "bar_overlap": self.bar_overlap,
+        }
+        for what, height in blocked.items():
+            if height >= self.band_height:
+                raise InputError(
+                    f"{what} ({height}) would fill the band ({self.band_height}). "
+                    "Make it smaller than band_height."
+                )
+        if abs(self.slit_tilt) > 45 * u.deg:
+            raise InputError(f"slit_tilt must be within 45 deg of zero, not {self.slit_tilt}.")
+        span = 2 * max(map(abs, self._x_range))
+        if self.field_width is not None and span > arcsec(self.field_width):
+            raise InputError(
+                f"width ({self.width}) around x_center ({self.x_center}) reaches past "
+                f"field_width ({self.field_width}). Narrow it, or move it towards the middle."
+            )
+        if 2 * max(*map(abs, self._field_x_range), self._half_height) > MAX_FIELD_ARCSEC:
+            raise InputError(
+                f"The field is over {MAX_FIELD_ARCSEC:g} arcsec across, which is the limit. "
+                "Check the units of band_height and width."
+            )
+
+    def _check_choices(self) -> None:
+        names = [grism.name for grism in self.grisms]
+        if self.grism is not None and self.grism not in names:
+            offered = ", ".join(names) or "none; add one with grisms="
+            raise InputError(f"{self.name} has no grism {self.grism!r}. It has: {offered}.")
+        bands = set(self._band_numbers.tolist())
+        if unknown := set(self.dead_bands) - bands:
+            raise InputError(
+                f"dead_bands holds {min(unknown)}, but the bands of {self.name} are "
+                f"numbered {min(bands)} to {max(bands)}."
+            )
+        if self._dead.all():
+            raise InputError("dead_bands holds every band. Leave at least one.")
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from astromask import EMIR
+        >>> print(EMIR.replace(throw=7 * u.arcsec).throw)
+        7.0 arcsec
+        """
+        names = [spec.name for spec in dataclasses.fields(self)]
+        if unknown := sorted(changes.keys() - names):
+            raise InputError(f"An instrument has no {unknown[0]!r}. It has: {', '.join(names)}.")
+        return dataclasses.replace(self, **changes)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Instrument":
+        """Read an instrument from a TOML file."""
+        from ..io.toml import read_instrument
+
+        return read_instrument(path)
+
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the instrument as a TOML file, which `read` turns into an equal instrument."""
+        from ..io.toml import write_instrument
+
+        write_instrument(self, path, overwrite=overwrite)
+
+    def _values(self) -> tuple[Any, ...]:
+        values = (getattr(self, spec.name) for spec in dataclasses.fields(self))
+        return tuple(tuple(v.value.flat) if isinstance(v, u.Quantity) else v for v in values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instrument) and self._values() == other._values()
+
+    def __hash__(self) -> int:
+        return hash(self._values())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Instrument {self.name}: {self.n_bands} bands of {self.band_height:.4g}, "
+            f"width {self.width:g}, throw {self.throw:g}, isolation {self.isolation:g}>"
+        )
+
+    # Derived geometry for the rest of the package, in arcsec. Arrays run from the least y up.
+
+    @property
+    def _half_height(self) -> float:
+        return self.n_bands * arcsec(self.band_height) / 2
+
+    @property
+    def _x_range(self) -> tuple[float, float]:
+        middle, half = arcsec(self.x_center), arcsec(self.width) / 2
+        return middle - half, middle + half
+
+    @property
+    def _field_x_range(self) -> tuple[float, float]:
+        if self.field_width is None:
+            return self._x_range
+        return -arcsec(self.field_width) / 2, arcsec(self.field_width) / 2
+
+    @property
+    def _star_zones(self) -> tuple[float, float]:
+        if self.alignment_zone is None:
+            return arcsec(self.lower_zone), arcsec(self.upper_zone)
+        return arcsec(self.alignment_zone), arcsec(self.alignment_zone)
+
+    @property
+    def _nod_offsets(self) -> tuple[float, float]:
+        """Where a nodded target's two points lie along the slit, from its position."""
+        throw = arcsec(self.throw)
+        return (-throw / 2, throw / 2) if self.symmetric_nod else (0.0, throw)
+
+    @property
+    def _sky_radius(self) -> float:
+        return arcsec(self.isolation if self.sky_isolation is None else self.sky_isolation)
+
+    @property
+    def _band_numbers(self) -> np.ndarray:
+        numbers_ = self.first_band + np.arange(self.n_bands)
+        return numbers_[::-1] if self.numbered_from_top else numbers_
+
+    @property
+    def _band_centers(self) -> np.ndarray:
+        return (np.arange(self.n_bands) + 0.5) * arcsec(self.band_height) - self._half_height
+
+    @property
+    def _grism(self) -> Grism | None:
+        return next((grism for grism in self.grisms if grism.name == self.grism), None)
+
+    @property
+    def _dead(self) -> np.ndarray:
+        dead = self.dead_bands + (self._grism.dead_bands if self._grism else ())
+        return np.isin(self._band_numbers, dead)
+
+
+def _checked(spec: dataclasses.Field[Any], value: Any) -> Any:
+    """Return the value of a field in its stored form, or raise an error that names the field."""
+    name, unit = spec.name, spec.metadata.get("unit")
+    if value is None and spec.default is None:
+        return None
+    if name == "bar_travel":
+        travel = in_unit(value, unit, name)
+        if travel.shape != (2,) or not travel[0] < travel[1]:
+            raise InputError(f"bar_travel must be the least and the greatest reading: {value}.")
+        return read_only(travel * unit)
+    if unit is not None:
+        return read_only(scalar_in_unit(value, unit, name, **spec.metadata["limits"]) * unit)
+    if spec.type is int:
+        return whole_number(value, name, 0)
+    if name == "neighbor_mag_limit":
+        value = value.value if "mag" in str(getattr(value, "unit", "")) else value
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Real)
+            or not np.isfinite(float(value))
+        ):
+            raise InputError(f"neighbor_mag_limit must be one magnitude, not {value!r}.")
+        return float(value)
+    if name == "dead_bands":
+        return tuple(sorted({whole_number(band, name, 0) for band in np.ravel(value).tolist()}))
+    if name == "grisms":
+        if not np.iterable(value) or not all(isinstance(grism, Grism) for grism in value):
+            raise InputError("grisms must be a list of Grism objects.")
+        return tuple(value)
+    if not isinstance(value, (bool, np.bool_) if spec.type is bool else str):
+        expected = "true or false" if spec.type is bool else "text"
+        raise InputError(f"{name} must be {expected}, not {value!r}.")
+    return bool(value) if spec.type is bool else str(value)

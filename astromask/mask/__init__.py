@@ -1,0 +1,6 @@
+"""What a design gives: `Mask` and `MaskSet`, with their tables, regions and summaries."""
+
+from .mask import Mask
+from .mask_set import MaskSet
+
+__all__ = ["Mask", "MaskSet"]

@@ -1,0 +1,229 @@
+"""A designed mask: the pointing, the targets, the slits and what was proved of them."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable
+
+from ..instrument import Instrument
+from ..projection import mask_axes
+from ..quantities import arcsec
+
+if TYPE_CHECKING:
+    from astropy.wcs import WCS
+    from matplotlib.axes import Axes
+    from regions import Regions
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Mask:
+    """One configuration of the slit unit on the sky. Get one from `design_mask` or `read`.
+
+    Attributes
+    ----------
+    name : str
+        Name for files and charts.
+    instrument : Instrument
+        The rules that the mask obeys.
+    center : SkyCoord
+        The ICRS position of x = y = 0.
+    position_angle : Quantity
+        Direction of +y at the centre, from north through east.
+    targets, stars : QTable
+        The chosen targets and alignment stars, in order of band number: ``name``, ``row`` (in the
+        catalogue, from 0), ``ra``, ``dec`` (ICRS, on the date of observation), ``x``, ``y``,
+        ``priority``, ``nod``, ``mag``, ``length``, and then the catalogue's other columns.
+    slits, boxes : QTable
+        The targets' slits and the stars' boxes: ``name`` and ``row`` of the source, ``first_band``
+        and ``last_band`` (least and greatest number), the middle of the slit as ``ra``, ``dec``,
+        ``x`` and ``y``, ``length``, ``width`` and the local ``position_angle``. With a grism, slits
+        also have ``wavelength_min`` and ``wavelength_max``. A target whose two nod positions lie
+        in bands apart has two slits.
+    left_out : QTable
+        Every other target: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``reason``, and
+        ``lost_to``, the name of the source that has its band, or an empty string.
+    bound : float
+        Proven upper limit on the score of every allowed pointing that obeys the rules with the
+        tolerance to spare. Infinite if nothing was proved.
+    clearance : Quantity
+        Least distance from a chosen source to any limit on it.
+    options : dict
+        The options of the design, as plain numbers, text and lists.
+    notes : tuple of str
+        What the observer should know, such as that there are no alignment stars.
+    """
+
+    name: str = "mask"
+    instrument: Instrument
+    center: SkyCoord
+    position_angle: u.Quantity
+    targets: QTable
+    slits: QTable
+    stars: QTable
+    boxes: QTable
+    left_out: QTable
+    bound: float
+    clearance: u.Quantity
+    options: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def score(self) -> float:
+        """Sum of the chosen targets' priorities."""
+        return math.fsum(self.targets["priority"])
+
+    @property
+    def gap(self) -> float:
+        """Share of the bound that the score falls short of; 0 for an optimal mask."""
+        return 0.0 if self.optimal else 1 - self.score / self.bound
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the score reaches the bound."""
+        return self.score >= self.bound
+
+    @property
+    def bands(self) -> QTable:
+        """The state of every band in the science configuration, in order of band number.
+
+        Columns: ``band``, ``state`` ("slit", "star", "free" or "dead"), ``name`` and ``row`` of its
+        source (empty and -1 if none), and ``y``, ``x`` and ``width`` of the gap between its bars.
+        Bars that serve nothing are closed at x = 0.
+        """
+        instrument = self.instrument
+        numbers, y = instrument._band_numbers, instrument._band_centers
+        state = np.where(instrument._dead, "dead", "free")
+        name = np.full(len(y), "", dtype=object)
+        row, x, width = np.full(len(y), -1), np.zeros(len(y)), np.zeros(len(y))
+        boxes = self.boxes if instrument.alignment_takes_bands else self.boxes[:0]
+        for kind, table in (("slit", self.slits), ("star", boxes)):
+            for slit in table:
+                its = (slit["first_band"] <= numbers) & (numbers <= slit["last_band"])
+                state[its], name[its], row[its] = kind, slit["name"], slit["row"]
+                rise = y[its] - arcsec(slit["y"])
+                x[its] = arcsec(slit["x"]) + rise * np.tan(instrument.slit_tilt).value
+                width[its] = arcsec(slit["width"])
+        columns = {"band": numbers, "state": state, "name": name.astype(str), "row": row}
+        lengths = {"y": y * u.arcsec, "x": x * u.arcsec, "width": width * u.arcsec}
+        return QTable(columns | lengths)[np.argsort(numbers)]
+
+    @property
+    def regions(self) -> "Regions":
+        """The slits, targets, off-source points, stars and field outline as tagged sky regions."""
+        from .overlay import mask_regions
+
+        return mask_regions(self)
+
+    @property
+    def wcs(self) -> "WCS":
+        """A celestial WCS whose zero-based pixel coordinates are the mask's x and y in arcsec."""
+        from .overlay import mask_wcs
+
+        return mask_wcs(self)
+
+    @property
+    def _axes(self) -> np.ndarray:
+        angle = self.position_angle.to_value(u.rad)
+        return mask_axes(self.center.ra.radian, self.center.dec.radian, angle)
+
+    def write(
+        self, path: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False
+    ) -> None:
+        """Write the mask to a file. A failure leaves no partial file, and harms no old one.
+
+        Parameters
+        ----------
+        path : str or Path
+            Its ending tells the format, unless ``format`` does.
+        format : str, optional
+            "fits" (``.fits``) holds the whole mask; "ds9" (``.reg``) its regions; "ecsv" and "csv"
+            the slit table. For an instrument with ``bar_scale`` there are also Keck's "magma"
+            (``.xml``), "slitlist" (``_SlitList.txt``) and "starlist" (``_StarList.txt``).
+        overwrite : bool
+            Whether to replace a file that exists.
+
+        Raises
+        ------
+        InputError
+            If the format is unknown or cannot hold this mask, or if the file cannot be written.
+            In the last case it is an `OSError` too.
+        """
+        from ..io.masks import write_mask
+
+        write_mask(self, path, format=format, overwrite=overwrite)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], *, format: str | None = None) -> "Mask":
+        """Read a mask from a file.
+
+        Parameters
+        ----------
+        path : str or Path
+            A FITS file from `write`, which gives back an equal mask, or a MAGMA mask XML, which
+            gives one with the file's own bars and an infinite bound.
+        format : {"fits", "magma"}, optional
+            Default: by the ending of ``path``.
+
+        Raises
+        ------
+        InputError
+            If the file is missing, damaged, not a mask, or of a newer format version.
+        """
+        from ..io.masks import read_mask
+
+        return read_mask(path, format=format)
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the mask on the sky. Takes the arguments of `astromask.plot.plot_sky`."""
+        from ..plot import plot_sky
+
+        return plot_sky(self, ax=ax, **options)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mask) and all(
+            _same(getattr(self, spec.name), getattr(other, spec.name))
+            for spec in dataclasses.fields(self)
+        )
+
+    def __repr__(self) -> str:
+        return f"<Mask {self.name!r}: {len(self.targets)} targets, score {self.score:.10g}>"
+
+    def __str__(self) -> str:
+        from .summary import mask_text
+
+        return mask_text(self)
+
+    def _repr_html_(self) -> str:
+        from .summary import mask_html
+
+        return mask_html(self)
+
+
+def _same(one: Any, other: Any) -> bool:
+    """Compare two fields of a mask exactly, with NaN equal to NaN."""
+    if isinstance(one, QTable):
+        return one.colnames == other.colnames and all(
+            len(one) == len(other) == 0 or _same(one[name], other[name]) for name in one.colnames
+        )
+    if isinstance(one, SkyCoord):
+        return one.shape == other.shape and not np.any(one.separation(other).arcsec > 1e-9)
+    if not isinstance(one, np.ndarray):
+        return one is other or bool(np.all((one == other) | ((one != one) & (other != other))))
+    if one.shape != np.shape(other) or getattr(one, "unit", None) != getattr(other, "unit", None):
+        return False
+    if one.dtype == object:
+        return all(map(_same, np.asarray(one).flat, np.asarray(other).flat))
+    (a, a_blank), (b, b_blank) = _values_and_blanks(one), _values_and_blanks(other)
+    return np.array_equal(a_blank, b_blank) and np.array_equal(a[~a_blank], b[~b_blank])
+
+
+def _values_and_blanks(column: Any) -> tuple[np.ndarray, np.ndarray]:
+    values = np.asarray(getattr(column, "unmasked", column))
+    return values, np.asarray(getattr(column, "mask", False) | (values != values))

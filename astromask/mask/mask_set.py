@@ -1,0 +1,144 @@
+"""Several masks that were designed together."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, overload
+
+from astropy.table import QTable
+
+from .mask import Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from regions import Regions
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MaskSet(Sequence[Mask]):
+    """A sequence of masks for one catalogue, best first. Get one from `design_masks` or `read`.
+
+    Each mask's own ``bound`` is the most that one mask could score if it had to hold its
+    ``options["required_rows"]``, and could take only the visits left over by the masks named in
+    its ``options["bound_given"]``: all the others in a joint design, and those designed before it
+    in a sequence.
+
+    Attributes
+    ----------
+    masks : tuple of Mask
+        The same masks that indexing and iteration give.
+    bound : float
+        Proven upper limit on the total of as many masks as were asked for, at allowed pointings
+        that obey the rules with the tolerance to spare.
+    finished : bool
+        False if the run was interrupted. `design_masks` can go on from such a set.
+    options : dict
+        ``n_masks`` as asked for, ``joint``, the names of the ``observed`` masks, and a
+        ``fingerprint`` of the input.
+    notes : tuple of str
+        What the observer should know, such as that the targets ran out.
+    """
+
+    masks: tuple[Mask, ...]
+    bound: float = math.inf
+    finished: bool = True
+    options: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @overload
+    def __getitem__(self, index: int) -> Mask: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Mask, ...]: ...
+    def __getitem__(self, index: int | slice) -> Mask | tuple[Mask, ...]:
+        return self.masks[index]
+
+    def __len__(self) -> int:
+        return len(self.masks)
+
+    @property
+    def score(self) -> float:
+        """Sum of the masks' scores. A target counts once for each mask that it is on."""
+        return math.fsum(mask.score for mask in self)
+
+    @property
+    def gap(self) -> float:
+        """Share of the bound that the score falls short of; 0 for an optimal set."""
+        return 0.0 if self.optimal else 1 - self.score / self.bound
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the score reaches the bound, so that no set of this size has a higher total."""
+        return self.score >= self.bound
+
+    @property
+    def targets(self) -> QTable:
+        """Every target of the catalogue, with its masks or the reason why it is on none.
+
+        Columns: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``n_masks``, ``masks`` (their
+        names, joined by commas), and ``reason`` and ``lost_to`` as in `Mask.left_out`, from the
+        mask that came nearest to holding the target.
+        """
+        from .set_summary import target_table
+
+        return target_table(self)
+
+    @property
+    def regions(self) -> "Regions":
+        """The regions of all the masks, with a colour for each mask."""
+        from .overlay import set_regions
+
+        return set_regions(self)
+
+    def write(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the set into a folder, which is made if need be.
+
+        It gets each mask in every format that applies, ``masks.reg`` with all their regions,
+        ``targets.ecsv`` and ``targets.csv`` with `targets`, and the index ``masks.json``.
+
+        Parameters
+        ----------
+        folder : str or Path
+        overwrite : bool
+            Whether to replace files that exist. Those of an earlier set in the folder all go.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written. None is then changed.
+        """
+        from ..io.folder import SetFolder
+
+        SetFolder(folder, overwrite=overwrite).save(self)
+
+    @classmethod
+    def read(cls, folder: str | os.PathLike[str]) -> "MaskSet":
+        """Read a set from the folder that `write` or `design_masks` filled.
+
+        Raises
+        ------
+        InputError
+            If the index or a mask's FITS file is missing, damaged or from another run.
+        """
+        from ..io.folder import read_set
+
+        return read_set(folder)
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the masks on the sky. Takes the arguments of `astromask.plot.plot_sky`."""
+        from ..plot import plot_sky
+
+        return plot_sky(self, ax=ax, **options)
+
+    def __repr__(self) -> str:
+        return f"<MaskSet: {len(self)} mask{'s' * (len(self) != 1)}, score {self.score:.10g}>"
+
+    def __str__(self) -> str:
+        from .set_summary import set_text
+
+        return set_text(self)
+
+    def _repr_html_(self) -> str:
+        from .set_summary import set_html
+
+        return set_html(self)

@@ -1,0 +1,97 @@
+"""The tables of a Mask, built from a pointing and the bands that each source holds."""
+
+from collections.abc import Mapping, Sequence
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable
+
+from ..catalog import Catalog
+from ..catalog.frames import coords_of, vectors_of
+from ..instrument import Instrument
+from ..projection import from_mask_frame, position_angle_at, to_mask_frame
+from ..quantities import arcsec
+
+#: Reasons in `Mask.left_out` that other modules look for.
+OUTSIDE = "outside the field"
+ELSEWHERE = "on another mask"
+OBSERVED = "already observed"
+
+#: For each chosen catalogue row, the bands that it holds, counted from 0 at the least y.
+Holdings = Mapping[int, Sequence[int]]
+
+
+def identity_columns(catalog: Catalog, coords: SkyCoord, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the columns that say which sources some rows are."""
+    return {
+        "name": catalog.name[rows],
+        "row": rows,
+        "ra": coords.ra.deg[rows] * u.deg,
+        "dec": coords.dec.deg[rows] * u.deg,
+    }
+
+
+def source_table(
+    catalog: Catalog, coords: SkyCoord, instrument: Instrument, axes: np.ndarray, held: Holdings
+) -> QTable:
+    """Return `Mask.targets` or `Mask.stars`. ``coords`` are the positions on the night."""
+    numbers = instrument._band_numbers
+    rows = np.array(sorted(held, key=lambda row: numbers[list(held[row])].min()), dtype=int)
+    x, y = to_mask_frame(axes, vectors_of(coords[rows]))
+    table = QTable(identity_columns(catalog, coords, rows))
+    table["x"], table["y"] = x * u.arcsec, y * u.arcsec
+    table["priority"] = np.where(catalog.alignment[rows], 0.0, catalog.priority[rows])
+    table["nod"] = catalog.nod[rows] & ~catalog.alignment[rows]
+    table["mag"] = catalog.mag[rows]
+    table["length"] = np.nan_to_num(catalog.length[rows])
+    for name in catalog.extra.colnames:
+        free_name = name
+        while free_name.lower() in map(str.lower, table.colnames):
+            free_name += "_input"
+        table[free_name] = catalog.extra[name][rows]
+    return table
+
+
+def slit_table(
+    sources: QTable, widths: np.ndarray, instrument: Instrument, axes: np.ndarray, held: Holdings
+) -> QTable:
+    """Return `Mask.slits` or `Mask.boxes`: one slit for each run of bands that a source holds."""
+    runs = [
+        (index, run[0], run[-1])
+        for index, bands in enumerate(np.sort(held[row]) for row in sources["row"])
+        for run in np.split(bands, np.flatnonzero(np.diff(bands) > 1) + 1)
+    ]
+    source, low, high = np.array(runs, dtype=int).reshape(-1, 3).T
+    numbers, tilt = instrument._band_numbers, instrument.slit_tilt.to_value(u.rad)
+    y = (instrument._band_centers[low] + instrument._band_centers[high]) / 2
+    x = arcsec(sources["x"])[source] + (y - arcsec(sources["y"])[source]) * np.tan(tilt)
+    middles = from_mask_frame(axes, x, y)
+    along_slit = np.sin(tilt) * axes[0] + np.cos(tilt) * axes[1]
+    sky = coords_of(middles)
+    table = QTable(
+        {
+            "name": np.asarray(sources["name"])[source],
+            "row": np.asarray(sources["row"])[source],
+            "first_band": np.minimum(numbers[low], numbers[high]),
+            "last_band": np.maximum(numbers[low], numbers[high]),
+            "ra": sky.ra.deg * u.deg,
+            "dec": sky.dec.deg * u.deg,
+            "x": x * u.arcsec,
+            "y": y * u.arcsec,
+            "length": (high - low + 1) * instrument.band_height - instrument.bar_overlap,
+            "width": widths[source] * u.arcsec,
+            "position_angle": np.degrees(position_angle_at(middles, along_slit)) * u.deg,
+        }
+    )
+    return table[np.argsort(table["first_band"], kind="stable")]
+
+
+def left_out_table(
+    catalog: Catalog, coords: SkyCoord, rows: np.ndarray, reasons: np.ndarray, lost_to: np.ndarray
+) -> QTable:
+    """Return `Mask.left_out`."""
+    why = {"reason": np.asarray(reasons, dtype=str), "lost_to": np.asarray(lost_to, dtype=str)}
+    return QTable(
+        identity_columns(catalog, coords, rows) | {"priority": catalog.priority[rows]} | why
+    )

@@ -1,0 +1,1 @@
+"""One pointing: its best targets, its alignment stars and its clearance."""

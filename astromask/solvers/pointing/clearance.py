@@ -1,0 +1,143 @@
+"""The room from a mask's sources to their limits, and the pointing that makes it greatest."""
+
+import math
+
+import numpy as np
+from scipy.optimize import linprog
+
+from ...projection import to_mask_frame
+from ..problem import Problem
+from ..search.sphere import as_axes, moved, nearest_allowed, position_angle, project, wrapped
+
+_PROBE = 1e-3
+_ROUNDS = 12
+_LEAST_GAIN = 1e-7
+# Once the tightest limits are balanced, x is usually still free: centre it too, though never by
+# turning. The cost of a step, in turn, x and y, also makes the answer unique.
+_SIDEWAYS_WORTH = 1e-4
+_COSTS_OF_MOVING = [2e-4, 1e-6, 1e-6]
+
+
+def sky_clearances(
+    problem: Problem, sources: np.ndarray, axes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return how far each neighbour of some sources is from blocking, and whose it is."""
+    field, counts = problem.field, sources["bystanders_stop"] - sources["blockers_start"]
+    owner = np.repeat(np.arange(len(sources)), counts)
+    blocker = np.arange(len(owner)) + (sources["bystanders_stop"] - counts.cumsum())[owner]
+    x, y = np.subtract(
+        to_mask_frame(axes, problem.blockers[blocker]),
+        to_mask_frame(axes, sources["direction"][owner]),
+    )
+    along, across = x * field.sin_tilt + y * field.cos_tilt, x * field.cos_tilt - y * field.sin_tilt
+    return np.hypot(abs(along) - field.throw, across) - field.sky_radius, owner
+
+
+def circle_clearances(
+    problem: Problem, sources: np.ndarray, x: np.ndarray, y: np.ndarray
+) -> np.ndarray:
+    """Return how far inside the field's circle each source's two points are; shape (2, n)."""
+    field, along = problem.field, np.array([sources["nod_low"], sources["nod_high"]])
+    return field.radius - np.hypot(x + along * field.sin_tilt, y + along * field.cos_tilt)
+
+
+def clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Return the distance to every limit of some placements; first the two x limits of each."""
+    field, sources, fits = (
+        problem.field,
+        problem.sources[chosen["source"]],
+        problem.fits[chosen["fit"]],
+    )
+    x, y = to_mask_frame(axes, sources["direction"])
+    height = y + field.half_height - chosen["band"] * field.pitch
+    return np.concatenate(
+        [
+            *(x - sources["x_min"], sources["x_max"] - x),
+            *(height - fits["low"], fits["high"] - height),
+            *(sources["y_max"] - y, sources["y_max"] + y),
+            sky_clearances(problem, sources, axes)[0],
+            *(circle_clearances(problem, sources, x, y) if field.radius < math.inf else ()),
+        ]
+    )
+
+
+def maximize_clearance(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Return the allowed pointing nearby at which the least room of some placements is greatest.
+
+    The limits are nearly linear in the pointing, so a few linear programmes find it. A step is
+    kept only if the exact room grows.
+    """
+    n_sideways = 2 * len(chosen)
+
+    def merit(axes: np.ndarray) -> float:
+        room = clearances(problem, chosen, axes)
+        return room.min() + _SIDEWAYS_WORTH * room[:n_sideways].min()
+
+    best, stride = merit(axes), problem.field.reach / 8
+    for _ in range(_ROUNDS):
+        step, promise = _best_step(problem, chosen, axes, stride)
+        if promise < best + _LEAST_GAIN:
+            break
+        trial = _stepped(problem, axes, step)
+        trial = np.array(nearest_allowed(as_axes(trial), problem.allowed, problem.field.reach))
+        keeps_the_rules = clearances(problem, chosen, trial).min() >= min(
+            clearances(problem, chosen, axes).min(), problem.design_margin
+        )
+        if keeps_the_rules and merit(trial) > best:
+            axes, best, stride = trial, merit(trial), stride * 2
+        else:
+            stride = min(stride, abs(step).max()) / 4
+    return axes
+
+
+def _stepped(problem: Problem, axes: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Move a pointing by (turn, x, y), with the turn in arcsec at the edge of the field."""
+    return np.array(moved(as_axes(axes), step[0] / problem.field.reach, step[1], step[2]))
+
+
+def _freedoms(problem: Problem, axes: np.ndarray, around: np.ndarray) -> np.ndarray:
+    """Return the distance to each limit on a pointing near ``around``."""
+    allowed, limits = problem.allowed, []
+    if len(allowed.angles):
+        offsets = np.abs(wrapped(allowed.angles[:, 0] - position_angle(as_axes(around))))
+        middle, half_width = allowed.angles[np.argmin(offsets - allowed.angles[:, 1])]
+        offset = wrapped(position_angle(as_axes(axes)) - middle)
+        if half_width < math.pi:
+            limits += [(half_width + side * offset) * problem.field.reach for side in (-1, 1)]
+    if allowed.radius < math.inf:
+        # The circle of centres, as the tangents of a polygon round it.
+        x, y = project(as_axes(around), tuple(axes[2]))
+        x0, y0 = project(as_axes(around), allowed.center)
+        normals = math.atan2(-y0, -x0) + np.linspace(0, math.tau, 64, endpoint=False)
+        limits += list(allowed.radius - (x - x0) * np.cos(normals) - (y - y0) * np.sin(normals))
+    return np.array(limits)
+
+
+def _best_step(
+    problem: Problem, chosen: np.ndarray, axes: np.ndarray, stride: float
+) -> tuple[np.ndarray, float]:
+    """Return the best step by the linearised limits, and the merit that they promise for it."""
+
+    def limits(step: np.ndarray) -> np.ndarray:
+        there = _stepped(problem, axes, step)
+        return np.concatenate([clearances(problem, chosen, there), _freedoms(problem, there, axes)])
+
+    here, n_rooms, n_sideways = (
+        limits(np.zeros(3)),
+        len(clearances(problem, chosen, axes)),
+        2 * len(chosen),
+    )
+    slopes = np.column_stack([limits(step) - limits(-step) for step in np.eye(3) * _PROBE])
+    slopes = (slopes / (2 * _PROBE)).round(7)
+    here[n_rooms:] = np.maximum(here[n_rooms:], 0)
+    # The variables are the step's forward and backward parts, the least room, and the least in x.
+    rows = np.concatenate([np.arange(len(here)), np.arange(n_sideways)])
+    place = np.arange(len(rows))
+    matrix = np.column_stack([-slopes[rows], slopes[rows], place < n_rooms, place >= len(here)])
+    costs = np.array(2 * _COSTS_OF_MOVING + [-1, -_SIDEWAYS_WORTH])
+    found = linprog(
+        costs / _SIDEWAYS_WORTH, matrix, here[rows], bounds=[(0, stride)] * 6 + [(None, None)] * 2
+    )
+    if not found.success:
+        return np.zeros(3), -math.inf
+    return found.x[:3] - found.x[3:6], -costs[6:] @ found.x[6:]

@@ -1,0 +1,133 @@
+"""The first phase of the paper's heuristic: an iterated local search over centre and angle."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from ...projection import to_mask_frame
+from ..monitor import Monitor
+from ..pointing.selection import Selector
+from ..problem import Problem, beats
+from .bounds import score_pointings
+from .compiled import kernel
+from .kernel_input import lay_out, new_scratch
+from .nodes import NODE
+from .sphere import as_axes, moved, position_angle, put_axes, turned, wrapped
+from .tiles import Tile, tiles
+
+# The paper's f, g, p and q. Its grid of angles spans half a turn, and this one a whole turn.
+_N_ANGLES, _GRID, _ANGLES_DRAWN, _CENTERS_DRAWN = 36, 1000, 10, 100
+_DIRECTIONS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
+_MULTIPLES = np.arange(1, 6)
+#: The search ends after this many perturbations in a row that find no better mask.
+PATIENCE = 100
+
+
+class _Point(NamedTuple):
+    axes: np.ndarray
+    score: float  # for a very large throw, only a bound on it
+
+
+@kernel
+def _move(boxes: np.ndarray) -> None:
+    """Shift each box's axes by its x and y, and then turn them about their new centre."""
+    for box in boxes:
+        put_axes(box.axes, turned(moved(as_axes(box.axes), 0.0, box.x, box.y), box.turn))
+
+
+class LocalSearch:
+    """Reports its masks to a monitor, and proves nothing."""
+
+    def __init__(self, problem: Problem, monitor: Monitor, seed: int) -> None:
+        self.problem, self.monitor = problem, monitor
+        self._random = np.random.default_rng(seed)
+        self._rules, self._selector = lay_out(problem), Selector(problem)
+        self._scratch = new_scratch(self._rules)
+        self._ceiling = problem.ceiling()
+        angles = problem.allowed.angles
+        turning = not len(angles) or angles[:, 1].any()
+        self._turns = np.radians(np.arange(_N_ANGLES) - _N_ANGLES // 2 if turning else [0])
+
+    def run(self, patience: int = PATIENCE) -> np.ndarray:
+        """Search, and return the best pointing, which may have no mask."""
+        point, tile = self._construct()
+        point = self._climb(point)
+        first, idle = point, 0
+        while idle < patience and self._go_on(idle / patience):
+            score = self.monitor.score
+            point = self._climb(self._perturb(point, tile))
+            idle = 0 if beats(self.monitor.score, score) else idle + 1
+        return first.axes if self.monitor.result.axes is None else self.monitor.result.axes
+
+    def _go_on(self, done: float) -> bool:
+        self.monitor.proved(self._ceiling, done / 2)
+        return self.monitor.seconds_left() > 0 and beats(self._ceiling, self.monitor.score)
+
+    def _best_of(self, axes: np.ndarray, turns: np.ndarray, shifts: np.ndarray) -> _Point:
+        """Score each shift of a pointing at each turn, all moved to the nearest allowed."""
+        boxes = np.zeros(len(turns) * len(shifts), NODE)
+        boxes["axes"], boxes["turn"] = axes, np.repeat(turns, len(shifts))
+        boxes["x"], boxes["y"] = np.tile(shifts.T, len(turns))
+        _move(boxes)
+        score_pointings(boxes, self._rules, self._scratch)
+        best = boxes[boxes["bound"].argmax()]
+        return _Point(best["axes"].copy(), float(best["bound"]))
+
+    def _construct(self) -> tuple[_Point, Tile]:
+        """Draw angles, and for each some vertices of a grid over the targets."""
+        random, allowed, found = self._random, self.problem.allowed, tiles(self.problem)
+        sizes = np.array([len(tile.sources) for tile in found])
+        grid = np.arange(2 * _N_ANGLES) * math.pi / _N_ANGLES
+        if len(allowed.angles):
+            middles, halves = allowed.angles.T
+            inside = (abs(np.vectorize(wrapped)(grid[:, None] - middles)) <= halves).any(axis=1)
+            grid = np.concatenate([grid[inside], middles])
+        points = []
+        for angle in random.choice(grid, _ANGLES_DRAWN, replace=len(grid) < _ANGLES_DRAWN):
+            # Only a catalogue over two degrees wide, or in separate groups, has several tiles.
+            tile = found[random.choice(len(found), p=sizes / sizes.sum())]
+            places = np.column_stack([tile.x, tile.y]).clip(-tile.radius, tile.radius)
+            shares = random.integers(1, _GRID + 1, (_CENTERS_DRAWN, 2)) / (_GRID + 1)
+            centers = places.min(axis=0) + shares * np.ptp(places, axis=0)
+            points.append((self._best_of(tile.axes, np.array([angle]), centers), tile))
+            if points[-1][0].score and time.monotonic() > self.monitor.deadline:
+                break
+        return max(points, key=lambda pair: pair[0].score)
+
+    def _climb(self, point: _Point) -> _Point:
+        """Move to the best neighbour, for as long as that is better."""
+        while True:
+            chosen = self._selector.select(point.axes, self.problem.design_margin)
+            if chosen is not None:
+                self.monitor.found(point.axes, self.problem.score_of(chosen))
+            if self.monitor.seconds_left() <= 0:
+                return point
+            moves = _DIRECTIONS * self._free_runs(chosen)[:, None]
+            shifts = np.vstack([(0, 0), *(multiple * moves for multiple in _MULTIPLES)])
+            best = self._best_of(point.axes, self._turns, shifts)
+            if not beats(best.score, point.score):
+                return point
+            point = best
+
+    def _free_runs(self, chosen: np.ndarray | None) -> np.ndarray:
+        """Return how far the centre can move in each direction, and lose no chosen source."""
+        if chosen is None or not len(chosen):
+            return np.full(len(_DIRECTIONS), self.problem.field.pitch / len(_MULTIPLES))
+        back = -np.array([chosen["x_low"].max(), chosen["y_low"].max()])
+        ahead = np.array([chosen["x_high"].min(), chosen["y_high"].min()])
+        runs = np.select([_DIRECTIONS < 0, _DIRECTIONS > 0], [back, ahead], np.inf).min(axis=1)
+        # Just short of the limit, so that float noise decides nothing.
+        return 0.999 * runs
+
+    def _perturb(self, point: _Point, tile: Tile) -> _Point:
+        """Change some of three things: turn by a right angle; mirror x or y about the centroid."""
+        changes = self._random.integers(1, 8)
+        turn, mirror_x, mirror_y = (changes >> bit & 1 for bit in range(3))
+        center = np.array(to_mask_frame(tile.axes, point.axes[2]))
+        mirrored = 2 * np.array([tile.x.mean(), tile.y.mean()]) - center
+        center = np.where([mirror_x, mirror_y], mirrored, center)
+        there = moved(as_axes(tile.axes), 0.0, *center)
+        angle = position_angle(as_axes(point.axes)) + turn * math.pi / 2 - position_angle(there)
+        return self._best_of(np.array(there), np.array([angle]), np.zeros((1, 2)))

@@ -1,0 +1,210 @@
+"""A problem laid out for the kernels, and the scratch space in which they work."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...projection import ARCSEC_PER_RADIAN
+from ..patterns import Patterns, halve_gapped_fits, is_one_run
+from ..problem import NOTHING, STAR, Allowed, Field, Problem
+from . import simd
+from .packing import Automaton, automaton
+
+#: The most positions of the mask up a column of sky that one box may hold.
+MAX_STARTS = 128
+
+#: A fit seldom spans more rows of offers than this.
+ROWS_AT_ONCE = 3
+
+#: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
+NARROW_GAP = 1 / 16
+
+#: A source near a box.
+SPOT = np.dtype(
+    [
+        ("x", "f8"),  # from the box's pivot, after its middle turn
+        ("y", "f8"),
+        ("source", "u4"),
+        ("shaded", "?"),  # whether a neighbour may fall on an off-source point
+    ],
+    align=True,
+)
+
+
+class SkyIndex(NamedTuple):
+    """The sources, sorted by row and then along the row of one flat view of the sphere.
+
+    The view shrinks distances, so it finds every source near a point anywhere on the sky.
+    """
+
+    across: tuple[float, float, float]
+    up: tuple[float, float, float]
+    row_height: float
+    keys: np.ndarray  # 4 * row + place in the row
+    order: np.ndarray  # where each came from in the problem
+    directions: np.ndarray
+
+
+class KernelInput(NamedTuple):
+    """What the kernels read."""
+
+    field: Field
+    allowed: Allowed
+    sources: np.ndarray  # in the order of the sky index, so that neighbours are near in memory
+    fits: np.ndarray
+    gaps: np.ndarray  # of each fit; see `_gaps`
+    narrow_gaps: bool
+    blockers: np.ndarray
+    sky: SkyIndex
+    weights: np.ndarray  # of each source in the packing; see `_packing_weights`
+    duties: np.ndarray  # the same for a packing of just the sources that a mask must have
+    bonuses: float  # the weight that a valid mask has beyond its score, from required targets
+    prices: float  # and from stars
+    n_required: int
+    n_stars: int
+    one_mask: Automaton  # exact
+    column: Automaton  # for many masks at once, which cannot count each one's stars
+    starless: Automaton  # the same, but with no star taking a band
+    dead_offers: np.ndarray  # rows of (first band, pattern) that would take a dead band
+    stretches: np.ndarray  # rows of (start, stop) of bands, which no pattern straddles
+    x_scale: float  # half the width of the field, or less if most sources have narrow limits
+    proof_margin: float
+    design_margin: float
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    spots: np.ndarray
+    offers: np.ndarray
+    totals: np.ndarray
+    bounds: np.ndarray
+
+
+def packing_patterns(problem: Problem) -> tuple[int, ...]:
+    """Return the patterns, with no bits for those that nothing packs."""
+    used = set(problem.fits["pattern"].tolist()) - {STAR}
+    if problem.n_star_bands:
+        used.add(STAR)
+    return tuple(bits * (number in used) for number, bits in enumerate(problem.patterns))
+
+
+def exact_automaton(problem: Problem) -> Automaton | None:
+    """Return the automaton for one mask, or None if the throw is too large for one."""
+    return automaton(packing_patterns(problem), problem.n_star_bands)
+
+
+def _packing_weights(problem: Problem) -> tuple[np.ndarray, float, float]:
+    """Return each source's weight, and the sums of the bonuses and the prices of a valid mask.
+
+    A required target gets a bonus above all that it can displace. A star that takes a band gets
+    a price. Any price keeps a bound true; one near the worth of a band keeps it tight where stars
+    are not counted.
+    """
+    sources, priority = problem.sources, problem.sources["priority"]
+    n_required, n_priced = sources["required"].sum(), problem.n_star_bands
+    bonus = (1 + max(bits.bit_count() for bits in problem.patterns)) * priority.max()
+    if n_required or n_priced:
+        # Taking these off again would leave round-off that swamps small priorities. So round all
+        # up, which keeps bounds true, to a step at which the longest column adds up exactly.
+        most = n_required * bonus + (problem.field.n_bands + MAX_STARTS) * priority.max()
+        unit = np.spacing(2 * most)
+        priority, bonus = np.ceil(priority / unit) * unit, np.ceil(bonus / unit) * unit
+    targets = np.sort(priority[~sources["star"]])
+    price = targets[len(targets) // 4] * bool(n_priced)
+    weights = priority + bonus * sources["required"] + price * sources["star"]
+    return weights, float(bonus * n_required), float(price * n_priced)
+
+
+def without_gaps(problem: Problem) -> Problem:
+    """Return a relaxation that can be packed however large the throw."""
+    patterns = Patterns(problem.patterns)
+    fits, moved_to = halve_gapped_fits(problem.fits, patterns, problem.field.pitch)
+    sources = problem.sources.copy()
+    for end in ("fits_start", "fits_stop"):
+        sources[end] = moved_to[sources[end]]
+    return problem.replace(sources=sources, fits=fits, patterns=tuple(patterns.bits))
+
+
+def lay_out(problem: Problem) -> KernelInput:
+    """Lay a problem out for the kernels; relaxed, if its throw is too large to pack exactly."""
+    sky = _sky_index(problem.sources["direction"], problem.field.reach)
+    problem = problem.replace(sources=problem.sources.take(sky.order))
+    if exact_automaton(problem) is None:
+        problem = without_gaps(problem)
+    patterns, sources = packing_patterns(problem), problem.sources
+    one_mask, column = exact_automaton(problem), automaton(patterns, None)
+    starless = automaton(patterns, 0)
+    assert one_mask is not None and column is not None and starless is not None
+    weights, bonuses, prices = _packing_weights(problem)
+    gaps, x_ranges = _gaps(problem), sources["x_max"] - sources["x_min"]
+    splits = problem.dead & all(map(is_one_run, patterns))
+    return KernelInput(
+        field=problem.field,
+        allowed=problem.allowed,
+        sources=sources,
+        fits=problem.fits,
+        gaps=gaps,
+        narrow_gaps=bool(gaps.min() < NARROW_GAP * problem.field.pitch),
+        blockers=problem.blockers,
+        sky=sky,
+        weights=weights,
+        duties=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
+        bonuses=bonuses,
+        prices=prices,
+        n_required=int(sources["required"].sum()),
+        n_stars=problem.n_stars,
+        one_mask=one_mask,
+        column=column,
+        starless=starless,
+        dead_offers=np.argwhere(takes_dead_band(problem)).copy(),
+        stretches=np.flatnonzero(np.diff(splits, prepend=True, append=True)).reshape(-1, 2),
+        x_scale=min(problem.field.half_width, 2 * float(np.median(x_ranges))),
+        proof_margin=problem.proof_margin,
+        design_margin=problem.design_margin,
+    )
+
+
+def takes_dead_band(problem: Problem) -> np.ndarray:
+    """Say for each first band and pattern whether it takes a dead band."""
+    dead = sum(1 << int(band) for band in np.flatnonzero(problem.dead))
+    bands = range(problem.field.n_bands)
+    return np.array([[bool(dead >> band & bits) for bits in problem.patterns] for band in bands])
+
+
+def _gaps(problem: Problem) -> np.ndarray:
+    """Return how far a source moves from leaving a fit to entering it again one band higher.
+
+    It is infinite where those two placements share a band, and so can never both be packed.
+    """
+    apart = np.array([not bits & bits >> 1 for bits in problem.patterns])[problem.fits["pattern"]]
+    return np.where(apart, problem.field.pitch - problem.fits["high"] + problem.fits["low"], np.inf)
+
+
+def _sky_index(directions: np.ndarray, reach: float) -> SkyIndex:
+    # Face the way in which the sources lie, so that they spread out in the view.
+    across, up, _ = np.linalg.eigh(directions.T @ directions)[1].T
+    row_height = reach / ARCSEC_PER_RADIAN / 2
+    keys = 4 * np.floor(directions @ up / row_height) + directions @ across
+    order = np.argsort(keys)
+    return SkyIndex(
+        tuple(across.tolist()),
+        tuple(up.tolist()),
+        row_height,
+        keys[order],
+        order,
+        directions[order],
+    )
+
+
+def new_scratch(rules: KernelInput) -> Scratch:
+    """Allocate working memory."""
+    n_rows = rules.field.n_bands + MAX_STARTS + ROWS_AT_ONCE
+    offers = simd.grid(n_rows, max(rules.fits["pattern"].max(), STAR, *rules.dead_offers[:, 1]) + 1)
+    offers[:, NOTHING] = 0
+    return Scratch(
+        spots=np.empty(len(rules.sources), SPOT),
+        offers=offers,
+        totals=simd.grid(n_rows + 1, max(len(rules.one_mask.stops), len(rules.column.stops))),
+        bounds=simd.grid(MAX_STARTS, 1),
+    )

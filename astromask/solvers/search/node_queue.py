@@ -1,0 +1,52 @@
+"""Boxes that wait to be refined, roughly best bound first."""
+
+import heapq
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..problem import beats
+from .nodes import NODE
+
+NO_NODES = np.empty(0, NODE)
+
+
+def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """Concatenate arrays of boxes; as raw bytes, since numpy is slow to compare their fields."""
+    return np.concatenate([part.view(np.uint8) for part in (NO_NODES, *parts)]).view(NODE)
+
+
+class NodeQueue:
+    """A heap of sorted chunks of boxes. The best boxes are in the smallest chunks."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, np.ndarray]] = []
+        self._arrivals = itertools.count()
+        self.size = 0
+
+    @property
+    def bound(self) -> float:
+        """The greatest bound of any box."""
+        return -self._heap[0][0] if self._heap else 0.0
+
+    def push(self, boxes: np.ndarray) -> None:
+        """Add boxes."""
+        boxes = boxes.take(np.argsort(-boxes["bound"], kind="stable"))
+        self.size += len(boxes)
+        start, length = 0, 8
+        while start < len(boxes):
+            chunk = boxes[start : start + length]
+            heapq.heappush(self._heap, (-chunk["bound"][0], next(self._arrivals), chunk))
+            start, length = start + length, 2 * length
+
+    def pop(self, count: int, score: float) -> np.ndarray:
+        """Take about ``count`` boxes, the best in front. Forget all once none can beat a score."""
+        chunks = []
+        while count > 0 and beats(self.bound, score):
+            chunk = heapq.heappop(self._heap)[2]
+            chunks.append(chunk[: np.count_nonzero(beats(chunk["bound"], score))])
+            self.size, count = self.size - len(chunk), count - len(chunks[-1])
+        if not beats(self.bound, score):
+            self._heap, self.size = [], 0
+        return joined(chunks)

@@ -1,0 +1,146 @@
+"""Moving a mask over the sphere, on tuples, so that kernels can do it without allocating."""
+
+import math
+
+import numpy as np
+
+from ...projection import ARCSEC_PER_RADIAN
+from ..problem import Allowed, Field
+from .compiled import step
+
+Vector = tuple[float, float, float]
+#: The mask's +x, its +y and its centre, as in `astromask.projection`.
+Axes = tuple[Vector, Vector, Vector]
+
+
+@step
+def vector(array: np.ndarray) -> Vector:
+    """Return three numbers as a tuple."""
+    return array[0], array[1], array[2]
+
+
+@step
+def as_axes(array: np.ndarray) -> Axes:
+    """Return a 3 x 3 array as tuples."""
+    return vector(array[0]), vector(array[1]), vector(array[2])
+
+
+@step
+def put_axes(array: np.ndarray, axes: Axes) -> None:
+    """Write axes into a 3 x 3 array."""
+    for row in range(3):
+        array[row, 0], array[row, 1], array[row, 2] = axes[row]
+
+
+@step
+def dot(a: Vector, b: Vector) -> float:
+    """Return the scalar product."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@step
+def _mix(p: float, a: Vector, q: float, b: Vector) -> Vector:
+    return p * a[0] + q * b[0], p * a[1] + q * b[1], p * a[2] + q * b[2]
+
+
+@step
+def project(axes: Axes, direction: Vector) -> tuple[float, float]:
+    """Return the x and y of a direction on the near side of the sky."""
+    scale = ARCSEC_PER_RADIAN / dot(direction, axes[2])
+    return dot(direction, axes[0]) * scale, dot(direction, axes[1]) * scale
+
+
+@step
+def turned(axes: Axes, turn: float) -> Axes:
+    """Return the axes with their position angle raised by ``turn``."""
+    cos, sin = math.cos(turn), math.sin(turn)
+    return _mix(cos, axes[0], -sin, axes[1]), _mix(sin, axes[0], cos, axes[1]), axes[2]
+
+
+@step
+def moved(axes: Axes, turn: float, x: float, y: float) -> Axes:
+    """Turn the axes, then slide them along a great circle until their centre is at (x, y)."""
+    x_axis, y_axis, start = turned(axes, turn)
+    length = math.sqrt(x * x + y * y + ARCSEC_PER_RADIAN**2)
+    x, y, z = x / length, y / length, ARCSEC_PER_RADIAN / length
+    end = _mix(1.0, _mix(x, x_axis, y, y_axis), z, start)
+    both = _mix(1.0, start, 1.0, end)
+    return _mix(1.0, x_axis, -x / (1 + z), both), _mix(1.0, y_axis, -y / (1 + z), both), end
+
+
+@step
+def warp(field: Field, shift: float) -> float:
+    """Bound how far a flat shift of the centre misplaces a source, compared with `moved`.
+
+    A shift c along x takes (x, y) to (x - c, y sqrt(1 + c c)) / (1 + x c), in radians. So a point
+    r from the new centre is off by at most r c (r + 1.5 c), and 1% covers the higher orders.
+    """
+    reach = field.reach + field.throw + field.sky_radius
+    return 1.01 * reach * shift * (reach + 1.5 * shift) / ARCSEC_PER_RADIAN**2
+
+
+@step
+def position_angle(axes: Axes) -> float:
+    """Return the angle of +y from north through east."""
+    east = -axes[2][1], axes[2][0], 0.0
+    return math.atan2(dot(axes[1], east), dot(axes[0], east))
+
+
+@step
+def pole_distance(axes: Axes) -> float:
+    """Return the angle from the centre to the nearer pole."""
+    return math.atan2(math.sqrt(axes[2][0] ** 2 + axes[2][1] ** 2), abs(axes[2][2]))
+
+
+@step
+def wrapped(angle: float) -> float:
+    """Return the same angle between -pi and pi."""
+    return (angle + math.pi) % math.tau - math.pi
+
+
+@step
+def _about_pole(a: Vector, angle: float) -> Vector:
+    cos, sin = math.cos(angle), math.sin(angle)
+    return a[0] * cos - a[1] * sin, a[0] * sin + a[1] * cos, a[2]
+
+
+@step
+def _into_circle(axes: Axes, allowed: Allowed) -> Axes:
+    x, y = project(axes, allowed.center)
+    distance = math.sqrt(x * x + y * y)
+    if distance < allowed.radius:
+        return axes
+    # Sliding along the great circle to the centre: angles add, not their tangents.
+    outer, inner = distance / ARCSEC_PER_RADIAN, allowed.radius / ARCSEC_PER_RADIAN
+    share = (outer - inner) / (1 + outer * inner) / outer if outer else 0.0
+    x_axis, y_axis, center = moved(axes, 0.0, x * share, y * share)
+    # At a pole, float noise in a fixed centre would change its RA, and so north.
+    return x_axis, y_axis, center if allowed.radius else allowed.center
+
+
+@step
+def _turn_to_allowed(axes: Axes, angles: np.ndarray) -> float:
+    angle, least = position_angle(axes), math.inf
+    for index in range(len(angles)):
+        offset, half_width = wrapped(angles[index, 0] - angle), angles[index, 1]
+        turn = offset - max(-half_width, min(offset, half_width))
+        if abs(turn) < abs(least):
+            least = turn
+    return least
+
+
+@step
+def nearest_allowed(axes: Axes, allowed: Allowed, reach: float) -> Axes:
+    """Return an allowed pointing that moves the sources of this one little, or not at all."""
+    near_pole = pole_distance(axes) * ARCSEC_PER_RADIAN < reach
+    if len(allowed.angles) and near_pole and allowed.radius > 0:
+        # So near a pole, walking round it changes north with less upheaval than turning does.
+        turn = _turn_to_allowed(axes, allowed.angles)
+        x, y, z = turned(axes, turn)
+        back = math.copysign(1.0, z[2]) * turn
+        axes = _about_pole(x, back), _about_pole(y, back), _about_pole(z, back)
+    if allowed.radius < math.inf:
+        axes = _into_circle(axes, allowed)
+    if len(allowed.angles):
+        axes = turned(axes, _turn_to_allowed(axes, allowed.angles))
+    return axes

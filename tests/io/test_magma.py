@@ -1,0 +1,185 @@
+import dataclasses
+import math
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import astropy.units as u
+import numpy as np
+import pytest
+
+from astromask import MOSFIRE, Catalog, InputError, Mask, check_mask, select_targets
+from astromask.mask.tables import slit_table
+from tests.io_examples import example, sky
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "mask.xml"
+
+
+def bars(path):
+    """Return the readings in mm for each kind of row, row number and target."""
+    return {
+        (row.tag, row.get("slitNumber") or row.get("mechSlitNumber"), row.get("target")): [
+            float(row.get(f"{side}BarPositionMM")) for side in ("right", "left")
+        ]
+        for row in ElementTree.parse(path).iter()
+        if "leftBarNumber" in row.attrib
+    }
+
+
+def as_magma_wrote_it(path):
+    example()[0].write(path, overwrite=True)
+    return re.sub(r' astromask\w+="[^"]*"', "", path.read_text())
+
+
+@pytest.mark.parametrize("takes_bands", [False, True])
+def test_a_mask_comes_back_valid(path, takes_bands):
+    mask, catalog = example(MOSFIRE.replace(alignment_takes_bands=takes_bands), pa=345)
+    mask.write(path)
+    back = Mask.read(path)
+    assert check_mask(back, catalog).problems == ()
+    assert (back.score, back.bound, back.instrument) == (mask.score, math.inf, mask.instrument)
+    for column in ("name", "row", "nod", "mag"):
+        np.testing.assert_array_equal(back.targets[column], mask.targets[column])
+    assert list(back.bands["state"]) == list(mask.bands["state"])
+
+
+def test_two_targets_still_define_every_bar(path):
+    example(targets=2)[0].write(path)
+    rows = {key: mm for key, mm in bars(path).items() if key[0] == "mechanicalSlit"}
+    assert [number for _, number, _ in rows] == [str(number) for number in range(1, 47)]
+    assert all(4 <= right <= left <= 270.4 for right, left in rows.values())
+    assert [mm for key, mm in rows.items() if key[2] == "none"] == [[137.4, 137.4]] * 43
+
+
+def test_bars_beyond_their_travel_are_refused(path):
+    mask, _ = example(MOSFIRE.replace(bar_travel=[85, 270] * u.mm))
+    with pytest.raises(InputError, match=r"Row 36 \(star_a\) needs bars at 77.9.*travel"):
+        mask.write(path)
+    assert not path.exists()
+
+
+@pytest.mark.parametrize(
+    ("center", "text"),
+    [
+        ((360 - 1e-11, 11 - 1e-11), "00 00 00.000000 11 00 00.000000"),
+        ((15 - 1e-11, -0.5), "01 00 00.000000 -00 30 00.000000"),
+        ((0, -1e-12), "00 00 00.000000 00 00 00.000000"),
+    ],
+)
+def test_seconds_never_round_to_60(tmp_path, path, center, text):
+    mask, _ = example(center=center)
+    mask.write(tmp_path / "a_StarList.txt")
+    line = f"example         {text} 2000.00 rotdest=30.000000 rotmode=PA\n"
+    assert (tmp_path / "a_StarList.txt").read_text() == line
+    mask.write(path)
+    assert Mask.read(path).center.separation(mask.center).arcsec < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        (["a", "a", "a", "a_2", "none", "a_3"], ["a", "a_4", "a_5", "a_2", "none_2"]),
+        (["a_b", "b", "a b", "é", "B", "e"], ["a_b_2", "b", "a_b", "B_2", "e_2"]),
+    ],
+)
+def test_no_two_sources_share_a_name(path, names, labels):
+    mask, catalog = example(names=names)
+    mask.write(path)
+    listed = (e for e in ElementTree.parse(path).iter() if "targetMag" in e.attrib)
+    assert sorted(element.get("target") for element in listed) == sorted(labels)
+    assert check_mask(Mask.read(path), catalog).problems == ()
+
+
+def test_a_target_with_two_slits_stays_one_target(path):
+    mask, _ = example()
+    held = {0: [4], 1: [20], 2: [40, 43]}
+    slits = slit_table(mask.targets, np.full(3, 0.7), MOSFIRE, mask._axes, held)
+    dataclasses.replace(mask, slits=slits).write(path)
+    back = Mask.read(path)
+    assert (list(back.slits["row"]), back.score) == ([2, 2, 1, 0], mask.score)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_magmas_settings_become_the_instrument(path, encoding):
+    text = as_magma_wrote_it(path)
+    for name, value in {"xrange": 4, "xcenter": 2, "ditherSpace": 1.5}.items():
+        text = re.sub(f' {name}="[^"]*"', f' {name}="{value}"', text)
+    path.write_text(text, encoding=encoding)
+    instrument = Mask.read(path).instrument
+    assert instrument.throw == 3 * u.arcsec
+    assert instrument._x_range == pytest.approx((0, 183.4944))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "message"),
+    [
+        ("</slitConfiguration>", "", "not valid XML"),
+        ("UTF-8", "klingon", "not valid XML"),
+        ("slitConfiguration", "VOTABLE", "not a MAGMA mask"),
+        ("<slitConf", '<!DOCTYPE a [<!ENTITY b "c">]><slitConf', "DOCTYPE"),
+        ("<maskDescription.*", "", "needs one <maskDescription>"),
+        ('maskPA="30.0', 'maskPA="30,0', "maskPA must be a number"),
+        ('centerDecM="00"', 'centerDecM="75"', "center position is out of range"),
+        ('<mechanicalSlit slitNumber="9".*', "", "each of the 46 rows"),
+        ('mechSlitNumber="13"', 'mechSlitNumber="47"', "has no row 47"),
+        ('(mechSlitNumber="13".*?MM=")1', r"\g<1>2", "<alignSlit> 13: the bars in mm"),
+        ('<scienceSlit slitNumber="2".*', "", "open for 'second'"),
+        ('(slitNumber="5" left.*?) leftBarP.*?Arcsec="', r'\1 centerPositionArcsec="1', "straight"),
+        ('targetPriority="20', 'targetPriority="-20', "<scienceSlit> 2: a negative"),
+        (' targetRaS="[^"]*"', "", "<scienceSlit> 1: targetRaS is missing"),
+        ('ditherSpace="2', 'ditherSpace="-2', "throw must be at least 0"),
+    ],
+)
+def test_a_wrong_file_is_refused(path, pattern, replacement, message):
+    path.write_text(re.sub(pattern, replacement, as_magma_wrote_it(path)))
+    with pytest.raises(InputError, match=rf"mask\.xml: .*{message}"):
+        Mask.read(path)
+
+
+def test_a_file_of_version_1_is_still_read():
+    folder = Path(__file__).parents[1] / "data"
+    xml, fits = Mask.read(folder / "mask_v1.xml"), Mask.read(folder / "mask_v1.fits")
+    assert (xml.instrument, list(xml.targets["name"])) == (
+        fits.instrument,
+        ["γ ", "second", "first"],
+    )
+    assert sky(xml.slits).separation(sky(fits.slits)).arcsec.max() < 2e-5
+
+
+@pytest.mark.parametrize(
+    ("name", "score", "stars", "throw", "scale"),
+    [("default0", 5576, 5, 5, 1.38028), ("q1700_pa_0", 7800, 2, 4, 1.37896)],
+)
+def test_kecks_files_keep_their_bars(data, path, name, score, stars, throw, scale):
+    original = data / "magma" / f"{name}.xml"
+    mask = Mask.read(original)
+    assert (mask.name, mask.score, len(mask.stars), mask.optimal) == (name, score, stars, False)
+    assert (mask.instrument.throw.value, mask.instrument.bar_scale.value) == (throw, scale)
+    mask.write(path)
+    assert bars(path) == {key: pytest.approx(mm, abs=0.002) for key, mm in bars(original).items()}
+
+
+def test_every_element_and_attribute_of_kecks_file_is_written(data, path):
+    def layout(file):
+        pairs = {(e.tag, name) for e in ElementTree.parse(file).iter() for name in ["", *e.attrib]}
+        return {(tag, name.replace("unused", "excess")) for tag, name in pairs}
+
+    path.write_text(as_magma_wrote_it(path))
+    assert layout(path) == layout(data / "magma" / "default0.xml")
+
+
+def test_kecks_mask_passes_the_check_and_is_matched_at_its_pointing(data, path):
+    original = data / "magma" / "default0.xml"
+    keck, catalog = Mask.read(original), Catalog.read(data / "magma" / "q0207.coords")
+    assert check_mask(keck, catalog).problems == ()
+    mask = select_targets(catalog, MOSFIRE, keck.center, keck.position_angle)
+    assert mask.score == 5576
+    mask.write(path)
+    ours, theirs = bars(path), bars(original)
+    shared = ours.keys() & theirs.keys()
+    assert {key[2] for key in shared} >= set(mask.targets["name"]) & set(keck.targets["name"])
+    assert len(shared) > 30
+    assert max(np.abs(np.subtract(ours[key], theirs[key])).max() for key in shared) < 0.01

@@ -1,0 +1,162 @@
+"""The best targets at one pointing, against a brute force that is written from the rules."""
+
+import itertools
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.coordinates import SkyCoord
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from astromask import EMIR, MOSFIRE, Catalog, select_targets
+from tests.placing import CENTER, bands_by_name, placed, reasons
+from tests.random_designs import checked, instrument_of, random_design
+
+
+def offsets(center, angle, coords):
+    radius = np.tan(center.separation(coords)).value * 206264.80624709636
+    direction = (center.position_angle(coords) - angle).radian
+    return radius * np.sin(direction), radius * np.cos(direction)
+
+
+def needed_bands(catalog, instrument, x, y, row, margin):
+    """Return the bands that a source needs, from 0 at the bottom; None if it is unobservable."""
+    names = "band_height width lower_zone upper_zone throw isolation alignment_margin"
+    pitch, width, lower, upper, throw, isolation, inset = (
+        getattr(instrument, name).value for name in names.split()
+    )
+    star, half = catalog.alignment[row], instrument.n_bands * pitch / 2
+    nods = catalog.nod[row] and not star
+    slit = np.exp(1j * (np.pi / 2 - instrument.slit_tilt.to_value(u.rad)))
+    here, others = x[row] + 1j * y[row], np.delete(x + 1j * y, row)
+    points = here + slit * throw * nods * (np.array([0, 1]) - instrument.symmetric_nod / 2)
+    watched = here + slit * throw * nods * np.array([-1, 0, 1])
+    clearances = [width / 2 - star * inset - abs(points.real), [half - star * inset - abs(y[row])]]
+    if not star:
+        clearances.append(np.nan_to_num((catalog.x_limits[:, row].value - x[row]) * [-1, 1], nan=9))
+    if instrument.field_radius is not None:
+        clearances.append(instrument.field_radius.value - abs(points))
+    if isolation:
+        clearances.append(abs(watched[:, None] - others).ravel() - isolation)
+    if star and instrument.alignment_zone is not None:
+        lower = upper = instrument.alignment_zone.value
+
+    def run(low, high):
+        first, last = (
+            (low - lower - margin + half) // pitch,
+            (high + upper + margin + half) // pitch,
+        )
+        return set(range(int(first), int(last) + 1))
+
+    reach = 0 if star else np.nan_to_num(catalog.length[row].value) / 2 * slit.imag
+    bands = set.union(*(run(point - reach, point + reach) for point in points.imag))
+    if instrument.continuous_slits:
+        bands = set(range(min(bands), max(bands) + 1))
+    live = set(range(instrument.n_bands)) - {band - 1 for band in instrument.dead_bands}
+    central = nods or len(run(y[row], y[row])) == 1
+    return (
+        bands if central and bands <= live and np.concatenate(clearances).min() >= margin else None
+    )
+
+
+def brute_force(catalog, instrument, center, angle, margin):
+    x, y = offsets(center, angle, catalog.coords)
+    needs = {row: needed_bands(catalog, instrument, x, y, row, margin) for row in range(len(x))}
+    usable = [row for row, bands in needs.items() if bands]
+    stars = [row for row in usable if catalog.alignment[row]]
+    targets = [row for row in usable if not catalog.alignment[row]]
+
+    def apart(rows):
+        return all(needs[a].isdisjoint(needs[b]) for a, b in itertools.combinations(rows, 2))
+
+    def allowed(rows):
+        star_sets = itertools.combinations(stars, instrument.alignment_stars)
+        beside = rows if instrument.alignment_takes_bands else ()
+        has_required = set(np.flatnonzero(catalog.required)) <= set(rows)
+        return has_required and apart(rows) and any(apart(beside + s) for s in star_sets)
+
+    sizes = range(1, instrument.n_bands + 1)
+    subsets = (rows for size in sizes for rows in itertools.combinations(targets, size))
+    return max((catalog.priority[list(rows)].sum() for rows in filter(allowed, subsets)), default=0)
+
+
+@settings(max_examples=250)
+@given(st.integers(0, 10**6))
+def test_the_dynamic_programme_equals_brute_force(seed):
+    catalog, instrument, angle, options = random_design(seed, n_targets=24)
+    center = catalog.coords[0].directional_offset_by(seed * u.rad, 4 * u.arcsec)
+    margin = options["margin"]
+    mask = checked(select_targets, catalog, instrument, center, angle, margin=margin)
+    expected = brute_force(catalog, instrument, center, angle, margin.value)
+    assert (mask.score if mask else 0) == pytest.approx(expected, rel=1e-12, abs=0)
+    if mask:
+        assert mask.optimal
+        assert len(mask.targets) + len(mask.left_out) == (~catalog.alignment).sum()
+
+
+# The paper's figure of bands and zones, at a tenth of its drawing units.
+FIGURE = instrument_of(
+    3,
+    band_height=10 * u.arcsec,
+    width=45 * u.arcsec,
+    lower_zone=2 * u.arcsec,
+    upper_zone=2 * u.arcsec,
+    throw=0 * u.arcsec,
+)
+OBJECTS = {"1": -1, "2": -4, "3": -6, "4": -12, "5": -14, "6": 4, "7": 14}
+
+
+def seven_objects(priority, nod=True):
+    return placed(
+        np.arange(-15, 20, 5), list(OBJECTS.values()), priority, name=list(OBJECTS), nod=nod
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "bands"), [("1", [2]), ("2", [1, 2]), ("3", [1, 2]), ("4", [1]), ("6", [2, 3])]
+)
+def test_each_of_the_papers_seven_objects_needs_the_bands_that_it_says(name, bands):
+    catalog = seven_objects([100 if each == name else 1 for each in OBJECTS])
+    mask = select_targets(catalog, FIGURE, CENTER, 0 * u.deg)
+    assert bands_by_name(mask)[name] == bands
+    assert reasons(mask)["5"] == reasons(mask)["7"] == "in an edge zone"
+    assert len({"1", "2", "3", "6"} & set(mask.targets["name"])) == 1
+
+
+def test_a_bright_target_must_lie_in_a_central_zone():
+    mask = select_targets(seven_objects(1, nod=False), FIGURE, CENTER, 0 * u.deg)
+    assert bands_by_name(mask) == {"4": [1], "1": [2]}
+
+
+@pytest.mark.parametrize("angle", [0, 77, 200] * u.deg)
+def test_limits_are_inclusive(angle):
+    limits = [[-22.5, -9, -5], [22.5, 3, 22.5]] * u.arcsec
+    catalog = placed([22.5, 3, -5], [-13, 3, 7], angle=angle, nod=False, x_limits=limits)
+    mask = checked(select_targets, catalog, FIGURE, CENTER, angle)
+    assert mask.score == 3
+    assert mask.clearance < 1e-6 * u.arcsec
+
+
+def test_another_target_may_use_the_band_between_two_nod_positions():
+    catalog = placed([0, 9], [-10, 0], name=["faint", "bright"], nod=[True, False])
+    mask = checked(select_targets, catalog, FIGURE.replace(throw=20 * u.arcsec), CENTER, 0 * u.deg)
+    assert bands_by_name(mask) == {"faint": [1, 3], "bright": [2]}
+
+
+@pytest.mark.parametrize(
+    ("file", "instrument", "pointing", "score"),
+    [
+        ("fields/gc3220.csv", EMIR, (266.1232384, -28.5417237, 92.9414), 1877),
+        ("fields/gc8017.csv", EMIR, (266.2052293, -28.4150530, 356.4838), 2039),
+        ("fields/gc3220.csv", EMIR, (266.1431484, -28.5538945, 0), 1649),
+        ("fields/gc8017.csv", EMIR, (266.2040087, -28.4395265, 0), 1769),
+        ("magma/q0207.coords", MOSFIRE, (32.4666055, -0.0997302, 233.9604), 7437),
+        ("magma/q1700.coords", MOSFIRE, (255.2608529, 64.1941799, 1.3662), 7300),
+    ],
+)
+def test_reference_pointings_of_real_fields(data, file, instrument, pointing, score):
+    ra, dec, angle = pointing * u.deg
+    catalog = Catalog.read(data / file)
+    mask = checked(select_targets, catalog, instrument, SkyCoord(ra, dec), angle, alignment_stars=0)
+    assert mask.score == score
