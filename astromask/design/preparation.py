@@ -47,7 +47,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     sources["direction"] = directions[rows]
     widest_margin = options.margin + options.tolerance
     near = surroundings(catalog, directions, rows, instrument, options.obstime, widest_margin)
-    for step, end in enumerate(("blockers_start", "blockers_stop", "bystanders_stop")):
+    for step, end in enumerate(("blockers_start", "blockers_stop", "neighbours_stop")):
         sources[end] = np.searchsorted(near.keys, 2 * np.arange(len(rows)) + step)
     everyone = Problem(
         field=field,

@@ -46,20 +46,20 @@ def run_set(
     if start is not None:
         _take_over(planner, start)
 
-    saved = planner.drafts
+    saved = planner.masks
 
     def checkpoint(done: float) -> None:
         nonlocal saved
         planner.report(done)
-        if store is not None and planner.drafts is not saved:
+        if store is not None and planner.masks is not saved:
             store.save(builder.build(finished=False), brief=True)
-            saved = planner.drafts
+            saved = planner.masks
 
     try:
         joint = order.record["joint"] and planner.n_masks > 1
         for _ in extend(planner):
-            checkpoint(len(planner.drafts) / planner.n_masks / (3 if joint else 1))
-        if not planner.drafts:
+            checkpoint(len(planner.masks) / planner.n_masks / (3 if joint else 1))
+        if not planner.masks:
             raise _no_first_mask(order, job, planner)
         for done in improve(planner) if joint else ():
             checkpoint((1 + 2 * done) / 3)
@@ -70,7 +70,7 @@ def run_set(
     except Unplaced as unplaced:
         raise _unplaced(job, planner, unplaced) from None
     except KeyboardInterrupt:
-        so_far = builder.build(finished=False) if planner.drafts else None
+        so_far = builder.build(finished=False) if planner.masks else None
         if store is not None and so_far is not None:
             store.save(so_far)
         raise DesignInterrupted(so_far) from None
@@ -104,15 +104,17 @@ def _take_over(planner: Planner, start: MaskSet) -> None:
     """Give the planner the masks of an earlier run, and what that run proved."""
     selector, rows, drafts = Selector(planner.problem), planner.problem.sources["row"], {}
     for mask in sorted(start, key=lambda mask: len(mask.options["bound_given"])):
-        needs = selector.needs(mask._axes, planner.spare)
+        needs = selector.needs(mask._axes, planner.margin)
         held = np.isin(rows[needs["source"]], [*mask.targets["row"], *mask.stars["row"]])
         if held.sum() != len(mask.targets) + len(mask.stars):
             raise InputError(f"Cannot resume: {mask.name!r} breaks a rule. Try check_mask on it.")
         drafts[mask.name] = PlannedMask(mask._axes, needs[held])
     for mask in start:
         others = [drafts[name] for name in mask.options["bound_given"]]
-        planner.proofs.append(ProvedBound(planner.demand(others, drafts[mask.name]), mask.bound))
-    planner.drafts = list(drafts.values())
+        planner.proofs.append(
+            ProvedBound(planner.subproblem(others, drafts[mask.name]), mask.bound)
+        )
+    planner.masks = list(drafts.values())
     if start.options["n_masks"] >= planner.n_masks:
         planner.known_bound = start.bound
 
@@ -127,13 +129,13 @@ class _Builder:
 
     def build(self, *, finished: bool) -> MaskSet:
         planner, self.cautions = self.planner, []
-        scores = [planner.total([draft]) for draft in planner.drafts]
+        scores = [planner.total([draft]) for draft in planner.masks]
         best_first = sorted(range(len(scores)), key=lambda index: -scores[index])
         names = dict(zip(best_first, self.order.names, strict=False))
         masks = tuple(self._mask(index, names) for index in best_first)
         shortfall = self._shortfall() if finished else []
         self.cautions += shortfall
-        total, bound = planner.total(planner.drafts), planner.total_bound()
+        total, bound = planner.total(planner.masks), planner.total_bound()
         given = "the other masks" if planner.joint else "the masks designed before it"
         return MaskSet(
             masks=masks,
@@ -149,9 +151,9 @@ class _Builder:
 
     def _mask(self, index: int, names: dict[int, str]) -> Mask:
         planner, catalog, made = self.planner, self.order.catalog, self.order.made
-        mask, cautions = self._geometry(planner.drafts[index])
+        mask, cautions = self._geometry(planner.masks[index])
         self.cautions += [f"{names[index]}: {caution}" for caution in cautions]
-        demand, rows = planner.demand_on(index), planner.problem.sources["row"]
+        demand, rows = planner.subproblem_of(index), planner.problem.sources["row"]
         bound, left_out = planner.mask_bound(demand), mask.left_out.copy()
         observed = (made >= catalog.visits)[left_out["row"]]
         gone = observed | np.isin(left_out["row"], rows[demand.weights == 0])
@@ -181,26 +183,26 @@ class _Builder:
 
     def _shortfall(self) -> list[str]:
         planner = self.planner
-        if len(planner.drafts) == planner.n_masks:
+        if len(planner.masks) == planner.n_masks:
             return []
         why = (
             "the search stopped before it found another. Allow more time, or use method='search'"
-            if planner.mask_bound(planner.demand(planner.drafts))
+            if planner.mask_bound(planner.subproblem(planner.masks))
             else "no target is left that an allowed pointing can observe"
         )
-        return [f"Only {len(planner.drafts)} of the {planner.n_masks} masks were made: {why}."]
+        return [f"Only {len(planner.masks)} of the {planner.n_masks} masks were made: {why}."]
 
     def _unfinished(self) -> list[str]:
         planner = self.planner
-        notes = [f"The run is unfinished, with {len(planner.drafts)} of {planner.n_masks} masks."]
-        missing = planner.problem.sources[planner.required & (planner.counts(planner.drafts) == 0)]
+        notes = [f"The run is unfinished, with {len(planner.masks)} of {planner.n_masks} masks."]
+        missing = planner.problem.sources[planner.required & (planner.counts(planner.masks) == 0)]
         if len(missing):
             notes.append(f"Required, but on no mask yet: {self.job.names(missing)}.")
         return notes
 
 
 def _no_first_mask(order: SetRequest, job: PreparedDesign, planner: Planner) -> NoMaskError:
-    bound, monitor = planner.mask_bound(planner.demand([])), Monitor()
+    bound, monitor = planner.mask_bound(planner.subproblem([])), Monitor()
     if order.made.any() and not bound:
         return NoMaskError(
             "No target is left that an allowed pointing can observe: the observed masks hold "
@@ -220,8 +222,8 @@ def _unplaced(job: PreparedDesign, planner: Planner, unplaced: Unplaced) -> NoMa
             "Allow more pointings, or do not require them."
         )
     masks = f"{count} mask{'s' * (count > 1)}"
-    if planner.drafts:
-        masks += f", of which {len(planner.drafts)} are resumed"
+    if planner.masks:
+        masks += f", of which {len(planner.masks)} are resumed"
     verdict = "do not fit" if unplaced.proved else "may fit, but no way was found to put them"
     return NoMaskError(
         f"The {planner.required.sum():,} required targets {verdict} on {masks}. With each mask "

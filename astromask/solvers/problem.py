@@ -30,7 +30,7 @@ SOURCE = np.dtype(
         ("fits_stop", "i4"),
         ("blockers_start", "i4"),  # its slice of Problem.blockers
         ("blockers_stop", "i4"),
-        ("bystanders_stop", "i4"),  # after those come neighbours that can only limit the clearance
+        ("neighbours_stop", "i4"),  # after those come neighbours that can only limit the clearance
         ("row", "i4"),  # in the catalogue
         ("required", "?"),
         ("star", "?"),

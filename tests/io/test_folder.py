@@ -178,14 +178,14 @@ def test_ctrl_c_before_the_first_mask_and_during_the_joint_design(masks, interru
 
 
 def test_a_run_that_dies_has_saved_each_finished_mask(tmp_path, monkeypatch):
-    draft_at = Planner.draft_at
+    mask_at = Planner.mask_at
 
     def dying(planner, *arguments):
-        if len(planner.drafts) == 2:
+        if len(planner.masks) == 2:
             raise MemoryError
-        return draft_at(planner, *arguments)
+        return mask_at(planner, *arguments)
 
-    monkeypatch.setattr(Planner, "draft_at", dying)
+    monkeypatch.setattr(Planner, "mask_at", dying)
     with pytest.raises(MemoryError):
         design_masks(scattered(), SMALL, 3, folder=tmp_path, **UPRIGHT)
     saved = MaskSet.read(tmp_path)

@@ -22,9 +22,9 @@ def sky_clearances(
     problem: Problem, sources: np.ndarray, axes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return how far each neighbour of some sources is from blocking, and whose it is."""
-    field, counts = problem.field, sources["bystanders_stop"] - sources["blockers_start"]
+    field, counts = problem.field, sources["neighbours_stop"] - sources["blockers_start"]
     owner = np.repeat(np.arange(len(sources)), counts)
-    blocker = np.arange(len(owner)) + (sources["bystanders_stop"] - counts.cumsum())[owner]
+    blocker = np.arange(len(owner)) + (sources["neighbours_stop"] - counts.cumsum())[owner]
     x, y = np.subtract(
         to_mask_frame(axes, problem.blockers[blocker]),
         to_mask_frame(axes, sources["direction"][owner]),

@@ -38,21 +38,21 @@ def improve(planner: Planner) -> Iterator[float]:
     joint = _Joint(planner)
     yield from joint.one_pass(far=False)
     total = 0.0
-    while 0 < planner.seconds_left() < math.inf and beats(planner.total(planner.drafts), total):
-        total = planner.total(planner.drafts)
+    while 0 < planner.seconds_left() < math.inf and beats(planner.total(planner.masks), total):
+        total = planner.total(planner.masks)
         yield from (1.0 for _ in joint.one_pass(far=True))
 
 
 class _Joint:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.selector = planner, Selector(planner.problem)
-        self._weights = planner.demand([]).weights
+        self._weights = planner.subproblem([]).weights
         self._offers: dict[bytes, PointingBlock] = {}
         left = max(planner.seconds_left(), 0)
         self._kept_for_proofs = left / 4 if math.isfinite(left) else 0.0
 
     def one_pass(self, *, far: bool) -> Iterator[float]:
-        planner, n_masks = self.planner, len(self.planner.drafts)
+        planner, n_masks = self.planner, len(self.planner.masks)
         steps = itertools.chain(
             self._pool_steps(),
             self._in_turn(lambda index: self._move(index, far), _MOVES, self._may_gain),
@@ -63,7 +63,7 @@ class _Joint:
 
     def _may_gain(self) -> bool:
         planner = self.planner
-        gap = beats(planner.total_bound(), planner.total(planner.drafts))
+        gap = beats(planner.total_bound(), planner.total(planner.masks))
         return gap and planner.seconds_left() > self._kept_for_proofs
 
     def _in_turn(
@@ -72,17 +72,17 @@ class _Joint:
         """Take a step for one mask after another, until a whole lap of them gains nothing."""
         planner, idle = self.planner, 0
         for turn in range(laps * planner.n_masks):
-            if idle >= len(planner.drafts) or not go_on():
+            if idle >= len(planner.masks) or not go_on():
                 return
-            idle = 0 if step(turn % len(planner.drafts)) else idle + 1
+            idle = 0 if step(turn % len(planner.masks)) else idle + 1
             yield
 
     def _pool_steps(self) -> Iterator[None]:
         """Share the targets out, bound the total, and choose among the pointings so found."""
         planner = self.planner
-        total = planner.total(planner.drafts)
+        total = planner.total(planner.masks)
         yield from self._choose_all([])
-        traded = beats(planner.total(planner.drafts), total)
+        traded = beats(planner.total(planner.masks), total)
         if planner.only_pointing is not None:
             self._price_exactly(planner.only_pointing)
             return
@@ -95,29 +95,29 @@ class _Joint:
 
     def _choose_all(self, rivals: list[np.ndarray]) -> Iterator[None]:
         done: set[int] = set()
-        for index in range(len(self.planner.drafts)):
-            if index not in done and index < len(self.planner.drafts) and self._may_gain():
+        for index in range(len(self.planner.masks)):
+            if index not in done and index < len(self.planner.masks) and self._may_gain():
                 circle = self._circle(index)
                 done.update(circle)
-                self._choose(circle, [*(self.planner.drafts[k].axes for k in circle), *rivals])
+                self._choose(circle, [*(self.planner.masks[k].axes for k in circle), *rivals])
                 yield
 
     def _rivals(self) -> list[np.ndarray]:
         """Return the pointings of the pool that no mask has, the most promising first."""
         rivals = {axes.tobytes(): axes for axes in reversed(self.planner.pool)}
-        for draft in self.planner.drafts:
-            rivals.pop(draft.axes.tobytes(), None)
+        for mask in self.planner.masks:
+            rivals.pop(mask.axes.tobytes(), None)
         return list(rivals.values())
 
     def _price(self) -> None:
         """Search everywhere, at weights that even out the known pointings."""
         planner, rivals = self.planner, self._rivals()[:_MOST_BALANCED]
-        pointings = [*rivals, *(draft.axes for draft in planner.drafts)]
-        needs = [self.selector.needs(axes, planner.spare) for axes in pointings]
+        pointings = [*rivals, *(mask.axes for mask in planner.masks)]
+        needs = [self.selector.needs(axes, planner.margin) for axes in pointings]
         self._weights, wanted = balance(planner, needs, self._weights)
         planner.pool += [rivals[k] for k in np.argsort(wanted[: len(rivals)], kind="stable")]
-        demand = Subproblem(self._weights, np.zeros_like(planner.required))
-        planner.pool += planner.search(demand, pointings, share=1 / 4).leaders[-2:]
+        subproblem = Subproblem(self._weights, np.zeros_like(planner.required))
+        planner.pool += planner.search(subproblem, pointings, share=1 / 4).leaders[-2:]
 
     def _price_exactly(self, axes: np.ndarray) -> None:
         """Bound the total at the only pointing, by the duals of its linear programme."""
@@ -131,48 +131,48 @@ class _Joint:
     def _pointings_apart(self) -> list[np.ndarray]:
         """Return the best pointing for each of a few required targets that share their mask."""
         planner, found = self.planner, []
-        groups = [planner.demand_on(index).required for index in range(len(planner.drafts))]
+        groups = [planner.subproblem_of(index).required for index in range(len(planner.masks))]
         crowded = [source for group in groups if group.sum() > 1 for source in group.nonzero()[0]]
         for source in crowded[:: math.ceil(len(crowded) / _MOST_RIVALS) or 1]:
             if self._may_gain():
-                demand = Subproblem(self._weights, np.arange(len(self._weights)) == source)
-                starts = [draft.axes for draft in planner.drafts]
-                found += planner.search(demand, starts, share=1 / 8).leaders[-1:]
+                subproblem = Subproblem(self._weights, np.arange(len(self._weights)) == source)
+                starts = [mask.axes for mask in planner.masks]
+                found += planner.search(subproblem, starts, share=1 / 8).leaders[-1:]
         return found
 
     def _move(self, index: int, far: bool) -> bool:
         """Move a mask, if the targets that it takes are worth more than the others then lose."""
         planner, circle = self.planner, self._circle(index)
-        draft, others = planner.drafts[index], [planner.drafts[k].axes for k in circle[1:]]
+        mask, others = planner.masks[index], [planner.masks[k].axes for k in circle[1:]]
         offers, (visits, _) = [self._offer(axes) for axes in others], self._left_to(circle)
         # Of the many valid prices, these nudges pick what the others would gain by a target that
         # this mask holds, and what they would lose with one that it does not.
-        supply = np.where(planner.counts([draft]), visits - 1 + _NUDGE, visits - _NUDGE).clip(0)
-        required = planner.demand_on(index).required
+        supply = np.where(planner.counts([mask]), visits - 1 + _NUDGE, visits - _NUDGE).clip(0)
+        required = planner.subproblem_of(index).required
         prices = Pool(planner, offers, len(offers), supply, np.zeros_like(required)).relax().prices
         weights = (planner.priority - prices).clip(0) * (visits > 0)
         for offer in offers:
             required[offer.sources] = False
         angles = None
         if not far:
-            weights *= planner.near(draft.axes[2], _RANGE * planner.problem.field.reach)
-            angles = _angles_near(draft.axes, planner.problem.allowed.angles)
-        leaders = planner.search(Subproblem(weights, required), [draft.axes], angles=angles).leaders
-        if not leaders or np.array_equal(leaders[-1], draft.axes):
+            weights *= planner.near(mask.axes[2], _RANGE * planner.problem.field.reach)
+            angles = _angles_near(mask.axes, planner.problem.allowed.angles)
+        leaders = planner.search(Subproblem(weights, required), [mask.axes], angles=angles).leaders
+        if not leaders or np.array_equal(leaders[-1], mask.axes):
             return False
         return self._choose(circle, [leaders[-1], *others])
 
     def _prove(self, index: int) -> bool:
         """Search for the best mask with what the others leave, and take it if it is better."""
         planner = self.planner
-        demand, draft = planner.demand_on(index), planner.drafts[index]
-        if not beats(planner.mask_bound(demand), planner.total([draft])):
+        subproblem, mask = planner.subproblem_of(index), planner.masks[index]
+        if not beats(planner.mask_bound(subproblem), planner.total([mask])):
             return False
-        starts = [draft.axes, *self._rivals()[:_MOST_RIVALS]]
-        axes, score, _ = planner.search(demand, starts, share=1 / 2).result
-        if axes is None or not beats(score, planner.total([draft])):
+        starts = [mask.axes, *self._rivals()[:_MOST_RIVALS]]
+        axes, score, _ = planner.search(subproblem, starts, share=1 / 2).result
+        if axes is None or not beats(score, planner.total([mask])):
             return False
-        return self._adopt([index], [planner.draft_at(axes, demand)])
+        return self._adopt([index], [planner.mask_at(axes, subproblem)])
 
     def _offer(self, axes: np.ndarray) -> PointingBlock:
         if axes.tobytes() not in self._offers:
@@ -181,7 +181,7 @@ class _Joint:
 
     def _circle(self, index: int) -> list[int]:
         """Return a mask, and then those that have the most targets in sight in common with it."""
-        sights = [self._offer(draft.axes).sources for draft in self.planner.drafts]
+        sights = [self._offer(mask.axes).sources for mask in self.planner.masks]
         others = sorted(
             self.planner.given(index), key=lambda k: -np.isin(sights[k], sights[index]).sum()
         )
@@ -190,12 +190,12 @@ class _Joint:
     def _left_to(self, circle: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """Return the visits and the required sources that the other masks leave to some."""
         planner = self.planner
-        counts = planner.counts(d for k, d in enumerate(planner.drafts) if k not in circle)
+        counts = planner.counts(d for k, d in enumerate(planner.masks) if k not in circle)
         return planner.visits - counts, planner.required & (counts == 0)
 
     def _choose(self, circle: Sequence[int], pointings: Sequence[np.ndarray]) -> bool:
         """Replace some masks by the best that CBC finds at some pointings, if they are better."""
-        planner, drafts = self.planner, []
+        planner, masks = self.planner, []
         offers = [self._offer(axes) for axes in pointings]
         pool = Pool(planner, offers, len(circle), *self._left_to(circle))
         # Among pointings that overlap much, CBC takes seconds to branch. So first drop those that
@@ -206,27 +206,27 @@ class _Joint:
                 break
             del offers[shares.argmin()]
             pool = Pool(planner, offers, len(circle), *self._left_to(circle))
-        for axes, targets in pool.best(planner.total(planner.drafts[k] for k in circle)):
+        for axes, targets in pool.best(planner.total(planner.masks[k] for k in circle)):
             held = np.isin(np.arange(len(planner.visits)), targets)
-            drafts.append(planner.draft_at(axes, Subproblem(planner.priority * held, held)))
-        return self._adopt(circle, drafts)
+            masks.append(planner.mask_at(axes, Subproblem(planner.priority * held, held)))
+        return self._adopt(circle, masks)
 
     def _adopt(self, circle: Sequence[int], new: Sequence[PlannedMask | None]) -> bool:
         """Put new masks in the place of some, if the total grows, and fill every free band."""
         planner = self.planner
         replaced = dict(itertools.zip_longest(circle, new))
-        places = (replaced.get(k, draft) for k, draft in enumerate(planner.drafts))
-        drafts, total = [draft for draft in places if draft is not None], 0.0
-        if not beats(planner.total(drafts), planner.total(planner.drafts)):
+        places = (replaced.get(k, mask) for k, mask in enumerate(planner.masks))
+        masks, total = [mask for mask in places if mask is not None], 0.0
+        if not beats(planner.total(masks), planner.total(planner.masks)):
             return False
-        while beats(planner.total(drafts), total):
-            total = planner.total(drafts)
-            for index, draft in enumerate(drafts):
-                demand = planner.demand(drafts[:index] + drafts[index + 1 :], draft)
-                fuller = planner.draft_at(draft.axes, demand, move=False)
-                if fuller and beats(planner.total([fuller]), planner.total([draft])):
-                    drafts[index] = planner.draft_at(draft.axes, demand) or fuller
-        planner.drafts = drafts
+        while beats(planner.total(masks), total):
+            total = planner.total(masks)
+            for index, mask in enumerate(masks):
+                subproblem = planner.subproblem(masks[:index] + masks[index + 1 :], mask)
+                fuller = planner.mask_at(mask.axes, subproblem, move=False)
+                if fuller and beats(planner.total([fuller]), planner.total([mask])):
+                    masks[index] = planner.mask_at(mask.axes, subproblem) or fuller
+        planner.masks = masks
         # CBC may have done with fewer masks.
         list(extend(planner))
         return True

@@ -34,9 +34,9 @@ class Subproblem(NamedTuple):
 
 
 class ProvedBound(NamedTuple):
-    """No mask that meets the demand weighs more than the bound."""
+    """No mask that meets the subproblem weighs more than the bound."""
 
-    demand: Subproblem
+    subproblem: Subproblem
     bound: float
 
 
@@ -63,7 +63,7 @@ class SearchMonitor(Monitor):
 
 @dataclass(kw_only=True)
 class Planner:
-    """A set in the making. ``drafts`` is always valid, so Ctrl-C may come at any time."""
+    """A set in the making. ``masks`` is always valid, so Ctrl-C may come at any time."""
 
     problem: Problem  # no source of it is required
     visits: np.ndarray  # on how many of the masks each source may be; 0 for a star
@@ -74,7 +74,7 @@ class Planner:
     threads: int
     seed: int
     clock: Monitor  # holds the deadline, and shows the total
-    drafts: Sequence[PlannedMask] = ()
+    masks: Sequence[PlannedMask] = ()
     joint: bool = False  # whether each mask answers to all the others, or to those before it
     proofs: list[ProvedBound] = field(default_factory=list)
     pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
@@ -86,7 +86,7 @@ class Planner:
         return self.problem.sources["priority"]
 
     @property
-    def spare(self) -> float:
+    def margin(self) -> float:
         """The room that placements need at a pointing that is already chosen; see `polish`."""
         if self.only_pointing is not None:
             return self.problem.exact_margin
@@ -96,48 +96,50 @@ class Planner:
         """Return the time to the deadline."""
         return self.clock.deadline - time.monotonic()
 
-    def counts(self, drafts: Iterable[PlannedMask]) -> np.ndarray:
+    def counts(self, masks: Iterable[PlannedMask]) -> np.ndarray:
         """Return on how many of some masks each source is."""
         counts = np.zeros(len(self.visits), int)
-        for draft in drafts:
-            counts[draft.chosen["source"]] += 1
+        for mask in masks:
+            counts[mask.chosen["source"]] += 1
         return counts
 
-    def total(self, drafts: Iterable[PlannedMask]) -> float:
+    def total(self, masks: Iterable[PlannedMask]) -> float:
         """Return the sum of some masks' scores."""
-        return math.fsum(self.problem.score_of(draft.chosen) for draft in drafts)
+        return math.fsum(self.problem.score_of(mask.chosen) for mask in masks)
 
     def given(self, index: int) -> list[int]:
         """Return the masks whose targets one mask's bound takes as gone."""
-        return [k for k in range(len(self.drafts) if self.joint else index) if k != index]
+        return [k for k in range(len(self.masks) if self.joint else index) if k != index]
 
-    def demand(self, others: Iterable[PlannedMask], draft: PlannedMask | None = None) -> Subproblem:
-        """Return what some masks leave, with the required targets that only ``draft`` holds."""
+    def subproblem(
+        self, others: Iterable[PlannedMask], mask: PlannedMask | None = None
+    ) -> Subproblem:
+        """Return what some masks leave, with the required targets that only ``mask`` holds."""
         counts = self.counts(others)
-        its_own = (self.counts([] if draft is None else [draft]) > 0) & (counts == 0)
+        its_own = (self.counts([] if mask is None else [mask]) > 0) & (counts == 0)
         return Subproblem(self.priority * (counts < self.visits), self.required & its_own)
 
-    def demand_on(self, index: int) -> Subproblem:
-        """Return the demand that one mask's bound speaks of."""
-        return self.demand([self.drafts[k] for k in self.given(index)], self.drafts[index])
+    def subproblem_of(self, index: int) -> Subproblem:
+        """Return the subproblem that one mask's bound speaks of."""
+        return self.subproblem([self.masks[k] for k in self.given(index)], self.masks[index])
 
     def near(self, direction: np.ndarray, distance: float) -> np.ndarray:
         """Say which sources are within some arcsec of a direction."""
         return within(self.problem.sources["direction"], direction, distance)
 
-    def narrowed(self, demand: Subproblem) -> tuple[Problem, np.ndarray]:
+    def narrowed(self, subproblem: Subproblem) -> tuple[Problem, np.ndarray]:
         """Return the problem of one mask, and where its sources are in the planner's."""
         sources = self.problem.sources.copy()
-        sources["priority"], sources["required"] = demand
-        usable = (demand.weights > 0) | sources["star"]
-        for direction in sources["direction"][demand.required]:
+        sources["priority"], sources["required"] = subproblem
+        usable = (subproblem.weights > 0) | sources["star"]
+        for direction in sources["direction"][subproblem.required]:
             usable &= self.near(direction, 2 * self.problem.field.reach)
-        kept = np.flatnonzero(usable | demand.required)
+        kept = np.flatnonzero(usable | subproblem.required)
         return self.problem.replace(sources=sources[kept]), kept
 
     def search(
         self,
-        demand: Subproblem,
+        subproblem: Subproblem,
         starts: Iterable[np.ndarray] = (),
         *,
         share: float = 1,
@@ -147,7 +149,7 @@ class Planner:
 
         A search of only some ``angles`` proves nothing.
         """
-        problem, _ = self.narrowed(demand)
+        problem, _ = self.narrowed(subproblem)
         monitor = SearchMonitor(self.clock, share)
         if _is_hopeless(problem):
             monitor.proved(0, 1)
@@ -162,18 +164,20 @@ class Planner:
                 nearby = problem.replace(allowed=problem.allowed._replace(angles=angles))
                 solve(nearby, monitor, "search", self.threads)
         if angles is None:
-            self.proofs.append(ProvedBound(demand, min(monitor.result.bound, problem.ceiling())))
+            self.proofs.append(
+                ProvedBound(subproblem, min(monitor.result.bound, problem.ceiling()))
+            )
         return monitor
 
-    def draft_at(
-        self, axes: np.ndarray, demand: Subproblem, *, move: bool = True
+    def mask_at(
+        self, axes: np.ndarray, subproblem: Subproblem, *, move: bool = True
     ) -> PlannedMask | None:
         """Return the best mask at a pointing, if there is one, moved to where it has most room."""
-        problem, kept = self.narrowed(demand)
+        problem, kept = self.narrowed(subproblem)
         if _is_hopeless(problem):
             return None
         selector = Selector(problem)
-        chosen = select(selector, axes, self.spare)
+        chosen = select(selector, axes, self.margin)
         if chosen is None or not problem.score_of(chosen):
             return None
         if move and self.only_pointing is None:
@@ -181,12 +185,12 @@ class Planner:
         chosen["source"] = kept[chosen["source"]]
         return PlannedMask(axes, chosen)
 
-    def mask_bound(self, demand: Subproblem) -> float:
+    def mask_bound(self, subproblem: Subproblem) -> float:
         """Return a bound for one mask: a proof's, plus the most that the weights since gained."""
-        bounds = [self._heaviest(demand.weights)]
+        bounds = [self._heaviest(subproblem.weights)]
         for (weights, required), bound in self.proofs:
-            if (demand.required >= required).all():
-                bounds.append(bound + self._heaviest(np.maximum(demand.weights - weights, 0)))
+            if (subproblem.required >= required).all():
+                bounds.append(bound + self._heaviest(np.maximum(subproblem.weights - weights, 0)))
         return self._rounded(min(bounds))
 
     def total_bound(self) -> float:
@@ -208,8 +212,8 @@ class Planner:
 
     def report(self, done: float) -> None:
         """Show the total and its bound."""
-        if self.drafts:
-            self.clock.found(self.drafts[0].axes, self.total(self.drafts))
+        if self.masks:
+            self.clock.found(self.masks[0].axes, self.total(self.masks))
         self.clock.proved(self.total_bound(), done)
 
     def _heaviest(self, weights: np.ndarray, of_all_masks: bool = False) -> float:
@@ -230,8 +234,8 @@ def _is_hopeless(problem: Problem) -> bool:
 
 
 def _offer(
-    selector: Selector, starts: Iterable[np.ndarray], spare: float, monitor: SearchMonitor
+    selector: Selector, starts: Iterable[np.ndarray], margin: float, monitor: SearchMonitor
 ) -> None:
     for axes in starts:
-        if (chosen := selector.select(axes, spare)) is not None:
+        if (chosen := selector.select(axes, margin)) is not None:
             monitor.found(axes, selector.problem.score_of(chosen))

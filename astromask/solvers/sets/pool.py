@@ -34,7 +34,7 @@ class PointingBlock(NamedTuple):
 def offer_at(planner: Planner, selector: Selector, axes: np.ndarray) -> PointingBlock:
     """Return the offer of a pointing at which the stars are known to fit."""
     problem = planner.problem
-    needs = selector.needs(axes, planner.spare)
+    needs = selector.needs(axes, planner.margin)
     star = problem.sources["star"][needs["source"]]
     kept = (planner.visits[needs["source"]] > 0) | (star & problem.stars_take_bands)
     needs, star = needs[kept], star[kept]

@@ -33,40 +33,40 @@ def extend(planner: Planner) -> Iterator[None]:
     Yields after each mask.
     """
     groups = _share_out(planner)
-    while (n_left := planner.n_masks - len(planner.drafts)) > 0:
+    while (n_left := planner.n_masks - len(planner.masks)) > 0:
         missing = _missing(planner)
         groups = [group for group in groups if (group.members & missing).any()]
         # The runners-up of earlier searches give this one a high score to beat from the start.
-        demand, starts = planner.demand(planner.drafts), planner.pool[-_RUNNERS_UP:]
+        subproblem, starts = planner.subproblem(planner.masks), planner.pool[-_RUNNERS_UP:]
         if groups:
             group = groups.pop(0)
-            demand, starts = demand._replace(required=group.members & missing), [group.axes]
-        monitor = planner.search(demand, starts, share=1 / n_left)
+            subproblem, starts = subproblem._replace(required=group.members & missing), [group.axes]
+        monitor = planner.search(subproblem, starts, share=1 / n_left)
         if (axes := monitor.result.axes) is None:
             return
-        draft = planner.draft_at(axes, demand)
-        assert draft is not None, "a solver reported a pointing that has no mask"
+        mask = planner.mask_at(axes, subproblem)
+        assert mask is not None, "a solver reported a pointing that has no mask"
         planner.pool += monitor.leaders
-        planner.drafts = [*planner.drafts, draft]
+        planner.masks = [*planner.masks, mask]
         yield
 
 
 def _missing(planner: Planner) -> np.ndarray:
-    return planner.required & (planner.counts(planner.drafts) == 0)
+    return planner.required & (planner.counts(planner.masks) == 0)
 
 
 def _share_out(planner: Planner) -> list[Group]:
     """Split the missing required sources among the masks still to come, the fullest mask first."""
-    missing, n_left = _missing(planner), planner.n_masks - len(planner.drafts)
+    missing, n_left = _missing(planner), planner.n_masks - len(planner.masks)
     groups: list[Group] = []
     while missing.any() and len(groups) < n_left:
-        demand = Subproblem(missing.astype(float), np.zeros_like(missing))
-        result = planner.search(demand, share=1 / (2 * n_left)).result
+        subproblem = Subproblem(missing.astype(float), np.zeros_like(missing))
+        result = planner.search(subproblem, share=1 / (2 * n_left)).result
         if result.axes is None:
             raise Unplaced(np.flatnonzero(missing), alone=True, proved=result.bound == 0)
-        draft = planner.draft_at(result.axes, demand, move=False)
-        assert draft is not None
-        groups.append(Group(missing & (planner.counts([draft]) > 0), result.axes))
+        mask = planner.mask_at(result.axes, subproblem, move=False)
+        assert mask is not None
+        groups.append(Group(missing & (planner.counts([mask]) > 0), result.axes))
         missing = missing & ~groups[-1].members
     if not missing.any():
         return groups

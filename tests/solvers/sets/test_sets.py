@@ -200,8 +200,8 @@ def test_a_proof_gives_way_to_freed_targets_and_to_dropped_requirements():
     )
     without_the_second = Subproblem(catalog.priority * [1, 0, 1], nothing)
     with_the_third = Subproblem(catalog.priority, third)
-    for demand in (without_the_second, with_the_third):
-        planner.search(demand)
+    for subproblem in (without_the_second, with_the_third):
+        planner.search(subproblem)
     assert planner.mask_bound(without_the_second) == 20
     assert planner.mask_bound(with_the_third) == 10
     assert planner.mask_bound(Subproblem(catalog.priority, nothing)) == 70
