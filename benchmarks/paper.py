@@ -178,7 +178,7 @@ def random_tables(folder: Path) -> None:
     ]
     tight = sum(record["clearance"] < TOLERANCE for record in better)
     print(f"CBC and the search differ on {len(better)} of {len(pairs)} instances;")
-    print(f"  on {tight} of them the better mask has less than the tolerance to spare\n")
+    print(f"  on {tight} of them the better mask has a clearance under the tolerance\n")
 
 
 def field_table(folder: Path) -> None:

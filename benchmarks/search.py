@@ -99,8 +99,8 @@ def side_rules(repeats: int) -> Iterator[Row]:
         starry = catalog
         if not catalog.alignment.any():
             # The brightest 5% of the sources that are not targets.
-            spare = np.where(catalog.priority == 0, catalog.mag, np.nan)
-            starry = catalog.replace(alignment=spare < np.nanpercentile(spare, 5))
+            unused = np.where(catalog.priority == 0, catalog.mag, np.nan)
+            starry = catalog.replace(alignment=unused < np.nanpercentile(unused, 5))
         plain = search(catalog, instrument)
         # Three targets that are known to fit one mask.
         other = plain(position_angle=45 * u.deg).targets["row"]

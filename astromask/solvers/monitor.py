@@ -32,7 +32,7 @@ class Monitor:
         return self.result.score
 
     def found(self, axes: np.ndarray, score: float) -> None:
-        """Report an allowed pointing and its exact score, with `Problem.design_margin` to spare."""
+        """Report an allowed pointing and its exact score, at `Problem.design_margin`."""
         if beats(score, self.score):
             self.result = Result(np.array(axes), float(score), max(self.result.bound, float(score)))
 

@@ -32,7 +32,7 @@ class Zones(NamedTuple):
 
 
 class Patterns:
-    """Numbers bit patterns as they turn up."""
+    """The bit patterns in use, numbered in the order in which they were first needed."""
 
     def __init__(self, known: Iterable[int] = (0, 1)) -> None:
         self.bits = list(known)
@@ -47,14 +47,14 @@ class Patterns:
 
 
 def target_fits(
-    shapes: Shapes, zones: Zones, n_bands: int, spares: Iterable[float], patterns: Patterns
+    shapes: Shapes, zones: Zones, n_bands: int, margins: Iterable[float], patterns: Patterns
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the fits of all kinds of target, and the kind of each fit, in order of kind.
 
-    They include every pattern that is needed at some height with one of ``spares`` to spare.
+    They include every pattern that is needed at some height at one of the ``margins``.
     """
     runs = np.unique(
-        np.concatenate([_needed_runs(shapes, zones, spare) for spare in spares]), axis=0
+        np.concatenate([_needed_runs(shapes, zones, margin) for margin in margins]), axis=0
     )
     runs = runs[np.maximum(runs[:, 1], runs[:, 3]) <= n_bands]
     kind, first_stop, second_start, second_stop = runs.T
@@ -87,9 +87,9 @@ def _heights(
     return start * zones.pitch + zones.lower - low, stop * zones.pitch - zones.upper - high
 
 
-def _needed_runs(shapes: Shapes, zones: Zones, spare: float) -> np.ndarray:
+def _needed_runs(shapes: Shapes, zones: Zones, margin: float) -> np.ndarray:
     """Return rows (kind, first run's stop, second run's start, its stop); the first starts at 0."""
-    below, above = -zones.lower - spare, zones.upper + spare
+    below, above = -zones.lower - margin, zones.upper + margin
     ends = np.column_stack(shapes[:4]) + np.array([below, above, below, above])
     # The need changes only where an end crosses a band's border: try one height between each two.
     crossings = np.sort(-ends % zones.pitch, axis=1)

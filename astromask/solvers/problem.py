@@ -11,8 +11,8 @@ from ..projection import ARCSEC_PER_RADIAN
 
 #: Limits are inclusive, so a given pointing may miss one by this much of float noise.
 NOISE = 1e-7
-#: A pointing that a solver chooses keeps this much room, so that it survives any file's rounding.
-ROUNDING_ROOM = 1e-4
+#: A pointing that a solver chooses keeps this margin, so that it survives any file's rounding.
+ROUNDING_MARGIN = 1e-4
 #: Sums of real priorities that differ by less than this share are the same score.
 ROUND_OFF = 1e-12
 
@@ -30,7 +30,7 @@ SOURCE = np.dtype(
         ("fits_stop", "i4"),
         ("blockers_start", "i4"),  # its slice of Problem.blockers
         ("blockers_stop", "i4"),
-        ("neighbours_stop", "i4"),  # after those come neighbours that can only limit the clearance
+        ("neighbours_stop", "i4"),  # neighbours after the blockers only limit the clearance
         ("row", "i4"),  # in the catalogue
         ("required", "?"),
         ("star", "?"),
@@ -111,23 +111,23 @@ class Problem:
 
     @property
     def exact_margin(self) -> float:
-        """The least room to every limit at a pointing that the user gives."""
+        """The least distance to every limit at a pointing that the user gives."""
         return self.margin - NOISE
 
     @property
     def proof_margin(self) -> float:
-        """The room to every limit of the pointings that a bound covers."""
+        """The least distance to every limit at the pointings that a bound covers."""
         return self.margin + self.tolerance
 
     @property
     def design_margin(self) -> float:
-        """The least room to every limit at a pointing that a solver chooses."""
-        return self.margin + _least_room(self.field)
+        """The least distance to every limit at a pointing that a solver chooses."""
+        return self.margin + _least_margin(self.field)
 
     @property
     def recovery_margin(self) -> float:
         """A little under `design_margin`, so that float noise cannot lose a solver's target."""
-        return self.design_margin - ROUNDING_ROOM / 10
+        return self.design_margin - ROUNDING_MARGIN / 10
 
     @property
     def n_star_bands(self) -> int:
@@ -150,22 +150,26 @@ class Problem:
 
     def ceiling(self, among: np.ndarray | slice = slice(None)) -> float:
         """Return the simplest true bound: the best priorities, one for each band."""
-        bands = self.n_target_bands
-        return math.fsum(np.sort(self.sources["priority"][among])[::-1][: max(bands, 0)])
+        return sum_of_greatest(self.sources["priority"][among], self.n_target_bands)
 
 
-def _least_room(field: Field) -> float:
+def sum_of_greatest(values: np.ndarray, count: int) -> float:
+    """Return the sum of the ``count`` greatest values."""
+    return math.fsum(np.sort(values)[::-1][: max(count, 0)])
+
+
+def _least_margin(field: Field) -> float:
     # The tangent plane overstates the distance from a sky point to a neighbour by this much.
-    return ROUNDING_ROOM + field.sky_radius * (field.reach / ARCSEC_PER_RADIAN) ** 2
+    return ROUNDING_MARGIN + field.sky_radius * (field.reach / ARCSEC_PER_RADIAN) ** 2
 
 
 def working_tolerance(field: Field, asked: float) -> float:
     """Return the tolerance that the solvers use.
 
-    Whether they meet a mask with less room than that is luck. So they prove more than was asked,
-    which costs little and makes the score all but independent of luck.
+    A mask whose clearance is under the tolerance is found only by chance. A finer tolerance than
+    was asked for costs little, and makes the score all but independent of that chance.
     """
-    return min(asked, max(asked / 20, 4 * _least_room(field)))
+    return min(asked, max(asked / 20, 4 * _least_margin(field)))
 
 
 class Result(NamedTuple):
@@ -177,10 +181,10 @@ class Result(NamedTuple):
 
 
 def beats(bound: Any, score: float) -> Any:
-    """Say whether a bound, or each of an array, leaves room for more than a score."""
+    """Say whether a bound, or each of an array, exceeds a score by more than round-off."""
     return bound > score * (1 + ROUND_OFF)
 
 
 def reported_bound(bound: float, score: float) -> float:
-    """Return the score if only round-off, that of `rules` included, parts it from a bound."""
+    """Return the score in place of a bound that exceeds it only by round-off."""
     return bound if bound > score * (1 + 1e-9) else score

@@ -39,9 +39,9 @@ def solve(
     windows(problem, monitor).solve(threads)
 
 
-def select(selector: Selector, axes: np.ndarray, spare: float) -> np.ndarray | None:
+def select(selector: Selector, axes: np.ndarray, margin: float) -> np.ndarray | None:
     """Return the best placements at a pointing, with their stars well spread; see `Selector`."""
-    needs = selector.needs(axes, spare)
+    needs = selector.needs(axes, margin)
     chosen = selector.choose(needs)
     return None if chosen is None else spread_stars(selector, needs, chosen, axes)
 

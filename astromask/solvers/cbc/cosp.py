@@ -11,12 +11,12 @@ import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
 from ..monitor import Monitor
-from ..pointing.selection import Selector, pointing_box
+from ..pointing.selection import Selector
 from ..problem import NOISE, Problem, beats
 from ..search.ils import LocalSearch
 from ..search.kernel_input import exact_automaton
-from ..search.node_queue import NodeQueue
-from ..search.nodes import NODE, extent_of
+from ..search.node_queue import NO_NODES, NodeQueue
+from ..search.nodes import extent_of, nodes_at
 from ..search.refine import RATE, TO_WINDOWS, TURN, X, Y, halve
 from ..search.search import Frontier, thread_map
 from ..search.sphere import as_axes, moved, nearest_allowed, pole_distance
@@ -27,18 +27,18 @@ from .engine import Answer, maximize
 from .packing import undominated
 from .program import Program
 from .published import CENTER, published_model
-from .window import Model, as_record, placements_in
+from .window import Model, node_of, placements_in
 
 # A window that is over either limit is halved instead. So no solve is long, and none is timed,
 # which would make runs differ.
-_MAX_PLACEMENTS, _MAX_NODES = 300, 50
+_MAX_PLACEMENTS, _MAX_CBC_NODES = 300, 50
 
 
 class Windows:
     """The windows that may still beat the best mask, in the windows formulation."""
 
     def __init__(self, problem: Problem, monitor: Monitor, elsewhere: float = 0.0) -> None:
-        """``elsewhere`` bounds the pointings that the monitor speaks of, and the problem not."""
+        """``elsewhere`` bounds any pointings that the monitor covers but this problem omits."""
         self.problem, self.monitor = problem, monitor
         self.frontier, self.selector = Frontier(problem, monitor), Selector(problem)
         self.queue = NodeQueue()
@@ -66,9 +66,9 @@ class Windows:
             if len(window):
                 yield window
 
-    def model(self, window: np.ndarray, spare: float) -> Model | None:
+    def model(self, window: np.ndarray, margin: float) -> Model | None:
         """Return the model of a window, or None if it plainly has no mask."""
-        found = placements_in(self.selector, window, spare)
+        found = placements_in(self.selector, window, margin)
         return discrete_model(self.problem, found[undominated(self.problem, found)])
 
     def _report(self, bound: float) -> bool:
@@ -88,12 +88,12 @@ class Windows:
             self.queue.push(windows[1:])
             return self._rated(windows[:1])
         if frontier.rated.bound == bound:
-            boxes = frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS).rated
-            self.queue.push(boxes[boxes["starts"] == 1])
-            frontier.rated.push(boxes[boxes["starts"] > 1])
+            nodes = frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS).rated
+            self.queue.push(nodes[nodes["starts"] == 1])
+            frontier.rated.push(nodes[nodes["starts"] > 1])
         else:
             frontier.advance(run, settle=False)
-        return np.empty(0, NODE)
+        return NO_NODES
 
     def _rated(self, window: np.ndarray) -> np.ndarray:
         """Return the part of a window that is allowed and may beat the best mask, if any."""
@@ -119,27 +119,27 @@ class Windows:
     def _maximize(self, window: np.ndarray, model: Model) -> Answer:
         if len(model.x_ranges) > _MAX_PLACEMENTS and self._widest_axis(window) is not None:
             return Answer(None, False)
-        return maximize(model.program, self.monitor.score, _MAX_NODES)
+        return maximize(model.program, self.monitor.score, _MAX_CBC_NODES)
 
     def _scored(self, window: np.ndarray, x: float, y: float) -> tuple[np.ndarray, float]:
         """Return the allowed pointing nearest to a centre in a window, and its exact score."""
-        problem, box = self.problem, as_record(window)
-        axes = moved(as_axes(box.axes), box.turn, x, y)
+        problem, node = self.problem, node_of(window)
+        axes = moved(as_axes(node.axes), node.turn, x, y)
         allowed = np.array(nearest_allowed(axes, problem.allowed, problem.field.reach))
         chosen = self.selector.select(allowed, problem.design_margin)
         return allowed, 0.0 if chosen is None else problem.score_of(chosen)
 
     def _widest_axis(self, window: np.ndarray) -> int | None:
         """Return the axis to halve, or None if none moves a source by much of the tolerance."""
-        box, field = as_record(window), self.problem.field
-        swing = box.d_turn * (field.reach + extent_of(box, field).shift)
+        node, field = node_of(window), self.problem.field
+        swing = node.d_turn * (field.reach + extent_of(node, field).shift)
         # A shift of the whole width changes as much as a shift of one pitch does.
         x_worth, y_worth = field.pitch / field.half_width, 1.0
         if len(self.problem.allowed.angles):  # then a shift turns the mask too, with north
-            to_pole = pole_distance(moved(as_axes(box.axes), box.turn, box.x, box.y))
-            drift = 2 * field.reach / (to_pole * ARCSEC_PER_RADIAN + box.d_x + box.d_y + NOISE)
+            to_pole = pole_distance(moved(as_axes(node.axes), node.turn, node.x, node.y))
+            drift = 2 * field.reach / (to_pole * ARCSEC_PER_RADIAN + node.d_x + node.d_y + NOISE)
             x_worth, y_worth = x_worth + drift, y_worth + drift
-        axes = (swing, 1.0, TURN), (box.d_x, x_worth, X), (box.d_y, y_worth, Y)
+        axes = (swing, 1.0, TURN), (node.d_x, x_worth, X), (node.d_y, y_worth, Y)
         least = abs(self.problem.proof_margin - self.problem.design_margin) / 16
         wide = [(size * worth, axis) for size, worth, axis in axes if size > least]
         return max(wide)[1] if wide else None
@@ -150,7 +150,7 @@ class Windows:
             self.unsettled = max(self.unsettled, window["bound"][0])
             return
         one, other = window.copy(), window.copy()
-        halve(as_record(one), as_record(other), axis, self.problem.field.pitch)
+        halve(node_of(one), node_of(other), axis, self.problem.field.pitch)
         self.queue.push(np.concatenate([self._rated(one), self._rated(other)]))
 
 
@@ -162,29 +162,25 @@ class PublishedWindows(Windows):
         # Keep the centres together, as published, unless north turns far across them.
         self._most_swing = problem.field.pitch / 8
         for tile in tiles(problem):
-            for turn, d_turn in slices(tile, problem.allowed.angles, np.pi):
-                window = np.zeros(1, NODE)
-                box = as_record(window)
-                box.axes, box.turn, box.d_turn = tile.axes, turn, d_turn
-                box.d_x = box.d_y = tile.radius
-                box.starts, box.bound = 1, tile.bound
-                self.queue.push(window)
+            windows = nodes_at(tile.axes, slices(tile, problem.allowed.angles, np.pi), tile.bound)
+            windows["d_x"] = windows["d_y"] = tile.radius
+            self.queue.push(windows)
 
     @property
     def bound(self) -> float:
         """The greatest bound of what is still open."""
         return self.queue.bound
 
-    def model(self, window: np.ndarray, spare: float) -> Model | None:
+    def model(self, window: np.ndarray, margin: float) -> Model | None:
         """Return the model of a window, or None if it plainly has no mask."""
-        return published_model(self.problem, window, placements_in(self.selector, window, spare))
+        return published_model(self.problem, window, placements_in(self.selector, window, margin))
 
     def _maximize(self, window: np.ndarray, model: Model) -> Answer:
         """Run CBC with the paper's primal heuristic: the OSP at each relaxation's centre."""
         monitor, bound = self.monitor, window["bound"][0]
         # A tiny model is usually solved before a child process could start.
         if len(model.program.columns) <= _MAX_PLACEMENTS:
-            answer = maximize(model.program, monitor.score, _MAX_NODES)
+            answer = maximize(model.program, monitor.score, _MAX_CBC_NODES)
             if answer.proved:
                 return answer
 
@@ -210,7 +206,7 @@ def programs_of(
     windows = FORMULATIONS[formulation](problem, monitor)
     # Only the windows that may beat a first mask are listed, so that mask needs one of its own.
     if formulation == "windows":
-        first = pointing_box(LocalSearch(problem, monitor, seed).run())
+        first = nodes_at(LocalSearch(problem, monitor, seed).run())
         if monitor.score and (model := windows.model(first, problem.design_margin)):
             yield first, model.program
     for window in windows:

@@ -1,4 +1,4 @@
-"""Running CBC on a programme. Only its verdict is believed: its bound can be false."""
+"""Running CBC on a programme. Only its status is trusted: its bound can be false."""
 
 import math
 import threading

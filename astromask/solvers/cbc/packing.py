@@ -105,8 +105,8 @@ def relaxation_with_blossoms(program: Program, taken: np.ndarray) -> np.ndarray 
 
 
 def pack_by_cbc(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
-    """Return the best of some needs that share no band, or None if no choice obeys the rules."""
-    # Of equals, the source nearer to the middle of its x range wins: it has the most room.
+    """Return the best of some needs that share no band, or None if no choice is valid."""
+    # Of equals, the source nearer to the middle of its x range wins, for its clearance.
     needs = needs[np.argsort(abs(needs["x_low"] + needs["x_high"]).round(6), kind="stable")]
     here = needs.copy()
     here[_RANGES] = 0

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..problem import Problem
 from .program import Column, Program, total
-from .window import Model, as_record, flatten
+from .window import Model, flatten, node_of
 
 #: The columns of the centre's x and y.
 CENTER = (0, 1)
@@ -59,11 +59,11 @@ class _Builder:
     def __init__(self, problem: Problem, window: np.ndarray, placements: np.ndarray) -> None:
         self.problem, self.program = problem, Program()
         self.model = Model(self.program, {}, {})
-        box, (numbers, starts) = as_record(window), np.unique(placements["source"], True)
+        node, (numbers, starts) = node_of(window), np.unique(placements["source"], True)
         sources = problem.sources[numbers]
         flat = flatten(problem, window, sources)
-        # The paper's epsilon leaves a gap beside each central zone. A mask with the tolerance to
-        # spare can slide by this play, which is more than all its gaps together, so none is lost.
+        # The paper's epsilon leaves a gap beside each central zone. A mask that the proof covers
+        # can slide by this play, which is more than all its gaps together, so none is lost.
         self.play = abs(problem.proof_margin - problem.design_margin) / 4
         self.epsilon = self.play / (4 * problem.field.n_bands)
         ranges = {
@@ -72,7 +72,7 @@ class _Builder:
             for end, extreme in (("low", np.minimum), ("high", np.maximum))
         }
         left, right = ranges["x_low"].min(), ranges["x_high"].max()
-        bottom, top = box.y - box.d_y - self.play, box.y + box.d_y + self.play
+        bottom, top = node.y - node.d_y - self.play, node.y + node.d_y + self.play
         self.program.add(Column("x", 0.0, left, right, False))
         self.program.add(Column("y", 0.0, bottom, top, False))
         # The paper's M is the spread of the sources, which forbids centres beyond the outermost.
@@ -86,10 +86,8 @@ class _Builder:
             )
             x, y = flat.x[place], flat.y[place]
             self._bind(z, 0, x, x - ranges["x_high"][place], x - ranges["x_low"][place], self.big_x)
-            heights = (
-                y - ranges["y_high"][place] - self.play,
-                y - ranges["y_low"][place] + self.play,
-            )
+            low, high = y - ranges["y_high"][place], y - ranges["y_low"][place]
+            heights = low - self.play, high + self.play
             self._add_regions(source, z, y, flat.y_slack[place], heights)
         for takers in self.takers.values():
             self.program.require(total(takers), "<", 1)
@@ -114,8 +112,8 @@ class _Builder:
         if source["star"]:
             fit = problem.fits[source["fits_start"]]
             lower, upper = fit["low"], field.pitch - fit["high"]
-        spare = problem.proof_margin - self.play - slack
-        below, above = lower + spare - segment.low, upper + spare + segment.high
+        margin = problem.proof_margin - self.play - slack
+        below, above = lower + margin - segment.low, upper + margin + segment.high
         fewest = max(math.ceil((below + above) / field.pitch), 1)
         regions = []
         for count in (1,) if segment.one_band else (fewest, fewest + 1):

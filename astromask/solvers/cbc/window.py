@@ -1,7 +1,7 @@
-"""A window of pointings, flattened: what each source asks of the centre's x and y.
+"""A window of pointings, flattened: the range of the centre's x and y that each source needs.
 
-A window is a box with one start. Its turn and the sphere's curvature widen every limit, so a flat
-model of it can only be too hopeful, and its optimum is a bound.
+A window is a node with one start. Its turn and the sphere's curvature widen every limit, so a flat
+model of it is a relaxation, and its optimum is a bound.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from ...projection import ARCSEC_PER_RADIAN, to_mask_frame
 from ..pointing.selection import Selector
 from ..problem import NOISE, Problem
-from ..search.nodes import Record, extent_of, middle_of, swing
+from ..search.nodes import Struct, extent_of, middle_of, swing
 from ..search.sphere import as_axes, turned
 from .program import Program
 
@@ -34,56 +34,49 @@ class Model(NamedTuple):
 
     def center(self, window: np.ndarray, values: np.ndarray) -> tuple[float, float]:
         """Return the middle of the centres that a solution allows."""
-        box, middles = as_record(window), []
-        for ranges, middle, half in (
-            (self.x_ranges, box.x, box.d_x),
-            (self.y_ranges, box.y, box.d_y),
-        ):
+        node, middles = node_of(window), []
+        for axis, ranges in ("x", self.x_ranges), ("y", self.y_ranges):
+            middle, half = node[axis], node[f"d_{axis}"]
             chosen = [ends for column, ends in ranges.items() if values[column] > 0.5]
             lows, highs = zip((middle - half, middle + half), *chosen, strict=True)
             middles.append((max(lows) + min(highs)) / 2)
         return middles[0], middles[1]
 
 
-def as_record(window: np.ndarray) -> Record:
-    """Return a view of the one box of an array, with attributes as in kernels."""
+def node_of(window: np.ndarray) -> Struct:
+    """Return a view of the one node of an array, with attributes as in kernels."""
     return window.view(np.recarray)[0]
 
 
 def flatten(problem: Problem, window: np.ndarray, sources: np.ndarray) -> Flat:
     """Project some sources into a window."""
-    box = as_record(window)
-    extent = extent_of(box, problem.field)
-    x, y = to_mask_frame(np.array(middle_of(box, extent)), sources["direction"])
-    x, y, warp = x + box.x, y + box.y, extent.warp
-    # `swing` is plain arithmetic, so it takes arrays too.
-    across: Any = x
-    along: Any = y
-    return Flat(
-        x, y, swing(along, across, box.d_turn) + warp, swing(across, along, box.d_turn) + warp
-    )
+    node = node_of(window)
+    extent = extent_of(node, problem.field)
+    x, y = to_mask_frame(np.array(middle_of(node, extent)), sources["direction"])
+    x, y, warp = x + node.x, y + node.y, extent.warp
+    return Flat(x, y, swing(y, x, node.d_turn) + warp, swing(x, y, node.d_turn) + warp)
 
 
-def placements_in(selector: Selector, window: np.ndarray, spare: float) -> np.ndarray:
+def placements_in(selector: Selector, window: np.ndarray, margin: float) -> np.ndarray:
     """Return a window's placements, their ranges cut to the window and to every outline."""
-    problem, box = selector.problem, as_record(window)
-    found, field = selector.placements(window, spare), problem.field
+    problem, node = selector.problem, node_of(window)
+    found, field = selector.placements(window, margin), problem.field
     sources = problem.sources[found["source"]]
     flat = flatten(problem, window, sources)
-    _narrow(found, "x", box.x, box.d_x)
-    _narrow(found, "y", box.y, box.d_y)
-    _narrow(found, "y", flat.y, sources["y_max"] - spare + flat.y_slack)
+    _narrow(found, "x", node.x, node.d_x)
+    _narrow(found, "y", node.y, node.d_y)
+    _narrow(found, "y", flat.y, sources["y_max"] - margin + flat.y_slack)
     if np.isfinite(field.radius):
         for along in sources["nod_low"], sources["nod_high"]:
             x, y = flat.x + along * field.sin_tilt, flat.y + along * field.cos_tilt
-            _narrow_to_circle(found, Flat(x, y, flat.x_slack, flat.y_slack), field.radius - spare)
+            _narrow_to_circle(found, Flat(x, y, flat.x_slack, flat.y_slack), field.radius - margin)
     if np.isfinite(problem.allowed.radius):
-        axes = np.array(turned(as_axes(box.axes), box.turn))
+        axes = np.array(turned(as_axes(node.axes), node.turn))
         x, y = to_mask_frame(axes, np.array(problem.allowed.center))
-        shift = extent_of(box, field).shift
+        shift = extent_of(node, field).shift
         # The pivot's tangent plane stretches the circle of allowed centres by no more than this.
         stretch = 1 + ((np.hypot(x, y) + shift) / ARCSEC_PER_RADIAN) ** 2
-        slack = shift * box.d_turn + NOISE
+        slack = shift * node.d_turn + NOISE
         _narrow_to_circle(found, Flat(x, y, slack, slack), problem.allowed.radius * stretch)
     return found[(found["x_low"] <= found["x_high"]) & (found["y_low"] <= found["y_high"])]
 

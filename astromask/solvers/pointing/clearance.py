@@ -1,4 +1,4 @@
-"""The room from a mask's sources to their limits, and the pointing that makes it greatest."""
+"""The distance from a mask's sources to their limits, and the pointing that makes it greatest."""
 
 import math
 
@@ -43,11 +43,8 @@ def circle_clearances(
 
 def clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """Return the distance to every limit of some placements; first the two x limits of each."""
-    field, sources, fits = (
-        problem.field,
-        problem.sources[chosen["source"]],
-        problem.fits[chosen["fit"]],
-    )
+    field = problem.field
+    sources, fits = problem.sources[chosen["source"]], problem.fits[chosen["fit"]]
     x, y = to_mask_frame(axes, sources["direction"])
     height = y + field.half_height - chosen["band"] * field.pitch
     return np.concatenate(
@@ -62,16 +59,16 @@ def clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.nda
 
 
 def maximize_clearance(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """Return the allowed pointing nearby at which the least room of some placements is greatest.
+    """Return the allowed pointing nearby at which some placements' clearance is greatest.
 
     The limits are nearly linear in the pointing, so a few linear programmes find it. A step is
-    kept only if the exact room grows.
+    kept only if the exact clearance grows.
     """
     n_sideways = 2 * len(chosen)
 
     def merit(axes: np.ndarray) -> float:
-        room = clearances(problem, chosen, axes)
-        return room.min() + _SIDEWAYS_WORTH * room[:n_sideways].min()
+        clearance = clearances(problem, chosen, axes)
+        return clearance.min() + _SIDEWAYS_WORTH * clearance[:n_sideways].min()
 
     best, stride = merit(axes), problem.field.reach / 8
     for _ in range(_ROUNDS):
@@ -80,10 +77,10 @@ def maximize_clearance(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -
             break
         trial = _stepped(problem, axes, step)
         trial = np.array(nearest_allowed(as_axes(trial), problem.allowed, problem.field.reach))
-        keeps_the_rules = clearances(problem, chosen, trial).min() >= min(
+        valid = clearances(problem, chosen, trial).min() >= min(
             clearances(problem, chosen, axes).min(), problem.design_margin
         )
-        if keeps_the_rules and merit(trial) > best:
+        if valid and merit(trial) > best:
             axes, best, stride = trial, merit(trial), stride * 2
         else:
             stride = min(stride, abs(step).max()) / 4
@@ -95,8 +92,8 @@ def _stepped(problem: Problem, axes: np.ndarray, step: np.ndarray) -> np.ndarray
     return np.array(moved(as_axes(axes), step[0] / problem.field.reach, step[1], step[2]))
 
 
-def _freedoms(problem: Problem, axes: np.ndarray, around: np.ndarray) -> np.ndarray:
-    """Return the distance to each limit on a pointing near ``around``."""
+def _pointing_slacks(problem: Problem, axes: np.ndarray, around: np.ndarray) -> np.ndarray:
+    """Return how far a pointing near ``around`` is from the ends of the allowed ranges."""
     allowed, limits = problem.allowed, []
     if len(allowed.angles):
         offsets = np.abs(wrapped(allowed.angles[:, 0] - position_angle(as_axes(around))))
@@ -120,20 +117,19 @@ def _best_step(
 
     def limits(step: np.ndarray) -> np.ndarray:
         there = _stepped(problem, axes, step)
-        return np.concatenate([clearances(problem, chosen, there), _freedoms(problem, there, axes)])
+        return np.concatenate(
+            [clearances(problem, chosen, there), _pointing_slacks(problem, there, axes)]
+        )
 
-    here, n_rooms, n_sideways = (
-        limits(np.zeros(3)),
-        len(clearances(problem, chosen, axes)),
-        2 * len(chosen),
-    )
+    here, n_sideways = limits(np.zeros(3)), 2 * len(chosen)
+    n_limits = len(clearances(problem, chosen, axes))
     slopes = np.column_stack([limits(step) - limits(-step) for step in np.eye(3) * _PROBE])
     slopes = (slopes / (2 * _PROBE)).round(7)
-    here[n_rooms:] = np.maximum(here[n_rooms:], 0)
-    # The variables are the step's forward and backward parts, the least room, and the least in x.
+    here[n_limits:] = np.maximum(here[n_limits:], 0)
+    # The variables are the step's forward and backward parts, the clearance, and that in x.
     rows = np.concatenate([np.arange(len(here)), np.arange(n_sideways)])
     place = np.arange(len(rows))
-    matrix = np.column_stack([-slopes[rows], slopes[rows], place < n_rooms, place >= len(here)])
+    matrix = np.column_stack([-slopes[rows], slopes[rows], place < n_limits, place >= len(here)])
     costs = np.array(2 * _COSTS_OF_MOVING + [-1, -_SIDEWAYS_WORTH])
     found = linprog(
         costs / _SIDEWAYS_WORTH, matrix, here[rows], bounds=[(0, stride)] * 6 + [(None, None)] * 2

@@ -29,9 +29,8 @@ def step(function: Function) -> Function:
 
 
 @cache
-def _source_digest() -> str:
+def _source_digest(package: Path = Path(__file__).parents[2]) -> str:
     """Digest the solvers and `projection`, the only other module that they may import."""
-    package = Path(__file__).parents[2]
     paths = [*package.glob("solvers/**/*.py"), package / "projection.py"]
     sources = (path.read_bytes() for path in sorted(paths))
     return f"{zlib.crc32(b''.join(sources)):08x}"

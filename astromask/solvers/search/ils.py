@@ -31,10 +31,10 @@ class _Point(NamedTuple):
 
 
 @kernel
-def _move(boxes: np.ndarray) -> None:
-    """Shift each box's axes by its x and y, and then turn them about their new centre."""
-    for box in boxes:
-        put_axes(box.axes, turned(moved(as_axes(box.axes), 0.0, box.x, box.y), box.turn))
+def _move(nodes: np.ndarray) -> None:
+    """Shift each node's axes by its x and y, and then turn them about their new centre."""
+    for node in nodes:
+        put_axes(node.axes, turned(moved(as_axes(node.axes), 0.0, node.x, node.y), node.turn))
 
 
 class LocalSearch:
@@ -43,8 +43,8 @@ class LocalSearch:
     def __init__(self, problem: Problem, monitor: Monitor, seed: int) -> None:
         self.problem, self.monitor = problem, monitor
         self._random = np.random.default_rng(seed)
-        self._rules, self._selector = lay_out(problem), Selector(problem)
-        self._scratch = new_scratch(self._rules)
+        self._inputs, self._selector = lay_out(problem), Selector(problem)
+        self._scratch = new_scratch(self._inputs)
         self._ceiling = problem.ceiling()
         angles = problem.allowed.angles
         turning = not len(angles) or angles[:, 1].any()
@@ -67,12 +67,12 @@ class LocalSearch:
 
     def _best_of(self, axes: np.ndarray, turns: np.ndarray, shifts: np.ndarray) -> _Point:
         """Score each shift of a pointing at each turn, all moved to the nearest allowed."""
-        boxes = np.zeros(len(turns) * len(shifts), NODE)
-        boxes["axes"], boxes["turn"] = axes, np.repeat(turns, len(shifts))
-        boxes["x"], boxes["y"] = np.tile(shifts.T, len(turns))
-        _move(boxes)
-        score_pointings(boxes, self._rules, self._scratch)
-        best = boxes[boxes["bound"].argmax()]
+        nodes = np.zeros(len(turns) * len(shifts), NODE)
+        nodes["axes"], nodes["turn"] = axes, np.repeat(turns, len(shifts))
+        nodes["x"], nodes["y"] = np.tile(shifts.T, len(turns))
+        _move(nodes)
+        score_pointings(nodes, self._inputs, self._scratch)
+        best = nodes[nodes["bound"].argmax()]
         return _Point(best["axes"].copy(), float(best["bound"]))
 
     def _construct(self) -> tuple[_Point, Tile]:

@@ -10,22 +10,25 @@ from ..problem import NOTHING, STAR, Allowed, Field, Problem
 from . import simd
 from .packing import Automaton, automaton
 
-#: The most positions of the mask up a column of sky that one box may hold.
+#: The most positions of the mask up a column of sky that one node may hold.
 MAX_STARTS = 128
 
-#: A fit seldom spans more rows of offers than this.
+#: A node's range of y is cut into this many strips, one for each element of a SIMD vector.
+N_STRIPS = simd.WIDTH
+
+#: A fit seldom spans more rows of `Scratch.gains` than this.
 ROWS_AT_ONCE = 3
 
 #: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
 NARROW_GAP = 1 / 16
 
-#: A source near a box.
-SPOT = np.dtype(
+#: A source that some pointing of a node may observe.
+CANDIDATE = np.dtype(
     [
-        ("x", "f8"),  # from the box's pivot, after its middle turn
+        ("x", "f8"),  # from the node's pivot, after its middle turn
         ("y", "f8"),
         ("source", "u4"),
-        ("shaded", "?"),  # whether a neighbour may fall on an off-source point
+        ("may_be_blocked", "?"),  # whether a neighbour may fall on an off-source point
     ],
     align=True,
 )
@@ -57,7 +60,7 @@ class KernelInput(NamedTuple):
     blockers: np.ndarray
     sky: SkyIndex
     weights: np.ndarray  # of each source in the packing; see `_packing_weights`
-    duties: np.ndarray  # the same for a packing of just the sources that a mask must have
+    required_weights: np.ndarray  # the same, to test that the required sources fit together
     bonuses: float  # the weight that a valid mask has beyond its score, from required targets
     prices: float  # and from stars
     n_required: int
@@ -65,7 +68,7 @@ class KernelInput(NamedTuple):
     one_mask: Automaton  # exact
     column: Automaton  # for many masks at once, which cannot count each one's stars
     starless: Automaton  # the same, but with no star taking a band
-    dead_offers: np.ndarray  # rows of (first band, pattern) that would take a dead band
+    dead_placements: np.ndarray  # rows of (first band, pattern) that would take a dead band
     stretches: np.ndarray  # rows of (start, stop) of bands, which no pattern straddles
     x_scale: float  # half the width of the field, or less if most sources have narrow limits
     proof_margin: float
@@ -75,10 +78,10 @@ class KernelInput(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's working memory."""
 
-    spots: np.ndarray
-    offers: np.ndarray
-    totals: np.ndarray
-    bounds: np.ndarray
+    candidates: np.ndarray
+    gains: np.ndarray  # by first band and pattern: the greatest weight that can take it
+    totals: np.ndarray  # by band and state of the packing
+    bounds: np.ndarray  # by start
 
 
 def packing_patterns(problem: Problem) -> tuple[int, ...]:
@@ -149,7 +152,7 @@ def lay_out(problem: Problem) -> KernelInput:
         blockers=problem.blockers,
         sky=sky,
         weights=weights,
-        duties=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
+        required_weights=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
         bonuses=bonuses,
         prices=prices,
         n_required=int(sources["required"].sum()),
@@ -157,7 +160,7 @@ def lay_out(problem: Problem) -> KernelInput:
         one_mask=one_mask,
         column=column,
         starless=starless,
-        dead_offers=np.argwhere(takes_dead_band(problem)).copy(),
+        dead_placements=np.argwhere(takes_dead_band(problem)).copy(),
         stretches=np.flatnonzero(np.diff(splits, prepend=True, append=True)).reshape(-1, 2),
         x_scale=min(problem.field.half_width, 2 * float(np.median(x_ranges))),
         proof_margin=problem.proof_margin,
@@ -187,24 +190,19 @@ def _sky_index(directions: np.ndarray, reach: float) -> SkyIndex:
     row_height = reach / ARCSEC_PER_RADIAN / 2
     keys = 4 * np.floor(directions @ up / row_height) + directions @ across
     order = np.argsort(keys)
-    return SkyIndex(
-        tuple(across.tolist()),
-        tuple(up.tolist()),
-        row_height,
-        keys[order],
-        order,
-        directions[order],
-    )
+    axes = tuple(across.tolist()), tuple(up.tolist())
+    return SkyIndex(*axes, row_height, keys[order], order, directions[order])
 
 
-def new_scratch(rules: KernelInput) -> Scratch:
+def new_scratch(inputs: KernelInput) -> Scratch:
     """Allocate working memory."""
-    n_rows = rules.field.n_bands + MAX_STARTS + ROWS_AT_ONCE
-    offers = simd.grid(n_rows, max(rules.fits["pattern"].max(), STAR, *rules.dead_offers[:, 1]) + 1)
-    offers[:, NOTHING] = 0
+    n_rows = inputs.field.n_bands + MAX_STARTS + ROWS_AT_ONCE
+    last_pattern = max(inputs.fits["pattern"].max(), STAR, *inputs.dead_placements[:, 1])
+    gains = simd.grid(n_rows, last_pattern + 1)
+    gains[:, NOTHING] = 0
     return Scratch(
-        spots=np.empty(len(rules.sources), SPOT),
-        offers=offers,
-        totals=simd.grid(n_rows + 1, max(len(rules.one_mask.stops), len(rules.column.stops))),
+        candidates=np.empty(len(inputs.sources), CANDIDATE),
+        gains=gains,
+        totals=simd.grid(n_rows + 1, max(len(inputs.one_mask.stops), len(inputs.column.stops))),
         bounds=simd.grid(MAX_STARTS, 1),
     )

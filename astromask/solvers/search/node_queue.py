@@ -1,4 +1,4 @@
-"""Boxes that wait to be refined, roughly best bound first."""
+"""Nodes that wait to be refined, roughly best bound first."""
 
 import heapq
 import itertools
@@ -13,12 +13,12 @@ NO_NODES = np.empty(0, NODE)
 
 
 def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
-    """Concatenate arrays of boxes; as raw bytes, since numpy is slow to compare their fields."""
+    """Concatenate arrays of nodes; as raw bytes, since numpy is slow to compare their fields."""
     return np.concatenate([part.view(np.uint8) for part in (NO_NODES, *parts)]).view(NODE)
 
 
 class NodeQueue:
-    """A heap of sorted chunks of boxes. The best boxes are in the smallest chunks."""
+    """A heap of sorted chunks of nodes. The best nodes are in the smallest chunks."""
 
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, np.ndarray]] = []
@@ -27,21 +27,21 @@ class NodeQueue:
 
     @property
     def bound(self) -> float:
-        """The greatest bound of any box."""
+        """The greatest bound of any node."""
         return -self._heap[0][0] if self._heap else 0.0
 
-    def push(self, boxes: np.ndarray) -> None:
-        """Add boxes."""
-        boxes = boxes.take(np.argsort(-boxes["bound"], kind="stable"))
-        self.size += len(boxes)
+    def push(self, nodes: np.ndarray) -> None:
+        """Add nodes."""
+        nodes = nodes.take(np.argsort(-nodes["bound"], kind="stable"))
+        self.size += len(nodes)
         start, length = 0, 8
-        while start < len(boxes):
-            chunk = boxes[start : start + length]
+        while start < len(nodes):
+            chunk = nodes[start : start + length]
             heapq.heappush(self._heap, (-chunk["bound"][0], next(self._arrivals), chunk))
             start, length = start + length, 2 * length
 
     def pop(self, count: int, score: float) -> np.ndarray:
-        """Take about ``count`` boxes, the best in front. Forget all once none can beat a score."""
+        """Take about ``count`` nodes, the best in front. Forget all once none can beat a score."""
         chunks = []
         while count > 0 and beats(self.bound, score):
             chunk = heapq.heappop(self._heap)[2]

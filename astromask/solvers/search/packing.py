@@ -52,8 +52,8 @@ def automaton(patterns: tuple[int, ...], n_stars: int | None) -> Automaton | Non
 
 
 @step
-def pack(automaton: Automaton, offers: np.ndarray, n_rows: int, totals: np.ndarray) -> None:
-    """Fill ``totals[band, state]``: the best sum of ``offers[first band, pattern]`` below it."""
+def pack(automaton: Automaton, gains: np.ndarray, n_rows: int, totals: np.ndarray) -> None:
+    """Fill ``totals[band, state]``: the best sum of ``gains[first band, pattern]`` below it."""
     moves, stops, _ = automaton
     for state in range(len(stops)):
         simd.store(totals, 0, state, simd.spread(-np.inf if state else 0.0))
@@ -63,7 +63,7 @@ def pack(automaton: Automaton, offers: np.ndarray, n_rows: int, totals: np.ndarr
             best = simd.spread(-np.inf)
             while move < stops[state]:
                 before = simd.load(totals, row, moves[move, 0])
-                best = simd.maximum(simd.add(before, simd.load(offers, row, moves[move, 1])), best)
+                best = simd.maximum(simd.add(before, simd.load(gains, row, moves[move, 1])), best)
                 move += 1
             simd.store(totals, row + 1, state, best)
 
@@ -71,17 +71,17 @@ def pack(automaton: Automaton, offers: np.ndarray, n_rows: int, totals: np.ndarr
 _pack = kernel(pack)
 
 
-def best_packing(automaton: Automaton, offers: np.ndarray) -> list[tuple[int, int]] | None:
+def best_packing(automaton: Automaton, gains: np.ndarray) -> list[tuple[int, int]] | None:
     """Return the (first band, pattern) pairs of a best selection, or None if stars are lacking.
 
-    ``offers[band, pattern]`` is minus infinity where there is no offer, and 0 for `NOTHING`.
+    ``gains[band, pattern]`` is minus infinity where no source can go, and 0 for `NOTHING`.
     """
-    n_bands = len(offers)
-    table, totals = simd.grid(*offers.shape), simd.grid(n_bands + 1, len(automaton.stops))
-    table[:] = offers[:, :, None]
+    n_bands = len(gains)
+    table, totals = simd.grid(*gains.shape), simd.grid(n_bands + 1, len(automaton.stops))
+    table[:] = gains[:, :, None]
     _pack(automaton, table, n_bands, totals)
     state, chosen = automaton.final, []
-    best, gains, moves = totals[:, :, 0].tolist(), offers.tolist(), automaton.moves.tolist()
+    best, rows, moves = totals[:, :, 0].tolist(), gains.tolist(), automaton.moves.tolist()
     if best[n_bands][state] == -np.inf:
         return None
     starts = [0, *automaton.stops.tolist()]
@@ -89,7 +89,7 @@ def best_packing(automaton: Automaton, offers: np.ndarray) -> list[tuple[int, in
         state, pattern = next(
             (before, pattern)
             for before, pattern in moves[starts[state] : starts[state + 1]]
-            if best[band][before] + gains[band][pattern] == best[band + 1][state]
+            if best[band][before] + rows[band][pattern] == best[band + 1][state]
         )
         if pattern != NOTHING:
             chosen.append((band, pattern))

@@ -1,10 +1,11 @@
-"""The first cut: which centres of a tile have enough priority within reach to matter.
+"""The first bound: the total priority within reach of each cell of a tile's centres.
 
 For one slice of angles, each target adds its priority to the rectangle of centres from which it
-can be seen. Runs of cells that beat the best score become the first boxes.
+can be seen. Runs of cells that beat the best score become the first nodes.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,60 +13,58 @@ from ...projection import ARCSEC_PER_RADIAN
 from ..problem import Field, Problem
 from .compiled import kernel, step
 from .kernel_input import MAX_STARTS
-from .nodes import NODE, Record, sky_room, swing
+from .nodes import NODE, Struct, nodes_at, sky_clearance, swing
 from .sphere import as_axes, moved, put_axes, turned, warp
 from .tiles import Mesh, Tile
+
+
+class _MeshedTile(NamedTuple):
+    """A tile, its cells, and what the screen reads of the problem."""
+
+    tile: Tile
+    mesh: Mesh
+    field: Field
+    sources: np.ndarray
+    blockers: np.ndarray
 
 
 def screen_tile(
     problem: Problem, tile: Tile, mesh: Mesh, slices: np.ndarray, floor: float
 ) -> np.ndarray:
-    """Return boxes that hold every pointing of a tile's slices that may beat ``floor``."""
+    """Return nodes that hold every pointing of a tile's slices that may beat ``floor``."""
     if tile.radius == 0:
-        boxes = np.zeros(len(slices), NODE)
-        boxes["axes"], boxes["starts"], boxes["bound"] = tile.axes, 1, tile.bound
-        boxes["turn"], boxes["d_turn"] = slices.T
-        return boxes
+        return nodes_at(tile.axes, slices, tile.bound)
     columns, rows = (math.ceil(2 * tile.radius / size) for size in (mesh.width, mesh.height))
     width, height = 2 * tile.radius / columns, 2 * tile.radius / rows
     sums = np.empty((columns + 1, rows + 1))
-    boxes = np.empty(len(slices) * columns * rows, NODE)
+    nodes = np.empty(len(slices) * columns * rows, NODE)
     mesh = mesh._replace(width=width, height=height)
-    count = _screen(
-        tile, problem.sources, problem.blockers, problem.field, mesh, slices, floor, sums, boxes
-    )
-    assert boxes["starts"][:count].max(initial=0) <= MAX_STARTS
-    return boxes[:count].copy()
+    meshed = _MeshedTile(tile, mesh, problem.field, problem.sources, problem.blockers)
+    count = _screen(meshed, slices, floor, sums, nodes)
+    assert nodes["starts"][:count].max(initial=0) <= MAX_STARTS
+    return nodes[:count].copy()
 
 
 @kernel
 def _screen(
-    tile: Tile,
-    sources: np.ndarray,
-    blockers: np.ndarray,
-    field: Field,
-    mesh: Mesh,
-    slices: np.ndarray,
-    floor: float,
-    sums: np.ndarray,
-    boxes: np.ndarray,
+    meshed: _MeshedTile, slices: np.ndarray, floor: float, sums: np.ndarray, nodes: np.ndarray
 ) -> int:
     count, n_rows = 0, sums.shape[1] - 1
     for number in range(len(slices)):
         turn, d_turn = slices[number, 0], slices[number, 1]
-        _add_up(tile, sources, blockers, field, mesh, turn, d_turn, sums)
+        _add_up(meshed, turn, d_turn, sums)
         for column in range(sums.shape[0] - 1):
             row = 0
             while row < n_rows:
                 first, bound = row, 0.0
-                while row < min(first + mesh.run, n_rows) and sums[column, row] > floor:
+                while row < min(first + meshed.mesh.run, n_rows) and sums[column, row] > floor:
                     bound = max(bound, sums[column, row])
                     row += 1
                 if row == first:
                     row += 1
                     continue
-                _set_box(boxes[count], tile, field, mesh, turn, d_turn, column, first, row)
-                boxes[count].bound = min(bound, tile.bound)
+                _set_node(nodes[count], meshed, turn, d_turn, column, first, row)
+                nodes[count].bound = min(bound, meshed.tile.bound)
                 count += 1
     return count
 
@@ -78,17 +77,9 @@ def _cells(low: float, high: float, radius: float, size: float, count: int) -> t
 
 
 @step
-def _add_up(
-    tile: Tile,
-    sources: np.ndarray,
-    blockers: np.ndarray,
-    field: Field,
-    mesh: Mesh,
-    turn: float,
-    d_turn: float,
-    sums: np.ndarray,
-) -> None:
+def _add_up(meshed: _MeshedTile, turn: float, d_turn: float, sums: np.ndarray) -> None:
     """Fill ``sums[column, row]`` with the priority within reach of each cell."""
+    tile, mesh, field, sources, blockers = meshed
     n_columns, n_rows = sums.shape[0] - 1, sums.shape[1] - 1
     # The mask turns about its own centre here, so its size sets the swing.
     common = warp(field, tile.radius)
@@ -103,7 +94,7 @@ def _add_up(
     for place in range(len(tile.sources)):
         source = sources[tile.sources[place]]
         x, y = tile.x[place] * cos - tile.y[place] * sin, tile.x[place] * sin + tile.y[place] * cos
-        if sky_room(source, x, y, axes, field, blockers) + sky_slack < 0:
+        if sky_clearance(source, x, y, axes, field, blockers) + sky_slack < 0:
             continue
         x_low, x_high = x - source.x_max - x_slack, x - source.x_min + x_slack
         left, right = _cells(x_low, x_high, tile.radius, mesh.width, n_columns)
@@ -123,31 +114,30 @@ def _add_up(
 
 
 @step
-def _set_box(
-    box: Record,
-    tile: Tile,
-    field: Field,
-    mesh: Mesh,
+def _set_node(
+    node: Struct,
+    meshed: _MeshedTile,
     turn: float,
     d_turn: float,
     column: int,
-    first_row: int,
-    stop_row: int,
+    first: int,
+    stop: int,
 ) -> None:
-    """Make a box, pivoted on the middle of a run of cells, that holds all their pointings."""
-    d_x, d_y = mesh.width / 2, (stop_row - first_row) * mesh.height / 2
+    """Make a node, pivoted on the middle of a run of cells, that holds all their pointings."""
+    tile, mesh, field = meshed.tile, meshed.mesh, meshed.field
+    d_x, d_y = mesh.width / 2, (stop - first) * mesh.height / 2
     x = (column + 0.5) * mesh.width - tile.radius
-    y = first_row * mesh.height + d_y - tile.radius
-    put_axes(box.axes, moved(as_axes(tile.axes), turn, x, y))
+    y = first * mesh.height + d_y - tile.radius
+    put_axes(node.axes, moved(as_axes(tile.axes), turn, x, y))
     # Seen from the pivot, the cells are sheared by the square of their distance from the tile's
     # middle, and their axes are turned by the area between the two routes to them.
     size = math.sqrt(d_x**2 + d_y**2)
     distance = (math.sqrt(x**2 + y**2) + size) / ARCSEC_PER_RADIAN
     shear = size * distance**2
-    box.turn, box.d_turn = 0.0, d_turn + distance * size / ARCSEC_PER_RADIAN
-    # The box's x and y turn with the mask, and the cells do not.
-    box.x, box.d_x = 0.0, d_x + d_y * box.d_turn + shear
-    half_run = d_y + d_x * box.d_turn + shear
-    box.starts, box.n_pins = math.ceil(2 * half_run / field.pitch), 0
-    box.d_y = min(half_run, field.pitch / 2)
-    box.y = box.d_y - half_run
+    node.turn, node.d_turn = 0.0, d_turn + distance * size / ARCSEC_PER_RADIAN
+    # The node's x and y turn with the mask, and the cells do not.
+    node.x, node.d_x = 0.0, d_x + d_y * node.d_turn + shear
+    half_run = d_y + d_x * node.d_turn + shear
+    node.starts, node.n_band_limits = math.ceil(2 * half_run / field.pitch), 0
+    node.d_y = min(half_run, field.pitch / 2)
+    node.y = node.d_y - half_run

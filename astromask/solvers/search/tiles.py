@@ -16,19 +16,19 @@ _MAX_RADIUS, _MAX_CELLS = 5400.0, 100_000
 
 
 class Mesh(NamedTuple):
-    """The size of the first boxes."""
+    """The size of the first nodes."""
 
     d_turn: float
     width: float
     height: float  # of a cell
-    run: int  # the most cells, one above another, in a box
+    run: int  # the most cells, one above another, in a node
 
 
 def choose_mesh(field: Field) -> Mesh:
-    """Choose boxes that just tell one band from the next. Finer ones cost more than they save."""
+    """Choose nodes that just tell one band from the next. Finer ones cost more than they save."""
     d_turn = min(0.3 * field.pitch / field.half_width, math.radians(5))
     # The limits are for odd shapes of field: no cell is tiny beside it, and none so large that the
-    # padding in `screen._set_box` could need over eight starts.
+    # padding in `screen._set_node` could need over eight starts.
     most = MAX_STARTS - 8
     width = min(max(0.75 * field.half_width, field.reach / 8), 40 * field.pitch)
     pitches = min(max(3, math.ceil(field.reach / 16 / field.pitch)), most)

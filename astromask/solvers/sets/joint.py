@@ -16,7 +16,7 @@ from ..pointing.selection import Selector
 from ..problem import beats
 from ..search.sphere import as_axes, position_angle, wrapped
 from .planner import PlannedMask, Planner, Subproblem
-from .pool import PointingBlock, Pool, offer_at
+from .pool import PointingBlock, Pool, block_at
 from .prices import balance
 from .sequence import extend
 
@@ -47,7 +47,7 @@ class _Joint:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.selector = planner, Selector(planner.problem)
         self._weights = planner.subproblem([]).weights
-        self._offers: dict[bytes, PointingBlock] = {}
+        self._blocks: dict[bytes, PointingBlock] = {}
         left = max(planner.seconds_left(), 0)
         self._kept_for_proofs = left / 4 if math.isfinite(left) else 0.0
 
@@ -86,7 +86,7 @@ class _Joint:
         if planner.only_pointing is not None:
             self._price_exactly(planner.only_pointing)
             return
-        # Masks that gain nothing by trading are quick to move and prove: spend that on the bound.
+        # If swapping targets gained nothing, the later steps are quick: spend more on the bound.
         for _ in range(_PRICINGS if traded else min(planner.n_masks, _MOST_PRICINGS)):
             if self._may_gain():
                 self._price()
@@ -97,9 +97,9 @@ class _Joint:
         done: set[int] = set()
         for index in range(len(self.planner.masks)):
             if index not in done and index < len(self.planner.masks) and self._may_gain():
-                circle = self._circle(index)
-                done.update(circle)
-                self._choose(circle, [*(self.planner.masks[k].axes for k in circle), *rivals])
+                subset = self._overlapping(index)
+                done.update(subset)
+                self._choose(subset, [*(self.planner.masks[k].axes for k in subset), *rivals])
                 yield
 
     def _rivals(self) -> list[np.ndarray]:
@@ -117,12 +117,12 @@ class _Joint:
         self._weights, wanted = balance(planner, needs, self._weights)
         planner.pool += [rivals[k] for k in np.argsort(wanted[: len(rivals)], kind="stable")]
         subproblem = Subproblem(self._weights, np.zeros_like(planner.required))
-        planner.pool += planner.search(subproblem, pointings, share=1 / 4).leaders[-2:]
+        planner.pool += planner.search(subproblem, pointings, share=1 / 4).incumbents[-2:]
 
     def _price_exactly(self, axes: np.ndarray) -> None:
         """Bound the total at the only pointing, by the duals of its linear programme."""
         planner = self.planner
-        pool = Pool(planner, [self._offer(axes)], planner.n_masks, planner.visits, planner.required)
+        pool = Pool(planner, [self._block(axes)], planner.n_masks, planner.visits, planner.required)
         weights = (planner.priority - pool.relax(repeats=True).prices).clip(0) * (
             planner.visits > 0
         )
@@ -137,30 +137,32 @@ class _Joint:
             if self._may_gain():
                 subproblem = Subproblem(self._weights, np.arange(len(self._weights)) == source)
                 starts = [mask.axes for mask in planner.masks]
-                found += planner.search(subproblem, starts, share=1 / 8).leaders[-1:]
+                found += planner.search(subproblem, starts, share=1 / 8).incumbents[-1:]
         return found
 
     def _move(self, index: int, far: bool) -> bool:
         """Move a mask, if the targets that it takes are worth more than the others then lose."""
-        planner, circle = self.planner, self._circle(index)
-        mask, others = planner.masks[index], [planner.masks[k].axes for k in circle[1:]]
-        offers, (visits, _) = [self._offer(axes) for axes in others], self._left_to(circle)
+        planner, subset = self.planner, self._overlapping(index)
+        mask, others = planner.masks[index], [planner.masks[k].axes for k in subset[1:]]
+        blocks, (visits, _) = [self._block(axes) for axes in others], self._left_to(subset)
         # Of the many valid prices, these nudges pick what the others would gain by a target that
         # this mask holds, and what they would lose with one that it does not.
         supply = np.where(planner.counts([mask]), visits - 1 + _NUDGE, visits - _NUDGE).clip(0)
         required = planner.subproblem_of(index).required
-        prices = Pool(planner, offers, len(offers), supply, np.zeros_like(required)).relax().prices
+        prices = Pool(planner, blocks, len(blocks), supply, np.zeros_like(required)).relax().prices
         weights = (planner.priority - prices).clip(0) * (visits > 0)
-        for offer in offers:
-            required[offer.sources] = False
+        for block in blocks:
+            required[block.sources] = False
         angles = None
         if not far:
             weights *= planner.near(mask.axes[2], _RANGE * planner.problem.field.reach)
             angles = _angles_near(mask.axes, planner.problem.allowed.angles)
-        leaders = planner.search(Subproblem(weights, required), [mask.axes], angles=angles).leaders
-        if not leaders or np.array_equal(leaders[-1], mask.axes):
+        incumbents = planner.search(
+            Subproblem(weights, required), [mask.axes], angles=angles
+        ).incumbents
+        if not incumbents or np.array_equal(incumbents[-1], mask.axes):
             return False
-        return self._choose(circle, [leaders[-1], *others])
+        return self._choose(subset, [incumbents[-1], *others])
 
     def _prove(self, index: int) -> bool:
         """Search for the best mask with what the others leave, and take it if it is better."""
@@ -174,47 +176,47 @@ class _Joint:
             return False
         return self._adopt([index], [planner.mask_at(axes, subproblem)])
 
-    def _offer(self, axes: np.ndarray) -> PointingBlock:
-        if axes.tobytes() not in self._offers:
-            self._offers[axes.tobytes()] = offer_at(self.planner, self.selector, axes)
-        return self._offers[axes.tobytes()]
+    def _block(self, axes: np.ndarray) -> PointingBlock:
+        if axes.tobytes() not in self._blocks:
+            self._blocks[axes.tobytes()] = block_at(self.planner, self.selector, axes)
+        return self._blocks[axes.tobytes()]
 
-    def _circle(self, index: int) -> list[int]:
+    def _overlapping(self, index: int) -> list[int]:
         """Return a mask, and then those that have the most targets in sight in common with it."""
-        sights = [self._offer(mask.axes).sources for mask in self.planner.masks]
+        sights = [self._block(mask.axes).sources for mask in self.planner.masks]
         others = sorted(
             self.planner.given(index), key=lambda k: -np.isin(sights[k], sights[index]).sum()
         )
         return [index, *others][:_MOST_MASKS]
 
-    def _left_to(self, circle: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the visits and the required sources that the other masks leave to some."""
+    def _left_to(self, subset: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the visits and the required sources that the other masks leave to a subset."""
         planner = self.planner
-        counts = planner.counts(d for k, d in enumerate(planner.masks) if k not in circle)
+        counts = planner.counts(d for k, d in enumerate(planner.masks) if k not in subset)
         return planner.visits - counts, planner.required & (counts == 0)
 
-    def _choose(self, circle: Sequence[int], pointings: Sequence[np.ndarray]) -> bool:
+    def _choose(self, subset: Sequence[int], pointings: Sequence[np.ndarray]) -> bool:
         """Replace some masks by the best that CBC finds at some pointings, if they are better."""
         planner, masks = self.planner, []
-        offers = [self._offer(axes) for axes in pointings]
-        pool = Pool(planner, offers, len(circle), *self._left_to(circle))
+        blocks = [self._block(axes) for axes in pointings]
+        pool = Pool(planner, blocks, len(subset), *self._left_to(subset))
         # Among pointings that overlap much, CBC takes seconds to branch. So first drop those that
         # the relaxation uses in part, and least.
-        while len(offers) > len(circle):
+        while len(blocks) > len(subset):
             shares = pool.relax().shares
             if np.allclose(shares, shares.round()):
                 break
-            del offers[shares.argmin()]
-            pool = Pool(planner, offers, len(circle), *self._left_to(circle))
-        for axes, targets in pool.best(planner.total(planner.masks[k] for k in circle)):
+            del blocks[shares.argmin()]
+            pool = Pool(planner, blocks, len(subset), *self._left_to(subset))
+        for axes, targets in pool.best(planner.total(planner.masks[k] for k in subset)):
             held = np.isin(np.arange(len(planner.visits)), targets)
             masks.append(planner.mask_at(axes, Subproblem(planner.priority * held, held)))
-        return self._adopt(circle, masks)
+        return self._adopt(subset, masks)
 
-    def _adopt(self, circle: Sequence[int], new: Sequence[PlannedMask | None]) -> bool:
+    def _adopt(self, subset: Sequence[int], new: Sequence[PlannedMask | None]) -> bool:
         """Put new masks in the place of some, if the total grows, and fill every free band."""
         planner = self.planner
-        replaced = dict(itertools.zip_longest(circle, new))
+        replaced = dict(itertools.zip_longest(subset, new))
         places = (replaced.get(k, mask) for k, mask in enumerate(planner.masks))
         masks, total = [mask for mask in places if mask is not None], 0.0
         if not beats(planner.total(masks), planner.total(planner.masks)):

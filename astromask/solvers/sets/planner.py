@@ -15,7 +15,7 @@ import numpy as np
 from ...projection import within
 from ..monitor import Monitor
 from ..pointing.selection import Selector
-from ..problem import ROUND_OFF, Problem, beats
+from ..problem import ROUND_OFF, Problem, beats, sum_of_greatest
 from ..solve import polish, select, solve
 
 
@@ -27,32 +27,32 @@ class PlannedMask(NamedTuple):
 
 
 class Subproblem(NamedTuple):
-    """What one mask is to be best at. A source of weight 0 is not on offer."""
+    """The weights that one mask maximises, and the sources that it must hold."""
 
-    weights: np.ndarray
+    weights: np.ndarray  # 0 for a target that it may not use
     required: np.ndarray
 
 
 class ProvedBound(NamedTuple):
-    """No mask that meets the subproblem weighs more than the bound."""
+    """No mask of the subproblem weighs more than the bound."""
 
     subproblem: Subproblem
     bound: float
 
 
 class SearchMonitor(Monitor):
-    """The monitor of one search of many, in a share of their time. It keeps each mask that led."""
+    """The monitor of one search of many, in a share of their time. It keeps each incumbent."""
 
     def __init__(self, clock: Monitor, share: float) -> None:
         # A report of nothing new keeps the clock's progress bar alive.
         super().__init__(show=lambda *_: clock.proved(math.inf, 0))
-        self.leaders: list[np.ndarray] = []
+        self.incumbents: list[np.ndarray] = []
         left = max(clock.deadline - time.monotonic(), 0)
         self._clock, self._kept_back = clock, left * (1 - share) if math.isfinite(left) else 0.0
 
     def found(self, axes: np.ndarray, score: float) -> None:
         if beats(score, self.score):
-            self.leaders.append(np.array(axes))
+            self.incumbents.append(np.array(axes))
         super().found(axes, score)
 
     def seconds_left(self) -> float:
@@ -75,19 +75,19 @@ class Planner:
     seed: int
     clock: Monitor  # holds the deadline, and shows the total
     masks: Sequence[PlannedMask] = ()
-    joint: bool = False  # whether each mask answers to all the others, or to those before it
+    joint: bool = False  # whether a mask's bound takes all the others as given, or those before it
     proofs: list[ProvedBound] = field(default_factory=list)
     pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
     known_bound: float = math.inf
 
     @property
     def priority(self) -> np.ndarray:
-        """Of each source."""
+        """The priority of each source."""
         return self.problem.sources["priority"]
 
     @property
     def margin(self) -> float:
-        """The room that placements need at a pointing that is already chosen; see `polish`."""
+        """The margin that placements need at a pointing that is already chosen; see `polish`."""
         if self.only_pointing is not None:
             return self.problem.exact_margin
         return self.problem.recovery_margin
@@ -120,7 +120,7 @@ class Planner:
         return Subproblem(self.priority * (counts < self.visits), self.required & its_own)
 
     def subproblem_of(self, index: int) -> Subproblem:
-        """Return the subproblem that one mask's bound speaks of."""
+        """Return the subproblem that one mask's bound is for."""
         return self.subproblem([self.masks[k] for k in self.given(index)], self.masks[index])
 
     def near(self, direction: np.ndarray, distance: float) -> np.ndarray:
@@ -154,10 +154,10 @@ class Planner:
         if _is_hopeless(problem):
             monitor.proved(0, 1)
         elif self.only_pointing is not None:
-            _offer(Selector(problem), [self.only_pointing], problem.exact_margin, monitor)
+            _score_starts(Selector(problem), [self.only_pointing], problem.exact_margin, monitor)
             monitor.proved(monitor.score, 1)
         else:
-            _offer(Selector(problem), starts, problem.design_margin, monitor)
+            _score_starts(Selector(problem), starts, problem.design_margin, monitor)
             if angles is None:
                 solve(problem, monitor, self.method, self.threads, self.seed)
             else:
@@ -172,7 +172,7 @@ class Planner:
     def mask_at(
         self, axes: np.ndarray, subproblem: Subproblem, *, move: bool = True
     ) -> PlannedMask | None:
-        """Return the best mask at a pointing, if there is one, moved to where it has most room."""
+        """Return the best mask at a pointing, if there is one, moved to its greatest clearance."""
         problem, kept = self.narrowed(subproblem)
         if _is_hopeless(problem):
             return None
@@ -186,11 +186,13 @@ class Planner:
         return PlannedMask(axes, chosen)
 
     def mask_bound(self, subproblem: Subproblem) -> float:
-        """Return a bound for one mask: a proof's, plus the most that the weights since gained."""
-        bounds = [self._heaviest(subproblem.weights)]
+        """Return a bound for one mask: a proved one, plus the most that raised weights can add."""
+        n_bands = self.problem.n_target_bands
+        bounds = [sum_of_greatest(subproblem.weights, n_bands)]
         for (weights, required), bound in self.proofs:
             if (subproblem.required >= required).all():
-                bounds.append(bound + self._heaviest(np.maximum(subproblem.weights - weights, 0)))
+                raises = np.maximum(subproblem.weights - weights, 0)
+                bounds.append(bound + sum_of_greatest(raises, n_bands))
         return self._rounded(min(bounds))
 
     def total_bound(self) -> float:
@@ -199,7 +201,8 @@ class Planner:
         Split each priority into a proof's weight and a price. The masks' weights add up to no more
         than ``n_masks`` bounds, and no price is collected more often than its target has visits.
         """
-        bounds = [self.known_bound, self._heaviest(np.repeat(self.priority, self.visits), True)]
+        n_bands = self.problem.n_target_bands * self.n_masks
+        bounds = [self.known_bound, sum_of_greatest(np.repeat(self.priority, self.visits), n_bands)]
         for (weights, required), bound in self.proofs:
             if self.n_masks == 1 or not required.any():
                 bounds.append(self.collected(weights) + self.n_masks * bound)
@@ -216,11 +219,6 @@ class Planner:
             self.clock.found(self.masks[0].axes, self.total(self.masks))
         self.clock.proved(self.total_bound(), done)
 
-    def _heaviest(self, weights: np.ndarray, of_all_masks: bool = False) -> float:
-        bands = self.problem.n_target_bands
-        heaviest_first = np.sort(weights[weights > 0])[::-1]
-        return math.fsum(heaviest_first[: bands * (self.n_masks if of_all_masks else 1)])
-
     def _rounded(self, bound: float) -> float:
         """Round a bound down, if every score is a whole number."""
         if (self.priority % 1).any():
@@ -233,7 +231,7 @@ def _is_hopeless(problem: Problem) -> bool:
     return bool(stars.all() or stars.sum() < problem.n_stars)
 
 
-def _offer(
+def _score_starts(
     selector: Selector, starts: Iterable[np.ndarray], margin: float, monitor: SearchMonitor
 ) -> None:
     for axes in starts:

@@ -19,20 +19,20 @@ _MAX_NODES = 10
 class Relaxation(NamedTuple):
     """The answer of the linear programme. If there is none, all is 0, which is harmless."""
 
-    shares: np.ndarray  # of each offer
+    shares: np.ndarray  # of each block
     prices: np.ndarray  # of each source; below 0 where a required one is a burden
 
 
 class PointingBlock(NamedTuple):
-    """What a pointing could hold. Its columns are a switch, and then one for each source."""
+    """One pointing's part of the programme: a column that switches it on, and one a source."""
 
     axes: np.ndarray
     sources: np.ndarray
     rows: sparse.csr_array  # none may sum to more than 0
 
 
-def offer_at(planner: Planner, selector: Selector, axes: np.ndarray) -> PointingBlock:
-    """Return the offer of a pointing at which the stars are known to fit."""
+def block_at(planner: Planner, selector: Selector, axes: np.ndarray) -> PointingBlock:
+    """Return the block of a pointing at which the stars are known to fit."""
     problem = planner.problem
     needs = selector.needs(axes, planner.margin)
     star = problem.sources["star"][needs["source"]]
@@ -47,20 +47,20 @@ def offer_at(planner: Planner, selector: Selector, axes: np.ndarray) -> Pointing
 
 
 class Pool:
-    """The integer programme that switches on up to ``n_masks`` offers, and fills them."""
+    """The integer programme that switches on up to ``n_masks`` blocks, and fills them."""
 
     def __init__(
         self,
         planner: Planner,
-        offers: Sequence[PointingBlock],
+        blocks: Sequence[PointingBlock],
         n_masks: int,
         visits: np.ndarray,
         required: np.ndarray,
     ) -> None:
-        self.offers, self._n_sources = offers, len(visits)
+        self.blocks, self._n_sources = blocks, len(visits)
         # The source of each column; -1 for a switch.
         self._sources = sources = np.concatenate(
-            [[], *(np.append(-1, one.sources) for one in offers)]
+            [[], *(np.append(-1, one.sources) for one in blocks)]
         ).astype(int)
         self._switch = switch = sources < 0
         self._gains = np.where(switch, 0.0, planner.priority[sources])
@@ -70,7 +70,7 @@ class Pool:
             (np.ones(len(columns)), (places, columns)), shape=(len(self._targets), len(sources))
         )
         self._owed = np.flatnonzero(required[self._targets])
-        packing = sparse.block_diag([one.rows for one in offers] or [np.zeros((0, 0))])
+        packing = sparse.block_diag([one.rows for one in blocks] or [np.zeros((0, 0))])
         parts = [uses, -uses[self._owed], sparse.csr_array([switch * 1.0]), packing]
         self._matrix = sparse.csr_array(sparse.vstack(parts))
         self._limits = np.concatenate(
@@ -78,9 +78,9 @@ class Pool:
         )
 
     def relax(self, repeats: bool = False) -> Relaxation:
-        """Solve the linear programme. With ``repeats``, an offer may serve many masks."""
+        """Solve the linear programme. With ``repeats``, a block may serve many masks."""
         prices, scale = np.zeros(self._n_sources), self._gains.max(initial=0)
-        nothing = Relaxation(np.zeros(len(self.offers)), prices)
+        nothing = Relaxation(np.zeros(len(self.blocks)), prices)
         if not scale:
             return nothing
         # The bands' rows keep the sources' columns below their switch.
@@ -108,5 +108,5 @@ class Pool:
         if values is None:
             return []
         taken = np.where((values > 0.5) & (self._gains > 0), self._sources, -1)
-        parts = zip(self.offers, np.split(taken, np.flatnonzero(self._switch)[1:]), strict=True)
+        parts = zip(self.blocks, np.split(taken, np.flatnonzero(self._switch)[1:]), strict=True)
         return [(one.axes, part[part >= 0]) for one, part in parts if part.max() >= 0]

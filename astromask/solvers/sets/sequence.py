@@ -20,7 +20,7 @@ class Group(NamedTuple):
 
 
 class Unplaced(Exception):
-    """Some required sources found no mask: none at all if ``alone``, or else none to spare."""
+    """Some required sources found no mask: none at all if ``alone``, or else none left over."""
 
     def __init__(self, sources: np.ndarray, *, alone: bool, proved: bool) -> None:
         super().__init__()
@@ -46,7 +46,7 @@ def extend(planner: Planner) -> Iterator[None]:
             return
         mask = planner.mask_at(axes, subproblem)
         assert mask is not None, "a solver reported a pointing that has no mask"
-        planner.pool += monitor.leaders
+        planner.pool += monitor.incumbents
         planner.masks = [*planner.masks, mask]
         yield
 

@@ -91,7 +91,7 @@ def no_first_mask(monkeypatch):
 @pytest.fixture
 def no_child(monkeypatch):
     """Save the second that a child process takes to start."""
-    monkeypatch.setattr(cosp, "_MAX_NODES", 10**6)
+    monkeypatch.setattr(cosp, "_MAX_CBC_NODES", 10**6)
 
 
 @pytest.mark.parametrize(("seed", "throw"), list(enumerate([0, 4, 7, 10.5, 14, 17, 4, 10.5])))

@@ -1,4 +1,4 @@
-"""The steps of the proof: no pointing escapes the first boxes, and none beats its box's bound."""
+"""The steps of the proof: no pointing escapes the first nodes, and none beats its node's bound."""
 
 import astropy.units as u
 import numpy as np
@@ -33,22 +33,22 @@ def problem_of(catalog, instrument, **options):
         return assume(False)
 
 
-def box_around(axes, random, d_turn, size, shift, starts=1):
-    """Return a box whose middle is near some axes, and whose pivot is ``shift`` away."""
-    box = np.zeros(1, NODE).view(np.recarray)
-    box.x, box.y, box.turn = *random.uniform(-shift, shift, 2), random.uniform(-0.1, 0.1)
-    box.axes = moved(as_axes(axes), 0.0, -box.x[0], -box.y[0])
-    box.d_turn, box.d_x, box.d_y = np.array([d_turn, size, size]) * random.random(3) ** 3
-    box.starts, box.bound = starts, np.inf
-    return box
+def node_around(axes, random, d_turn, size, shift, starts=1):
+    """Return a node whose middle is near some axes, and whose pivot is ``shift`` away."""
+    node = np.zeros(1, NODE).view(np.recarray)
+    node.x, node.y, node.turn = *random.uniform(-shift, shift, 2), random.uniform(-0.1, 0.1)
+    node.axes = moved(as_axes(axes), 0.0, -node.x[0], -node.y[0])
+    node.d_turn, node.d_x, node.d_y = np.array([d_turn, size, size]) * random.random(3) ** 3
+    node.starts, node.bound = starts, np.inf
+    return node
 
 
-def pointings_in(box, pitch, random, count):
-    """Yield x, y and the axes of pointings in a box; mostly on its faces, where it is tightest."""
+def pointings_in(node, pitch, random, count):
+    """Yield x, y and the axes of pointings in a node; mostly on its faces, where it is tightest."""
     for _ in range(count):
-        turn, x, y = random.uniform(-2, 2, 3).clip(-1, 1) * [box.d_turn, box.d_x, box.d_y]
-        x, y = box.x + x, box.y + y + random.integers(box.starts) * pitch
-        yield x, y, np.array(moved(as_axes(box.axes), box.turn + turn, x, y))
+        turn, x, y = random.uniform(-2, 2, 3).clip(-1, 1) * [node.d_turn, node.d_x, node.d_y]
+        x, y = node.x + x, node.y + y + random.integers(node.starts) * pitch
+        yield x, y, np.array(moved(as_axes(node.axes), node.turn + turn, x, y))
 
 
 def score_at(selector, axes):
@@ -58,18 +58,18 @@ def score_at(selector, axes):
 
 @settings(max_examples=150)
 @given(SEEDS, st.sampled_from([1, 1, 2, 7]))
-def test_no_pointing_beats_its_boxs_bound(seed, starts):
+def test_no_pointing_beats_its_nodes_bound(seed, starts):
     catalog, instrument, angle, options = random_design(seed, n_targets=30)
     problem, random = (
         problem_of(catalog, instrument, margin=options["margin"]),
         np.random.default_rng(seed),
     )
     axes = mask_axes(catalog.coords.ra.rad[0], catalog.coords.dec.rad[0], angle.to_value(u.rad))
-    box = box_around(axes, random, d_turn=0.1, size=3.5, shift=20, starts=starts)
-    box.y -= starts // 2 * problem.field.pitch
-    rated = Frontier(problem, Monitor()).refine(box.view(NODE, np.ndarray).copy(), RATE).rated
+    node = node_around(axes, random, d_turn=0.1, size=3.5, shift=20, starts=starts)
+    node.y -= starts // 2 * problem.field.pitch
+    rated = Frontier(problem, Monitor()).refine(node.view(NODE, np.ndarray).copy(), RATE).rated
     bound, selector = rated["bound"].max(initial=0), Selector(problem)
-    for _, _, there in pointings_in(box[0], problem.field.pitch, random, 25):
+    for _, _, there in pointings_in(node[0], problem.field.pitch, random, 25):
         assert score_at(selector, there) <= bound * (1 + 1e-12)
 
 
@@ -86,11 +86,11 @@ def test_a_window_lists_every_placement_of_its_pointings_however_curved_the_sky(
     catalog = placed(*random.uniform(-size, size, (2, 3000)), nod=random.random(3000) < 0.5)
     problem = problem_of(catalog, instrument)
     axes = mask_axes(*np.radians([150, 40]), random.uniform(0, 7))
-    box = box_around(axes, random, d_turn, size=size / 10, shift=5 * size)
+    node = node_around(axes, random, d_turn, size=size / 10, shift=5 * size)
     selector = Selector(problem)
-    listed = selector.placements(box.view(NODE, np.ndarray), problem.proof_margin)
+    listed = selector.placements(node.view(NODE, np.ndarray), problem.proof_margin)
     ranges = {(each["source"], each["fit"], each["band"]): each for each in listed}
-    for x, y, there in pointings_in(box[0], problem.field.pitch, random, 4):
+    for x, y, there in pointings_in(node[0], problem.field.pitch, random, 4):
         needs = selector.needs(there, problem.proof_margin)
         assert len(needs) > 50
         wide = np.array([ranges[key] for key in needs[["source", "fit", "band"]].tolist()])
@@ -101,35 +101,39 @@ def test_a_window_lists_every_placement_of_its_pointings_however_curved_the_sky(
 
 
 @pytest.mark.parametrize(("d_turn", "kept"), [(0.1, False), (0.4, True)])
-def test_a_box_drops_a_target_only_if_its_sky_is_blocked_at_every_angle(d_turn, kept):
+def test_a_node_drops_a_target_only_if_its_sky_is_blocked_at_every_angle(d_turn, kept):
     # The neighbour clears the off-source point once the slit has turned by 0.355 radians.
     catalog = placed([0, 0], [0, 6.41], [1, 0])
-    problem, box = problem_of(catalog, EMIR), np.zeros(1, NODE)
-    box["axes"], box["d_turn"], box["starts"] = mask_axes(*np.radians([150, 40]), 0), d_turn / 2, 1
-    box["turn"] = d_turn / 2
+    problem, node = problem_of(catalog, EMIR), np.zeros(1, NODE)
+    node["axes"], node["d_turn"], node["starts"] = (
+        mask_axes(*np.radians([150, 40]), 0),
+        d_turn / 2,
+        1,
+    )
+    node["turn"] = d_turn / 2
     selector = Selector(problem)
     furthest = mask_axes(*np.radians([150, 40]), d_turn)
     assert bool(score_at(selector, furthest)) == kept
-    assert bool(len(selector.placements(box, problem.proof_margin))) == kept
+    assert bool(len(selector.placements(node, problem.proof_margin))) == kept
 
 
-def bound_of_box_holding(boxes, axes, pitch):
-    """Return the greatest bound of the boxes that hold a pointing."""
+def bound_of_node_holding(nodes, axes, pitch):
+    """Return the greatest bound of the nodes that hold a pointing."""
     best = 0
-    for box in boxes[boxes["axes"][:, 2] @ axes[2] > np.cos(0.005)].view(np.recarray):
-        x, y = to_mask_frame(box.axes, axes[2])
-        slid = np.array(moved(as_axes(box.axes), 0.0, x, y))
+    for node in nodes[nodes["axes"][:, 2] @ axes[2] > np.cos(0.005)].view(np.recarray):
+        x, y = to_mask_frame(node.axes, axes[2])
+        slid = np.array(moved(as_axes(node.axes), 0.0, x, y))
         turn = np.arctan2(axes[1] @ slid[0], axes[1] @ slid[1])
         x, y = x * np.cos(turn) - y * np.sin(turn), x * np.sin(turn) + y * np.cos(turn)
-        start = np.clip(round((y - box.y) / pitch), 0, box.starts - 1)
-        offsets = np.abs([turn - box.turn, x - box.x, y - box.y - start * pitch])
-        if (offsets <= np.array([box.d_turn, box.d_x, box.d_y]) + 1e-9).all():
-            best = max(best, box.bound)
+        start = np.clip(round((y - node.y) / pitch), 0, node.starts - 1)
+        offsets = np.abs([turn - node.turn, x - node.x, y - node.y - start * pitch])
+        if (offsets <= np.array([node.d_turn, node.d_x, node.d_y]) + 1e-9).all():
+            best = max(best, node.bound)
     return best
 
 
 @pytest.mark.parametrize("dec", [0, 70, 86])
-def test_the_first_boxes_hold_every_pointing_that_beats_the_floor(dec):
+def test_the_first_nodes_hold_every_pointing_that_beats_the_floor(dec):
     random, center = np.random.default_rng(int(dec)), SkyCoord(0, dec, unit="deg")
     # A strip four degrees long, so that it takes several tiles.
     x, y = random.uniform(-7200, 7200, 3000), random.uniform(-300, 300, 3000)
@@ -140,24 +144,24 @@ def test_the_first_boxes_hold_every_pointing_that_beats_the_floor(dec):
     assert len(found) > 1
     turns = (slices(tile, problem.allowed.angles, mesh.d_turn) for tile in found)
     screened = map(screen_tile, [problem] * 9, found, [mesh] * 9, turns, [floor] * 9)
-    boxes, n_tested = np.concatenate(list(screened)), 0
+    nodes, n_tested = np.concatenate(list(screened)), 0
     for direction in random.choice(problem.sources["direction"], 60):
         ra, dec_, _ = pointing_of(
             np.array(moved(as_axes(mask_axes(*ra_dec(direction), 0)), 0.0, 9, 9))
         )
         axes = mask_axes(ra, dec_, np.radians(random.choice([-2, 3, random.uniform(-2, 3)])))
         if (score := score_at(selector, axes)) > floor:
-            assert bound_of_box_holding(boxes, axes, problem.field.pitch) >= score
+            assert bound_of_node_holding(nodes, axes, problem.field.pitch) >= score
             n_tested += 1
     assert n_tested > 30
 
 
 @pytest.mark.parametrize(("pitch", "width"), [(0.2, 3600), (7, 0.2), (170, 3600)])
-def test_the_first_boxes_fit_the_scratch_space_whatever_the_shape_of_the_field(pitch, width):
+def test_the_first_nodes_fit_the_scratch_space_whatever_the_shape_of_the_field(pitch, width):
     angles, none = np.linspace(0, 6.28, 300), 0 * u.arcsec
     sizes = {"band_height": pitch * u.arcsec, "width": width * u.arcsec}
     instrument = instrument_of(20, lower_zone=none, upper_zone=none, throw=none, **sizes)
     problem = problem_of(placed(3000 * np.cos(angles), 3000 * np.sin(angles)), instrument)
     mesh, tile = choose_mesh(problem.field), tiles(problem)[0]
-    boxes = screen_tile(problem, tile, mesh, np.array([[0.3, mesh.d_turn]]), 0.0)
-    assert 1 <= boxes["starts"].max() <= MAX_STARTS
+    nodes = screen_tile(problem, tile, mesh, np.array([[0.3, mesh.d_turn]]), 0.0)
+    assert 1 <= nodes["starts"].max() <= MAX_STARTS

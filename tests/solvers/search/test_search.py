@@ -43,7 +43,7 @@ def test_no_sampled_pointing_beats_a_finished_mask(seed):
 
 
 def planted(center, angle, random, instrument=EMIR):
-    """Return a catalogue whose 53 best targets fit one pointing, with 0.011 arcsec to spare."""
+    """Return a catalogue whose 53 best targets fit one pointing, at 0.011 arcsec clearance."""
     pitch = instrument.band_height.value
     y = (np.arange(53) - 26) * pitch + random.choice([-1, 1], 53) * (pitch / 2 - 1.011)
     x = random.uniform(-119, 119, 53)
@@ -170,7 +170,7 @@ def test_a_fixed_pointing_is_the_selection():
     assert design_mask(field(8), EMIR, **options) == select_targets(field(8), EMIR, **options)
 
 
-def test_the_pointing_has_the_most_room():
+def test_the_pointing_has_the_greatest_clearance():
     catalog = field(9)
     mask, problem = searched(catalog), problem_of(catalog, EMIR)
     chosen = Selector(problem).select(mask._axes, problem.design_margin)
@@ -180,7 +180,7 @@ def test_the_pointing_has_the_most_room():
         assert clearances(problem, chosen, nearby).min() <= mask.clearance.value + 1e-5
 
 
-def test_one_target_sits_in_the_middle_of_its_room():
+def test_one_target_sits_in_the_middle_of_its_limits():
     mask = searched(Catalog(CENTER, nod=False))
     assert (mask.score, mask.optimal) == (1, True)
     assert mask.clearance.value == pytest.approx(5.235 / 2, abs=1e-5)

@@ -39,7 +39,7 @@ from tests.set_examples import (
 runs_out = pytest.mark.filterwarnings("ignore:Only . of the . masks")
 
 
-def every_mask(east, north, nod, spare, centers=None):
+def every_mask(east, north, nod, margin, centers=None):
     """List every set of rows that fits on SMALL at PA 0, from the rules alone, on a flat sky."""
 
     def between(edges):
@@ -49,20 +49,20 @@ def every_mask(east, north, nod, spare, centers=None):
     def bands(y, nods):
         needed = set()
         for height in (y + 20, y + 24) if nods else (y + 20,):
-            low, high = (int((height + side * (1 + spare)) // 10) for side in (-1, 1))
+            low, high = (int((height + side * (1 + margin)) // 10) for side in (-1, 1))
             if low < 0 or high > 3 or (low != high and not nods):
                 return None
             needed |= {low, high}
         return frozenset(needed)
 
-    steps = np.add.outer(np.add.outer(np.arange(-20, 21, 10), [-1 - spare, 1 + spare]), [0, -4])
-    xs = between(np.add.outer(east, [-15 + spare, 15 - spare])) if centers is None else [0]
+    steps = np.add.outer(np.add.outer(np.arange(-20, 21, 10), [-1 - margin, 1 + margin]), [0, -4])
+    xs = between(np.add.outer(east, [-15 + margin, 15 - margin])) if centers is None else [0]
     ys = between(np.subtract.outer(north, steps)) if centers is None else [0]
     rows, views = range(len(east)), set()
     for y in ys:
         needs = [bands(north[row] - y, nod[row]) for row in rows]
         for x in xs:
-            inside = abs(east - x) <= 15 - spare
+            inside = abs(east - x) <= 15 - margin
             views.add(tuple((row, needs[row]) for row in rows if needs[row] and inside[row]))
     return {
         frozenset(row for row, _ in chosen)
@@ -97,7 +97,7 @@ def test_scores_and_bounds_against_brute_force(seed, n_masks, fixed, whole):
     visits, required = random.choice([1, 1, 2], 9), random.random(9) < random.choice([0, 0.4])
     catalog = field(east, north, priority, nod=nod, visits=visits, required=required)
     loose, roomy = (
-        every_mask(east, north, nod, spare, fixed or None) for spare in (0, 0.011 * (not fixed))
+        every_mask(east, north, nod, margin, fixed or None) for margin in (0, 0.011 * (not fixed))
     )
     most, least = (best_total(masks, catalog, n_masks) for masks in (loose, roomy))
     options = FIXED if fixed else UPRIGHT
