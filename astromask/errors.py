@@ -1,5 +1,7 @@
 """The exceptions and the warning that astromask raises, and the messages that they carry."""
 
+import inspect
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
@@ -97,3 +99,16 @@ class DesignInterrupted(KeyboardInterrupt):
 
 class AstromaskWarning(AstropyUserWarning):
     """The result obeys the rules, but look at this before you observe."""
+
+
+def warn(message: str) -> None:
+    """Issue an `AstromaskWarning` that points at the user's line, however deep the call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("astromask."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(AstromaskWarning(message), stacklevel=level)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 mask" or "2,000 masks"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

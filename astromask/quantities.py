@@ -1,11 +1,16 @@
-"""Checks that turn users' Quantities into plain numbers, once, at the boundary."""
+"""Checks that turn users' values into plain ones, once, at the boundary."""
 
+import math
 import numbers
+from functools import partial
 from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable
 
+from .declarations import Kind
 from .errors import InputError
 
 
@@ -23,7 +28,7 @@ def in_unit(value: Any, unit: u.UnitBase, argument: str) -> np.ndarray:
     except (TypeError, ValueError, u.UnitsError) as error:
         shown = f", not {value!r}" if np.isscalar(value) or value is None else ""
         raise InputError(
-            f"{argument} needs a unit that converts to {unit}{shown}. "
+            argument + f" needs a unit that converts to {unit}{shown}. "
             f"Multiply by one, as in 4 * u.{unit}."
         ) from error
     return np.where(getattr(value, "mask", False), np.nan, numbers_)
@@ -40,22 +45,76 @@ def scalar_in_unit(
     """Return one finite Quantity in ``unit``, no less than ``least`` and more than ``above``."""
     number = in_unit(value, unit, argument)
     if number.ndim or not np.isfinite(number):
-        raise InputError(f"{argument} must be one finite value, not {value}.")
+        raise InputError(argument + f" must be one finite value, not {value}.")
     if number < least:
-        raise InputError(f"{argument} must be at least {least:g} {unit}, not {value}.")
+        raise InputError(argument + f" must be at least {least:g} {unit}, not {value}.")
     if number <= above:
-        raise InputError(f"{argument} must be more than {above:g} {unit}, not {value}.")
+        raise InputError(argument + f" must be more than {above:g} {unit}, not {value}.")
     return float(number)
 
 
 def whole_number(value: Any, argument: str, least: int, most: float = np.inf) -> int:
     """Return an integer from ``least`` to ``most``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputError(f"{argument} must be a whole number, not {value!r}.")
+        raise InputError(argument + f" must be a whole number, not {value!r}.")
     if not least <= int(value) <= most:
         allowed = f"at least {least}" if most == np.inf else f"from {least} to {most:,}"
-        raise InputError(f"{argument} must be {allowed}, not {value}.")
+        raise InputError(argument + f" must be {allowed}, not {value}.")
     return int(value)
+
+
+def measure(unit: u.UnitBase = u.arcsec, *, plain: bool = False, **limits: float) -> Kind:
+    """Return the kind of a Quantity within limits. It is stored in ``unit``, perhaps ``plain``."""
+
+    def check(value: Any, argument: str) -> Any:
+        number = scalar_in_unit(value, unit, argument, **limits)
+        return number if plain else read_only(number * unit)
+
+    return Kind(check, "measure", unit)
+
+
+def whole(least: int = 0, most: float = np.inf) -> Kind:
+    """Return the kind of an integer from ``least`` to ``most``."""
+    return Kind(partial(whole_number, least=least, most=most), "whole")
+
+
+def one_of(*choices: str) -> Kind:
+    """Return the kind of a word from a list."""
+
+    def check(value: Any, argument: str) -> str:
+        if not isinstance(value, str) or value not in choices:
+            listed = ", ".join(map(repr, choices))
+            raise InputError(argument + f" must be one of {listed}, not {value!r}.")
+        return value
+
+    return Kind(check)
+
+
+def _flag(value: Any, argument: str) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise InputError(argument + f" must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def _text(value: Any, argument: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(argument + f" must be text, not {value!r}.")
+    return str(value)
+
+
+def _magnitude(value: Any, argument: str) -> float:
+    value = value.value if "mag" in str(getattr(value, "unit", "")) else value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(argument + f" must be one magnitude, not {value!r}.")
+    return float(value)
+
+
+def _bands(value: Any, argument: str) -> tuple[int, ...]:
+    return tuple(sorted({whole_number(band, argument, 0) for band in np.ravel(value).tolist()}))
+
+
+FLAG, TEXT, MAGNITUDE = Kind(_flag, "flag"), Kind(_text), Kind(_magnitude, "number")
+BANDS = Kind(_bands, "whole", nargs="+")
 
 
 def arcsec(angle: u.Quantity) -> Any:
@@ -67,3 +126,27 @@ def read_only(array: Any) -> Any:
     """Lock an array or a Quantity, so that ``*=`` cannot change a frozen object."""
     array.flags.writeable = False
     return array
+
+
+def identical(one: Any, other: Any) -> bool:
+    """Compare two values, tables or positions exactly, with NaN equal to NaN."""
+    if isinstance(one, QTable):
+        return one.colnames == other.colnames and all(
+            len(one) == len(other) == 0 or identical(one[name], other[name])
+            for name in one.colnames
+        )
+    if isinstance(one, SkyCoord):
+        return one.shape == other.shape and not np.any(one.separation(other).arcsec > 1e-9)
+    if not isinstance(one, np.ndarray):
+        return one is other or bool(np.all((one == other) | ((one != one) & (other != other))))
+    if one.shape != np.shape(other) or getattr(one, "unit", None) != getattr(other, "unit", None):
+        return False
+    if one.dtype == object:
+        return all(map(identical, np.asarray(one).flat, np.asarray(other).flat))
+    (a, a_blank), (b, b_blank) = _values_and_blanks(one), _values_and_blanks(other)
+    return np.array_equal(a_blank, b_blank) and np.array_equal(a[~a_blank], b[~b_blank])
+
+
+def _values_and_blanks(column: Any) -> tuple[np.ndarray, np.ndarray]:
+    values = np.asarray(getattr(column, "unmasked", column))
+    return values, np.asarray(getattr(column, "mask", False) | (values != values))

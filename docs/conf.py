@@ -13,8 +13,6 @@ default_role = "py:obj"
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
-napoleon_use_ivar = True
 
 plot_formats = [("png", 110)]
 plot_include_source = True

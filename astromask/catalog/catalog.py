@@ -2,7 +2,8 @@
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, InitVar, dataclass
 from typing import Any, Self
 
 import astropy.units as u
@@ -11,23 +12,31 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from astropy.time import Time
 
-from ..errors import InputError
-from ..limits import MAX_MASKS, MAX_ROWS
-from ..quantities import read_only
-from . import values
+from ..declarations import declarations, declare, takes
+from ..errors import InputError, option
+from ..limits import MAX_ROWS
+from . import columns
+from .columns import ANGLES, MAGNITUDES, NAMES, PRIORITIES, VISITS, flags, ranges, reject
 from .frames import as_time, offline, propagate, to_icrs
+from .read_options import ReadOptions
 
-_REPLACEABLE = (
-    *("priority", "name", "nod", "mag", "x_limits", "slit_width", "length", "wavelength_range"),
-    *("required", "alignment", "visits", "neighbors", "epoch", "extra"),
+_NAME_HEADINGS = (
+    "name targetname objectname objname designation sourceid id objid objectid targetid "
+    "mainid identifier sourcename starname target object source star galaxy label number"
 )
+_WAVELENGTH_HEADINGS = {
+    "wavelength_min": "wavelengthmin lambdamin wavemin",
+    "wavelength_max": "wavelengthmax lambdamax wavemax",
+}
 
 
+@dataclass(eq=False, repr=False)
 class Catalog:
     """Targets, alignment stars and their neighbours.
 
     Each argument from ``priority`` to ``visits`` is one value for all rows, or one for each row.
     Each becomes a read-only attribute with one value for each row; `replace` changes them.
+    ``catalog[rows]`` takes rows by booleans, a slice or indices; the others stay as `neighbors`.
 
     Parameters
     ----------
@@ -82,50 +91,49 @@ class Catalog:
     array([3., 1.])
     """
 
-    def __init__(
-        self,
-        coords: SkyCoord,
-        priority: Any = 1,
-        *,
-        rank: Any = None,
-        name: Any = None,
-        nod: Any = True,
-        mag: Any = None,
-        x_limits: Any = None,
-        slit_width: u.Quantity | None = None,
-        length: u.Quantity | None = None,
-        wavelength_range: Any = None,
-        required: Any = False,
-        alignment: Any = False,
-        visits: Any = 1,
-        neighbors: "SkyCoord | Catalog | None" = None,
-        epoch: Time | str | None = None,
-        extra: Any = None,
-    ) -> None:
-        n = getattr(coords, "size", 1)
-        if n == 0:
+    # A column's `headings` are those by which a reader knows it, best first, in lower case and
+    # without punctuation; by default, its name. A pair has the name and headings of each end.
+    # Words that surveys use for something else (weight, width, nvisits) are left out on purpose.
+    coords: SkyCoord
+    priority: Any = declare(PRIORITIES, 1, headings="priority prio pri pcode prioridad")
+    _: KW_ONLY
+    rank: InitVar[Any] = None
+    name: Any = declare(NAMES, None, headings=_NAME_HEADINGS)
+    nod: Any = declare(flags(True), True, headings="nod nodded nodding")
+    mag: Any = declare(MAGNITUDES, None, headings="mag magnitude")
+    x_limits: Any = declare(ranges(u.arcsec), None, headings={"x_min": "xmin", "x_max": "xmax"})
+    slit_width: Any = declare(ANGLES, None)
+    length: Any = declare(ANGLES, None)
+    wavelength_range: Any = declare(ranges(u.AA), None, headings=_WAVELENGTH_HEADINGS, flag=True)
+    required: Any = declare(flags(False), False, headings="required musthave mandatory")
+    alignment: Any = declare(flags(False), False, headings="alignment alignmentstar align")
+    visits: Any = declare(VISITS, 1)
+    neighbors: Any = None
+    epoch: Any = None
+    extra: Any = None
+
+    def __post_init__(self, rank: Any) -> None:
+        n_rows, stored = getattr(self.coords, "size", 1), vars(self)
+        if n_rows == 0:
             raise InputError("The catalogue is empty. It needs at least one target.")
-        if n > MAX_ROWS:
+        if n_rows > MAX_ROWS:
             raise InputError(
-                f"The catalogue has {n:,} rows; the limit is {MAX_ROWS:,}. Cut it down."
+                f"The catalogue has {n_rows:,} rows; the limit is {MAX_ROWS:,}. Cut it down."
             )
-        self.coords, self.proper_motion = to_icrs(coords, "coords")
-        self.epoch = _epoch(getattr(coords, "obstime", None) if epoch is None else epoch, n)
-        self.priority = values.priorities(priority, rank, n)
-        self.name = values.names(name, n)
-        self.nod = values.flags(nod, n, "nod", True)
-        self.mag = values.magnitudes(mag, n)
-        self.x_limits = values.ranges(x_limits, n, "x_limits", u.arcsec)
-        self.slit_width = values.measures(slit_width, n, "slit_width", u.arcsec)
-        self.length = values.measures(length, n, "length", u.arcsec)
-        self.wavelength_range = values.ranges(wavelength_range, n, "wavelength_range", u.AA)
-        self.required = values.flags(required, n, "required", False)
-        self.alignment = values.flags(alignment, n, "alignment", False)
-        self.visits = _visits(visits, n)
-        self.neighbors = _neighbors(neighbors)
-        self.extra = _extra(extra, n)
+        epoch = getattr(self.coords, "obstime", None) if self.epoch is None else self.epoch
+        stored["coords"], self.proper_motion = to_icrs(self.coords, "coords")
+        if rank is not None:
+            if not (self.priority is None or (np.isscalar(self.priority) and self.priority == 1)):
+                raise InputError("Give priority or rank, not both.")
+            stored["priority"] = columns.priorities_from_ranks(rank, n_rows)
+        for name, column in declarations(self).items():
+            stored[name] = column.kind.check(stored[name], n_rows, name)
+        stored.update(epoch=_epoch(epoch, n_rows), extra=_extra(self.extra, n_rows))
+        stored["neighbors"] = _neighbors(self.neighbors)
         self._check_rows()
         self._reader_notes: tuple[str, ...] = ()
+        # In a list of neighbours: the entries that are known not to be a target, however near.
+        self._is_distinct = np.zeros(n_rows, bool)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in vars(self):
@@ -135,36 +143,23 @@ class Catalog:
     def _check_rows(self) -> None:
         width, length = self.slit_width.value, self.length.value
         bad_width, bad_length = (width <= 0) | np.isinf(width), (length < 0) | np.isinf(length)
-        values.reject(bad_width, "slit_width", "{:g} is not a width. Make it positive.", width)
-        values.reject(bad_length, "length", "{:g} is not a length. Use 0 for a point.", length)
+        reject(bad_width, "slit_width", "{:g} is not a width. Make it positive.", width)
+        reject(bad_length, "length", "{:g} is not a length. Use 0 for a point.", length)
         blank = np.isnan(self.wavelength_range)
-        values.reject(
+        reject(
             blank[0] != blank[1],
             "wavelength_range",
             "one end is missing. Give both; for a single line, give its wavelength twice.",
         )
-        values.reject(
+        reject(
             self.required & ~self._is_target,
             "required",
             "only a target can be required. Give the row a priority above 0 and no alignment flag.",
         )
 
     @classmethod
-    def from_table(
-        cls,
-        table: Any,
-        *,
-        columns: Mapping[str, str | None] | None = None,
-        frame: str | None = None,
-        equinox: Time | str | float | None = None,
-        epoch: Time | str | float | None = None,
-        ra_unit: u.UnitBase | str | None = None,
-        wavelength_unit: u.UnitBase | str | None = None,
-        decimal: str | None = None,
-        negative: str | None = None,
-        priority_from_mag: bool = False,
-        **overrides: Any,
-    ) -> "Catalog":
+    @takes(ReadOptions)
+    def from_table(cls, table: Any, **overrides: Any) -> "Catalog":
         """Make a catalogue from a table, whose columns are known by UCD, unit and name.
 
         The catalogue's ``notes`` say what was used and assumed. Unused columns go to ``extra``.
@@ -173,46 +168,12 @@ class Catalog:
         ----------
         table : Table or pandas.DataFrame
             One source in each row.
-        columns : dict, optional
-            Column names by meaning, as in ``{"ra": "ALPHA"}``; None for no column. The meanings:
-            ra, dec, name, priority, rank, mag, nod, x_min, x_max, slit_width, length,
-            wavelength_min, wavelength_max, required, alignment, visits, pm_ra, pm_dec, epoch
-            and equinox.
-        frame : {"icrs", "fk5", "fk4", "galactic", "ecliptic"}, optional
-            Default: what the table states, or else ICRS.
-        equinox : str, float or Time, optional
-            Such as ``"B1950"``, which implies FK4, or ``"J2015"``, which implies FK5.
-        epoch : str, float or Time, optional
-            Date of the positions, for proper motion.
-        ra_unit : {"deg", "hour", "rad"} or Unit, optional
-            Unit of the RA. With radians, Dec is in radians too.
-        wavelength_unit : str or Unit, optional
-            Unit of wavelength columns that state none.
-        decimal : {".", ","}, optional
-            The decimal mark in text. The other mark then groups thousands.
-        negative : {"alignment", "bright", "neighbor"}, optional
-            What a negative priority marks. With "bright", the column is a signed rank: its size
-            is the rank, and a negative one is not nodded.
-        priority_from_mag : bool
-            Give each target the priority ``faintest - mag + 1``.
         **overrides
             Any argument of `Catalog`, in place of its column. ``neighbors`` may be a path.
         """
         from ..io.catalogs import catalog_from_table
 
-        return catalog_from_table(
-            table,
-            columns=columns,
-            frame=frame,
-            equinox=equinox,
-            epoch=epoch,
-            ra_unit=ra_unit,
-            wavelength_unit=wavelength_unit,
-            decimal=decimal,
-            negative=negative,
-            priority_from_mag=priority_from_mag,
-            **overrides,
-        )
+        return catalog_from_table(table, **overrides)
 
     @classmethod
     def read(
@@ -231,7 +192,7 @@ class Catalog:
         path : str or Path
             A local file.
         format : str, optional
-            text (or csv, tsv, vizier), ecsv, ipac, mrt, sextractor, ds9, magma, dsim, fits,
+            One of text (or csv, tsv, vizier), ecsv, ipac, mrt, sextractor, ds9, magma, dsim, fits,
             votable or xlsx. Default: what the contents show.
         table : int or str, optional
             Name or number, from 1, of a FITS extension, sheet or table, if there are several.
@@ -245,16 +206,28 @@ class Catalog:
         return read_catalog(path, format=format, table=table, encoding=encoding, **options)
 
     def replace(self, **changes: Any) -> Self:
-        """Return a catalogue of the same sources, with some arguments changed."""
-        if unknown := sorted(changes.keys() - {*_REPLACEABLE, "rank"}):
-            raise InputError(f"Cannot replace {unknown[0]!r}, only: {', '.join(_REPLACEABLE)}.")
-        kept = {name: getattr(self, name) for name in _REPLACEABLE}
-        kept |= {name: tuple(kept[name]) for name in ("x_limits", "wavelength_range")}
+        """Return a catalogue of the same sources, with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Catalog` but ``coords``.
+        """
+        kept = self._columns() | {
+            name: vars(self)[name] for name in ("neighbors", "epoch", "extra")
+        }
+        if unknown := sorted(changes.keys() - {*kept, "rank"}):
+            raise InputError(f"Cannot replace {unknown[0]!r}, only: {', '.join(kept)}.")
         if "rank" in changes:
             del kept["priority"]
         other = type(self)(self.coords, **(kept | changes))
         vars(other).update(proper_motion=self.proper_motion, _reader_notes=self._reader_notes)
         return other
+
+    def _columns(self, rows: Any = slice(None)) -> dict[str, Any]:
+        """Return each declared column of some rows, as the argument that would make it."""
+        found = {name: getattr(self, name)[..., rows] for name in declarations(self)}
+        return {name: tuple(one) if one.ndim > 1 else one for name, one in found.items()}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -288,17 +261,25 @@ class Catalog:
         return (self.proper_motion.value != 0).any(axis=0)
 
     def coords_at(self, obstime: Time | str | None) -> SkyCoord:
-        """Return the ICRS positions on a date. Rows with no proper motion stay put."""
+        """Return the ICRS positions on a date. Rows with no proper motion stay put.
+
+        Parameters
+        ----------
+        obstime : Time or str or None
+            The date. With None, no row moves.
+        """
         moves = self._moves
         if obstime is None or not moves.any():
             return self.coords
         if self.epoch is None:
             raise InputError(
                 "The catalogue has proper motions but no epoch, so they cannot be applied. "
-                "Give the date of its positions, as in epoch='J2016.0' for Gaia DR3."
+                "Give the date of its positions, as in "
+                + option("epoch", "J2016.0")
+                + " for Gaia DR3."
             )
         epoch = self.epoch if self.epoch.isscalar else self.epoch[moves]
-        date = as_time(obstime, "obstime")
+        date = as_time(obstime, option("obstime"))
         moved = propagate(self.coords[moves], self.proper_motion[:, moves], epoch, date)
         ra, dec = self.coords.ra.deg.copy(), self.coords.dec.deg.copy()
         ra[moves], dec[moves] = moved.ra.deg, moved.dec.deg
@@ -306,6 +287,36 @@ class Catalog:
 
     def __len__(self) -> int:
         return len(self.priority)
+
+    def __getitem__(self, rows: Any) -> Self:
+        from .rows import subset
+
+        return subset(self, rows)
+
+    __iter__ = None  # or Python would make a catalogue of each row
+
+    def __eq__(self, other: object) -> bool:
+        from .table import same_catalogs
+
+        return isinstance(other, Catalog) and same_catalogs(self, other)
+
+    def __hash__(self) -> int:
+        return hash(len(self))
+
+    def to_table(self) -> QTable:
+        """Return the rows as a table that `from_table` takes, without the `neighbors`.
+
+        It has the name, ICRS position and priority, each other column that says anything, and then
+        the ``extra`` columns.
+        """
+        from .table import catalog_table
+
+        return catalog_table(self)
+
+    def _repr_html_(self) -> str:
+        from .table import catalog_html
+
+        return catalog_html(self)
 
     def __repr__(self) -> str:
         return (
@@ -319,15 +330,8 @@ def _epoch(epoch: Any, n_rows: int) -> Time | None:
         return None
     time = as_time(epoch, "epoch")
     with offline():
-        values.per_row(time.jyear, n_rows, "epoch")
+        columns.per_row(time.jyear, n_rows, "epoch")
     return time
-
-
-def _visits(visits: Any, n_rows: int) -> np.ndarray:
-    counts = values.numbers(visits, n_rows, "visits", 1)
-    bad = ~np.isin(counts, np.arange(1, MAX_MASKS + 1))
-    values.reject(bad, "visits", f"{{:g}} is not a whole number from 1 to {MAX_MASKS}.", counts)
-    return read_only(counts.astype(int))
 
 
 def _neighbors(neighbors: Any) -> Catalog | None:

@@ -43,7 +43,7 @@ def to_icrs(coords: Any, argument: str) -> tuple[SkyCoord, u.Quantity]:
     if isinstance(coords, BaseCoordinateFrame):
         coords = SkyCoord(coords)
     if not isinstance(coords, SkyCoord):
-        cure = " For a table, use Catalog.from_table." * hasattr(coords, "columns")
+        cure = " For a table, use Catalog.from_table." if hasattr(coords, "columns") else ""
         raise InputError(f"{argument} must be a SkyCoord, not {type(coords).__name__}.{cure}")
     if coords.ndim > 1:
         raise InputError(f"{argument} has shape {coords.shape}. Flatten it with .ravel().")
@@ -121,7 +121,7 @@ def as_time(value: Any, argument: str) -> Time:
             return Time(value)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{argument} must be a date, such as '2027-03-14' or 'J2016.0', not {value!r}."
+            argument + f" must be a date, such as '2027-03-14' or 'J2016.0', not {value!r}."
         ) from error
 
 

@@ -51,12 +51,12 @@ class Geometry:
         obstime = mask.options.get("obstime")
         self.places = self._places(catalog, obstime)
         lists = [catalog] if catalog.neighbors is None else [catalog, catalog.neighbors]
-        self._everyone = np.concatenate(
+        self._all_sources = np.concatenate(
             [self.places, *(self._places(other, obstime) for other in lists[1:])]
         )
         faintest = instrument.neighbor_mag_limit
         if faintest is not None:
-            self._everyone[np.concatenate([other.mag for other in lists]) > faintest] = np.inf
+            self._all_sources[np.concatenate([other.mag for other in lists]) > faintest] = np.inf
         self._names = np.concatenate([other.name for other in lists])
         self._as_listed = [self._places(other, None) for other in lists] if lists[1:] else []
 
@@ -137,7 +137,7 @@ class Geometry:
             beyond = side * (c0 + c1 * x + c2 * x**2 - wanted)
             yield np.copysign(distance, beyond) - self.grism.safety, rule
 
-    def _room(self, low: float, high: float, runs: list[list[int]]) -> float:
+    def _zone_clearance(self, low: float, high: float, runs: list[list[int]]) -> float:
         """Return how far a range of y keeps from the end zones of the run that suits it best."""
         lower, upper = self._size("lower_zone"), self._size("upper_zone")
         spans = map(self.borders, runs)
@@ -151,19 +151,23 @@ class Geometry:
         reach = length / 2 * self.along_slit.imag
         whole = self.instrument.continuous_slits
         spans = [(heights[0], heights[-1])] if whole else [(y, y) for y in heights]
-        room = min(self._room(low - reach, high + reach, runs) for low, high in spans)
-        yield room, "hold every band that it needs"
+        clearance = min(
+            self._zone_clearance(low - reach, high + reach, runs) for low, high in spans
+        )
+        yield clearance, "hold every band that it needs"
         if not self.catalog.nod[source.row]:
-            room = self._room(heights[0], heights[0], [[band] for band in source.bands])
-            yield room, "lie in a central zone, since it is not nodded"
+            clearance = self._zone_clearance(
+                heights[0], heights[0], [[band] for band in source.bands]
+            )
+            yield clearance, "lie in a central zone, since it is not nodded"
 
     def _star_limits(self, source: PlacedSource) -> Iterator[Limit]:
         place = self.places[source.row]
         bottom, top = self.borders(source.bands[:1])
         lower = self._size("alignment_zone", self._size("lower_zone"))
         upper = self._size("alignment_zone", self._size("upper_zone"))
-        room = min(place.imag - bottom - lower, top - upper - place.imag)
-        yield room, "keep clear of the borders of its band"
+        clearance = min(place.imag - bottom - lower, top - upper - place.imag)
+        yield clearance, "keep clear of the borders of its band"
         middle = self._size("x_center") if self.instrument.field_width is None else 0
         half_width = self._size("field_width", self._size("width")) / 2
         inside = min(half_width - abs(place.real - middle), self.top - abs(place.imag))
@@ -182,17 +186,19 @@ class Geometry:
         itself = self._own_entries(source.row)
         for middle, radius, rule in circles:
             if radius > 0:
-                distances = np.abs(self._everyone - middle)
+                distances = np.abs(self._all_sources - middle)
                 distances[itself] = np.inf
                 nearest = distances.argmin()
                 yield distances[nearest] - radius, f"{rule} {self._describe(int(nearest))}"
 
     def _own_entries(self, row: int) -> list[int]:
-        """Return the entries of ``_everyone`` that are a row itself."""
+        """Return the entries of ``_all_sources`` that are a row itself."""
         if not self._as_listed:
             return [row]
         rows, neighbors = self._as_listed
-        distances = np.abs(neighbors - rows[row])
+        distances = np.where(
+            self.catalog.neighbors._is_distinct, np.inf, abs(neighbors - rows[row])
+        )
         nearest = int(distances.argmin())
         return [row, len(rows) + nearest] if distances[nearest] <= SAME_SOURCE else [row]
 

@@ -1,8 +1,8 @@
-"""The independent judge: does a mask obey every rule, and do its tables tell the truth?"""
+"""The independent check: does a mask obey every rule, and do its tables tell the truth?"""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from astropy.coordinates import SkyCoord, offset_by
 from astropy.table import QTable
 
 from ..catalog import Catalog
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..mask import Mask
 from .geometry import SAME_SOURCE, Geometry, PlacedSource
 
@@ -54,7 +54,7 @@ class CheckReport:
     def __str__(self) -> str:
         if self.ok:
             return "The mask obeys every rule."
-        count = f"{len(self.problems)} problem{'s' * (len(self.problems) > 1)}"
+        count = counted(len(self.problems), "problem")
         return "\n- ".join([f"The mask has {count}:", *self.problems])
 
 
@@ -77,6 +77,7 @@ def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
     Returns
     -------
     CheckReport
+        It is true if the mask is valid.
     """
     if not isinstance(mask, Mask) or not isinstance(catalog, Catalog):
         raise InputError(
@@ -84,6 +85,13 @@ def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
             f"{type(mask).__name__} and {type(catalog).__name__}."
         )
     return CheckReport(tuple(dict.fromkeys(_Checker(mask, catalog).problems())))
+
+
+def require_valid(masks: Iterable[Mask], catalog: Catalog) -> None:
+    """Check masks before they are returned: an error is better than an hour lost on the sky."""
+    for mask in masks:
+        if not (report := check_mask(mask, catalog)):
+            raise RuntimeError(f"This is a bug in astromask; please report it. {report}")
 
 
 class _Checker:
@@ -244,23 +252,24 @@ class _Checker:
     def _limits(self) -> Iterator[str]:
         margin = self.mask.options.get("margin") or 0
         limits = [
-            (room, f"{source.label} must {rule}")
+            (clearance, f"{source.label} must {rule}")
             for source in self.sources
             if source.bands
-            for room, rule in self.geometry.limits(source)
+            for clearance, rule in self.geometry.limits(source)
         ]
-        for room, rule in limits:
-            if room == -np.inf:
+        for clearance, rule in limits:
+            if clearance == -np.inf:
                 yield f"{rule}."
-            elif not room >= -_NOISE:
-                yield f"{rule}: it misses by {-room:.3g} arcsec."
-            elif room < margin - _NOISE:
-                yield f"{rule} with a margin of {margin:g} arcsec: it has {room:.6g}."
+            elif not clearance >= -_NOISE:
+                yield f"{rule}: it misses by {-clearance:.3g} arcsec."
+            elif clearance < margin - _NOISE:
+                yield f"{rule} with a margin of {margin:g} arcsec: it has {clearance:.6g}."
         claimed = self.mask.clearance.to_value(u.arcsec)
-        room, rule = min(limits, default=(np.inf, ""))
-        if -_NOISE <= room < claimed - _NOISE:
+        clearance, rule = min(limits, default=(np.inf, ""))
+        if -_NOISE <= clearance < claimed - _NOISE:
             yield (
-                f"The clearance is given as {claimed:.6g} arcsec, but is only {room:.6g}. {rule}."
+                f"The clearance is given as {claimed:.6g} arcsec, but is only {clearance:.6g}. "
+                f"{rule}."
             )
 
     def _selection(self) -> Iterator[str]:

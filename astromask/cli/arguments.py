@@ -2,12 +2,18 @@
 
 import argparse
 import re
+from functools import partial
 from typing import Any
 
 import astropy.units as u
 
-from ..design.options import METHODS
+from ..catalog import Catalog
+from ..catalog.read_options import ReadOptions
+from ..declarations import Kind, declarations, parameter_docs
+from ..design.options import DesignOptions
+from ..instrument import Instrument
 from ..version import __version__
+from .console import flag_of
 
 
 class _Parser(argparse.ArgumentParser):
@@ -18,7 +24,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"^-\.?\d")
 
 
-def _quantity(text: str, bare: u.UnitBase | None) -> u.Quantity:
+def _quantity(text: str, bare: u.UnitBase) -> u.Quantity:
     try:
         value = u.Quantity(text)
     except (TypeError, ValueError):
@@ -27,21 +33,9 @@ def _quantity(text: str, bare: u.UnitBase | None) -> u.Quantity:
         ) from None
     if value.unit != u.one:
         return value
-    if bare is None:
+    if bare == u.AA:  # which would be a guess
         raise argparse.ArgumentTypeError(f"{text} needs a unit, as in 2.1um or 21000AA")
     return value * bare
-
-
-def _arcsec(text: str) -> u.Quantity:
-    return _quantity(text, u.arcsec)
-
-
-def _seconds(text: str) -> u.Quantity:
-    return _quantity(text, u.s)
-
-
-def _wavelength(text: str) -> u.Quantity:
-    return _quantity(text, None)
 
 
 def _angles(text: str) -> list[Any]:
@@ -64,6 +58,40 @@ def _table(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+# Where a flag is not typed as its kind of value is, or Python's words for it would not help.
+_SPECIAL: dict[str, dict[str, Any]] = {
+    "columns": {
+        "nargs": "+", "action": "extend", "type": _column, "metavar": "MEANING=COLUMN",
+        "help": "name columns, as in ra=ALPHA rank=CLASS; mag= uses none",
+    },
+    "position_angle": {
+        "nargs": "+", "action": "extend", "type": _angles, "metavar": "ANGLE",
+        "help": "position angles or ranges, as in 0 90 350:10; default: any",
+    },
+    "center": {"nargs": 2, "metavar": ("RA", "DEC"), "help": "ICRS degrees, or h:m:s and d:m:s"},
+}  # fmt: skip
+
+
+def flagged(owner: type) -> dict[str, Kind]:
+    """Return the declarations that have a flag: options do unless they say not, the rest if so."""
+    usual = owner in (DesignOptions, ReadOptions)
+    return {k: one.kind for k, one in declarations(owner).items() if one.traits.get("flag", usual)}
+
+
+def _add_declared(group: Any, owner: type) -> None:
+    docs = parameter_docs(owner)
+    for name, kind in flagged(owner).items():
+        heading, *text = docs.get(name, "").replace("`", "").replace("%", "%%").split("\n")
+        choices = re.search(r"{.*}", heading.replace('"', ""))
+        settings: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        if kind.form != "flag":
+            types = {"whole": int, "number": float, "measure": partial(_quantity, bare=kind.unit)}
+            shown = choices[0] if choices else "N" if kind.form == "whole" else "VALUE"
+            settings = {"type": types.get(kind.form), "nargs": kind.nargs, "metavar": shown}
+        settings |= {"help": " ".join(text)} | _SPECIAL.get(name, {})
+        group.add_argument(flag_of(name), dest=name, **settings)
+
+
 def parser() -> argparse.ArgumentParser:
     """Return the parser of all the commands."""
     top = _Parser(prog="astromask", description="Design provably optimal slit masks.")
@@ -73,10 +101,18 @@ def parser() -> argparse.ArgumentParser:
     design = commands.add_parser(
         "design",
         help="design masks from a catalogue",
-        description="Design the best mask. Bare lengths are arcsec and bare angles degrees.",
+        description="Design the best mask. Bare lengths are arcsec and bare angles degrees. "
+        "A band is one pair of bars, which MAGMA calls a row.",
     )
-    for add in (_add_catalog, _add_instrument, _add_search, _add_set, _add_output):
-        add(design)
+    _add_catalog(design)
+    rules = design.add_argument_group("instrument")
+    rules.add_argument(
+        "--instrument", default="emir", help="emir (default), mosfire or a TOML file"
+    )
+    _add_declared(rules, Instrument)
+    _add_declared(design.add_argument_group("design"), DesignOptions)
+    _add_set(design)
+    _add_output(design)
 
     check = commands.add_parser("check", help="check a mask against every rule")
     check.add_argument("mask", help="a mask's FITS file, a MAGMA XML file, or a set's folder")
@@ -96,53 +132,15 @@ def _add_catalog(command: argparse.ArgumentParser) -> None:
     source = command.add_mutually_exclusive_group(required=True)
     source.add_argument("catalog", nargs="?", help="a table of sources; higher priority wins")
     source.add_argument("--example", action="store_true", help="use the built-in cluster field")
-    add = command.add_argument_group("catalogue").add_argument
-    add("--columns", nargs="+", action="extend", type=_column, metavar="MEANING=COLUMN",
-        help="name columns, as in ra=ALPHA rank=CLASS; mag= uses none")  # fmt: skip
+    group = command.add_argument_group("catalogue")
+    add = group.add_argument
     add("--format", help="default: what the contents show")
     add("--table", type=_table, help="name or number of the extension or sheet")
     add("--encoding", help="of a text file")
-    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    add("--frame", help="icrs, fk5, fk4, galactic or ecliptic")
-    add("--equinox", help="such as B1950")
-    add("--epoch", help="date of the positions, such as J2016.0")
-    add("--ra-unit", metavar="UNIT", help="deg, hour or rad")
-    add("--wavelength-unit", metavar="UNIT", help="of wavelength columns that state none")
-    add("--negative", metavar="MEANING", help="of a negative priority: alignment, bright, neighbor")
-    add("--priority-from-mag", action="store_true", default=None, help="put brighter first")
+    _add_declared(group, ReadOptions)
     add("--neighbors", metavar="FILE", help="further sources for the isolation rules")
     add("--required", nargs="+", action="extend", metavar="NAME", help="must-have targets")
-    add("--wavelength-range", nargs=2, type=_wavelength, metavar=("MIN", "MAX"),
-        help="to record for every target, as in 2.05um 2.2um; needs --grism")  # fmt: skip
-
-
-def _add_instrument(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("instrument").add_argument
-    add("--instrument", default="emir", help="emir (default), mosfire or a TOML file")
-    add("--throw", type=_arcsec, help="distance between the two nod positions")
-    add("--isolation", type=_arcsec, help="least distance from a target to another source")
-    add("--sky-isolation", type=_arcsec, help="the same for off-source points")
-    add("--neighbor-mag-limit", type=float, metavar="MAG", help="fainter sources do not count")
-    add("--slit-width", type=_arcsec, help="for targets that give none")
-    add("--grism", help="for EMIR: J, H, K, YJ or HK")
-    add("--dead-bands", nargs="+", type=int, metavar="BAND", help="bands never to use")
-    add("--lengthen-slits", action=argparse.BooleanOptionalAction, help="grow into free bands")
-
-
-def _add_search(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("search").add_argument
-    add("--pa", nargs="+", action="extend", type=_angles, metavar="ANGLE",
-        help="position angles or ranges, as in 0 90 350:10; default: any")  # fmt: skip
-    add("--center", nargs=2, metavar=("RA", "DEC"), help="ICRS degrees, or h:m:s and d:m:s")
-    add("--search-radius", type=_arcsec, metavar="RADIUS", help="default: the centre is fixed")
-    add("--method", choices=METHODS, help="default: auto")
-    add("--alignment-stars", type=int, metavar="N", help="default: the instrument's")
-    add("--margin", type=_arcsec, help="room to keep to every limit")
-    add("--tolerance", type=_arcsec, help="of the proof; default: 0.01")
-    add("--obstime", metavar="DATE", help="date of observation, for proper motion")
-    add("--time-limit", type=_seconds, metavar="SECONDS", help="then take the best so far")
-    add("--threads", type=int, metavar="N", help="default: one for each processor")
-    add("--seed", type=int, help="for the random choices of ils and cbc")
+    _add_declared(group, Catalog)
 
 
 def _add_set(command: argparse.ArgumentParser) -> None:
@@ -156,7 +154,7 @@ def _add_set(command: argparse.ArgumentParser) -> None:
 def _add_output(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
     add("-o", "--output", metavar="DIR", help="default: a new folder, CATALOG_masks")
-    add("--name", default="mask", help="of the mask and its files")
+    command.set_defaults(name="mask")
     add("--overwrite", action="store_true", help="replace files that exist")
     add("--image", metavar="FITS", help="an image to draw the chart's sky view over")
     add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save a PDF chart")

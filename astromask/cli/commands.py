@@ -56,7 +56,8 @@ def design(arguments: Namespace) -> Exit:
     if not interrupted:
         tell(f"Saved in {folder}")
         return Exit.OK
-    tell(f"Interrupted. Saved the best so far in {folder}" + "; --resume goes on" * bool(is_set))
+    advice = "; --resume goes on" if is_set else ""
+    tell(f"Interrupted. Saved the best so far in {folder}{advice}")
     return Exit.INTERRUPTED
 
 
@@ -111,7 +112,7 @@ def _design_set(
 
 
 def check(arguments: Namespace) -> Exit:
-    """Judge a mask, or each of a set."""
+    """Check a mask, or each of a set."""
     masks = loaded([as_path(arguments.mask)])
     catalog, verdicts = load_catalog(arguments), []
     for mask in masks:

@@ -10,24 +10,14 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog, example_catalog
+from ..catalog.read_options import ReadOptions
+from ..design.options import DesignOptions
 from ..errors import InputError
 from ..instrument import Instrument
 from ..instrument.presets import PRESETS
 from ..io.files import as_path
-from .console import tell, with_flags
-
-_READING = (
-    *("format", "table", "encoding", "decimal", "frame", "equinox", "epoch", "ra_unit"),
-    *("wavelength_unit", "negative", "priority_from_mag", "neighbors", "columns"),
-)
-_INSTRUMENT = (
-    *("throw", "isolation", "sky_isolation", "neighbor_mag_limit", "slit_width", "grism"),
-    *("dead_bands", "lengthen_slits"),
-)
-_SEARCH = (
-    *("search_radius", "method", "alignment_stars", "margin", "tolerance", "obstime"),
-    *("time_limit", "threads", "seed", "name"),
-)
+from .arguments import flagged
+from .console import flag_of, tell, with_flags
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -35,17 +25,31 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
+def given_for(arguments: Namespace, owner: type) -> dict[str, Any]:
+    """Return the flags that were given among those that a class declares."""
+    kinds = flagged(owner)
+    found = given(arguments, *kinds)
+    for name, value in found.items():
+        unit, items = kinds[name].unit, value if isinstance(value, list) else [value]
+        if unit and not all(item.unit.is_equivalent(unit) for item in items):
+            raise InputError(
+                f"{flag_of(name)} needs a unit that converts to {unit}, as in 4{unit}."
+            )
+    return found
+
+
 def load_catalog(arguments: Namespace) -> Catalog:
     """Read the catalogue, and say how it was understood."""
-    options = given(arguments, *_READING)
+    options = given(arguments, "format", "table", "encoding", "neighbors")
+    options |= given_for(arguments, ReadOptions)
     if not arguments.example:
         options["columns"] = dict(options.get("columns", ()))
         catalog = Catalog.read(arguments.catalog, **options)
     elif options:
-        raise InputError(f"--{next(iter(options))} is for a file, and --example has none.")
+        raise InputError(f"{flag_of(next(iter(options)))} is for a file, and --example has none.")
     else:
         catalog = example_catalog()
-    changes = given(arguments, "wavelength_range")
+    changes = given_for(arguments, Catalog)
     if arguments.required:
         changes["required"] = catalog.required | _named(catalog, arguments.required)
     catalog = catalog.replace(**changes) if changes else catalog
@@ -69,14 +73,14 @@ def load_instrument(arguments: Namespace) -> Instrument:
     if name.lower() not in PRESETS and not os.path.lexists(as_path(name)):
         raise InputError(f"--instrument {name!r} is neither {' nor '.join(PRESETS)} nor a file.")
     base = PRESETS.get(name.lower()) or Instrument.read(name)
-    return base.replace(**given(arguments, *_INSTRUMENT))
+    return base.replace(**given_for(arguments, Instrument))
 
 
 def search_options(arguments: Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `design_mask`."""
-    options = given(arguments, *_SEARCH)
-    if arguments.pa:
-        options["position_angle"] = [item for items in arguments.pa for item in items]
+    options = given_for(arguments, DesignOptions)
+    if arguments.position_angle:
+        options["position_angle"] = [item for items in arguments.position_angle for item in items]
     if arguments.center:
         ra, dec = arguments.center
         unit = u.hourangle if re.search(r"[:h]|\d\s+\d", ra) else u.deg

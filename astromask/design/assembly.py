@@ -1,6 +1,5 @@
 """From a pointing and its placements to the Mask that the user holds."""
 
-import warnings
 from collections.abc import Callable
 
 import astropy.units as u
@@ -8,7 +7,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
-from ..errors import AstromaskWarning
+from ..errors import option, warn
 from ..mask import Mask
 from ..mask.tables import Holdings, slit_table, source_table
 from ..projection import mask_axes, pointing_of
@@ -24,46 +23,41 @@ from .reasons import left_out
 _WORST_LEVERAGE = 3.0
 
 
-def _warn(caution: str) -> None:
-    warnings.warn(caution, AstromaskWarning, stacklevel=5)
-
-
 def assemble(
-    job: PreparedDesign,
+    design: PreparedDesign,
     axes: np.ndarray,
     chosen: np.ndarray,
     bound: float,
-    name: str,
-    warn: Callable[[str], None] = _warn,
+    warn: Callable[[str], None] = warn,
 ) -> Mask:
-    """Build a mask from placements of ``job.problem``, and warn of what the observer must see."""
-    catalog, instrument, problem = job.catalog, job.instrument, job.problem
-    ra, dec, angle = _degrees(axes, job.options)
+    """Build a mask from placements of ``design.problem``, and warn the observer of doubts."""
+    catalog, instrument, problem = design.catalog, design.instrument, design.problem
+    ra, dec, angle = _degrees(axes, design.options)
     axes = mask_axes(*np.radians([ra, dec, angle]))
     sources = problem.sources[chosen["source"]]
     held = dict(zip(sources["row"].tolist(), map(problem.bands_of, chosen), strict=True))
     science = {row: bands for row, bands in held.items() if not catalog.alignment[row]}
     boxes = {row: bands for row, bands in held.items() if catalog.alignment[row]}
-    targets = source_table(catalog, job.coords, instrument, axes, science)
-    stars = source_table(catalog, job.coords, instrument, axes, boxes)
+    targets = source_table(catalog, design.coords, instrument, axes, science)
+    stars = source_table(catalog, design.coords, instrument, axes, boxes)
     widths = arcsec(catalog.slit_width[targets["row"]])
     widths = np.where(np.isnan(widths), arcsec(instrument.slit_width), widths)
     if instrument.lengthen_slits:
-        science = _lengthened(job, targets, widths, science, held)
+        science = _lengthened(design, targets, widths, science, held)
     slits = slit_table(targets, widths, instrument, axes, science)
     if instrument._grism is not None:
         slits["wavelength_min"], slits["wavelength_max"] = instrument._grism.coverage(slits["x"])
     box_widths = np.full(len(stars), arcsec(instrument.alignment_box_width))
-    room = min(
-        clearances(problem, chosen, axes).min(), job.isolation_clearance[sources["row"]].min()
+    clearance = min(
+        clearances(problem, chosen, axes).min(), design.isolation_clearance[sources["row"]].min()
     )
     score = problem.score_of(chosen)
-    spare = problem.exact_margin if job.options.one_pointing else problem.design_margin
-    cautions = _cautions(job, stars, sources["row"])
+    margin = problem.exact_margin if design.options.one_pointing else problem.design_margin
+    cautions = _cautions(design, stars, sources["row"])
     for caution in cautions:
         warn(caution)
     return Mask(
-        name=name,
+        name=design.options.name,
         instrument=instrument,
         center=SkyCoord(ra, dec, unit="deg"),
         position_angle=angle * u.deg,
@@ -71,11 +65,11 @@ def assemble(
         slits=slits,
         stars=stars,
         boxes=slit_table(stars, box_widths, instrument, axes, boxes),
-        left_out=left_out(job, axes, chosen, spare),
+        left_out=left_out(design, axes, chosen, margin),
         bound=reported_bound(bound, score),
-        clearance=max(float(room), 0.0) * u.arcsec,
-        options=job.options.as_dict(),
-        notes=(*_notes(job, score), *cautions),
+        clearance=max(float(clearance), 0.0) * u.arcsec,
+        options=design.options.as_dict(),
+        notes=(*_notes(design, score), *cautions),
     )
 
 
@@ -91,9 +85,9 @@ def _degrees(axes: np.ndarray, options: DesignOptions) -> tuple[float, float, fl
 
 
 def _lengthened(
-    job: PreparedDesign, targets: QTable, widths: np.ndarray, science: Holdings, held: Holdings
+    design: PreparedDesign, targets: QTable, widths: np.ndarray, science: Holdings, held: Holdings
 ) -> dict[int, list[int]]:
-    instrument, rows = job.instrument, targets["row"].tolist()
+    instrument, rows = design.instrument, targets["row"].tolist()
     free = ~instrument._dead
     for bands in (held if instrument.alignment_takes_bands else science).values():
         free[list(bands)] = False
@@ -105,9 +99,9 @@ def _lengthened(
     return lengthened(science, free, priority, lambda row, band: inside[rows.index(row), band])
 
 
-def _notes(job: PreparedDesign, score: float) -> list[str]:
-    notes, sources = [], job.problem.sources
-    if not job.catalog.alignment.any():
+def _notes(design: PreparedDesign, score: float) -> list[str]:
+    notes, sources = [], design.problem.sources
+    if not design.catalog.alignment.any():
         notes.append("Designed without alignment stars: the catalogue marks none.")
     if n_tiny := np.count_nonzero(~sources["star"] & (sources["priority"] < 1e-9 * score)):
         notes.append(
@@ -117,21 +111,23 @@ def _notes(job: PreparedDesign, score: float) -> list[str]:
     return notes
 
 
-def _cautions(job: PreparedDesign, stars: QTable, rows: np.ndarray) -> list[str]:
+def _cautions(design: PreparedDesign, stars: QTable, rows: np.ndarray) -> list[str]:
     cautions = []
     if len(stars):
         places = arcsec(stars["x"]) + 1j * arcsec(stars["y"])
-        if np.linalg.norm(places - places.mean()) * _WORST_LEVERAGE < job.problem.field.reach:
+        if np.linalg.norm(places - places.mean()) * _WORST_LEVERAGE < design.problem.field.reach:
             cautions.append(
                 "The alignment stars are too few or too bunched to fix the rotation: they lie "
                 f"within {abs(places - places.mean()).max():.0f} arcsec of their middle. "
                 "Mark stars further apart, or ask for more."
             )
-    speeds = np.hypot(*job.catalog.proper_motion.value[:, rows])
-    if job.options.obstime is None and speeds.any():
-        fastest = str(job.catalog.name[rows[speeds.argmax()]])
+    speeds = np.hypot(*design.catalog.proper_motion.value[:, rows])
+    if design.options.obstime is None and speeds.any():
+        fastest = str(design.catalog.name[rows[speeds.argmax()]])
         cautions.append(
             f"Proper motion was not applied to {np.count_nonzero(speeds)} of the mask's sources "
-            f"({fastest!r} moves {speeds.max():.3g} mas a year). Give the date as obstime."
+            f"({fastest!r} moves {speeds.max():.3g} mas a year). Give the date as "
+            + option("obstime")
+            + "."
         )
     return cautions

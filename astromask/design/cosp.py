@@ -1,11 +1,12 @@
 """The public calls for the paper's COSP: the best centre and targets at one angle."""
 
+from typing import Any
+
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import SkyCoord
-from astropy.time import Time
 
 from ..catalog import Catalog
+from ..declarations import takes
 from ..errors import InputError, NoMaskError
 from ..instrument import Instrument
 from ..io.files import PathLike, as_path, check_writable, write_file
@@ -13,45 +14,28 @@ from ..limits import MAX_SOLVED_VARIABLES, MAX_WRITTEN_VARIABLES
 from ..mask import Mask
 from ..projection import pointing_of
 from ..solvers.problem import Problem
-from .one_mask import _design
-from .options import DEFAULT_TOLERANCE, NO_MARGIN, DesignOptions, check_options
+from .one_mask import design_checked
+from .options import DesignOptions, check_options
 from .preparation import prepare
 
-_FORMULATIONS = ("windows", "paper")
 
-
+@takes(DesignOptions, without=["method"])
 def solve_cosp(
     catalog: Catalog,
     instrument: Instrument,
     position_angle: u.Quantity,
     *,
     formulation: str = "windows",
-    center: SkyCoord | None = None,
-    search_radius: u.Quantity | None = None,
-    alignment_stars: int | None = None,
-    margin: u.Quantity = NO_MARGIN,
-    tolerance: u.Quantity = DEFAULT_TOLERANCE,
-    obstime: Time | str | None = None,
-    time_limit: float | u.Quantity | None = None,
-    threads: int | None = None,
-    seed: int = 0,
-    progress: bool = False,
-    name: str = "mask",
+    **options: Any,
 ) -> Mask:
     """Choose the best centre and targets at one position angle, by CBC: the paper's COSP.
 
-    The other arguments, the result and the errors are those of `design_mask`.
+    The result and the errors are those of `design_mask`.
 
     Parameters
     ----------
-    catalog : Catalog
-    instrument : Instrument
     position_angle : Quantity
         One angle.
-    formulation : {"windows", "paper"}
-        "windows" solves a small model for each range of centres that may hold the best mask.
-        "paper" is the published big-M model, which CBC can prove only for a few targets: give it
-        a ``time_limit``. It is refused above 40,000 variables.
 
     Examples
     --------
@@ -60,26 +44,13 @@ def solve_cosp(
     >>> solve_cosp(example_catalog(), EMIR, 30 * u.deg).optimal
     True
     """
-    options = check_options(
-        catalog,
-        instrument,
-        formulation=formulation,
-        position_angle=position_angle,
-        center=center,
-        search_radius=search_radius,
-        alignment_stars=alignment_stars,
-        margin=margin,
-        tolerance=tolerance,
-        obstime=obstime,
-        time_limit=time_limit,
-        seed=seed,
-    )
-    _check(options)
-    if formulation == "paper" and not options.one_pointing:
-        _check_size(prepare(catalog, instrument, options).problem, MAX_SOLVED_VARIABLES, "solved")
-    return _design(catalog, instrument, options, threads, progress, name)
+    checked = _checked(catalog, instrument, position_angle, formulation, options)
+    if formulation == "paper" and not checked.one_pointing:
+        _check_size(prepare(catalog, instrument, checked).problem, MAX_SOLVED_VARIABLES, "solved")
+    return design_checked(catalog, instrument, checked)
 
 
+@takes(DesignOptions, without=["method", "time_limit", "threads", "progress", "name"])
 def write_cosp(
     catalog: Catalog,
     instrument: Instrument,
@@ -87,22 +58,18 @@ def write_cosp(
     path: PathLike,
     *,
     formulation: str = "windows",
-    center: SkyCoord | None = None,
-    search_radius: u.Quantity | None = None,
-    alignment_stars: int | None = None,
-    margin: u.Quantity = NO_MARGIN,
-    tolerance: u.Quantity = DEFAULT_TOLERANCE,
-    obstime: Time | str | None = None,
-    seed: int = 0,
     overwrite: bool = False,
+    **options: Any,
 ) -> None:
-    """Write the integer programme of `solve_cosp` for another solver, without solving it.
+    """Write the integer programme of `solve_cosp` for another solver, unsolved.
 
     The programme is flat, so its limits are widened by the curvature of the sky, and its optimum
-    is a bound on the best score. The other arguments are those of `solve_cosp`.
+    is a bound on the best score.
 
     Parameters
     ----------
+    position_angle : Quantity
+        One angle.
     path : str or Path
         Its suffix, ``.lp`` or ``.mps``, chooses the format.
     overwrite : bool
@@ -119,25 +86,12 @@ def write_cosp(
     from ..solvers.cbc.cosp import programs_of
     from ..solvers.cbc.program import Program, one_of
 
-    options = check_options(
-        catalog,
-        instrument,
-        formulation=formulation,
-        position_angle=position_angle,
-        center=center,
-        search_radius=search_radius,
-        alignment_stars=alignment_stars,
-        margin=margin,
-        tolerance=tolerance,
-        obstime=obstime,
-        seed=seed,
-    )
-    _check(options)
+    checked = _checked(catalog, instrument, position_angle, formulation, options)
     path = as_path(path)
     if path.suffix.lower() not in WRITERS:
         raise InputError(f"Cannot write a model to {path}: end its name in .lp or .mps.")
     check_writable([path], overwrite=overwrite)
-    problem = prepare(catalog, instrument, options).problem
+    problem = prepare(catalog, instrument, checked).problem
     if formulation == "paper":
         _check_size(problem, MAX_WRITTEN_VARIABLES, "written")
     comments = [
@@ -147,7 +101,7 @@ def write_cosp(
     ]
     programs: list[Program] = []
     n_variables = 0
-    for window, program in programs_of(problem, formulation, options.seed):
+    for window, program in programs_of(problem, formulation, checked.seed):
         comments.append(f"Window {len(programs)}: {_described(window)}.")
         programs.append(program)
         if (n_variables := n_variables + len(program.columns)) > MAX_WRITTEN_VARIABLES:
@@ -161,11 +115,15 @@ def write_cosp(
     write_file(path, "\n".join([*lines, ""]).encode(), overwrite=overwrite)
 
 
-def _check(options: DesignOptions) -> None:
-    if options.formulation not in _FORMULATIONS:
-        raise InputError(f"formulation must be 'windows' or 'paper', not {options.formulation!r}.")
-    if not options.one_angle:
+def _checked(
+    catalog: Catalog, instrument: Instrument, angle: Any, formulation: str, options: dict[str, Any]
+) -> DesignOptions:
+    if formulation not in ("windows", "paper"):
+        raise InputError(f"formulation must be 'windows' or 'paper', not {formulation!r}.")
+    options |= {"position_angle": angle, "formulation": formulation}
+    if not (checked := check_options(catalog, instrument, **options)).one_angle:
         raise InputError("The COSP takes one position_angle. Use design_mask for more.")
+    return checked
 
 
 def _check_size(problem: Problem, limit: int, verb: str) -> None:

@@ -20,10 +20,11 @@ _STRETCH = 1e-3
 class Surroundings(NamedTuple):
     """The neighbours of some rows of a catalogue."""
 
-    room: np.ndarray  # by how much each row's nearest neighbour misses the isolation radius
+    clearance: np.ndarray  # by how much each row's nearest neighbour misses the isolation radius
     blockers: np.ndarray  # directions of neighbours that may fall on an off-source point
-    # Ascending: for each blocker, twice its place among the rows, plus 1 if it is only a bystander.
-    keys: np.ndarray
+    # For each row: where its blockers start and stop, and then where those stop that are too far
+    # out to block anything, but may limit the clearance.
+    slices: np.ndarray
 
 
 def surroundings(
@@ -32,13 +33,13 @@ def surroundings(
     rows: np.ndarray,
     instrument: Instrument,
     obstime: Any,
-    spare: float,
+    margin: float,
 ) -> Surroundings:
-    """Find the neighbours that matter to some rows, when limits are kept with ``spare``."""
+    """Find the neighbours that matter to some rows, when limits are kept with ``margin``."""
     isolation, throw = arcsec(instrument.isolation), arcsec(instrument.throw)
-    room, nobody = np.full(len(rows), np.inf), np.empty(0, int)
+    clearance, nobody = np.full(len(rows), np.inf), np.zeros((3, len(rows)), int)
     if not (isolation or instrument._sky_radius):
-        return Surroundings(room, np.empty((0, 3)), nobody)
+        return Surroundings(clearance, np.empty((0, 3)), nobody)
     others, mag, twin = _everything(catalog, directions, rows, obstime)
     limit = instrument.neighbor_mag_limit
     counted = np.flatnonzero(~(mag > (np.inf if limit is None else limit)))
@@ -52,23 +53,24 @@ def surroundings(
         nearest = list(range(1, min(3, len(counted)) + 1))
         chords, found = tree.query(directions[rows], k=nearest)
         chords[~is_other(np.arange(len(rows))[:, None], found)] = np.inf
-        room = chords.min(axis=1) * ARCSEC_PER_RADIAN - isolation
-    nodding = np.flatnonzero(catalog.nod[rows] & ~catalog.alignment[rows] & (room > -spare))
+        clearance = chords.min(axis=1) * ARCSEC_PER_RADIAN - isolation
+    nodding = np.flatnonzero(catalog.nod[rows] & ~catalog.alignment[rows] & (clearance > -margin))
     if not instrument._sky_radius:
-        return Surroundings(room, np.empty((0, 3)), nobody)
+        return Surroundings(clearance, np.empty((0, 3)), nobody)
     # Neighbours a little further out block nothing, but may be what limits the clearance.
-    band = instrument._sky_radius + spare + arcsec(instrument.band_height) / 2
+    band = instrument._sky_radius + margin + arcsec(instrument.band_height) / 2
     pairs = KDTree(directions[rows[nodding]], balanced_tree=False).sparse_distance_matrix(
         tree, (throw + band) / ARCSEC_PER_RADIAN, output_type="ndarray"
     )
     pairs = pairs[is_other(nodding[pairs["i"]], pairs["j"])]
     miss = abs(pairs["v"] * ARCSEC_PER_RADIAN - throw)
-    keys = 2 * nodding[pairs["i"]] + (
-        miss > instrument._sky_radius + spare + _STRETCH * (throw + band)
-    )
-    order = np.lexsort([pairs["j"], keys])
-    order = order[miss[order] < band]
-    return Surroundings(room, others[counted[pairs["j"][order]]], keys[order])
+    pairs, miss = pairs[miss < band], miss[miss < band]
+    owner = nodding[pairs["i"]]
+    harmless = miss > instrument._sky_radius + margin + _STRETCH * (throw + band)
+    n_near, n_harmless = (np.bincount(of, minlength=len(rows)) for of in (owner, owner[harmless]))
+    stops = n_near.cumsum()
+    blockers = others[counted[pairs["j"][np.lexsort([pairs["j"], harmless, owner])]]]
+    return Surroundings(clearance, blockers, np.array([stops - n_near, stops - n_harmless, stops]))
 
 
 def _everything(
@@ -79,9 +81,11 @@ def _everything(
     if listed is None:
         return directions, catalog.mag, rows
     # Match before proper motion, which only one of the two lists may carry.
-    chords, nearest = KDTree(vectors_of(listed.coords), balanced_tree=False).query(
-        vectors_of(catalog.coords[rows])
-    )
-    twin = np.where(chords * ARCSEC_PER_RADIAN <= _SAME_SOURCE, len(catalog) + nearest, rows)
+    twin, candidates = rows, np.flatnonzero(~listed._is_distinct)
+    if len(candidates):
+        tree = KDTree(vectors_of(listed.coords[candidates]), balanced_tree=False)
+        chords, nearest = tree.query(vectors_of(catalog.coords[rows]))
+        is_itself = chords * ARCSEC_PER_RADIAN <= _SAME_SOURCE
+        twin = np.where(is_itself, len(catalog) + candidates[nearest], rows)
     others = np.concatenate([directions, vectors_of(listed.coords_at(obstime))])
     return others, np.concatenate([catalog.mag, listed.mag]), twin

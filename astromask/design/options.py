@@ -1,9 +1,9 @@
 """The options of a design, checked once and kept as plain numbers."""
 
+import copy
 import math
 import os
-import warnings
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import astropy.units as u
@@ -11,38 +11,165 @@ import numpy as np
 
 from ..catalog import Catalog
 from ..catalog.frames import as_time, offline, to_icrs
-from ..errors import AstromaskWarning, InputError
+from ..declarations import Kind, check_fields, declarations, declare
+from ..errors import InputError, option, warn
 from ..instrument import Instrument
 from ..projection import mask_axes
-from ..quantities import in_unit, scalar_in_unit, whole_number
+from ..quantities import in_unit, measure, one_of, scalar_in_unit, whole
 
-DEFAULT_TOLERANCE = 0.01 * u.arcsec
-NO_MARGIN = 0 * u.arcsec
+FEWER_STARS = "Mark more, or lower " + option("alignment_stars") + "."
 
-METHODS = ("auto", "search", "cbc", "ils")
 
-_LEAST_TOLERANCE = 0.001
+def _angle_ranges(position_angle: Any, argument: str) -> list[list[float]]:
+    """Return ranges in degrees, each from its first angle upwards."""
+    if not isinstance(position_angle, (list, tuple)):
+        position_angle = np.atleast_1d(in_unit(position_angle, u.deg, argument)) * u.deg
+    ranges = []
+    for item in position_angle:
+        ends = in_unit(item, u.deg, argument)
+        if ends.shape not in ((), (2,)) or not np.isfinite(ends).all():
+            raise InputError(
+                argument + f" holds {item}. Give one angle, a list of angles, or a list of "
+                "ranges such as [(350, 10)] * u.deg."
+            )
+        first, last = np.broadcast_to(ends, 2).tolist()
+        span = 360.0 if last - first >= 360 else (last - first) % 360
+        ranges.append((first % 360, first % 360 + span))
+    if not ranges:
+        raise InputError(argument + " is an empty list. Use None to allow any angle.")
+    return [list(ends) for ends in sorted(set(ranges))]
+
+
+def _center(center: Any, argument: str) -> list[float]:
+    icrs, _ = to_icrs(center, argument)
+    if len(icrs) != 1:
+        raise InputError(argument + f" must be one position, not {len(icrs)}.")
+    return [float(icrs.ra.deg[0]), float(icrs.dec.deg[0])]
+
+
+def _date(obstime: Any, argument: str) -> str:
+    time = as_time(obstime, argument)
+    if not time.isscalar:
+        raise InputError(argument + " must be one date.")
+    with offline():
+        return str(time.utc.isot)
+
+
+def _seconds(time_limit: Any, argument: str) -> float | None:
+    if isinstance(time_limit, (int, float, np.number)):
+        time_limit = time_limit * u.s
+    if time_limit == math.inf * u.s:
+        return None
+    return scalar_in_unit(time_limit, u.s, argument, least=0)
+
+
+def _name(name: Any, argument: str) -> str:
+    if not isinstance(name, str) or not name:
+        raise InputError(argument + f" must be some text, not {name!r}.")
+    return name
+
+
+_DISTANCE = measure(plain=True, least=0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class DesignOptions:
-    """What `Mask.options` records. Angles on the sky are degrees, and lengths arcsec."""
+    """The options of every call that designs. Angles on the sky are degrees, and lengths arcsec.
 
-    method: str
-    formulation: str | None = None
-    position_angle: list[list[float]] | None  # ranges, each from its first angle upwards
-    center: list[float] | None
-    search_radius: float | None
-    alignment_stars: int
-    margin: float
-    tolerance: float
-    obstime: str | None
-    time_limit: float | None
-    seed: int
+    Parameters
+    ----------
+    catalog : Catalog
+        The targets, alignment stars and neighbours.
+    instrument : Instrument
+        The rules of the spectrograph, such as `EMIR` or `MOSFIRE`.
+    position_angle : Quantity or list, optional
+        The angles to choose from; by default, any. ``30 * u.deg`` is one and ``[0, 90] * u.deg``
+        is two. A pair inside a list is a range, upwards: ``[(350, 10)] * u.deg``.
+    center : SkyCoord, optional
+        Where the mask's centre is; by default, anywhere.
+    search_radius : Quantity, optional
+        How far from ``center`` the mask's centre may be.
+    method : {"auto", "search", "cbc", "ils"}
+        The geometric search; integer programming, at each listed angle; or the paper's iterated
+        local search, which proves nothing over angles. "auto" is "cbc" for one fixed angle, and
+        "search" otherwise.
+    alignment_stars : int, optional
+        How many alignment stars the mask must hold. Default: the instrument's number, if the
+        catalogue marks any.
+    margin : Quantity
+        Clearance that every chosen source must keep from every limit.
+    tolerance : Quantity
+        The bound covers the pointings that have this much clearance beyond the margin.
+        At least 0.001 arcsec.
+    obstime : Time or str, optional
+        Date of observation, to which proper motions are applied.
+    time_limit : float or Quantity, optional
+        Seconds after which to return the best mask so far, with a true bound. The compilation on
+        a machine's first run does not count.
+    threads : int, optional
+        How many threads search; by default, one for each processor. A finished run gives the same
+        mask on any number.
+    seed : int
+        For the random choices of "ils", and of the first mask of "cbc".
+    formulation : {"windows", "paper"}
+        "windows" solves a small model for each range of centres that may hold the best mask.
+        "paper" is the published big-M model, which CBC can prove only for a few targets: give it
+        a ``time_limit``. It is refused above 40,000 variables.
+    progress : bool
+        Show a bar with the score and the bound.
+    name : str
+        The mask's name, for files and charts.
+    """
+
+    # An option's `role` is "rule" if it decides which masks are valid, "effort" if it steers the
+    # search, or none if the mask does not record it.
+    position_angle: list[list[float]] | None = declare(Kind(_angle_ranges), None, role="rule")
+    center: list[float] | None = declare(Kind(_center), None, role="rule")
+    search_radius: float | None = declare(_DISTANCE, None, role="rule")
+    method: str = declare(one_of("auto", "search", "cbc", "ils"), "auto", role="effort")
+    alignment_stars: int = declare(whole(), None, role="rule")
+    margin: float = declare(_DISTANCE, "0 arcsec", role="rule")
+    tolerance: float = declare(measure(plain=True, least=0.001), "0.01 arcsec", role="rule")
+    obstime: str | None = declare(Kind(_date), None, role="rule")
+    time_limit: float | None = declare(Kind(_seconds, "measure", u.s), None, role="effort")
+    threads: int = declare(whole(1), None)
+    seed: int = declare(whole(), 0, role="effort")
+    formulation: str | None = declare(one_of("windows", "paper"), None, role="rule", flag=False)
+    progress: bool = declare(Kind(lambda value, _: bool(value)), False, flag=False)
+    name: str = declare(Kind(_name), "mask")
+
+    def __post_init__(self) -> None:
+        check_fields(self, option)
+        if self.center is None and self.search_radius is not None:
+            raise InputError(option("search_radius") + " needs a center to search around.")
+        if (self.search_radius or 0) > 45 * 3600:
+            cure = "Drop " + option("center") + " to search everywhere."
+            raise InputError(option("search_radius") + " must be at most 45 deg. " + cure)
+        if self.center is not None and self.search_radius is None:
+            vars(self)["search_radius"] = 0.0
+        if self.threads is None:
+            usable = getattr(os, "sched_getaffinity", None)
+            vars(self)["threads"] = len(usable(0)) if usable else os.cpu_count() or 1
+        ranges = self.position_angle
+        if self.method == "cbc" and (ranges is None or any(low < high for low, high in ranges)):
+            raise InputError(
+                option("method", "cbc") + " solves one angle at a time. Give "
+                + option("position_angle") + " as one angle or a list, or use "
+                + option("method", "search") + "."
+            )  # fmt: skip
 
     def as_dict(self) -> dict[str, Any]:
-        """Return the options as plain data."""
-        return asdict(self)
+        """Return `Mask.options`."""
+        names = [name for name, one in declarations(self).items() if "role" in one.traits]
+        method = "select" if self.one_pointing else self.solver.removesuffix("_or_search")
+        return {name: copy.deepcopy(getattr(self, name)) for name in names} | {"method": method}
+
+    @property
+    def solver(self) -> str:
+        """The method that the solvers are to use."""
+        if self.method != "auto":
+            return self.method
+        return "cbc" if self.one_angle else "search"
 
     @property
     def one_angle(self) -> bool:
@@ -62,22 +189,7 @@ class DesignOptions:
         return mask_axes(*np.radians([*self.center, self.position_angle[0][0]]))
 
 
-def check_options(
-    catalog: Catalog,
-    instrument: Instrument,
-    *,
-    method: str = "auto",
-    formulation: str | None = None,
-    position_angle: Any = None,
-    center: Any = None,
-    search_radius: Any = None,
-    alignment_stars: int | None = None,
-    margin: Any = NO_MARGIN,
-    tolerance: Any = DEFAULT_TOLERANCE,
-    obstime: Any = None,
-    time_limit: Any = None,
-    seed: int = 0,
-) -> DesignOptions:
+def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> DesignOptions:
     """Check the arguments of a public call."""
     if not isinstance(catalog, Catalog):
         raise InputError(
@@ -85,130 +197,23 @@ def check_options(
         )
     if not isinstance(instrument, Instrument):
         raise InputError(f"instrument must be an Instrument, such as EMIR, not {instrument!r}.")
-    if center is None and search_radius is not None:
-        raise InputError("search_radius needs a center to search around.")
-    options = DesignOptions(
-        method=method,
-        formulation=formulation,
-        position_angle=_angle_ranges(position_angle),
-        center=None if center is None else _center(center),
-        search_radius=None if center is None else _search_radius(search_radius),
-        alignment_stars=_star_count(catalog, instrument, alignment_stars),
-        margin=scalar_in_unit(margin, u.arcsec, "margin", least=0),
-        tolerance=scalar_in_unit(tolerance, u.arcsec, "tolerance", least=_LEAST_TOLERANCE),
-        obstime=_date(obstime),
-        time_limit=check_time_limit(time_limit),
-        seed=whole_number(seed, "seed", 0),
-    )
-    return replace(options, method=_method(options))
-
-
-def _method(options: DesignOptions) -> str:
-    if options.method not in METHODS:
-        raise InputError(f"method must be one of {', '.join(METHODS)}, not {options.method!r}.")
-    if options.one_pointing:
-        return "select"
-    if options.method == "auto":
-        return "cbc" if options.one_angle else "search"
-    ranges = options.position_angle
-    if options.method == "cbc" and (ranges is None or any(low < high for low, high in ranges)):
-        raise InputError(
-            "method='cbc' solves one angle at a time. Give position_angle as one angle or a list, "
-            "or use method='search'."
-        )
-    return options.method
-
-
-def check_name(name: str) -> None:
-    """Refuse what cannot be the name of a mask."""
-    if not isinstance(name, str) or not name:
-        raise InputError(f"name must be some text, not {name!r}.")
-
-
-def check_threads(threads: int | None) -> int:
-    """Return the number of threads; by default, one for each processor that may be used."""
-    if threads is not None:
-        return whole_number(threads, "threads", 1)
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
-
-
-def check_time_limit(time_limit: Any) -> float | None:
-    """Return a time limit, given in seconds or as a Quantity, in seconds."""
-    if time_limit is None or time_limit == math.inf:
-        return None
-    if isinstance(time_limit, (int, float, np.number)):
-        time_limit = time_limit * u.s
-    return scalar_in_unit(time_limit, u.s, "time_limit", least=0)
-
-
-def _angle_ranges(position_angle: Any) -> list[list[float]] | None:
-    if position_angle is None:
-        return None
-    listed = isinstance(position_angle, (list, tuple))
-    items = position_angle if listed else np.atleast_1d(_degrees(position_angle)) * u.deg
-    ranges = []
-    for item in items:
-        ends = _degrees(item)
-        if ends.shape not in ((), (2,)) or not np.isfinite(ends).all():
-            raise InputError(
-                f"position_angle holds {item}. Give one angle, a list of angles, or a list of "
-                "ranges such as [(350, 10)] * u.deg."
-            )
-        first, last = np.broadcast_to(ends, 2).tolist()
-        span = 360.0 if last - first >= 360 else (last - first) % 360
-        ranges.append((first % 360, first % 360 + span))
-    if not ranges:
-        raise InputError("position_angle is an empty list. Use None to allow any angle.")
-    return [list(ends) for ends in sorted(set(ranges))]
-
-
-def _degrees(angles: Any) -> np.ndarray:
-    return in_unit(angles, u.deg, "position_angle")
-
-
-def _center(center: Any) -> list[float]:
-    icrs, _ = to_icrs(center, "center")
-    if len(icrs) != 1:
-        raise InputError(f"center must be one position, not {len(icrs)}.")
-    return [float(icrs.ra.deg[0]), float(icrs.dec.deg[0])]
-
-
-def _search_radius(radius: Any) -> float:
-    if radius is None:
-        return 0.0
-    arcsec = scalar_in_unit(radius, u.arcsec, "search_radius", least=0)
-    if arcsec > 45 * 3600:
-        raise InputError("search_radius must be at most 45 deg. Drop center to search everywhere.")
-    return arcsec
-
-
-def _date(obstime: Any) -> str | None:
-    if obstime is None:
-        return None
-    time = as_time(obstime, "obstime")
-    if not time.isscalar:
-        raise InputError("obstime must be one date.")
-    with offline():
-        return str(time.utc.isot)
+    options = DesignOptions(**given)
+    vars(options)["alignment_stars"] = _star_count(catalog, instrument, options.alignment_stars)
+    return options
 
 
 def _star_count(catalog: Catalog, instrument: Instrument, asked: int | None) -> int:
     count = instrument.alignment_stars if asked is None else asked
-    count, marked = whole_number(count, "alignment_stars", 0), int(catalog.alignment.sum())
+    marked, given = int(catalog.alignment.sum()), option("alignment_stars", count)
     if marked == 0:
         if asked:
-            warnings.warn(
-                f"alignment_stars={asked}, but the catalogue marks none, so the mask has none.",
-                AstromaskWarning,
-                stacklevel=4,
-            )
+            warn(given + ", but the catalogue marks none, so the mask has none.")
         return 0
     if count > marked:
         raise InputError(
             f"A mask is to have {count} alignment stars, but the catalogue marks only {marked}. "
-            "Mark more, or lower alignment_stars."
+            + FEWER_STARS
         )
     if count > (~instrument._dead).sum():
-        raise InputError(f"alignment_stars={count} is more than there are bands. Lower it.")
+        raise InputError(given + " is more than there are bands. Lower it.")
     return count

@@ -16,19 +16,19 @@ from ..quantities import arcsec
 from ..solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
 from ..solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem, working_tolerance
 from .isolation import surroundings
-from .options import DesignOptions
+from .options import FEWER_STARS, DesignOptions
 
 
 @dataclass(frozen=True, kw_only=True)
 class PreparedDesign:
-    """A design as the user put it, beside the problem that the solvers see."""
+    """The user's input, beside the problem that the solvers see."""
 
     catalog: Catalog
     instrument: Instrument
     options: DesignOptions
     coords: SkyCoord  # of every row, on the date of observation
-    everyone: Problem  # all the targets and stars that are near an allowed centre
-    isolation_clearance: np.ndarray  # of every row; see `Surroundings.room`
+    unfiltered: Problem  # all the targets and stars that are near an allowed centre
+    isolation_clearance: np.ndarray  # of every row; see `Surroundings.clearance`
     problem: Problem  # only those that can ever be observed
 
     def names(self, sources: np.ndarray) -> str:
@@ -47,9 +47,11 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     sources["direction"] = directions[rows]
     widest_margin = options.margin + options.tolerance
     near = surroundings(catalog, directions, rows, instrument, options.obstime, widest_margin)
-    for step, end in enumerate(("blockers_start", "blockers_stop", "neighbours_stop")):
-        sources[end] = np.searchsorted(near.keys, 2 * np.arange(len(rows)) + step)
-    everyone = Problem(
+    for end, places in zip(
+        ("blockers_start", "blockers_stop", "neighbours_stop"), near.slices, strict=True
+    ):
+        sources[end] = places
+    unfiltered = Problem(
         field=field,
         allowed=allowed,
         sources=sources,
@@ -67,22 +69,27 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
         nods=catalog.nod,
         lengths=np.nan_to_num(arcsec(catalog.length)),
     )
-    # The fits must serve every spare that the problem uses, so they come last.
-    spares = [everyone.exact_margin, everyone.design_margin, everyone.proof_margin, widest_margin]
-    fits, patterns = _fits(sources, catalog, instrument, spares)
-    everyone = everyone.replace(fits=fits, patterns=patterns)
-    room = np.full(len(catalog), np.inf)
-    room[rows] = near.room
-    observable = _observable(catalog, everyone, near.room, exact=options.one_pointing)
+    # The fits must serve every margin that the problem uses, so they come last.
+    margins = [
+        unfiltered.exact_margin,
+        unfiltered.design_margin,
+        unfiltered.proof_margin,
+        widest_margin,
+    ]
+    fits, patterns = _fits(sources, catalog, instrument, margins)
+    unfiltered = unfiltered.replace(fits=fits, patterns=patterns)
+    clearance = np.full(len(catalog), np.inf)
+    clearance[rows] = near.clearance
+    observable = _observable(catalog, unfiltered, near.clearance, exact=options.one_pointing)
     observable &= _near_the_required(sources, field)
     return PreparedDesign(
         catalog=catalog,
         instrument=instrument,
         options=options,
         coords=coords,
-        everyone=everyone,
-        isolation_clearance=room,
-        problem=everyone.replace(sources=sources[observable]),
+        unfiltered=unfiltered,
+        isolation_clearance=clearance,
+        problem=unfiltered.replace(sources=sources[observable]),
     )
 
 
@@ -181,7 +188,7 @@ def own_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
 
 
 def _fits(
-    sources: np.ndarray, catalog: Catalog, instrument: Instrument, spares: list[float]
+    sources: np.ndarray, catalog: Catalog, instrument: Instrument, margins: list[float]
 ) -> tuple[np.ndarray, tuple[int, ...]]:
     """Return the fits and their patterns, and point each source at its own."""
     rows, pitch = sources["row"], arcsec(instrument.band_height)
@@ -196,7 +203,7 @@ def _fits(
     )
     zones = Zones(pitch, arcsec(instrument.lower_zone), arcsec(instrument.upper_zone))
     patterns = Patterns()
-    fits, kind = target_fits(shapes, zones, instrument.n_bands, spares, patterns)
+    fits, kind = target_fits(shapes, zones, instrument.n_bands, margins, patterns)
     # Stars are one more kind, the last.
     kind, kind_of = np.append(kind, len(kinds)), np.where(sources["star"], len(kinds), kind_of)
     sources["fits_start"], sources["fits_stop"] = np.searchsorted(kind, [kind_of, kind_of + 1])
@@ -204,17 +211,24 @@ def _fits(
     return np.concatenate([fits, star]), tuple(patterns.bits)
 
 
-def _observable(catalog: Catalog, everyone: Problem, room: np.ndarray, exact: bool) -> np.ndarray:
+def _observable(
+    catalog: Catalog, unfiltered: Problem, clearance: np.ndarray, exact: bool
+) -> np.ndarray:
     """Say which sources can ever be observed, or say why there can be no mask."""
-    sources, spare = everyone.sources, everyone.exact_margin if exact else everyone.proof_margin
-    roomy = np.append(0, np.cumsum(everyone.fits["high"] - everyone.fits["low"] >= 2 * spare))
+    sources, margin = (
+        unfiltered.sources,
+        unfiltered.exact_margin if exact else unfiltered.proof_margin,
+    )
+    n_wide_fits = np.append(
+        0, np.cumsum(unfiltered.fits["high"] - unfiltered.fits["low"] >= 2 * margin)
+    )
     obstacles = {
-        "crowded by a neighbour within the isolation radius": room < everyone.exact_margin,
+        "crowded by a neighbour within the isolation radius": clearance < unfiltered.exact_margin,
         "given x limits that leave no room in the field": (
-            sources["x_max"] - sources["x_min"] < 2 * spare
+            sources["x_max"] - sources["x_min"] < 2 * margin
         ),
         "too long for the bands, with the throw, the margin and the tolerance": (
-            roomy[sources["fits_stop"]] == roomy[sources["fits_start"]]
+            n_wide_fits[sources["fits_stop"]] == n_wide_fits[sources["fits_start"]]
         ),
     }
     why = np.full(len(catalog), "out of reach of the allowed centres", dtype=object)
@@ -226,16 +240,18 @@ def _observable(catalog: Catalog, everyone: Problem, room: np.ndarray, exact: bo
         raise NoMaskError(f"A required target can never be observed: {listed}.")
     if not usable[catalog._is_target].any():
         why[catalog.alignment] = "alignment stars"
-        raise NoMaskError(f"No target can be observed. Of {len(catalog):,} rows: {tally(why)}.")
-    if (n_stars := usable[catalog.alignment].sum()) < everyone.n_stars:
         raise NoMaskError(
-            f"Only {n_stars} alignment stars are usable, and {everyone.n_stars} are needed "
-            f"({tally(why[catalog.alignment & ~usable])}). Mark more, or lower alignment_stars."
+            f"No target can be observed. Of {len(catalog):,} rows: {count_reasons(why)}."
+        )
+    if (n_stars := usable[catalog.alignment].sum()) < unfiltered.n_stars:
+        raise NoMaskError(
+            f"Only {n_stars} alignment stars are usable, and {unfiltered.n_stars} are needed "
+            f"({count_reasons(why[catalog.alignment & ~usable])}). " + FEWER_STARS
         )
     return usable[sources["row"]]
 
 
-def tally(reasons: np.ndarray) -> str:
+def count_reasons(reasons: np.ndarray) -> str:
     """Say how many rows have each reason."""
     kinds, counts = np.unique(reasons, return_counts=True)
     return "; ".join(f"{count:,} {kind}" for kind, count in zip(kinds, counts, strict=True))

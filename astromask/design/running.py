@@ -1,53 +1,61 @@
-"""Running a prepared job: solve it, and build its mask or say why there is none."""
+"""Running a prepared design: solve it, and build its mask or say why there is none."""
 
 import numpy as np
 
-from ..errors import DesignInterrupted, NoMaskError
+from ..errors import DesignInterrupted, NoMaskError, option
 from ..mask import Mask
 from ..solvers.monitor import Monitor
 from ..solvers.pointing.selection import Selector
 from ..solvers.solve import conflicting, polish, select, solve
 from .assembly import assemble
-from .preparation import PreparedDesign, tally
+from .options import FEWER_STARS
+from .preparation import PreparedDesign, count_reasons
 from .reasons import left_out
 
 
-def run(job: PreparedDesign, monitor: Monitor, threads: int, name: str) -> Mask:
-    """Design a job's mask. At Ctrl-C, raise `DesignInterrupted` with the best so far."""
-    options, selector = job.options, Selector(job.problem)
+def run(design: PreparedDesign, monitor: Monitor) -> Mask:
+    """Return the best mask. At Ctrl-C, raise `DesignInterrupted` with the best so far."""
+    options, selector = design.options, Selector(design.problem)
     if options.one_pointing:
-        return _at_one_pointing(job, selector, name)
+        return _at_one_pointing(design, selector)
     # Compile what builds the mask now, so that a time limit or Ctrl-C need not wait for it.
     selector.select(np.eye(3), 0.0)
     try:
-        solve(job.problem, monitor, options.method, threads, options.seed, options.formulation)
+        solve(
+            design.problem,
+            monitor,
+            options.solver,
+            options.threads,
+            options.seed,
+            options.formulation,
+        )
         if monitor.result.axes is None:
-            raise why_no_mask(job, monitor, threads)
-        return _best_so_far(job, selector, monitor, name)
+            raise why_no_mask(design, monitor)
+        return _best_so_far(design, selector, monitor)
     except KeyboardInterrupt:
         found = monitor.result.axes is not None
         raise DesignInterrupted(
-            _best_so_far(job, selector, monitor, name) if found else None
+            _best_so_far(design, selector, monitor) if found else None
         ) from None
 
 
-def _best_so_far(job: PreparedDesign, selector: Selector, monitor: Monitor, name: str) -> Mask:
+def _best_so_far(design: PreparedDesign, selector: Selector, monitor: Monitor) -> Mask:
     assert monitor.result.axes is not None
-    bound = min(monitor.result.bound, job.problem.ceiling())
-    return assemble(job, *polish(selector, monitor.result.axes), bound, name)
+    bound = min(monitor.result.bound, design.problem.ceiling())
+    return assemble(design, *polish(selector, monitor.result.axes), bound)
 
 
-def _at_one_pointing(job: PreparedDesign, selector: Selector, name: str) -> Mask:
-    problem, axes = job.problem, job.options.only_axes
+def _at_one_pointing(design: PreparedDesign, selector: Selector) -> Mask:
+    problem, axes = design.problem, design.options.only_axes
     chosen = select(selector, axes, problem.exact_margin)
     if chosen is None or not problem.score_of(chosen):
-        raise _nothing_here(job, selector, axes)
-    return assemble(job, axes, chosen, problem.score_of(chosen), name)
+        raise _nothing_here(design, selector, axes)
+    return assemble(design, axes, chosen, problem.score_of(chosen))
 
 
-def _nothing_here(job: PreparedDesign, selector: Selector, axes: np.ndarray) -> NoMaskError:
+def _nothing_here(design: PreparedDesign, selector: Selector, axes: np.ndarray) -> NoMaskError:
     """Say why one pointing has no mask."""
-    problem = job.problem
+    problem = design.problem
     needs = selector.needs(axes, problem.exact_margin)
     required = problem.sources["required"]
     without_stars = problem.replace(n_stars=0, sources=problem.sources.copy())
@@ -56,8 +64,8 @@ def _nothing_here(job: PreparedDesign, selector: Selector, axes: np.ndarray) -> 
     science = needs[~problem.sources["star"][needs["source"]]]
     best = Selector(without_stars).choose(science)
     assert best is not None
-    why = left_out(job, axes, best, problem.exact_margin)
-    lost = why[job.catalog.required[why["row"]]]
+    why = left_out(design, axes, best, problem.exact_margin)
+    lost = why[design.catalog.required[why["row"]]]
     if len(lost):
         listed = "; ".join(
             f"{str(name)!r}: {reason}" + (f" to {str(winner)!r}" if winner else "")
@@ -65,36 +73,39 @@ def _nothing_here(job: PreparedDesign, selector: Selector, axes: np.ndarray) -> 
         )
         return NoMaskError(f"Required targets cannot be placed at this pointing. {listed}.")
     if not len(best):
-        return NoMaskError(f"No target can be observed at this pointing: {tally(why['reason'])}.")
+        return NoMaskError(
+            f"No target can be observed at this pointing: {count_reasons(why['reason'])}."
+        )
     usable = len(set(needs["band"][problem.sources["star"][needs["source"]]]))
     return NoMaskError(
         f"This pointing has no room for {problem.n_stars} alignment stars beside its targets: "
-        f"{usable} bands hold a usable star. Move it, or lower alignment_stars."
+        f"{usable} bands hold a usable star. Move it, or lower " + option("alignment_stars") + "."
     )
 
 
-def why_no_mask(job: PreparedDesign, monitor: Monitor, threads: int) -> NoMaskError:
+def why_no_mask(design: PreparedDesign, monitor: Monitor) -> NoMaskError:
     """Say why a solver found nothing."""
-    problem = job.problem
+    problem = design.problem
     if monitor.result.bound > 0:
-        return NoMaskError(
-            f"Method {job.options.method!r} stopped before it found a mask, though one may exist. "
+        method = design.options.as_dict()["method"]
+        problem_text = (
+            f"Method {method!r} stopped before it found a mask, though one may exist. "
             "Allow more time, or ask for fewer stars or required targets."
-            + " Or use method='search'."
-            * (job.options.method == "ils")
         )
-    if len(culprits := conflicting(problem, monitor, threads)):
+        cure = " Or use " + option("method", "search") + "." if method == "ils" else ""
+        return NoMaskError(problem_text + cure)
+    if len(culprits := conflicting(problem, monitor, design.options.threads)):
         verdict = "cannot share a mask" if len(culprits) > 1 else "fits no allowed pointing"
         return NoMaskError(
-            f"Required {job.names(culprits)} {verdict}. "
+            f"Required {design.names(culprits)} {verdict}. "
             "Require fewer targets, allow more pointings, or design several masks."
         )
     if problem.n_stars:
         required = problem.sources[problem.sources["required"]]
-        beside = f"the required {job.names(required)}" if len(required) else "a target"
+        beside = f"the required {design.names(required)}" if len(required) else "a target"
         return NoMaskError(
             f"No allowed pointing holds {problem.n_stars} alignment stars in different bands "
-            f"together with {beside}. Mark more stars, or lower alignment_stars."
+            f"together with {beside}. " + FEWER_STARS
         )
     return NoMaskError(
         f"None of the {len(problem.sources):,} targets that are clear of their neighbours can be "

@@ -1,13 +1,13 @@
 """Running the design of a set: plan it, build its masks, and save them as they come."""
 
 import dataclasses
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..catalog import Catalog
-from ..errors import AstromaskWarning, DesignInterrupted, InputError, NoMaskError
+from ..check.validity import require_valid
+from ..errors import DesignInterrupted, InputError, NoMaskError, counted, option, warn
 from ..instrument import Instrument
 from ..io.folder import SetFolder
 from ..mask import Mask, MaskSet
@@ -19,7 +19,6 @@ from ..solvers.sets.joint import improve
 from ..solvers.sets.planner import PlannedMask, Planner, ProvedBound
 from ..solvers.sets.sequence import Unplaced, extend
 from .assembly import assemble
-from .one_mask import require_valid
 from .options import DesignOptions
 from .preparation import PreparedDesign, prepare
 from .running import why_no_mask
@@ -31,18 +30,18 @@ class SetRequest(NamedTuple):
     catalog: Catalog
     instrument: Instrument
     options: DesignOptions
-    made: np.ndarray  # the visits that each row has had
+    visits_made: np.ndarray  # the visits that each row has had
     names: list[str]  # one for each mask
     record: dict[str, Any]  # becomes `MaskSet.options`
     notes: tuple[str, ...]
 
 
 def run_set(
-    order: SetRequest, start: MaskSet | None, store: SetFolder | None, clock: Monitor, threads: int
+    request: SetRequest, start: MaskSet | None, store: SetFolder | None, clock: Monitor
 ) -> MaskSet:
     """Design a set. At Ctrl-C, raise `DesignInterrupted` with the masks that are finished."""
-    job, planner = _plan(order, clock, threads)
-    builder = _Builder(order, job, planner)
+    design, planner = _plan(request, clock)
+    builder = _Builder(request, design, planner)
     if start is not None:
         _take_over(planner, start)
 
@@ -56,45 +55,47 @@ def run_set(
             saved = planner.masks
 
     try:
-        joint = order.record["joint"] and planner.n_masks > 1
+        joint = request.record["joint"] and planner.n_masks > 1
         for _ in extend(planner):
             checkpoint(len(planner.masks) / planner.n_masks / (3 if joint else 1))
         if not planner.masks:
-            raise _no_first_mask(order, job, planner)
+            raise _no_first_mask(request, design, planner)
         for done in improve(planner) if joint else ():
             checkpoint((1 + 2 * done) / 3)
         masks = builder.build(finished=True)
-        require_valid(masks, order.catalog)
+        require_valid(masks, request.catalog)
         if store is not None:
             store.save(masks)
     except Unplaced as unplaced:
-        raise _unplaced(job, planner, unplaced) from None
+        raise _unplaced(design, planner, unplaced) from None
     except KeyboardInterrupt:
         so_far = builder.build(finished=False) if planner.masks else None
         if store is not None and so_far is not None:
             store.save(so_far)
         raise DesignInterrupted(so_far) from None
     for caution in builder.cautions:
-        warnings.warn(caution, AstromaskWarning, stacklevel=3)
+        warn(caution)
     return masks
 
 
-def _plan(order: SetRequest, clock: Monitor, threads: int) -> tuple[PreparedDesign, Planner]:
-    catalog, instrument, options = order.catalog, order.instrument, order.options
-    required = catalog.required & (order.made == 0)
+def _plan(request: SetRequest, clock: Monitor) -> tuple[PreparedDesign, Planner]:
+    catalog, instrument, options = request.catalog, request.instrument, request.options
+    required = catalog.required & (request.visits_made == 0)
     # With nothing required, since no one mask has to hold every required target.
-    job = prepare(catalog.replace(required=False), instrument, options)
-    rows, n_masks = job.problem.sources["row"], len(order.names)
+    design = prepare(catalog.replace(required=False), instrument, options)
+    rows, n_masks = design.problem.sources["row"], len(request.names)
     if required.sum() > required[rows].sum():
         prepare(catalog.replace(required=required), instrument, options)  # raises, and says why
-    return job, Planner(
-        problem=job.problem,
-        visits=(np.clip(catalog.visits - order.made, 0, n_masks) * catalog._is_target)[rows],
+    return design, Planner(
+        problem=design.problem,
+        visits=(np.clip(catalog.visits - request.visits_made, 0, n_masks) * catalog._is_target)[
+            rows
+        ],
         required=required[rows],
         n_masks=n_masks,
-        method=options.method,
+        method=options.solver,
         only_pointing=options.only_axes if options.one_pointing else None,
-        threads=threads,
+        threads=options.threads,
         seed=options.seed,
         clock=clock,
     )
@@ -102,36 +103,36 @@ def _plan(order: SetRequest, clock: Monitor, threads: int) -> tuple[PreparedDesi
 
 def _take_over(planner: Planner, start: MaskSet) -> None:
     """Give the planner the masks of an earlier run, and what that run proved."""
-    selector, rows, drafts = Selector(planner.problem), planner.problem.sources["row"], {}
+    selector, rows, planned = Selector(planner.problem), planner.problem.sources["row"], {}
     for mask in sorted(start, key=lambda mask: len(mask.options["bound_given"])):
         needs = selector.needs(mask._axes, planner.margin)
         held = np.isin(rows[needs["source"]], [*mask.targets["row"], *mask.stars["row"]])
         if held.sum() != len(mask.targets) + len(mask.stars):
             raise InputError(f"Cannot resume: {mask.name!r} breaks a rule. Try check_mask on it.")
-        drafts[mask.name] = PlannedMask(mask._axes, needs[held])
+        planned[mask.name] = PlannedMask(mask._axes, needs[held])
     for mask in start:
-        others = [drafts[name] for name in mask.options["bound_given"]]
+        others = [planned[name] for name in mask.options["bound_given"]]
         planner.proofs.append(
-            ProvedBound(planner.subproblem(others, drafts[mask.name]), mask.bound)
+            ProvedBound(planner.subproblem(others, planned[mask.name]), mask.bound)
         )
-    planner.masks = list(drafts.values())
+    planner.masks = list(planned.values())
     if start.options["n_masks"] >= planner.n_masks:
         planner.known_bound = start.bound
 
 
 class _Builder:
-    """Makes the planner's drafts into a MaskSet, as often as it is asked."""
+    """Makes the planner's masks into a MaskSet, as often as it is asked."""
 
-    def __init__(self, order: SetRequest, job: PreparedDesign, planner: Planner) -> None:
-        self.order, self.job, self.planner = order, job, planner
+    def __init__(self, request: SetRequest, design: PreparedDesign, planner: Planner) -> None:
+        self.request, self.design, self.planner = request, design, planner
         self.cautions: list[str] = []  # of the last set built
         self._assembled: dict[bytes, tuple[Mask, list[str]]] = {}
 
     def build(self, *, finished: bool) -> MaskSet:
         planner, self.cautions = self.planner, []
-        scores = [planner.total([draft]) for draft in planner.masks]
+        scores = [planner.total([mask_plan]) for mask_plan in planner.masks]
         best_first = sorted(range(len(scores)), key=lambda index: -scores[index])
-        names = dict(zip(best_first, self.order.names, strict=False))
+        names = dict(zip(best_first, self.request.names, strict=False))
         masks = tuple(self._mask(index, names) for index in best_first)
         shortfall = self._shortfall() if finished else []
         self.cautions += shortfall
@@ -141,21 +142,25 @@ class _Builder:
             masks=masks,
             bound=reported_bound(bound, total),
             finished=finished,
-            options=self.order.record,
+            options=self.request.record,
             notes=(
-                *self.order.notes,
+                *self.request.notes,
                 *(shortfall if finished else self._unfinished()),
-                *[f"Each mask's own bound is for the targets left by {given}."] * (len(masks) > 1),
+                *(
+                    [f"Each mask's own bound is for the targets left by {given}."]
+                    if masks[1:]
+                    else []
+                ),
             ),
         )
 
     def _mask(self, index: int, names: dict[int, str]) -> Mask:
-        planner, catalog, made = self.planner, self.order.catalog, self.order.made
+        planner, catalog, visits_made = self.planner, self.request.catalog, self.request.visits_made
         mask, cautions = self._geometry(planner.masks[index])
-        self.cautions += [f"{names[index]}: {caution}" for caution in cautions]
+        self.cautions += [f"{names[index]}: " + caution for caution in cautions]
         demand, rows = planner.subproblem_of(index), planner.problem.sources["row"]
         bound, left_out = planner.mask_bound(demand), mask.left_out.copy()
-        observed = (made >= catalog.visits)[left_out["row"]]
+        observed = (visits_made >= catalog.visits)[left_out["row"]]
         gone = observed | np.isin(left_out["row"], rows[demand.weights == 0])
         reasons = np.select([observed, gone], [OBSERVED, ELSEWHERE], np.asarray(left_out["reason"]))
         left_out.replace_column("reason", reasons)
@@ -172,12 +177,12 @@ class _Builder:
             },
         )
 
-    def _geometry(self, draft: PlannedMask) -> tuple[Mask, list[str]]:
-        """Return a draft's mask as if it stood alone, and its cautions."""
-        key = draft.axes.tobytes() + draft.chosen.tobytes()
+    def _geometry(self, mask_plan: PlannedMask) -> tuple[Mask, list[str]]:
+        """Return a planned mask as if it stood alone, and its cautions."""
+        key = mask_plan.axes.tobytes() + mask_plan.chosen.tobytes()
         if key not in self._assembled:
             cautions: list[str] = []
-            mask = assemble(self.job, *draft, np.inf, "", cautions.append)
+            mask = assemble(self.design, *mask_plan, np.inf, cautions.append)
             self._assembled[key] = mask, cautions
         return self._assembled[key]
 
@@ -186,42 +191,44 @@ class _Builder:
         if len(planner.masks) == planner.n_masks:
             return []
         why = (
-            "the search stopped before it found another. Allow more time, or use method='search'"
+            "the search stopped before it found another. Allow more time, or use "
+            + option("method", "search")
             if planner.mask_bound(planner.subproblem(planner.masks))
             else "no target is left that an allowed pointing can observe"
         )
-        return [f"Only {len(planner.masks)} of the {planner.n_masks} masks were made: {why}."]
+        return [f"Only {len(planner.masks)} of the {planner.n_masks} masks were made: " + why + "."]
 
     def _unfinished(self) -> list[str]:
         planner = self.planner
         notes = [f"The run is unfinished, with {len(planner.masks)} of {planner.n_masks} masks."]
         missing = planner.problem.sources[planner.required & (planner.counts(planner.masks) == 0)]
         if len(missing):
-            notes.append(f"Required, but on no mask yet: {self.job.names(missing)}.")
+            notes.append(f"Required, but on no mask yet: {self.design.names(missing)}.")
         return notes
 
 
-def _no_first_mask(order: SetRequest, job: PreparedDesign, planner: Planner) -> NoMaskError:
+def _no_first_mask(request: SetRequest, design: PreparedDesign, planner: Planner) -> NoMaskError:
     bound, monitor = planner.mask_bound(planner.subproblem([])), Monitor()
-    if order.made.any() and not bound:
+    if request.visits_made.any() and not bound:
         return NoMaskError(
             "No target is left that an allowed pointing can observe: the observed masks hold "
-            f"{np.count_nonzero(order.made):,}. Add targets, or give them more visits."
+            f"{np.count_nonzero(request.visits_made):,}. Add targets, or give them more visits."
         )
     monitor.proved(bound, 1)
-    return why_no_mask(job, monitor, planner.threads)
+    return why_no_mask(design, monitor)
 
 
-def _unplaced(job: PreparedDesign, planner: Planner, unplaced: Unplaced) -> NoMaskError:
-    count, names = planner.n_masks, job.names(planner.problem.sources[unplaced.sources])
+def _unplaced(design: PreparedDesign, planner: Planner, unplaced: Unplaced) -> NoMaskError:
+    count, names = planner.n_masks, design.names(planner.problem.sources[unplaced.sources])
     if unplaced.alone:
-        stars = f" with {planner.problem.n_stars} alignment stars" * bool(planner.problem.n_stars)
+        n_stars = planner.problem.n_stars
+        stars = f" with {n_stars} alignment stars" if n_stars else ""
         verdict = "holds" if unplaced.proved else "was found in time that holds"
         return NoMaskError(
             f"No allowed pointing{stars} {verdict} any of the required {names}. "
             "Allow more pointings, or do not require them."
         )
-    masks = f"{count} mask{'s' * (count > 1)}"
+    masks = counted(count, "mask")
     if planner.masks:
         masks += f", of which {len(planner.masks)} are resumed"
     verdict = "do not fit" if unplaced.proved else "may fit, but no way was found to put them"

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from ..catalog import Catalog
-from ..errors import AstromaskWarning, DesignInterrupted, InputError
+from ..errors import DesignInterrupted, InputError, counted, warn
 from ..instrument import Instrument
 from ..io.files import as_path
 from ..io.text import safe_file_name
@@ -51,10 +50,8 @@ class Survey(Mapping[str, MaskSet]):
     def __str__(self) -> str:
         lines = [f"Survey: {len(self)} designed, {len(self.failed)} failed"]
         for name, masks in self.items():
-            count, proved = len(masks), verdict(masks.score, masks.bound)
-            lines += [
-                f"{name}: {count} mask{'s' * (count > 1)}, total {masks.score:.10g}, {proved}"
-            ]
+            count, proved = counted(len(masks), "mask"), verdict(masks.score, masks.bound)
+            lines.append(f"{name}: {count}, total {masks.score:.10g}, {proved}")
         lines += [f"{name}: {type(error).__name__}: {error}" for name, error in self.failed.items()]
         return "\n  ".join(lines)
 
@@ -76,8 +73,9 @@ def design_survey(
         For each field's name: its `Catalog`, the path of its catalogue, or a dict with one of these
         as ``"catalog"`` and any arguments of `design_masks` that differ for this field.
     instrument : Instrument
+        The rules of the spectrograph, such as `EMIR` or `MOSFIRE`.
     n_masks : int
-        For each field.
+        How many masks each field gets.
     executor : concurrent.futures.Executor, optional
         Runs one task for each field, and is left running. Default: a plain loop. The masks are the
         same either way, unless a time limit cuts a design short.
@@ -129,7 +127,7 @@ def design_survey(
     if survey.failed:
         listed = " ".join(f"{name!r}: {error}" for name, error in survey.failed.items())
         message = f"{len(survey.failed)} of {len(tasks)} fields failed. {listed}"
-        warnings.warn(message, AstromaskWarning, stacklevel=2)
+        warn(message)
     return survey
 
 

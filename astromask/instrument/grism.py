@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -13,19 +14,19 @@ from ..quantities import whole_number
 
 @dataclass(frozen=True, kw_only=True)
 class Grism:
-    """A disperser's calibration. Being a table of fitted numbers, it takes no Quantities.
+    """A disperser's calibration. It keeps plain numbers, in Angstrom and arcsec.
 
     Parameters
     ----------
     name : str
         The name by which ``Instrument.grism`` selects it.
-    blue, red : tuple of float
-        The ends of the recorded range in Angstrom, as ``(c0, c1, c2)`` of
-        ``c0 + c1 * x + c2 * x**2`` with x in arcsec.
-    useful : tuple of float, optional
-        The range in Angstrom outside which nothing is usable, wherever the slit is.
-    safety : float
-        Arcsec by which each x limit is drawn in, to cover the error of the calibration.
+    blue, red : tuple of Quantity or float
+        The ends of the recorded range, as ``(c0, c1, c2)`` of
+        ``c0 + c1 * x + c2 * x**2``. Plain numbers are in Angstrom, for x in arcsec.
+    useful : pair of Quantity or float, optional
+        The range outside which nothing is usable, wherever the slit is.
+    safety : Quantity or float
+        The angle by which each x limit is drawn in, to cover the error of the calibration.
     dead_bands : tuple of int
         Bands that cannot be used with this grism.
     """
@@ -34,14 +35,16 @@ class Grism:
     blue: tuple[float, ...]
     red: tuple[float, ...]
     useful: tuple[float, ...] | None = None
-    safety: float = 0.0
+    safety: float | u.Quantity = 0.0
     dead_bands: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        sizes = {"blue": 3, "red": 3} | ({} if self.useful is None else {"useful": 2})
-        for field, size in sizes.items():
-            object.__setattr__(self, field, self._numbers(field, getattr(self, field), size))
-        object.__setattr__(self, "safety", self._numbers("safety", [self.safety], 1)[0])
+        coefficients = [u.AA / u.arcsec**power for power in range(3)]
+        object.__setattr__(self, "blue", self._numbers("blue", self.blue, coefficients))
+        object.__setattr__(self, "red", self._numbers("red", self.red, coefficients))
+        if self.useful is not None:
+            object.__setattr__(self, "useful", self._numbers("useful", self.useful, [u.AA] * 2))
+        object.__setattr__(self, "safety", self._numbers("safety", [self.safety], [u.arcsec])[0])
         dead = tuple(whole_number(band, "dead_bands", 0) for band in self.dead_bands)
         object.__setattr__(self, "dead_bands", dead)
         if self.blue[1] * self.red[1] <= 0 or self.blue[0] >= self.red[0] or self.safety < 0:
@@ -50,17 +53,25 @@ class Grism:
                 "and safety cannot be negative."
             )
 
-    def _numbers(self, field: str, values: Iterable[float], size: int) -> tuple[float, ...]:
+    def _numbers(self, field: str, values: Iterable[Any], units: list[Any]) -> tuple[float, ...]:
         try:
-            numbers = tuple(float(value) for value in values)
+            pairs = zip(values, units, strict=True)
+            numbers = tuple(float(u.Quantity(value, unit).value) for value, unit in pairs)
         except (TypeError, ValueError):
-            numbers = ()
-        if len(numbers) != size or not np.isfinite(numbers).all():
-            raise InputError(f"Grism {self.name}: {field} must be {size} plain number(s).")
+            numbers = (np.nan,)
+        if not np.isfinite(numbers).all():
+            wanted = f"{len(units)} plain number(s), or Quantities in {', '.join(map(str, units))}"
+            raise InputError(f"Grism {self.name}: {field} must be {wanted}.")
         return numbers
 
     def coverage(self, x: u.Quantity) -> tuple[u.Quantity, u.Quantity]:
-        """Return the shortest and longest wavelengths recorded by slits at ``x``."""
+        """Return the shortest and longest wavelengths recorded by slits at ``x``.
+
+        Parameters
+        ----------
+        x : Quantity
+            Where the slits are, across the mask.
+        """
         first, last = self.useful or (0, np.inf)
         blue, red = (polyval(x.to_value(u.arcsec), end) for end in (self.blue, self.red))
         return np.clip(blue, first, last) * u.AA, np.clip(red, first, last) * u.AA
@@ -69,6 +80,11 @@ class Grism:
         """Return the least and greatest x at which a slit safely records a range.
 
         The least exceeds the greatest where no x does.
+
+        Parameters
+        ----------
+        shortest, longest : Quantity
+            The ends of the range of wavelength.
         """
         short, long = shortest.to_value(u.AA), longest.to_value(u.AA)
         ends = _x_of(short, self.blue), _x_of(long, self.red)

@@ -1,33 +1,41 @@
 """The rules of a spectrograph, as data."""
 
 import dataclasses
-import numbers
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
 
+from ..declarations import Kind, check_fields, declarations, declare
 from ..errors import InputError
 from ..limits import MAX_BANDS, MAX_FIELD_ARCSEC
-from ..quantities import arcsec, in_unit, read_only, scalar_in_unit, whole_number
+from ..quantities import BANDS, FLAG, MAGNITUDE, TEXT, arcsec, in_unit, measure, read_only, whole
 from .grism import Grism
 
 
-def _measured(
-    default: Any = dataclasses.MISSING, unit: u.UnitBase = u.arcsec, **limits: float
-) -> Any:
-    """Declare a field that is checked against ``limits`` and stored in ``unit``."""
-    metadata = {"unit": unit, "limits": limits}
-    if default is None or default is dataclasses.MISSING:
-        return field(default=default, metadata=metadata)
-    return field(default_factory=lambda: default * unit, metadata=metadata)
+def _travel(value: Any, argument: str) -> u.Quantity:
+    travel = in_unit(value, u.mm, argument)
+    if travel.shape != (2,) or not travel[0] < travel[1]:
+        raise InputError(f"{argument} must be the least and the greatest reading: {value}.")
+    return read_only(travel * u.mm)
+
+
+def _grisms(value: Any, argument: str) -> tuple[Grism, ...]:
+    if not np.iterable(value) or not all(isinstance(grism, Grism) for grism in value):
+        raise InputError(f"{argument} must be a list of Grism objects.")
+    return tuple(value)
+
+
+_SIZE, _DISTANCE = measure(above=0), measure(least=0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Instrument:
     """A slit unit, and the rules by which it is used. Frozen: change it with `replace`.
+
+    A *band* is one pair of bars, which MAGMA calls a row. It is not a filter.
 
     Parameters
     ----------
@@ -46,7 +54,7 @@ class Instrument:
     name : str
         Name for summaries and files.
     sky_isolation : Quantity, optional
-        The same radius for the two off-source points. Default: ``isolation``.
+        The isolation radius of the two off-source points. Default: ``isolation``.
     neighbor_mag_limit : float, optional
         Sources fainter than this do not count as neighbours. Those with no magnitude do.
     slit_width : Quantity
@@ -87,53 +95,52 @@ class Instrument:
     grisms : tuple of Grism
         The grisms on offer.
     grism : str, optional
-        Name of the one in use.
+        Name of the grism in use.
     bar_scale, bar_center, bar_travel : Quantity, optional
         Angle per length at the bars, their reading at x = 0, and their least and greatest
         readings. Without them there are no bar positions in mm.
     """
 
-    n_bands: int
-    band_height: u.Quantity = _measured(above=0)
-    width: u.Quantity = _measured(above=0)
-    lower_zone: u.Quantity = _measured(0, least=0)
-    upper_zone: u.Quantity = _measured(0, least=0)
-    throw: u.Quantity = _measured(0, least=0)
-    isolation: u.Quantity = _measured(0, least=0)
-    name: str = "custom"
-    sky_isolation: u.Quantity | None = _measured(None, least=0)
-    neighbor_mag_limit: float | None = None
-    slit_width: u.Quantity = _measured(1, above=0)
-    slit_tilt: u.Quantity = _measured(0, u.deg)
-    symmetric_nod: bool = False
-    continuous_slits: bool = False
-    lengthen_slits: bool = False
-    x_center: u.Quantity = _measured(0)
-    field_width: u.Quantity | None = _measured(None, above=0)
-    field_radius: u.Quantity | None = _measured(None, above=0)
-    bar_overlap: u.Quantity = _measured(0, least=0)
-    first_band: int = 1
-    numbered_from_top: bool = False
-    dead_bands: tuple[int, ...] = ()
-    alignment_stars: int = 3
-    alignment_takes_bands: bool = True
-    alignment_box_width: u.Quantity = _measured(4, above=0)
-    alignment_zone: u.Quantity | None = _measured(None, least=0)
-    alignment_margin: u.Quantity = _measured(0, least=0)
-    grisms: tuple[Grism, ...] = ()
-    grism: str | None = None
-    bar_scale: u.Quantity | None = _measured(None, u.arcsec / u.mm, above=0)
-    bar_center: u.Quantity | None = _measured(None, u.mm)
-    bar_travel: u.Quantity | None = field(default=None, metadata={"unit": u.mm})
+    # A rule with `flag` has one on the command line.
+    n_bands: int = declare(whole(1, MAX_BANDS))
+    band_height: u.Quantity = declare(_SIZE)
+    width: u.Quantity = declare(_SIZE)
+    lower_zone: u.Quantity = declare(_DISTANCE, "0 arcsec")
+    upper_zone: u.Quantity = declare(_DISTANCE, "0 arcsec")
+    throw: u.Quantity = declare(_DISTANCE, "0 arcsec", flag=True)
+    isolation: u.Quantity = declare(_DISTANCE, "0 arcsec", flag=True)
+    name: str = declare(TEXT, "custom")
+    sky_isolation: u.Quantity | None = declare(_DISTANCE, None, flag=True)
+    neighbor_mag_limit: float | None = declare(MAGNITUDE, None, flag=True)
+    slit_width: u.Quantity = declare(_SIZE, "1 arcsec", flag=True)
+    slit_tilt: u.Quantity = declare(measure(u.deg), "0 deg")
+    symmetric_nod: bool = declare(FLAG, False)
+    continuous_slits: bool = declare(FLAG, False)
+    lengthen_slits: bool = declare(FLAG, False, flag=True)
+    x_center: u.Quantity = declare(measure(), "0 arcsec")
+    field_width: u.Quantity | None = declare(_SIZE, None)
+    field_radius: u.Quantity | None = declare(_SIZE, None)
+    bar_overlap: u.Quantity = declare(_DISTANCE, "0 arcsec")
+    first_band: int = declare(whole(), 1)
+    numbered_from_top: bool = declare(FLAG, False)
+    dead_bands: tuple[int, ...] = declare(BANDS, (), flag=True)
+    alignment_stars: int = declare(whole(), 3)
+    alignment_takes_bands: bool = declare(FLAG, True)
+    alignment_box_width: u.Quantity = declare(_SIZE, "4 arcsec")
+    alignment_zone: u.Quantity | None = declare(_DISTANCE, None)
+    alignment_margin: u.Quantity = declare(_DISTANCE, "0 arcsec")
+    grisms: tuple[Grism, ...] = declare(Kind(_grisms), ())
+    grism: str | None = declare(TEXT, None, flag=True)
+    bar_scale: u.Quantity | None = declare(measure(u.arcsec / u.mm, above=0), None)
+    bar_center: u.Quantity | None = declare(measure(u.mm), None)
+    bar_travel: u.Quantity | None = declare(Kind(_travel, "measure", u.mm, 2), None)
 
     def __post_init__(self) -> None:
-        for spec in dataclasses.fields(self):
-            object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))
+        check_fields(self)
         self._check_geometry()
         self._check_choices()
 
     def _check_geometry(self) -> None:
-        whole_number(self.n_bands, "n_bands", 1, MAX_BANDS)
         blocked = {
             "lower_zone + upper_zone": self.lower_zone + self.upper_zone,
             "twice alignment_zone": sum(self._star_zones) * u.arcsec,
@@ -176,6 +183,11 @@ class Instrument:
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed.
 
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Instrument`.
+
         Examples
         --------
         >>> import astropy.units as u
@@ -183,26 +195,40 @@ class Instrument:
         >>> print(EMIR.replace(throw=7 * u.arcsec).throw)
         7.0 arcsec
         """
-        names = [spec.name for spec in dataclasses.fields(self)]
+        names = declarations(self)
         if unknown := sorted(changes.keys() - names):
             raise InputError(f"An instrument has no {unknown[0]!r}. It has: {', '.join(names)}.")
         return dataclasses.replace(self, **changes)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Instrument":
-        """Read an instrument from a TOML file."""
+        """Read an instrument from a TOML file.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file from `write`, or one typed by hand.
+        """
         from ..io.toml import read_instrument
 
         return read_instrument(path)
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the instrument as a TOML file, which `read` turns into an equal instrument."""
+        """Write the instrument as a TOML file, which `read` turns into an equal instrument.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
         from ..io.toml import write_instrument
 
         write_instrument(self, path, overwrite=overwrite)
 
     def _values(self) -> tuple[Any, ...]:
-        values = (getattr(self, spec.name) for spec in dataclasses.fields(self))
+        values = (getattr(self, name) for name in declarations(self))
         return tuple(tuple(v.value.flat) if isinstance(v, u.Quantity) else v for v in values)
 
     def __eq__(self, other: object) -> bool:
@@ -267,38 +293,3 @@ class Instrument:
     def _dead(self) -> np.ndarray:
         dead = self.dead_bands + (self._grism.dead_bands if self._grism else ())
         return np.isin(self._band_numbers, dead)
-
-
-def _checked(spec: dataclasses.Field[Any], value: Any) -> Any:
-    """Return the value of a field in its stored form, or raise an error that names the field."""
-    name, unit = spec.name, spec.metadata.get("unit")
-    if value is None and spec.default is None:
-        return None
-    if name == "bar_travel":
-        travel = in_unit(value, unit, name)
-        if travel.shape != (2,) or not travel[0] < travel[1]:
-            raise InputError(f"bar_travel must be the least and the greatest reading: {value}.")
-        return read_only(travel * unit)
-    if unit is not None:
-        return read_only(scalar_in_unit(value, unit, name, **spec.metadata["limits"]) * unit)
-    if spec.type is int:
-        return whole_number(value, name, 0)
-    if name == "neighbor_mag_limit":
-        value = value.value if "mag" in str(getattr(value, "unit", "")) else value
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, numbers.Real)
-            or not np.isfinite(float(value))
-        ):
-            raise InputError(f"neighbor_mag_limit must be one magnitude, not {value!r}.")
-        return float(value)
-    if name == "dead_bands":
-        return tuple(sorted({whole_number(band, name, 0) for band in np.ravel(value).tolist()}))
-    if name == "grisms":
-        if not np.iterable(value) or not all(isinstance(grism, Grism) for grism in value):
-            raise InputError("grisms must be a list of Grism objects.")
-        return tuple(value)
-    if not isinstance(value, (bool, np.bool_) if spec.type is bool else str):
-        expected = "true or false" if spec.type is bool else "text"
-        raise InputError(f"{name} must be {expected}, not {value!r}.")
-    return bool(value) if spec.type is bool else str(value)

@@ -9,6 +9,7 @@ from typing import Any
 
 import astropy.units as u
 
+from ..declarations import declarations
 from ..errors import InputError
 from ..instrument import Grism, Instrument
 from ..instrument.presets import PRESETS
@@ -99,7 +100,7 @@ def _field_value(spec: dataclasses.Field[Any], value: Any) -> Any:
     items = value if isinstance(value, list) else [value]
     if any(isinstance(item, (list, dict)) for item in items):
         raise InputError(f"{spec.name} cannot hold a table or a list of lists.")
-    unit = spec.metadata.get("unit")
+    unit = declarations(Instrument)[spec.name].kind.unit
     if unit is not None and not all(_is_measure(item, unit) for item in items):
         raise InputError(
             f"{spec.name} must be a number and a unit that converts to {unit}, together in "
@@ -142,12 +143,7 @@ def _refuse_unknown(keys: Iterable[str], known: list[str], advice: str = "") -> 
 
 
 def _require(data: dict[str, Any], kind: type, advice: str = "") -> None:
-    missing = [
-        spec.name
-        for spec in dataclasses.fields(kind)
-        if spec.default is dataclasses.MISSING
-        and spec.default_factory is dataclasses.MISSING
-        and spec.name not in data
-    ]
+    needed = (spec.name for spec in dataclasses.fields(kind) if spec.default is dataclasses.MISSING)
+    missing = [name for name in needed if name not in data]
     if missing:
         raise InputError(f"No value is given for {', '.join(missing)}. Add one{advice}.")

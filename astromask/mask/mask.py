@@ -14,7 +14,7 @@ from astropy.table import QTable
 
 from ..instrument import Instrument
 from ..projection import mask_axes
-from ..quantities import arcsec
+from ..quantities import arcsec, identical
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Mask:
     """One configuration of the slit unit on the sky. Get one from `design_mask` or `read`.
+
+    A *band* is one pair of bars, which MAGMA calls a row. It is not a filter.
 
     Attributes
     ----------
@@ -181,14 +183,22 @@ class Mask:
         return read_mask(path, format=format)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the mask on the sky. Takes the arguments of `astromask.plot.plot_sky`."""
+        """Draw the mask on the sky.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        **options
+            Those of `astromask.plot.plot_sky`.
+        """
         from ..plot import plot_sky
 
         return plot_sky(self, ax=ax, **options)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Mask) and all(
-            _same(getattr(self, spec.name), getattr(other, spec.name))
+            identical(getattr(self, spec.name), getattr(other, spec.name))
             for spec in dataclasses.fields(self)
         )
 
@@ -204,26 +214,3 @@ class Mask:
         from .summary import mask_html
 
         return mask_html(self)
-
-
-def _same(one: Any, other: Any) -> bool:
-    """Compare two fields of a mask exactly, with NaN equal to NaN."""
-    if isinstance(one, QTable):
-        return one.colnames == other.colnames and all(
-            len(one) == len(other) == 0 or _same(one[name], other[name]) for name in one.colnames
-        )
-    if isinstance(one, SkyCoord):
-        return one.shape == other.shape and not np.any(one.separation(other).arcsec > 1e-9)
-    if not isinstance(one, np.ndarray):
-        return one is other or bool(np.all((one == other) | ((one != one) & (other != other))))
-    if one.shape != np.shape(other) or getattr(one, "unit", None) != getattr(other, "unit", None):
-        return False
-    if one.dtype == object:
-        return all(map(_same, np.asarray(one).flat, np.asarray(other).flat))
-    (a, a_blank), (b, b_blank) = _values_and_blanks(one), _values_and_blanks(other)
-    return np.array_equal(a_blank, b_blank) and np.array_equal(a[~a_blank], b[~b_blank])
-
-
-def _values_and_blanks(column: Any) -> tuple[np.ndarray, np.ndarray]:
-    values = np.asarray(getattr(column, "unmasked", column))
-    return values, np.asarray(getattr(column, "mask", False) | (values != values))

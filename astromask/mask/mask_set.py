@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from astropy.table import QTable
 
+from ..errors import counted
 from .mask import Mask
 
 if TYPE_CHECKING:
@@ -99,6 +100,7 @@ class MaskSet(Sequence[Mask]):
         Parameters
         ----------
         folder : str or Path
+            Where to write.
         overwrite : bool
             Whether to replace files that exist. Those of an earlier set in the folder all go.
 
@@ -115,6 +117,11 @@ class MaskSet(Sequence[Mask]):
     def read(cls, folder: str | os.PathLike[str]) -> "MaskSet":
         """Read a set from the folder that `write` or `design_masks` filled.
 
+        Parameters
+        ----------
+        folder : str or Path
+            It holds ``masks.json``.
+
         Raises
         ------
         InputError
@@ -125,13 +132,21 @@ class MaskSet(Sequence[Mask]):
         return read_set(folder)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the masks on the sky. Takes the arguments of `astromask.plot.plot_sky`."""
+        """Draw the masks on the sky.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        **options
+            Those of `astromask.plot.plot_sky`.
+        """
         from ..plot import plot_sky
 
         return plot_sky(self, ax=ax, **options)
 
     def __repr__(self) -> str:
-        return f"<MaskSet: {len(self)} mask{'s' * (len(self) != 1)}, score {self.score:.10g}>"
+        return f"<MaskSet: {counted(len(self), 'mask')}, score {self.score:.10g}>"
 
     def __str__(self) -> str:
         from .set_summary import set_text

@@ -4,8 +4,9 @@ import html
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable, vstack
+from astropy.table import QTable, Table, vstack
 
+from ..errors import counted
 from .mask_set import MaskSet
 from .summary import _cells, verdict
 from .tables import OUTSIDE
@@ -29,7 +30,7 @@ def target_table(masks: MaskSet) -> QTable:
         nearness[places] = here[nearer]
         reason[places], lost_to[places] = left["reason"][nearer], left["lost_to"][nearer]
         for place in np.searchsorted(table["row"], mask.targets["row"]):
-            names[place] += ", " * bool(n_masks[place]) + mask.name
+            names[place] += f", {mask.name}" if n_masks[place] else mask.name
             n_masks[place] += 1
     reason[n_masks > 0] = lost_to[n_masks > 0] = ""
     table["n_masks"], table["masks"] = n_masks, names.astype(str)
@@ -40,7 +41,7 @@ def target_table(masks: MaskSet) -> QTable:
 def _headline(masks: MaskSet) -> str:
     rows = {row for mask in masks for row in mask.targets["row"].tolist()}
     return (
-        f"{len(masks)} mask{'s' * (len(masks) != 1)} with {len(rows):,} targets: "
+        f"{counted(len(masks), 'mask')} with {len(rows):,} targets: "
         f"total {masks.score:.10g}, {verdict(masks.score, masks.bound)}"
     )
 
@@ -71,9 +72,7 @@ def _notes(masks: MaskSet) -> list[str]:
 
 def set_text(masks: MaskSet) -> str:
     """Return the summary that ``print(masks)`` shows."""
-    rows = [list(_TITLES), *_rows(masks)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = Table(rows=_rows(masks), names=_TITLES).pformat(-1, -1, align="<")
     return "\n  ".join([_headline(masks), *lines, *(f"Note: {note}" for note in _notes(masks))])
 
 

@@ -31,7 +31,7 @@ def mask_facts(mask: Mask) -> dict[str, str]:
         "Score": f"{mask.score:.10g}, {verdict(mask.score, mask.bound)}",
         "Targets": f"{len(mask.targets)} chosen, {len(mask.left_out)} left out",
         "Stars": f"{len(mask.stars)} for alignment",
-        "Bands": ", ".join(bands),
+        "Bands": ", ".join(bands) + " (a band is one pair of bars)",
         "Clearance": "unknown" if math.isnan(mask.clearance.value) else f"{mask.clearance:.4f}",
     }
 

@@ -9,6 +9,7 @@ from astropy.table import QTable
 
 from ..catalog import Catalog
 from ..catalog.frames import coords_of, vectors_of
+from ..catalog.table import add_extra_columns
 from ..instrument import Instrument
 from ..projection import from_mask_frame, position_angle_at, to_mask_frame
 from ..quantities import arcsec
@@ -45,11 +46,8 @@ def source_table(
     table["nod"] = catalog.nod[rows] & ~catalog.alignment[rows]
     table["mag"] = catalog.mag[rows]
     table["length"] = np.nan_to_num(catalog.length[rows])
-    for name in catalog.extra.colnames:
-        free_name = name
-        while free_name.lower() in map(str.lower, table.colnames):
-            free_name += "_input"
-        table[free_name] = catalog.extra[name][rows]
+    if catalog.extra.colnames:
+        add_extra_columns(table, catalog.extra[rows])
     return table
 
 

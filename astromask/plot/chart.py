@@ -24,6 +24,7 @@ def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None)
     Parameters
     ----------
     mask : Mask
+        The mask to draw.
     image : optional
         A background for the sky view, as for `plot_sky`.
     figure : Figure, optional

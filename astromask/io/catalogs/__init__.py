@@ -18,12 +18,13 @@ from typing import Any
 from astropy.table import Table
 
 from ...catalog import Catalog
+from ...catalog.read_options import ReadOptions
 from ...errors import InputError
 from . import ds9, formats, keck
 from .build import build_catalog, check_rows
 from .columns import ALIASES, check_roles
 from .files import evident_encoding, read_bytes, read_lines
-from .options import Options, check_choice, listing
+from .options import check_choice, listing
 from .source import Source
 from .text import find_header
 
@@ -102,9 +103,9 @@ def _from_pandas(frame: Any) -> Table:
     return Table.from_pandas(frame)
 
 
-def _sort_options(options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
+def _sort_options(options: dict[str, Any]) -> tuple[ReadOptions, dict[str, Any]]:
     """Return the reader's options, and the arguments for Catalog. None means not given."""
-    own = [field.name for field in dataclasses.fields(Options)]
+    own = [field.name for field in dataclasses.fields(ReadOptions)]
     known = dict.fromkeys([*own, *list(inspect.signature(Catalog).parameters)[1:]])
     if unknown := [name for name in options if name not in known]:
         raise InputError(f"There is no option {unknown[0]!r}, only {listing(known)}.")
@@ -112,7 +113,7 @@ def _sort_options(options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
     check_roles(given.setdefault("columns", {}))
     if isinstance(path := given.get("neighbors"), (str, os.PathLike)):
         given["neighbors"] = _read_neighbors(path, given.get("epoch"))
-    return Options(**{name: given.pop(name) for name in own if name in given}), given
+    return ReadOptions(**{name: given.pop(name) for name in own if name in given}), given
 
 
 def _read_neighbors(path: str | os.PathLike[str], epoch: Any) -> Catalog:
@@ -154,7 +155,7 @@ def _binary_format(data: bytes) -> str | None:
     return "xlsx" if start.startswith("PK\x03\x04") else None
 
 
-def _text_format(lines: Sequence[str], path: str | os.PathLike[str], options: Options) -> str:
+def _text_format(lines: Sequence[str], path: str | os.PathLike[str], options: ReadOptions) -> str:
     head = "\n".join(line[:5000] for line in lines[:2000] if line.strip())
     if marked := [name for name, signature in _SIGNATURES.items() if signature.search(head)]:
         return marked[0]
@@ -169,7 +170,7 @@ def _text_format(lines: Sequence[str], path: str | os.PathLike[str], options: Op
 
 
 def _read_text(
-    lines: Sequence[str], source: Source, format: str, table: Any, options: Options
+    lines: Sequence[str], source: Source, format: str, table: Any, options: ReadOptions
 ) -> Source:
     if format in _DELIMITED:
         return formats.read_delimited(lines, source, table, options.columns)

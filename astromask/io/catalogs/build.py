@@ -10,25 +10,22 @@ from astropy.table import Table
 
 from ... import limits
 from ...catalog import Catalog
+from ...catalog.read_options import ReadOptions
 from ...errors import InputError, RowError
-from .columns import ANGLES, find_roles, magnitude_columns
+from .columns import ANGLES, KINDS, ROLES, find_roles, magnitude_columns
 from .headings import as_unit, in_units, unit_of
-from .options import Options, listing
+from .options import listing
 from .position_columns import Pair, find_position
 from .positions import as_epoch, read_epoch, read_positions
 from .source import Source
 
 # The meanings that make up an argument of Catalog, where the two differ.
-_ROLES = {
-    "x_limits": ("x_min", "x_max"),
-    "wavelength_range": ("wavelength_min", "wavelength_max"),
-    "priority": ("priority", "rank"),
-    "rank": ("priority", "rank"),
-}
+_PAIRS = {name: tuple(roles) for name, roles in ROLES.items() if len(roles) == 2}
+_ROLES = _PAIRS | dict.fromkeys(("priority", "rank"), ("priority", "rank"))
 _FAINTEST = 50  # beyond this, on either side, a magnitude is a code such as 99 or -999
 
 
-def build_catalog(source: Source, options: Options, overrides: Mapping[str, Any]) -> Catalog:
+def build_catalog(source: Source, options: ReadOptions, overrides: Mapping[str, Any]) -> Catalog:
     """Return the catalogue in a table. ``overrides`` take the place of its columns."""
     check_rows(len(source.table), source.label)
     if not len(source.table):
@@ -99,7 +96,7 @@ def _position_columns(
     return pair, pair.lon + pair.lat
 
 
-def _choose_band(source: Source, roles: dict[str, str], options: Options) -> None:
+def _choose_band(source: Source, roles: dict[str, str], options: ReadOptions) -> None:
     """With no column called mag, take the first that holds a magnitude."""
     bands = magnitude_columns(source, [n for n in source.table.colnames if n not in roles.values()])
     cure = f'as in columns={{"mag": "{bands[-1]}"}}.' if bands else ""
@@ -116,18 +113,19 @@ def _choose_band(source: Source, roles: dict[str, str], options: Options) -> Non
         return
 
 
-def _plain_arguments(source: Source, roles: Mapping[str, str], options: Options) -> dict[str, Any]:
+def _plain_arguments(
+    source: Source, roles: Mapping[str, str], options: ReadOptions
+) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for role, name in roles.items():
-        if role == "name":
-            found[role] = source.text(name)
-        elif role in ("nod", "required", "alignment"):
-            found[role] = source.flags(name)
-        elif role in ("mag", "visits"):
-            found[role] = source.numbers(name)
+        if role not in KINDS or role == "priority":
+            continue
+        plain = {"text": source.text, "flag": source.flags}.get(KINDS[role].form, source.numbers)
+        if KINDS[role].unit is None:
+            found[role] = plain(name)
         elif role in ANGLES:
             found[role] = in_units(source, name, u.arcsec, u.arcsec)
-        elif role in _ROLES["wavelength_range"]:
+        else:
             bare = as_unit(options.wavelength_unit)
             if not (bare or unit_of(source, name)):
                 cure = "Give wavelength_unit='um', 'nm' or 'Angstrom'."
@@ -141,14 +139,14 @@ def _plain_arguments(source: Source, roles: Mapping[str, str], options: Options)
         code = abs(found["mag"].filled()) > _FAINTEST
         source.note_rows(code, "Magnitudes such as 99 or -999, taken as unknown")
         found["mag"][code] = np.ma.masked
-    for argument in ("x_limits", "wavelength_range"):
+    for argument in _PAIRS:
         if found.keys() & _ROLES[argument]:
             found[argument] = tuple(found.pop(end, None) for end in _ROLES[argument])
     return found
 
 
 def _priorities(
-    source: Source, roles: Mapping[str, str], options: Options, arguments: Mapping[str, Any]
+    source: Source, roles: Mapping[str, str], options: ReadOptions, arguments: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Return the priority or rank, and the flags that its sign stands for."""
     if "priority" in roles and "rank" in roles:
@@ -208,7 +206,7 @@ def _brighter_first(source: Source, catalog: Catalog) -> Catalog:
 
 
 def _epoch(
-    source: Source, coords: SkyCoord, pair: Pair | None, roles: dict[str, str], options: Options
+    source: Source, coords: SkyCoord, pair: Pair | None, roles: dict[str, str], options: ReadOptions
 ) -> Any:
     if options.epoch is not None:
         return as_epoch(options.epoch)

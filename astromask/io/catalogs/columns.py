@@ -7,35 +7,34 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from ...catalog import Catalog
+from ...declarations import Declaration, declarations
 from ...errors import InputError
 from .headings import key, named, ucd_of, unit_of
 from .options import listing
 from .source import Source
 
-# Best first, and spelled as `key` returns them. Words that surveys use for something else
-# (weight, width, size, nvisits) are left out on purpose.
+
+def _roles_of(name: str, column: Declaration) -> dict[str, str]:
+    headings = column.traits.get("headings", key(name))
+    return {name: headings} if isinstance(headings, str) else headings
+
+
+#: For each of the catalogue's columns, its roles in a table with their usual headings.
+ROLES = {name: _roles_of(name, column) for name, column in declarations(Catalog).items()}
+KINDS = {
+    role: column.kind for name, column in declarations(Catalog).items() for role in ROLES[name]
+}
 ALIASES = {
-    "name": "name targetname objectname objname designation sourceid id objid objectid targetid "
-    "mainid identifier sourcename starname target object source star galaxy label number",
-    "priority": "priority prio pri pcode prioridad",
+    "name": "",  # first, so that notes name it first
+    **{role: headings for roles in ROLES.values() for role, headings in roles.items()},
     "rank": "rank ranking",
-    "mag": "mag magnitude",
-    "nod": "nod nodded nodding",
-    "x_min": "xmin",
-    "x_max": "xmax",
-    "slit_width": "slitwidth",
-    "length": "length",
-    "wavelength_min": "wavelengthmin lambdamin wavemin",
-    "wavelength_max": "wavelengthmax lambdamax wavemax",
-    "required": "required musthave mandatory",
-    "alignment": "alignment alignmentstar align",
-    "visits": "visits",
     "pm_ra": "pmracosdec pmra",
     "pm_dec": "pmdec pmde",
     "epoch": "refepoch epoch",
     "equinox": "equinox eqx",
 }
-ANGLES = ("x_min", "x_max", "slit_width", "length")
+ANGLES = [role for role, kind in KINDS.items() if kind.unit == u.arcsec]
 _UCDS = {
     "name": "meta.id;meta.main|id_main",
     "pm_ra": r"pos.pm;pos.eq.ra(;meta.main)?",

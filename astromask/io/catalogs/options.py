@@ -1,29 +1,9 @@
-"""The options that say how to understand a table. `Catalog.from_table` documents them."""
+"""Lists of choices, for messages."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection
 from typing import Any
 
 from ...errors import InputError
-
-
-@dataclass(frozen=True)
-class Options:
-    """What the user says about a table. None leaves the matter to the table itself."""
-
-    columns: Mapping[str, Any]
-    frame: Any = None
-    equinox: Any = None
-    epoch: Any = None
-    ra_unit: Any = None
-    wavelength_unit: Any = None
-    decimal: str | None = None
-    negative: str | None = None
-    priority_from_mag: bool = False
-
-    def __post_init__(self) -> None:
-        check_choice("decimal", self.decimal, (".", ","))
-        check_choice("negative", self.negative, ("alignment", "bright", "neighbor"))
 
 
 def check_choice(option: str, value: Any, choices: Collection[str]) -> None:

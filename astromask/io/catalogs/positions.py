@@ -10,10 +10,11 @@ from astropy.coordinates import FK4, FK5, ICRS, BarycentricMeanEcliptic, Galacti
 from astropy.time import Time
 
 from ...catalog.frames import MAS_PER_YEAR, as_time, offline, to_icrs
+from ...catalog.read_options import ReadOptions
 from ...errors import InputError
 from .angles import read_angles
 from .headings import in_units, key, unit_of
-from .options import Options, check_choice
+from .options import check_choice
 from .position_columns import Pair
 from .source import Source, is_blank
 
@@ -30,7 +31,9 @@ _PLACEHOLDERS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 999
 _FASTEST_STAR = 11_000  # mas/yr
 
 
-def read_positions(source: Source, pair: Pair, roles: dict[str, str], options: Options) -> SkyCoord:
+def read_positions(
+    source: Source, pair: Pair, roles: dict[str, str], options: ReadOptions
+) -> SkyCoord:
     """Return the positions, with their proper motions if there are any."""
     frame = options.frame and str(options.frame).lower()
     check_choice("frame", frame, FRAMES)
@@ -84,7 +87,7 @@ def _declared(source: Source, pair: Pair, what: str) -> Any:
     return (source.table[pair.lon[0]].info.meta or {}).get("coosys", source.implied).get(what)
 
 
-def _equinoxes(source: Source, pair: Pair, roles: dict[str, str], options: Options) -> Any:
+def _equinoxes(source: Source, pair: Pair, roles: dict[str, str], options: ReadOptions) -> Any:
     """Return the equinox as in "B1950" for each row, or one for all; "" if none is stated."""
     if options.equinox is not None:
         if not (equinox := _equinox(options.equinox)):

@@ -1,11 +1,14 @@
-"""Checks of a catalogue's per-row arguments. Each returns one read-only value a row."""
+"""The kinds of a catalogue's columns. Each check returns one read-only value a row."""
 
+from functools import partial
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
-from ..errors import InputError, RowError
+from ..declarations import Kind
+from ..errors import InputError, RowError, option
+from ..limits import MAX_MASKS
 from ..quantities import in_unit, read_only
 
 
@@ -46,33 +49,37 @@ def numbers(values: Any, n_rows: int, argument: str, blank: float) -> np.ndarray
     try:
         floats = np.where(missing, plain.dtype.type(0), plain).astype(float)
     except (TypeError, ValueError) as error:
-        cure = f' To name a column, give columns={{"{argument}": ...}}.' * isinstance(values, str)
-        raise InputError(f"{argument} must be numbers: {error}.{cure}") from error
+        problem = f"{argument} must be numbers: {error}."
+        if isinstance(values, str):
+            problem += " To name a column, give " + option("columns", {argument: ...}) + "."
+        raise InputError(problem) from error
     return per_row(np.where(missing, blank, floats), n_rows, argument)
 
 
-def magnitudes(values: Any, n_rows: int) -> np.ndarray:
+def _magnitudes(values: Any, n_rows: int, argument: str) -> np.ndarray:
     """Return magnitudes, with NaN for those that are missing."""
     unit = getattr(values, "unit", None)
     if isinstance(values, u.Quantity) and "mag" not in str(unit) and unit != u.one:
-        raise InputError(f"mag is in {unit}. Convert it to magnitudes, as with .to(u.ABmag).")
-    return numbers(values, n_rows, "mag", np.nan)
+        raise InputError(
+            f"{argument} is in {unit}. Convert it to magnitudes, as with .to(u.ABmag)."
+        )
+    return numbers(values, n_rows, argument, np.nan)
 
 
-def flags(values: Any, n_rows: int, argument: str, blank: bool) -> np.ndarray:
+def _flags(values: Any, n_rows: int, argument: str, blank: bool) -> np.ndarray:
     """Return booleans, from booleans or from 0 and 1."""
     given = numbers(values, n_rows, argument, blank)
     reject(~np.isin(given, (0, 1)), argument, "{:g} is not a flag. Use True or False.", given)
     return read_only(given == 1)
 
 
-def measures(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
+def _measures(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
     """Return a Quantity in ``unit``, with NaN for rows that give none."""
     given = np.nan if values is None else in_unit(values, unit, argument)
     return read_only(per_row(given, n_rows, argument) * unit)
 
 
-def ranges(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
+def _ranges(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
     """Return (least, greatest) as a Quantity of shape (2, n_rows), with NaN for an open end.
 
     A tuple is that pair. An array or a list may also hold one pair for each row.
@@ -91,29 +98,36 @@ def ranges(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quant
             values = values.T
         if values.shape[:1] != (2,):
             raise InputError(f"{argument} must be a pair (least, greatest).")
-    ends = u.Quantity([measures(end, n_rows, argument, unit) for end in values])
+    ends = u.Quantity([_measures(end, n_rows, argument, unit) for end in values])
     reject(ends[0] > ends[1], argument, "the minimum exceeds the maximum in {}. Swap them.", ends.T)
     return read_only(ends)
 
 
-def priorities(priority: Any, rank: Any, n_rows: int) -> np.ndarray:
-    """Return the priorities, given directly or as ranks; 0 for a blank."""
-    if rank is None:
-        values = numbers(priority, n_rows, "priority", 0)
-        cure = "Use a positive number, or 0 for a source that is only a neighbour."
-        reject(~np.isfinite(values), "priority", "{} is not a priority. " + cure, values)
-        reject(values < 0, "priority", "{:g} is negative. " + cure, values)
-        reject(values > 1e15, "priority", "{:g} is over the limit of 1e15. Rescale.", values)
-        return values
-    if priority is not None and not (np.isscalar(priority) and priority == 1):
-        raise InputError("Give priority or rank, not both.")
+def _priorities(priority: Any, n_rows: int, argument: str) -> np.ndarray:
+    values = numbers(priority, n_rows, argument, 0)
+    cure = "Use a positive number, or 0 for a source that is only a neighbour."
+    reject(~np.isfinite(values), argument, "{} is not a priority. " + cure, values)
+    reject(values < 0, argument, "{:g} is negative. " + cure, values)
+    reject(values > 1e15, argument, "{:g} is over the limit of 1e15. Rescale.", values)
+    return values
+
+
+def priorities_from_ranks(rank: Any, n_rows: int) -> np.ndarray:
+    """Return the priorities that ranks stand for; 0 for a blank."""
     ranks, blank = numbers(rank, n_rows, "rank", 1), numbers(rank, n_rows, "rank", 0) == 0
     cure = "The best rank is 1; leave it blank for a source that is only a neighbour."
     reject(~((ranks >= 1) & (ranks <= 1e15)), "rank", "{:g} is not a rank. " + cure, ranks)
-    return read_only(np.where(blank, 0.0, ranks.max() - ranks + 1))
+    return np.where(blank, 0.0, ranks.max() - ranks + 1)
 
 
-def names(values: Any, n_rows: int) -> np.ndarray:
+def _visits(visits: Any, n_rows: int, argument: str) -> np.ndarray:
+    counts = numbers(visits, n_rows, argument, 1)
+    bad = ~np.isin(counts, np.arange(1, MAX_MASKS + 1))
+    reject(bad, argument, f"{{:g}} is not a whole number from 1 to {MAX_MASKS}.", counts)
+    return read_only(counts.astype(int))
+
+
+def _names(values: Any, n_rows: int, argument: str) -> np.ndarray:
     """Return names as text. A row with none is named after its number, counted from 0."""
     if values is None:
         return read_only(np.arange(n_rows).astype(f"U{len(str(n_rows))}"))
@@ -123,6 +137,21 @@ def names(values: Any, n_rows: int) -> np.ndarray:
             v.decode(errors="backslashreplace") if isinstance(v, bytes) else v for v in text.flat
         ]
         text = np.array(["" if item is None else str(item) for item in items]).reshape(text.shape)
-    text = per_row(text.astype(str), n_rows, "name")
+    text = per_row(text.astype(str), n_rows, argument)
     blank = (text == "") | missing
-    return read_only(np.where(blank, names(None, n_rows), text)) if blank.any() else text
+    return read_only(np.where(blank, _names(None, n_rows, argument), text)) if blank.any() else text
+
+
+def flags(blank: bool) -> Kind:
+    """Return the kind of a column of booleans, in which a missing one means ``blank``."""
+    return Kind(partial(_flags, blank=blank), "flag")
+
+
+def ranges(unit: u.UnitBase) -> Kind:
+    """Return the kind of a column of pairs (least, greatest)."""
+    return Kind(partial(_ranges, unit=unit), "measure", unit, 2)
+
+
+ANGLES = Kind(partial(_measures, unit=u.arcsec), "measure", u.arcsec)
+MAGNITUDES, PRIORITIES = Kind(_magnitudes, "number"), Kind(_priorities, "number")
+NAMES, VISITS = Kind(_names), Kind(_visits, "whole")

@@ -1,0 +1,55 @@
+"""The options that say how to understand a table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..declarations import Kind, check_fields, declare
+from ..errors import option
+from ..quantities import one_of
+
+# The reader checks these against the table.
+_ANY = Kind(lambda value, _: value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """What the user says about a table. None leaves the matter to the table itself.
+
+    Parameters
+    ----------
+    columns : dict, optional
+        Column names by meaning, as in ``{"ra": "ALPHA"}``; None for no column. The meanings
+        are ra, dec, pm_ra, pm_dec, epoch, equinox and the arguments of `Catalog`, with a pair's
+        ends as x_min and x_max, or wavelength_min and wavelength_max.
+    frame : {"icrs", "fk5", "fk4", "galactic", "ecliptic"}, optional
+        The frame of the positions. Default: what the table states, or else ICRS.
+    equinox : str, float or Time, optional
+        The frame's equinox, such as ``"B1950"`` for FK4, or ``"J2015"`` for FK5.
+    epoch : str, float or Time, optional
+        Date of the positions, for proper motion.
+    ra_unit : {"deg", "hour", "rad"} or Unit, optional
+        Unit of the RA. With radians, Dec is in radians too.
+    wavelength_unit : str or Unit, optional
+        Unit of wavelength columns that state none.
+    decimal : {".", ","}, optional
+        The decimal mark in text. The other mark then groups thousands.
+    negative : {"alignment", "bright", "neighbor"}, optional
+        What a negative priority marks. With "bright", the column is a signed rank: its size
+        is the rank, and a negative one is not nodded.
+    priority_from_mag : bool
+        Give each target the priority ``faintest - mag + 1``.
+    """
+
+    columns: Mapping[str, Any] = declare(_ANY, None)
+    frame: Any = declare(_ANY, None)
+    equinox: Any = declare(_ANY, None)
+    epoch: Any = declare(_ANY, None)
+    ra_unit: Any = declare(_ANY, None)
+    wavelength_unit: Any = declare(_ANY, None)
+    decimal: str | None = declare(one_of(".", ","), None)
+    negative: str | None = declare(one_of("alignment", "bright", "neighbor"), None)
+    priority_from_mag: bool = declare(Kind(lambda value, _: bool(value), "flag"), False)
+
+    def __post_init__(self) -> None:
+        check_fields(self, option)

@@ -1,0 +1,77 @@
+"""Taking rows from catalogues, and putting rows together."""
+
+from typing import Any, TypeVar
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+
+from ..errors import InputError
+from .catalog import Catalog
+from .frames import offline
+
+SomeCatalog = TypeVar("SomeCatalog", bound=Catalog)
+
+
+def subset(catalog: SomeCatalog, index: Any) -> SomeCatalog:
+    """Return ``catalog[index]``."""
+    if np.ma.is_masked(index) or np.any(getattr(index, "mask", False)):
+        raise InputError("The choice of rows has blanks. Fill them, as with .filled(False).")
+    try:
+        rows = np.arange(len(catalog))[index if isinstance(index, slice) else np.asarray(index)]
+    except IndexError as error:
+        cure = "Give one boolean for each row, a slice, or row numbers counted from 0."
+        raise IndexError(f"Cannot take these rows of the catalogue ({error}). {cure}") from None
+    rest = np.setdiff1d(np.arange(len(catalog)), rows)
+    neighbors = catalog.neighbors
+    if len(rest):
+        left_out = _take(catalog, rest, neighbors=None)
+        vars(left_out)["_is_distinct"] = np.ones(len(rest), bool)
+        neighbors = as_neighbors(*filter(None, (neighbors, left_out)))
+    return _take(catalog, np.atleast_1d(rows), neighbors=neighbors)
+
+
+def _take(catalog: SomeCatalog, rows: np.ndarray, neighbors: Catalog | None) -> SomeCatalog:
+    epoch, extra = catalog.epoch, catalog.extra
+    part = type(catalog)(
+        catalog.coords[rows],
+        **catalog._columns(rows),
+        neighbors=neighbors,
+        epoch=epoch if epoch is None or epoch.isscalar else epoch[rows],
+        extra=extra[rows] if extra.colnames else None,
+    )
+    vars(part).update(
+        proper_motion=catalog.proper_motion[:, rows], _reader_notes=catalog._reader_notes
+    )
+    return part
+
+
+def as_neighbors(*catalogs: Catalog) -> Catalog:
+    """Return the rows of some catalogues as one, with only what bears on isolation."""
+    ra, dec = np.hstack([[one.coords.ra.deg, one.coords.dec.deg] for one in catalogs])
+    joined = Catalog(
+        SkyCoord(ra, dec, unit="deg"),
+        0,
+        name=np.concatenate([one.name for one in catalogs]),
+        mag=np.concatenate([one.mag for one in catalogs]),
+        epoch=joined_epochs(catalogs),
+    )
+    vars(joined).update(
+        proper_motion=u.Quantity(np.hstack([one.proper_motion for one in catalogs])),
+        _is_distinct=np.concatenate([one._is_distinct for one in catalogs]),
+    )
+    return joined
+
+
+def joined_epochs(catalogs: tuple[Catalog, ...]) -> Time | None:
+    """Return an epoch for each row; or None if no row moves, or if one that does has none."""
+    epochs = [one.epoch for one in catalogs if one._moves.any()]
+    if not epochs or any(epoch is None for epoch in epochs):
+        return None
+    with offline():
+        years = [
+            np.broadcast_to(2000.0 if one.epoch is None else one.epoch.tt.jyear, len(one))
+            for one in catalogs
+        ]
+    return Time(np.concatenate(years), format="jyear", scale="tt")

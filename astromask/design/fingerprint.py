@@ -1,0 +1,62 @@
+"""A digest of all that decides which masks are valid, so that a set resumes only its own input."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from ..catalog import Catalog
+from ..check import check_mask
+from ..declarations import declarations
+from ..instrument import Instrument
+from ..io.toml import instrument_data
+from ..mask import MaskSet
+from .options import DesignOptions
+
+# What the fingerprints of version 0.1.0, which have 16 digits, covered.
+_FIRST_COLUMNS = "priority nod required alignment visits x_limits length wavelength_range"
+
+
+def fingerprint(
+    catalog: Catalog, instrument: Instrument, options: DesignOptions, visits_made: np.ndarray
+) -> str:
+    """Return the digest of every declared column and rule."""
+    columns = [visits_made, *(getattr(catalog, name) for name in declarations(catalog))]
+    columns += [] if catalog.neighbors is None else [catalog.neighbors._is_distinct]
+    return _digest(catalog, instrument, options, columns)[:32]
+
+
+def is_same_input(
+    masks: MaskSet,
+    catalog: Catalog,
+    instrument: Instrument,
+    options: DesignOptions,
+    visits_made: np.ndarray,
+) -> bool:
+    """Say whether a set was designed from this input."""
+    stored = masks.options.get("fingerprint", "")
+    if len(stored) != 16:
+        return stored == fingerprint(catalog, instrument, options, visits_made)
+    columns = [visits_made, *(getattr(catalog, name) for name in _FIRST_COLUMNS.split())]
+    same = stored == _digest(catalog, instrument, options, columns)[:16]
+    return same and all(check_mask(mask, catalog) for mask in masks)  # for names and slit widths
+
+
+def _digest(
+    catalog: Catalog, instrument: Instrument, options: DesignOptions, columns: list[Any]
+) -> str:
+    rules = options.as_dict() | dict.fromkeys(declarations(options, role="effort"))
+    digest = hashlib.sha256(
+        json.dumps([instrument_data(instrument), rules], sort_keys=True).encode()
+    )
+    for sources in filter(None, (catalog, catalog.neighbors)):
+        coords = sources.coords_at(options.obstime)
+        # Rounded, since frames may convert differently in the last digit on another machine.
+        columns = [*columns, coords.ra.deg.round(9), coords.dec.deg.round(9), sources.mag]
+    for column in map(np.asarray, columns):
+        if column.dtype.kind == "U":
+            digest.update(json.dumps(column.tolist()).encode())
+        else:
+            digest.update(np.nan_to_num(column.astype(float), nan=np.inf).astype("<f8").tobytes())
+    return digest.hexdigest()
