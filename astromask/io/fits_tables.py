@@ -19,7 +19,7 @@ from astropy.units import cds, imperial
 from astropy.utils.exceptions import AstropyUserWarning
 from astropy.utils.masked import Masked
 
-from ..errors import AstromaskWarning, InputError
+from ..errors import InputError, warn
 from .text import escaped, unescaped
 
 Recipe = dict[str, Any]
@@ -107,7 +107,7 @@ def _stored(column: Any, name: str) -> tuple[np.ndarray, Recipe]:
     if (unit := getattr(column, "unit", None)) is not None:
         recipe["unit"] = unit.to_string()
         if _unit(recipe["unit"]) != unit:
-            _warn(f"The unit of column {name!r} is saved only by its name, {unit}.")
+            warn(f"The unit of column {name!r} is saved only by its name, {unit}.")
     native = _native(values, blank)
     if native is not None:
         return native, recipe
@@ -149,13 +149,9 @@ def _yaml_recipe(key: str, value: Any, name: str) -> Recipe:
         text = yaml.dump(value, Dumper=_Dumper)
         yaml.load(text, _Loader)
     except (yaml.YAMLError, TypeError, ValueError):
-        _warn(f"Column {name!r} holds Python objects that no file can. It is saved as text.")
+        warn(f"Column {name!r} holds Python objects that no file can. It is saved as text.")
         return {}
     return {key: text}
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, AstromaskWarning, stacklevel=2)
 
 
 def _unit(text: str) -> u.UnitBase:

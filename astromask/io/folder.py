@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask, MaskSet
 from .csv import table_bytes
-from .ds9 import ds9_bytes
 from .files import (
     MAX_TEXT_BYTES,
     PathLike,
@@ -32,7 +31,7 @@ from .files import (
     write_files,
 )
 from .fits import mask_from_fits
-from .masks import mask_bytes, mask_files
+from .masks import ds9_bytes, mask_bytes, mask_files
 from .text import safe_file_name
 
 FORMAT_VERSION = 1

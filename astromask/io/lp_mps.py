@@ -7,6 +7,7 @@ from ..solvers.cbc.program import Program
 
 # Some readers of LP files limit the length of a line.
 _TERMS_PER_LINE = 5
+_MPS_SENSES = {"<": "L", "=": "E", ">": "G"}
 
 
 def lp_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
@@ -14,7 +15,7 @@ def lp_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
     columns = program.columns
 
     def sum_of(terms: Iterable[tuple[int, float]]) -> Iterator[str]:
-        texts = (f"{'+-'[bool(k < 0)]} {abs(float(k))!r} {columns[at].name}" for at, k in terms)
+        texts = (f"{'-' if k < 0 else '+'} {abs(float(k))!r} {columns[at].name}" for at, k in terms)
         while line := " ".join(islice(texts, _TERMS_PER_LINE)):
             yield f"  {line}"
 
@@ -39,12 +40,13 @@ def mps_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
     yield from (f"* {comment}" for comment in (*comments, "The objective is minus the score."))
     yield from ("NAME cosp FREE", "ROWS", " N loss")
     for number, (terms, sense, _) in enumerate(program.rows):
-        yield f" {'LEG'['<=>'.index(sense)]} r{number}"
+        yield f" {_MPS_SENSES[sense]} r{number}"
         for place, factor in terms.items():
             entries[place].append(f"r{number} {float(factor)!r}")
     yield "COLUMNS"
     for whole in False, True:
-        yield from [" first 'MARKER' 'INTORG'"] * whole
+        if whole:
+            yield " first 'MARKER' 'INTORG'"
         for column, own in zip(program.columns, entries, strict=True):
             if column.whole == whole:
                 yield from (f" {column.name} {entry}" for entry in own)

@@ -25,7 +25,7 @@ from .toml import instrument_from_data
 
 # MAGMA's plate scale before 19 April 2012.
 _OLD_SCALE = 1.37896 * u.arcsec / u.mm
-# In arcsec or mm: what three decimals can hide, with some to spare.
+# In arcsec or mm: a little more than rounding to three decimals can change a number.
 _ROUNDING = 0.005
 
 
@@ -263,17 +263,15 @@ def _catalog(slits: list[_Slit], *, alignment: bool) -> Catalog:
     priorities = [0 if alignment else _number(source, "targetPriority") for source in sources]
     if min(priorities) < 0:
         raise _error(sources[np.argmin(priorities)], "a negative priority marks a star, no target")
-    mags = np.array(
-        [
-            NO_MAGNITUDE if _text(s, "targetMag").lower() == "nan" else _number(s, "targetMag")
-            for s in sources
-        ]
-    )
+    mags = [
+        np.nan if _text(s, "targetMag").lower() == "nan" else _number(s, "targetMag")
+        for s in sources
+    ]
     return Catalog(
         SkyCoord([_position(source, "target") for source in sources], unit="deg"),
         priorities,
         name=[_name(source, "target") for source in sources],
-        mag=np.where(mags == NO_MAGNITUDE, np.nan, mags),
+        mag=np.where(np.equal(mags, NO_MAGNITUDE), np.nan, mags),
         nod=[_number(source, "astromaskNod", 1) for source in sources],
         length=[_number(source, "astromaskLength", 0) for source in sources] * u.arcsec,
         alignment=alignment,
@@ -287,9 +285,8 @@ def _tables(
     catalog = _catalog(slits, alignment=alignment)
     held = {i: [_band(row, instrument) for row in slit.rows] for i, slit in enumerate(slits)}
     x, y, width = np.transpose([_middle(slits[i], held[i], instrument) for i in held])
-    middles = QTable(
-        {"name": catalog.name, "row": list(held), "x": x * u.arcsec, "y": y * u.arcsec}
-    )
+    middles = QTable({"name": catalog.name, "row": list(held)})
+    middles["x"], middles["y"] = x * u.arcsec, y * u.arcsec
     gaps = slit_table(middles, width, instrument, axes, held)
     # Two slits may serve one source.
     rows = np.array([_number(slits[i].source, "astromaskRow", first_row + i) for i in held], int)

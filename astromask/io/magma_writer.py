@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import astropy.units as u
 import numpy as np
+from astropy.coordinates import Angle
 from astropy.table import Row
 
 from ..errors import InputError
@@ -46,8 +47,7 @@ def bar_readings(instrument: Instrument, x: Any, width: Any) -> np.ndarray:
 
 def xml_bytes(mask: Mask) -> bytes:
     """Return the mask XML. MAGMA ignores attributes that it does not know, such as ours."""
-    slits = _slits(mask)
-    science = _science(mask, slits)
+    science = _slits(mask, science=True)
     root = Element("slitConfiguration", mscVersion="v1.3")
     SubElement(
         root,
@@ -68,12 +68,12 @@ def xml_bytes(mask: Mask) -> bytes:
         SubElement(rows, "mechanicalSlit", {"slitNumber": str(number), **bars, "target": label})
     listed = SubElement(root, "scienceSlitConfig")
     for number, slit in enumerate(science, 1):
-        SubElement(listed, "scienceSlit", _science_slit(mask, number, slit) | _extras(slit))
+        SubElement(listed, "scienceSlit", _science_slit(mask, number, slit))
     alignment = SubElement(root, "alignment")
-    for box in (slit for slit in slits if slit.is_box):
+    for box in (slit for slit in _slits(mask) if slit.is_box):
         number = box.gap["first_band"]
         bars = _bars(mask.instrument, number, box.gap, box.label)
-        attributes = {"mechSlitNumber": str(number)} | bars | _target(mask, box) | _extras(box)
+        attributes = {"mechSlitNumber": str(number)} | bars | _target(mask, box)
         SubElement(alignment, "alignSlit", attributes)
     root.append(_arguments(mask))
     indent(root)
@@ -82,12 +82,10 @@ def xml_bytes(mask: Mask) -> bytes:
 
 def slit_list_bytes(mask: Mask) -> bytes:
     """Return the slit list: 18 columns between tabs, and no header."""
-    unlisted = ("targetMag", "targetEpoch", "targetEquinox")
-    lines = (
-        "\t".join(text for key, text in _science_slit(mask, *item).items() if key not in unlisted)
-        for item in enumerate(_science(mask, _slits(mask)), 1)
-    )
-    return "".join(f"{line}\n" for line in lines).encode()
+    slits = (_science_slit(mask, *item) for item in enumerate(_slits(mask, science=True), 1))
+    unlisted = ("targetMag", "targetEpoch", "targetEquinox", "astromask")
+    rows = ([text for key, text in slit.items() if not key.startswith(unlisted)] for slit in slits)
+    return "".join("\t".join(row) + "\n" for row in rows).encode()
 
 
 def starlist_bytes(mask: Mask) -> bytes:
@@ -107,8 +105,8 @@ def _require_bars(instrument: Instrument) -> None:
         )
 
 
-def _slits(mask: Mask) -> list[_Slit]:
-    """Return slits and boxes in order of band, each with a label that no other has."""
+def _slits(mask: Mask, *, science: bool = False) -> list[_Slit]:
+    """Return the slits and boxes, or those open for ``science``, by band, with unique labels."""
     _require_bars(mask.instrument)
     slits = []
     for gaps, sources in ((mask.slits, mask.targets), (mask.boxes, mask.stars)):
@@ -116,9 +114,7 @@ def _slits(mask: Mask) -> list[_Slit]:
         slits += [_Slit(str(g["name"]), g, by_row[g["row"]], gaps is mask.boxes) for g in gaps]
     # Names that need no change choose first, so that a made-up label is never another's name.
     slits.sort(key=lambda slit: safe_file_name(slit.label) != slit.label)
-    names = {slit.label.lower() for slit in slits} | {
-        name.lower() for name in mask.left_out["name"].tolist()
-    }
+    names = {name.lower() for name in (*(slit.label for slit in slits), *mask.left_out["name"])}
     taken, labelled = {NO_TARGET}, []
     for slit in slits:
         stem = label = safe_file_name(slit.label)
@@ -127,13 +123,9 @@ def _slits(mask: Mask) -> list[_Slit]:
             copy += 1
             label = f"{stem}_{copy}"
         taken.add(label.lower())
-        labelled.append(slit._replace(label=label))
+        if not (science and slit.is_box) or mask.instrument.alignment_takes_bands:
+            labelled.append(slit._replace(label=label))
     return sorted(labelled, key=lambda slit: slit.gap["first_band"])
-
-
-def _science(mask: Mask, slits: list[_Slit]) -> list[_Slit]:
-    """Return those that are open during the science exposures."""
-    return [slit for slit in slits if mask.instrument.alignment_takes_bands or not slit.is_box]
 
 
 def _bars(instrument: Instrument, number: int, gap: Row, label: str) -> dict[str, str]:
@@ -177,16 +169,11 @@ def _target(mask: Mask, slit: _Slit) -> dict[str, str]:
         **_position("target", source["ra"], source["dec"]),
         "targetEpoch": "2000.00",
         "targetEquinox": "2000.00",
-    }
-
-
-def _extras(slit: _Slit) -> dict[str, str]:
-    """Return what MAGMA's own attributes cannot say of a source."""
-    return {
-        "astromaskName": escaped(str(slit.source["name"])),
-        "astromaskRow": str(slit.source["row"]),
-        "astromaskNod": str(int(slit.source["nod"])),
-        "astromaskLength": _exact(arcsec(slit.source["length"])),
+        # What MAGMA's own attributes cannot say of a source.
+        "astromaskName": escaped(str(source["name"])),
+        "astromaskRow": str(source["row"]),
+        "astromaskNod": str(int(source["nod"])),
+        "astromaskLength": _exact(arcsec(source["length"])),
     }
 
 
@@ -250,10 +237,7 @@ def _position(prefix: str, ra: u.Quantity, dec: u.Quantity) -> dict[str, str]:
 
 def _sexagesimal(ra: u.Quantity, dec: u.Quantity) -> list[str]:
     """Return hours, minutes, seconds, degrees, minutes and seconds, good to 0.00001 arcsec."""
-    parts = []
-    # Rounding to whole millionths comes first, so that no second is 60 and no hour is 24.
-    for millionths in (round(arcsec(ra) / 15 * 1e6) % (86_400 * 10**6), round(arcsec(dec) * 1e6)):
-        minutes, rest = divmod(abs(millionths), 60 * 10**6)
-        sign = "-" if millionths < 0 else ""
-        parts += [f"{sign}{minutes // 60:02d}", f"{minutes % 60:02d}", f"{rest / 1e6:09.6f}"]
-    return parts
+    # Rounding comes first, so that no hour is 24 and no zero is negative.
+    hours = Angle(round(arcsec(ra) / 15, 6) % 86_400 / 3600, u.hourangle)
+    degrees = Angle((round(arcsec(dec), 6) + 0.0) / 3600, u.deg)
+    return " ".join(a.to_string(sep=" ", precision=6, pad=True) for a in (hours, degrees)).split()

@@ -7,14 +7,19 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..instrument import Instrument
 from ..limits import MAX_FILE_BYTES
-from ..mask import Mask
+from ..mask import Mask, MaskSet
 from .csv import slit_listing, table_bytes
-from .ds9 import ds9_bytes
 from .files import MAX_TEXT_BYTES, PathLike, about, as_path, read_bytes, write_file
 from .fits import fits_bytes, mask_from_fits
 from .magma_reader import mask_from_xml
 from .magma_writer import has_bars, slit_list_bytes, starlist_bytes, xml_bytes
 from .text import safe_file_name
+
+
+def ds9_bytes(masks: Mask | MaskSet) -> bytes:
+    """Return the DS9 region file of a mask or a set."""
+    # Ten decimals of a degree are 0.0000004 arcsec, well inside any mask's clearance.
+    return masks.regions.serialize(format="ds9", precision=10).encode()
 
 
 class _Format(NamedTuple):

@@ -4,50 +4,39 @@ from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
 
 from ..errors import InputError
 from ..instrument import Instrument
 from ..mask import Mask
 from ..mask.overlay import field_outline
 from ..quantities import arcsec
-from .drawing import (
-    SLIT_COLOR,
-    STAR_COLOR,
-    legend_below,
-    new_axes,
-    require_mask,
-    require_matplotlib,
-    set_literal,
-)
+from .drawing import SLIT_COLOR, STAR_COLOR, check_drawable, legend_below, new_axes, set_literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BAR_STYLES = {
-    "bar": {"facecolor": "#E8EEF4"},
-    "free band": {"facecolor": "white"},
-    "dead band": {"facecolor": "0.5"},
-}
+_BAR_COLORS = {"bar": "#E8EEF4", "free band": "white", "dead band": "0.5"}
 
 
 def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the slit unit: bands, edge zones, bars, slits, boxes, nod points and names.
 
-    The axes are the mask's x and y in arcsec. As on the sky, x grows to the left.
+    The axes are the mask's x and y in arcsec. As on the sky, x grows to the left. A band is one
+    pair of bars, which MAGMA calls a row.
 
     Parameters
     ----------
     mask : Mask
+        The mask to draw.
     ax : Axes, optional
         Default: a new pyplot figure.
 
     Returns
     -------
     Axes
+        The axes that were drawn on.
     """
-    require_matplotlib()
-    require_mask(mask)
+    check_drawable(mask)
     instrument = mask.instrument
     left, right = instrument._field_x_range
     if ax is None:
@@ -65,7 +54,12 @@ def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
         corners = _corners(x - width / 2, x + width / 2, y, length, (lean, lean))
         fill = color if label == "slit" else "white"
         keys += _polygons(ax, corners, label, facecolor=fill, edgecolor=color, lw=0.6, zorder=3)
-    keys += _draw_sources(ax, mask) + _draw_limits(ax, instrument)
+    keys += _draw_sources(ax, mask)
+    if instrument.field_radius is not None:
+        keys += ax.plot(*field_outline(instrument), color="0.25", lw=0.8, label="field")
+    if instrument._x_range != instrument._field_x_range:
+        x, y = field_outline(instrument, targets_only=True)
+        keys += ax.plot(x, y, ":", color="0.25", lw=0.8, label="x range")
     _name_openings(ax, mask)
     legend_below(ax, keys, columns=(len(keys) + 1) // 2)
     return ax
@@ -86,9 +80,9 @@ def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
     Returns
     -------
     Axes
+        The axes that were drawn on.
     """
-    require_matplotlib()
-    require_mask(mask)
+    check_drawable(mask)
     instrument, grism = mask.instrument, mask.instrument._grism
     if grism is None:
         raise InputError(
@@ -122,10 +116,8 @@ def _number_bands(ax: "Axes", instrument: Instrument) -> None:
     from matplotlib.ticker import MaxNLocator
 
     numbers, y = instrument._band_numbers, instrument._band_centers
-    round_numbers = MaxNLocator(12, integer=True, steps=[1, 2, 5, 10]).tick_values(
-        numbers.min(), numbers.max()
-    )
-    shown = np.isin(numbers, round_numbers)
+    locator = MaxNLocator(12, integer=True, steps=[1, 2, 5, 10])
+    shown = np.isin(numbers, locator.tick_values(numbers.min(), numbers.max()))
     ax.set_yticks(y[shown], numbers[shown].astype(str))
     ax.set_yticks(y, minor=True)
     ax.set(ylim=(-instrument._half_height, instrument._half_height), ylabel="Band")
@@ -133,7 +125,7 @@ def _number_bands(ax: "Axes", instrument: Instrument) -> None:
 
 
 def _corners(start: Any, end: Any, y: Any, height: Any, leans: tuple[Any, Any] = (0, 0)) -> Any:
-    """Return strips with shape (n, 4, 2), whose ends lie further in x at the top by ``leans``."""
+    """Return the corners, (n, 4, 2), of strips in x. An end's lean is its top x less its mean."""
     xs = start - leans[0], end - leans[1], end + leans[1], start + leans[0]
     ys = (y + side * height / 2 for side in (-1, -1, 1, 1))
     return np.stack([np.column_stack(np.broadcast_arrays(*p)) for p in zip(xs, ys, strict=True)], 1)
@@ -155,29 +147,18 @@ def _draw_bars(ax: "Axes", mask: Mask) -> list[Any]:
     pitch, (least, greatest) = arcsec(instrument.band_height), instrument._field_x_range
     x, y, width = (arcsec(bands[name]) for name in ("x", "y", "width"))
     lean = np.tan(instrument.slit_tilt).value * pitch / 2
-    pairs = np.stack(
-        [
-            _corners(least, x - width / 2, y, pitch, (0, lean)),
-            _corners(x + width / 2, greatest, y, pitch, (lean, 0)),
-        ]
-    )
-    kinds = np.array(
-        [{"free": "free band", "dead": "dead band"}.get(s, "bar") for s in bands["state"]]
-    )
+    low_x = _corners(least, x - width / 2, y, pitch, (0, lean))
+    high_x = _corners(x + width / 2, greatest, y, pitch, (lean, 0))
+    kinds = np.where(np.isin(bands["state"], ["free", "dead"]), bands["state"] + " band", "bar")
     keys = []
-    for kind, style in _BAR_STYLES.items():
-        bars = pairs[:, kinds == kind].reshape(-1, 4, 2)
-        keys += _polygons(ax, bars, kind, edgecolor="0.62", lw=0.3, zorder=1, **style)
-    zones = [
-        _corners(least, greatest, y + side * (pitch - height) / 2, height)
-        for side, height in (
-            (-1, arcsec(instrument.lower_zone)),
-            (1, arcsec(instrument.upper_zone)),
-        )
-        if height > 0
-    ]
-    strips = np.reshape(zones, (-1, 4, 2))
-    return keys + _polygons(ax, strips, "edge zone", facecolor="#46505A30", lw=0, zorder=2)
+    for kind, color in _BAR_COLORS.items():
+        bars = np.vstack([low_x[kinds == kind], high_x[kinds == kind]])
+        keys += _polygons(ax, bars, kind, facecolor=color, edgecolor="0.62", lw=0.3, zorder=1)
+    lower, upper = arcsec(instrument.lower_zone), arcsec(instrument.upper_zone)
+    middles = np.concatenate([y - (pitch - lower) / 2, y + (pitch - upper) / 2])
+    heights = np.repeat([lower, upper], len(y))
+    zones = _corners(least, greatest, middles, heights)[heights > 0]
+    return keys + _polygons(ax, zones, "edge zone", facecolor="#46505A30", lw=0, zorder=2)
 
 
 def _draw_sources(ax: "Axes", mask: Mask) -> list[Any]:
@@ -195,53 +176,28 @@ def _draw_sources(ax: "Axes", mask: Mask) -> list[Any]:
         if len(table):
             x = arcsec(table["x"]) + offset * np.sin(tilt)
             y = arcsec(table["y"]) + offset * np.cos(tilt)
-            style: dict[str, Any] = {
-                "mfc": fill,
-                "mec": edge,
-                "mew": 0.5,
-                "ms": size * (1.3 if marker == "*" else 1),
-            }
-            keys += ax.plot(x, y, marker, label=label, zorder=4, **style)
-    return keys
-
-
-def _draw_limits(ax: "Axes", instrument: Instrument) -> list[Any]:
-    keys = []
-    if instrument.field_radius is not None:
-        keys += ax.plot(*field_outline(instrument), color="0.25", lw=0.8, label="field")
-    if instrument._x_range != instrument._field_x_range:
-        x, y = field_outline(instrument, targets_only=True)
-        keys += ax.plot(x, y, ":", color="0.25", lw=0.8, label="x range")
+            ms = 1.3 * size if marker == "*" else size
+            keys += ax.plot(x, y, marker, label=label, zorder=4, mfc=fill, mec=edge, mew=0.5, ms=ms)
     return keys
 
 
 def _name_openings(ax: "Axes", mask: Mask) -> None:
     """Write each name on the side of its slit or box that has more room."""
-    least, greatest = mask.instrument._field_x_range
     size, pitch = _name_size(ax, mask.instrument), arcsec(mask.instrument.band_height)
-    for table, others, color in (
-        (mask.slits, mask.boxes, "black"),
-        (mask.boxes, mask.slits, STAR_COLOR),
-    ):
+    layers = (mask.slits, mask.boxes, "black"), (mask.boxes, mask.slits, STAR_COLOR)
+    for table, others, color in layers:
         for opening in table:
-            x, y, width = (arcsec(opening[name]) for name in ("x", "y", "width"))
+            name, first, last = opening["name", "first_band", "last_band"]
+            x, y, width = map(arcsec, opening["x", "y", "width"])
             # Keep off the border that runs through the middle of an even number of bands.
-            y -= (opening["last_band"] - opening["first_band"]) % 2 * pitch / 2
-            walls = np.array([least, greatest, *_beside(opening, others)]) - x
-            to_right, to_left = (
-                -walls[walls <= 0].max(initial=-np.inf),
-                walls[walls >= 0].min(initial=np.inf),
-            )
-            side = 1 if to_right >= to_left else -1
-            _write_name(
-                ax, opening["name"], (x - side * width / 2, y), side, size=size, color=color
-            )
-
-
-def _beside(opening: Any, others: QTable) -> np.ndarray:
-    """Return the x of the other configuration's openings in the same bands."""
-    first, last = opening["first_band"], opening["last_band"]
-    return arcsec(others["x"])[(others["first_band"] <= last) & (others["last_band"] >= first)]
+            y -= (last - first) % 2 * pitch / 2
+            # A box may share a band with a slit, when the stars have a configuration of their own.
+            beside = others[(others["first_band"] <= last) & (others["last_band"] >= first)]
+            obstacles = np.append(mask.instrument._field_x_range, arcsec(beside["x"])) - x
+            room_right = np.min(-obstacles, where=obstacles <= 0, initial=np.inf)
+            room_left = np.min(obstacles, where=obstacles >= 0, initial=np.inf)
+            side = 1 if room_right >= room_left else -1
+            _write_name(ax, name, (x - side * width / 2, y), side, size=size, color=color)
 
 
 def _name_size(ax: "Axes", instrument: Instrument) -> float:

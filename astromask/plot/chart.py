@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ..mask import Mask
 from ..mask.summary import mask_facts
 from .bands import plot_bands, plot_coverage
-from .drawing import require_mask, require_matplotlib, set_literal
+from .drawing import check_drawable, set_literal
 from .sky import plot_sky
 
 if TYPE_CHECKING:
@@ -19,13 +19,13 @@ _MOST_LINES = 14
 
 
 def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None) -> "Figure":
-    """Draw one page with the sky view, the summary, the mask view and, with a grism, the coverage.
+    """Draw one page with the sky view, the summary, the mask view and any grism's coverage.
 
     Parameters
     ----------
     mask : Mask
         The mask to draw.
-    image : optional
+    image : path, HDU, HDUList, NDData or (array, WCS), optional
         A background for the sky view, as for `plot_sky`.
     figure : Figure, optional
         An empty figure, which is resized to the page. Default: a new one that pyplot does not
@@ -36,8 +36,7 @@ def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None)
     Figure
         Save it with ``savefig``, as PDF, PNG or any other format of matplotlib's.
     """
-    require_matplotlib()
-    require_mask(mask)
+    check_drawable(mask)
     from matplotlib.figure import Figure
 
     figure = Figure(dpi=150) if figure is None else figure
@@ -58,18 +57,14 @@ def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None)
 
 
 def _write_facts(figure: "Figure", mask: Mask) -> None:
-    facts = [*mask_facts(mask).items(), *(("Note", note) for note in mask.notes)]
-    lines = [
-        ("" if index else label, line)
-        for label, text in facts
-        for part in (text.split(" = ") if label == "Centre" else [text])
-        for index, line in enumerate(textwrap.wrap(part, _LINE_LENGTH))
-    ]
+    lines = []
+    for label, text in [*mask_facts(mask).items(), ("Note", "\n".join(mask.notes))]:
+        parts = text.split(" = " if label == "Centre" else "\n")
+        wrapped = [line for part in parts for line in textwrap.wrap(part, _LINE_LENGTH)]
+        lines += [(label if index == 0 else "", line) for index, line in enumerate(wrapped)]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [("", "... (print the mask to read the rest)")]
-    previous = ""
     for index, (label, line) in enumerate(lines):
         y = 0.315 - 0.022 * index
-        figure.text(0.03, y, "" if label == previous else label, size=9, color="0.35")
+        figure.text(0.03, y, label, size=9, color="0.35")
         set_literal(figure.text(0.105, y, "", size=9), line, longest=_LINE_LENGTH)
-        previous = label

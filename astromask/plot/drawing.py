@@ -1,7 +1,6 @@
 """What the pictures share: colours, new axes, and users' text kept as text."""
 
-import functools
-import importlib
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -14,23 +13,17 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 MASK_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 SLIT_COLOR, STAR_COLOR = MASK_COLORS[:2]
-LONGEST_NAME = 30
+# For matplotlib to fall back on: its own widest font, and those of Linux, macOS and Windows.
+_WIDE_FONTS = ("STIXGeneral", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei")
 
 
-def require_matplotlib() -> None:
-    """Raise an ImportError that names the cure if matplotlib is absent."""
-    try:
-        importlib.import_module("matplotlib")
-    except ImportError as error:
-        raise ImportError(
-            "Pictures need matplotlib, the plot extra. Run: pip install matplotlib"
-        ) from error
-
-
-def require_mask(mask: Any) -> None:
-    """Refuse anything but one mask."""
-    if not isinstance(mask, Mask):
-        raise InputError(f"A picture needs a Mask, not {type(mask).__name__}.")
+def check_drawable(*masks: Any) -> None:
+    """Raise an error unless matplotlib is installed, and each argument is a mask."""
+    if find_spec("matplotlib") is None:
+        raise ImportError("Pictures need matplotlib, the plot extra. Run: pip install matplotlib")
+    for mask in masks:
+        if not isinstance(mask, Mask):
+            raise InputError(f"A picture needs a Mask, not {type(mask).__name__}.")
 
 
 def new_axes(size: tuple[float, float], **options: Any) -> "Axes":
@@ -63,44 +56,19 @@ def legend_below(ax: Any, handles: list[Any], *, columns: int) -> None:
         set_literal(artist, handle.get_label())
 
 
-def set_literal(artist: "Text", text: str, longest: int = LONGEST_NAME) -> None:
+def set_literal(artist: "Text", text: str, longest: int = 30) -> None:
     """Show a user's text on one line, never as TeX, with its middle cut out if it is too long.
 
-    A character that the font lacks comes from another installed font, or shows as its code point.
+    A character that no font has shows as its code point, since empty boxes would all look alike.
     """
-    families, shown = list(artist.get_fontfamily()), ""
+    from matplotlib.font_manager import FontProperties, findfont, get_font, get_font_names
+
+    families = [*artist.get_fontfamily(), *sorted(set(_WIDE_FONTS) & set(get_font_names()))]
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+    shown = ""
     for character in " ".join(str(text).split()):
-        family = _family_with(character, families) if character.isprintable() else None
-        shown += character if family else f"<U+{ord(character):04X}>"
-        if family and family not in families:
-            families.append(family)
+        has_glyph = character.isprintable() and any(f.get_char_index(ord(character)) for f in fonts)
+        shown += character if has_glyph else f"<U+{ord(character):04X}>"
     if len(shown) > longest:
         shown = f"{shown[: longest // 2 - 1]}...{shown[2 - longest // 2 :]}"
     artist.set(text=shown, parse_math=False, usetex=False, fontfamily=families)
-
-
-def _family_with(character: str, preferred: list[str]) -> str | None:
-    families = (*preferred, *_installed_families())
-    return next((family for family in families if ord(character) in _code_points(family)), None)
-
-
-@functools.cache
-def _installed_families() -> list[str]:
-    from matplotlib.font_manager import fontManager
-
-    regular = (font for font in fontManager.ttflist if (font.style, font.weight) == ("normal", 400))
-    # TeX's fonts have their own encodings, and Last Resort draws a box for every character.
-    return sorted({font.name for font in regular if not font.name.startswith(("cm", "Last"))})
-
-
-def _code_points(family: str) -> frozenset[int]:
-    from matplotlib.font_manager import FontProperties, findfont
-
-    return _code_points_in(findfont(FontProperties(family=[family])))
-
-
-@functools.cache
-def _code_points_in(font_file: str) -> frozenset[int]:
-    from matplotlib.font_manager import get_font
-
-    return frozenset(get_font(font_file).get_charmap())

@@ -2,14 +2,14 @@
 
 import os
 import warnings
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.io import fits
 from astropy.wcs import WCS, FITSFixedWarning
 
-from ..errors import AstromaskWarning, InputError
+from ..errors import InputError, warn
+from ..io.files import as_path
 
 if TYPE_CHECKING:
     from astropy.visualization.wcsaxes import WCSAxes
@@ -24,7 +24,7 @@ def read_image(image: Any) -> tuple[np.ndarray, WCS]:
         source = os.fspath(image)
         try:
             # An open file, since astropy would download a name that looks like a URL.
-            with Path(image).open("rb") as file, fits.open(file) as hdus:
+            with as_path(image).open("rb") as file, fits.open(file) as hdus:
                 plane = _first_plane(hdus)
         except (OSError, TypeError, ValueError) as error:
             raise InputError(f"Cannot read {source} as a FITS image: {error}") from error
@@ -63,7 +63,7 @@ def draw_image(ax: "WCSAxes", pixels: np.ndarray, wcs: WCS, corners: np.ndarray)
     (left, bottom), (right, top) = np.clip(ends, 0, pixels.shape[::-1]).astype(int)
     part: Any = np.ma.masked_invalid(np.ma.array(pixels[bottom:top, left:right], dtype=float))
     if not part.count():
-        warnings.warn("The image does not cover the mask.", AstromaskWarning, stacklevel=3)
+        warn("The image does not cover the mask.")
         return
     sky, peak = np.percentile(part.compressed(), [10, 99.8])
     # Stopping short of black keeps the marks visible on bright sources.

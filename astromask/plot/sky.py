@@ -13,14 +13,7 @@ from ..errors import InputError
 from ..mask import Mask
 from ..mask.overlay import field_outline
 from ..quantities import arcsec
-from .drawing import (
-    MASK_COLORS,
-    STAR_COLOR,
-    legend_below,
-    new_axes,
-    require_mask,
-    require_matplotlib,
-)
+from .drawing import MASK_COLORS, STAR_COLOR, check_drawable, legend_below, new_axes
 from .images import draw_image, read_image
 
 if TYPE_CHECKING:
@@ -48,13 +41,12 @@ def plot_sky(
     Returns
     -------
     WCSAxes
+        The axes that were drawn on.
     """
-    require_matplotlib()
     masks = list(masks) if isinstance(masks, Iterable) else [masks]
+    check_drawable(*masks)
     if not masks:
         raise InputError("There is no mask to draw.")
-    for mask in masks:
-        require_mask(mask)
     pixels, wcs = (None, _north_up(masks[0].center)) if image is None else read_image(image)
     ax = _sky_axes(ax, wcs)
 
@@ -69,6 +61,8 @@ def plot_sky(
     keys = ax.plot(*others.T, ".", color=color, ms=4, mew=0, label="other target")
     for index, mask in enumerate(masks):
         keys += _draw_mask(ax, mask, index, alone=len(masks) == 1)
+    if len(masks) == 1:
+        _number_ends(ax, masks[0])
 
     ax.set(xlim=middle[0] + [-half, half], ylim=middle[1] + [-half, half], aspect="equal")
     # Until the first drawing this patch lies at pixel (0, 0), and a layout would make room for it.
@@ -101,11 +95,8 @@ def _sky_axes(ax: Any, wcs: WCS) -> "WCSAxes":
     else:
         figure, slot, box = ax.figure, ax.get_subplotspec(), ax.get_position()
         ax.remove()
-        ax = (
-            figure.add_subplot(slot, projection=wcs)
-            if slot
-            else figure.add_axes(box, projection=wcs)
-        )
+        add = figure.add_subplot if slot else figure.add_axes
+        ax = add(slot or box, projection=wcs)
     names = {"RA": "Right ascension", "DEC": "Declination"}
     for coordinate, kind in zip(ax.coords, wcs.wcs.ctype, strict=True):
         coordinate.set_ticklabel(size=9, exclude_overlapping=True)
@@ -142,8 +133,7 @@ def _other_targets(ax: "WCSAxes", masks: list[Mask]) -> np.ndarray:
     """Return the points of the targets that no mask has."""
     left_out = np.vstack([_rows_at(ax, mask.left_out) for mask in masks])
     chosen = np.vstack([_rows_at(ax, mask.targets) for mask in masks])
-    others = np.setdiff1d(left_out @ [1, 1j], chosen @ [1, 1j])
-    return np.column_stack([others.real, others.imag])
+    return np.reshape(sorted(set(map(tuple, left_out)) - set(map(tuple, chosen))), (-1, 2))
 
 
 def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[Any]:
@@ -151,12 +141,11 @@ def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[An
     from matplotlib.collections import LineCollection
 
     instrument = mask.instrument
-    lap, place = divmod(index, len(MASK_COLORS))
-    color, style = MASK_COLORS[place], ("-", "--", "-.")[lap % 3]
+    cycle, place = divmod(index, len(MASK_COLORS))
+    color, style = MASK_COLORS[place], ("-", "--", "-.")[cycle % 3]
     outline = _mask_at(ax, mask, *field_outline(instrument))
-    field = ax.plot(
-        *outline.T, color=color, lw=1.2, ls=style, label="field" if alone else mask.name
-    )
+    label = "field" if alone else mask.name
+    field = ax.plot(*outline.T, color=color, lw=1.2, ls=style, label=label)
     if alone and instrument._x_range != instrument._field_x_range:
         inner = _mask_at(ax, mask, *field_outline(instrument, targets_only=True))
         field += ax.plot(*inner.T, color=color, lw=0.7, ls=":", label="x range")
@@ -172,27 +161,24 @@ def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[An
     targets = ax.plot(*_rows_at(ax, mask.targets).T, marker="o", mec=color, label="chosen", **mark)
     mark |= {"marker": "s", "mec": STAR_COLOR if alone else color}
     stars = ax.plot(*_rows_at(ax, mask.stars).T, label="alignment star", **mark)
-    if not alone:
-        return field
-    _number_ends(ax, mask, color)
-    return targets + stars + field
+    return targets + stars + field if alone else field
 
 
-def _number_ends(ax: "WCSAxes", mask: Mask, color: str) -> None:
+def _number_ends(ax: "WCSAxes", mask: Mask) -> None:
     """Write the numbers of the end bands by the outline, to show which way up the mask is."""
     instrument = mask.instrument
     x, y = np.mean(instrument._field_x_range), 1.08 * instrument._half_height
     bottom, top = _mask_at(ax, mask, [x, x], [-y, y])
     angle = np.degrees(np.arctan2(*(top - bottom)[::-1])) % 180 - 90
-    style = {"ha": "center", "va": "center", "size": 8, "color": color, "rotation": angle}
+    style = {"ha": "center", "va": "center", "size": 8, "color": MASK_COLORS[0], "rotation": angle}
     for point, number in zip((bottom, top), instrument._band_numbers[[0, -1]], strict=True):
         ax.text(*point, f"band {number}", path_effects=_halo(), **style)
 
 
 def _halo() -> list[Any]:
-    from matplotlib.patheffects import Normal, Stroke
+    from matplotlib.patheffects import withStroke
 
-    return [Stroke(linewidth=2.5, foreground="white"), Normal()]
+    return [withStroke(linewidth=2.5, foreground="white")]
 
 
 def _draw_compass(ax: "WCSAxes", middle: np.ndarray, half: float) -> None:

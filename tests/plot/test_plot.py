@@ -279,3 +279,11 @@ def test_html_holds_names_as_text():
     assert ["Note", name] in rows
     assert rows[-2][:3] == [name, "28-29", "1"]
     assert rows[-1][-2:] == ["-60.00", "43.00"]
+
+
+def test_an_image_may_be_under_the_home_folder(tmp_path, monkeypatch):
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(tmp_path))
+    pixels, wcs = galactic_image(make())
+    fits.writeto(tmp_path / "sky.fits", pixels, wcs.to_header())
+    assert plot_sky(make(), image="~/sky.fits").images
