@@ -1,7 +1,9 @@
 """Whole files in and out: all or nothing, and the same under every locale."""
 
 import codecs
+import io
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,6 +17,13 @@ PathLike = str | os.PathLike[str]
 
 #: Far above any instrument file or mask XML.
 MAX_TEXT_BYTES = 16 * 1024**2
+_BYTE_ORDER_MARKS = {  # the longest first
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
+# What each byte that is not UTF-8 means on Western Windows.
+_WINDOWS = {0xDC00 + n: bytes([n]).decode("cp1252", "backslashreplace") for n in range(128, 256)}
 
 
 class FileError(InputError, OSError):
@@ -46,27 +55,55 @@ def _attempt(verb: str, path: Path) -> Iterator[None]:
         raise FileError(f"Cannot {verb} {path}: " + reason + ".") from error
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def check_size(n_bytes: int, limit: int) -> None:
+    """Refuse a file that is larger than a limit, packed or unpacked."""
+    if n_bytes > limit:
+        raise FileError(f"it is over the limit of {limit:,} bytes. Keep only what you need")
+
+
+def read_bytes(path: Path, limit: int, *, allow_pipe: bool = False) -> bytes:
     """Return the content of a file of at most ``limit`` bytes."""
-    with _attempt("read", path):
-        if path.stat().st_size > limit:
-            raise OSError(f"it is over the limit of {limit:,} bytes")
-        if not path.is_file():
-            raise OSError("it is not a file")
-        return path.read_bytes()
+    with _attempt("read", path), io.BytesIO() as content:
+        if not (path.is_file() or (allow_pipe and path.exists() and not path.is_dir())):
+            problem = "it is not a file" if path.exists() else "there is no such file"
+            raise OSError(f"{problem}. Check the path")
+        check_size(path.stat().st_size, limit)
+        with path.open("rb") as stream:
+            while content.write(stream.read(2**22)):  # a pipe has no size
+                check_size(content.tell(), limit)
+        return content.getvalue()
 
 
-def decoded(content: bytes) -> str:
-    """Return the text of a file: UTF-8, unless a byte-order mark says UTF-16."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+def evident_encoding(content: bytes) -> str | None:
+    """Return the encoding that a byte-order mark or the zero bytes of UTF-16 show."""
+    marked = [name for name, marks in _BYTE_ORDER_MARKS.items() if content.startswith(marks)]
+    if not marked and re.match(rb"([^\0]\0){4}|(\0[^\0]){4}", content):
+        return "utf-16-le" if content[0] else "utf-16-be"
+    return next(iter(marked), None)
+
+
+def decoded(content: bytes, encoding: str | None = None, notes: list[str] | None = None) -> str:
+    """Return a file's text with Unix line ends. By default it is UTF-8, or what the file marks.
+
+    If there are ``notes`` to say so in, bytes that are not UTF-8 are read as Windows-1252.
+    """
+    encoding = encoding or evident_encoding(content)
+    cure = "Give the file's own, as in " + option("encoding", "cp1252") + "."
     try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"The encoding {encoding!r} is unknown. " + cure) from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"Line {line} is not UTF-8 text. Save the file as UTF-8.") from error
-    if "\0" in text:
-        raise InputError("The file is not UTF-8 text. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        if notes is None:
+            raise InputError(f"Line {line} is not UTF-8 text. Save the file as UTF-8.") from error
+        if encoding:
+            raise InputError(f"line {line} is not in the encoding {encoding}. " + cure) from error
+        # Code pages agree on digits and signs, so a wrong one can only misspell a name.
+        text = content.decode(errors="surrogateescape").translate(_WINDOWS)
+        note = f"Line {line} is not UTF-8, so it is read as Windows-1252. If names look wrong, "
+        notes.append(note + "give the file's encoding, as in " + option("encoding", "cp1251") + ".")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def check_version(found: Any, newest: int) -> None:

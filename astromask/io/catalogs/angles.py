@@ -7,8 +7,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from ...errors import option
 from .headings import as_unit, unit_of
-from .source import Source, contains, each, is_numeric, plain_signs, replaced, to_floats
+from .raw_table import RawTable, contains, each, give, is_numeric, plain_signs, replaced, to_floats
 
 _HOUR = "h\N{MODIFIER LETTER SMALL H}"
 _DEGREE = "d\xb0\xba"
@@ -38,16 +39,16 @@ def _parse(cell: str) -> complex:
     return complex(-value if sign == "-" else value, scale)
 
 
-def _read(source: Source, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _read(raw: RawTable, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Return the values and scales of one coordinate."""
     name = names[-3:][0]
-    scales = np.full(len(source.table), _DECIMAL)
-    if len(names) == 1 and is_numeric(source.column(name)):
-        values = source.numbers(name).filled()
+    scales = np.full(len(raw.table), _DECIMAL)
+    if len(names) == 1 and is_numeric(raw.column(name)):
+        values = raw.numbers(name).filled()
     else:
-        text = plain_signs(source.text(name) if len(names) == 1 else _joined(source, names))
-        if contains(text, ",").any() and not source.decimal_is_stated:
-            source.decimal = ","
+        text = plain_signs(raw.text(name) if len(names) == 1 else _joined(raw, names))
+        if contains(text, ",").any():
+            raw.implied["decimal"] = ","
         text = replaced(text, ",", ".")
         decimal = ~(contains(text, ":") | contains(text, " ") | contains(text, "m"))
         values = np.full(len(text), np.nan)
@@ -58,76 +59,73 @@ def _read(source: Source, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarra
     problem = "<> is not an angle such as 150.25 or 10:01:00.0. Correct it, or remove the row."
     if len(names) > 1:
         problem = f"<> makes no angle with {', '.join(names[-2:])}. Correct it, or remove the row."
-    source.reject(~np.isfinite(values), name, problem)
+    raw.reject(~np.isfinite(values), name, problem)
     return values, scales
 
 
-def _joined(source: Source, names: tuple[str, ...]) -> np.ndarray:
+def _joined(raw: RawTable, names: tuple[str, ...]) -> np.ndarray:
     """Return the cells of separate columns, the sign perhaps in its own, as one text."""
-    sign = source.text(names[0]) if len(names) > 3 else ""
+    sign = raw.text(names[0]) if len(names) > 3 else ""
     whole, *parts = (
         each(lambda cell: cell.removesuffix(".0"), text, text.dtype)
-        for text in map(source.text, names[-3:])
+        for text in map(raw.text, names[-3:])
     )
     return reduce(lambda left, right: left + ":" + right, parts, sign + whole)
 
 
-def _check_zero_has_its_sign(source: Source, names: tuple[str, ...]) -> None:
+def _check_zero_has_its_sign(raw: RawTable, names: tuple[str, ...]) -> None:
     """Refuse degrees in a column of their own, if -0 may have become 0 on the way."""
-    degrees = source.numbers(names[0]).filled()
+    degrees = raw.numbers(names[0]).filled()
     if np.signbit(degrees[degrees == 0]).any():
         return
-    if source.column(names[0]).dtype.kind in "iu" or source.row_word == "row" or min(degrees) < 0:
+    if raw.column(names[0]).dtype.kind in "iu" or raw.row_word == "row" or min(degrees) < 0:
         cure = "Put the signs in a column 'dec_sign', or the whole declination in one column."
-        unsigned = (degrees == 0) & ~contains(source.text(names[0]), "+")
-        source.reject(unsigned, names[0], f"<> may have been -0, and lost its sign. {cure}")
+        unsigned = (degrees == 0) & ~contains(raw.text(names[0]), "+")
+        raw.reject(unsigned, names[0], f"<> may have been -0, and lost its sign. {cure}")
 
 
-def _scale(source: Source, unit: Any, name: str) -> float | None:
+def _scale(raw: RawTable, unit: Any, name: str) -> float | None:
     unit = as_unit(unit)
     if unit is not None and not unit.is_equivalent(u.deg):
-        raise source.error(f"{unit} is not a unit of angle. Give ra_unit='deg' or 'hour'.", name)
+        raise raw.error(f"{unit} is not a unit of angle. " + give("ra_unit", "deg", "hour"), name)
     return unit and round(unit.to(u.deg), 14)
 
 
 def read_angles(
-    source: Source, lon: tuple[str, ...], lat: tuple[str, ...], equatorial: bool, ra_unit: Any
+    raw: RawTable, lon: tuple[str, ...], lat: tuple[str, ...], equatorial: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the longitudes and latitudes in degrees."""
-    (x, x_scales), (y, y_scales) = _read(source, lon), _read(source, lat)
+    (x, x_scales), (y, y_scales) = _read(raw, lon), _read(raw, lat)
     x_name, y_name = lon[0], lat[-3:][0]
     if len(lat) in (2, 3):
-        _check_zero_has_its_sign(source, lat)
-    stated = _scale(source, ra_unit, x_name)
-    x_scale = stated or _scale(source, unit_of(source, x_name), x_name)
-    x_scale = x_scale or _scale(source, source.implied.get("ra_unit"), x_name)
+        _check_zero_has_its_sign(raw, lat)
+    stated = _scale(raw, raw.options.ra_unit, x_name)
+    x_scale = stated or _scale(raw, unit_of(raw, x_name), x_name)
+    x_scale = x_scale or _scale(raw, raw.implied.get("ra_unit"), x_name)
     radians = x_scale if x_scale and np.isclose(x_scale, _SCALES["r"]) else None
-    y_unit = None if stated else unit_of(source, y_name)
-    y_scale = _scale(source, y_unit, y_name) or radians or 1.0
+    y_unit = None if stated else unit_of(raw, y_name)
+    y_scale = _scale(raw, y_unit, y_name) or radians or 1.0
 
-    source.reject(y_scales == 15, y_name, "<> is in hours. Are RA and Dec swapped?")
+    raw.reject(y_scales == 15, y_name, "<> is in hours. Are RA and Dec swapped?")
     y = y * np.select([y_scales == _DECIMAL, y_scales == _PARTS], [y_scale, 1.0], y_scales)
-    source.reject(abs(y) > 90, y_name, "<> is beyond the pole. Are RA and Dec swapped?")
+    raw.reject(abs(y) > 90, y_name, "<> is beyond the pole. Are RA and Dec swapped?")
 
     decimal, parts = x_scales == _DECIMAL, x_scales == _PARTS
     if equatorial and x_scale is None and decimal.any():
-        _check_degrees(source, x_name, x[decimal], y[decimal])
+        _check_degrees(raw, x_name, x[decimal], y[decimal])
     in_hours = equatorial and stated != 1
-    if in_hours and unit_of(source, x_name) == u.deg and not stated:
-        cure = "Give ra_unit='hour' or ra_unit='deg'."
-        source.reject(parts, x_name, f"<> looks like hours in a column of degrees. {cure}")
+    if in_hours and unit_of(raw, x_name) == u.deg and not stated:
+        cure = give("ra_unit", "hour", "deg")
+        raw.reject(parts, x_name, "<> looks like hours in a column of degrees. " + cure)
     scales = np.select([decimal, parts], [x_scale or 1.0, 15.0 if in_hours else 1.0], x_scales)
-    source.reject(
-        (scales == 15) & ((x < 0) | (x > 24)),
-        x_name,
-        "<> is not from 0 to 24 hours. If it is in degrees, give ra_unit='deg'.",
-    )
+    problem = "<> is not from 0 to 24 hours. If it is in degrees, give " + option("ra_unit", "deg")
+    raw.reject((scales == 15) & ((x < 0) | (x > 24)), x_name, problem + ".")
     x = x * scales
-    source.reject((x < -180) | (x > 360), x_name, "<> is not from 0 to 360 degrees. Correct it.")
+    raw.reject((x < -180) | (x > 360), x_name, "<> is not from 0 to 360 degrees. Correct it.")
     return x, y
 
 
-def _check_degrees(source: Source, name: str, ra: np.ndarray, dec: np.ndarray) -> None:
+def _check_degrees(raw: RawTable, name: str, ra: np.ndarray, dec: np.ndarray) -> None:
     """Refuse an RA with no unit, unless its range or the shape of the field shows degrees."""
     if ra.max() > 24 or ra.min() < 0:
         return
@@ -135,12 +133,11 @@ def _check_degrees(source: Source, name: str, ra: np.ndarray, dec: np.ndarray) -
     width, height = ra.std() * np.cos(np.radians(dec.mean())), dec.std()
     # Hours taken for degrees make a field 15 times too narrow.
     if may_be_radians or len(ra) < 5 or not 0.4 * height < width < 4 * height:
-        raise source.error(
-            "the RA has no unit and never exceeds 24, so it may be in hours. Give ra_unit='deg' "
-            f"or ra_unit='hour'{', or ra_unit=' + repr('rad') if may_be_radians else ''}.",
-            name,
-        )
-    source.notes.append(
+        cure = give("ra_unit", "deg", "hour", *(["rad"] if may_be_radians else []))
+        problem = "the RA has no unit and never exceeds 24, so it may be in hours. "
+        raise raw.error(problem + cure, name)
+    raw.notes.append(
         f"{name!r} has no unit and never exceeds 24. It is taken as degrees, for in hours the "
-        f"field would be {15 * width / height:.0f} times as wide as high; ra_unit='hour' if it is."
+        f"field would be {15 * width / height:.0f} times as wide as high. Is it? "
+        + give("ra_unit", "hour")
     )

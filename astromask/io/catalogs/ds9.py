@@ -12,10 +12,11 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from ...catalog.frames import to_icrs
+from ...catalog.read_options import ReadOptions
 from .angles import read_angles
 from .positions import FRAMES
-from .source import Source
-from .text import Record, fill, listed_numbers
+from .raw_table import RawTable, give, listing
+from .text import NumberedRow, fill
 
 _SKY = {name: name for name in FRAMES} | {"j2000": "fk5", "b1950": "fk4"}
 _PIXELS = r"image|physical|linear|amplifier|detector|wcs[a-z]?"
@@ -31,8 +32,8 @@ SIGNATURE = re.compile(
 )
 
 
-def _regions(lines: Sequence[str], source: Source, frame: str | None) -> Iterator[Record]:
-    skipped = []
+def _regions(lines: Sequence[str], raw: RawTable) -> Iterator[NumberedRow]:
+    skipped, frame = [], _SKY.get(str(raw.options.frame).lower())
     for number, line in enumerate(lines, 1):
         if re.match(r"\s*(#|global\b)", line):
             continue
@@ -46,33 +47,33 @@ def _regions(lines: Sequence[str], source: Source, frame: str | None) -> Iterato
                 name = text[1:-1] if text[:1] in "{\"'" else text
                 yield number, [name, shape[1], shape[2], frame]
             elif shape:
-                raise source.error(
+                raise raw.error(
                     f"the region on line {number} is in pixels. Save the file with a sky system "
-                    "such as icrs; if it is in one but does not say so, give frame='icrs'."
+                    "such as icrs. Or is it in one without saying so? " + give("frame", "icrs")
                 )
             elif re.match(rf"\+?({_OTHER})\b", word):
                 skipped.append(number)
             elif word:
-                raise source.error(f"line {number} is not a DS9 region. Correct or remove it.")
+                raise raw.error(f"line {number} is not a DS9 region. Correct or remove it.")
     if skipped:
-        source.notes.append(
+        raw.notes.append(
             f"Regions that are excluded or mark no single source, skipped: {len(skipped):,} "
-            f"(line {listed_numbers(skipped)})."
+            f"(line {listing(skipped, 5)})."
         )
 
 
-def read_ds9(lines: Sequence[str], source: Source, frame: str | None) -> Source:
+def read_ds9(lines: Sequence[str], raw: RawTable) -> None:
     """Read the centres of points, circles, ellipses, boxes and annuli, named by their text."""
-    fill(source, ["name", "x", "y", "frame"], _regions(lines, source, _SKY.get(str(frame).lower())))
-    table, position = source.table, np.zeros((2, len(source.table)))
+    fill(raw, ["name", "x", "y", "frame"], _regions(lines, raw))
+    table, position = raw.table, np.zeros((2, len(raw.table)))
     for name in np.unique(table["frame"]):
         rows = np.flatnonzero(table["frame"] == name)
-        part = Source(table[rows], source.label, np.asarray(source.lines)[rows], {"ra_unit": "deg"})
-        angles = read_angles(part, ("x",), ("y",), name not in ("galactic", "ecliptic"), None)
+        part = RawTable(raw.label, ReadOptions(), table[rows], np.asarray(raw.lines)[rows])
+        part.implied["ra_unit"] = "deg"
+        angles = read_angles(part, ("x",), ("y",), name not in ("galactic", "ecliptic"))
         icrs = to_icrs(SkyCoord(*angles, unit="deg", frame=FRAMES[name]()), "coords")[0]
         position[:, rows] = icrs.ra.deg, icrs.dec.deg
     table.keep_columns(["name"])
     table["region centres"] = SkyCoord(*position * u.deg)
     if not any(table["name"]):
         table.remove_column("name")
-    return source

@@ -1,6 +1,5 @@
 """The formats that astropy and openpyxl read, and the choice among a file's tables."""
 
-import csv
 import datetime
 import io
 import re
@@ -11,52 +10,46 @@ from typing import Any, TypeVar
 from astropy.io import ascii, fits, votable
 from astropy.table import Table
 
-from .build import check_rows
-from .files import check_size
-from .options import listing
+from ... import limits
+from ...errors import option
+from ..files import check_size
 from .position_columns import known_pairs
-from .source import Source
+from .raw_table import RawTable, listing
 from .text import fill, find_header, is_comment, of_width, read_text, records
 
 T = TypeVar("T")
 _VO_FRAMES = {"eq_fk4": "fk4", "eq_fk5": "fk5", "ecl_fk5": "ecliptic"}
 
 
-def _choose(
-    source: Source,
-    tables: Mapping[int, tuple[str, T]],
-    wanted: int | str | None,
-    has_positions: Callable[[T], Any],
-) -> T:
+def _choose(raw: RawTable, tables: Mapping[int, tuple[str, T]], usable: Callable[[T], Any]) -> T:
     """Return the table asked for, by number or name, or else the only one with positions."""
     if not tables:
-        raise source.error("there is no table in it. Give a catalogue.")
-    if wanted is not None:
+        raise raw.error("there is no table in it. Give a catalogue.")
+    if (wanted := raw.which) is not None:
         found = [n for n, (name, _) in tables.items() if name.lower() == str(wanted).lower()]
         if not (found and isinstance(wanted, str)):
             found = [n for n in tables if str(n) == str(wanted)]
     else:
-        found = [n for n in tables if len(tables) == 1 or has_positions(tables[n][1])]
+        found = [n for n in tables if len(tables) == 1 or usable(tables[n][1])]
     if len(found) != 1:
-        problem = (
-            "there are several tables" if wanted is None else f"table={wanted!r} is not one table"
-        )
+        missing = option("table", wanted) + " is not one table"
+        problem = "there are several tables" if wanted is None else missing
         choices = listing([f"{number}: {name}" for number, (name, _) in tables.items()])
-        example = (found or list(tables))[0]
-        raise source.error(f"{problem}. Choose among {choices}, as in table={example}.")
+        example = option("table", (found or list(tables))[0])
+        raise raw.error(problem + f". Choose among {choices}, as in " + example + ".")
     name, table = tables[found[0]]
     if len(tables) > 1:
-        source.label += f", table {name or found[0]}"
-        source.notes.append(f"Read table {found[0]} ({name!r}) and no other.")
+        raw.label += f", table {name or found[0]}"
+        raw.notes.append(f"Read table {found[0]} ({name!r}) and no other.")
     return table
 
 
-def _has_positions(table: Table, columns: Mapping[str, Any]) -> bool:
-    named = str(columns.get("ra")).lower() in map(str.lower, table.colnames)
-    return named or bool(known_pairs(Source(table, "")))
+def _has_positions(table: Table, raw: RawTable) -> bool:
+    named = str(raw.options.columns.get("ra")).lower() in map(str.lower, table.colnames)
+    return named or bool(known_pairs(table))
 
 
-def read_fits(data: bytes, source: Source, wanted: Any, columns: Mapping[str, Any]) -> Source:
+def read_fits(data: bytes, raw: RawTable) -> None:
     """Read a table from a FITS file, with its UCDs, frame and equinox."""
 
     def headings(hdu: Any) -> Table:
@@ -68,16 +61,15 @@ def read_fits(data: bytes, source: Source, wanted: Any, columns: Mapping[str, An
     with fits.open(io.BytesIO(data), character_as_bytes=True, uint=True) as hdus:
         kinds = (fits.BinTableHDU, fits.TableHDU)
         tables = {n: (hdu.name, hdu) for n, hdu in enumerate(hdus) if type(hdu) in kinds}
-        hdu = _choose(source, tables, wanted, lambda hdu: _has_positions(headings(hdu), columns))
-        check_rows(hdu.header["NAXIS2"], source.label)
+        hdu = _choose(raw, tables, lambda hdu: _has_positions(headings(hdu), raw))
+        raw.check_rows(hdu.header["NAXIS2"])
         if hdu.fileinfo()["datLoc"] + hdu.size > len(data):
-            raise source.error("the file is cut short. Copy or download it again.")
-        source.table = Table.read(hdu, unit_parse_strict="silent")
-        source.implied = stated_system({**hdus[0].header, **hdu.header})
+            raise raw.error("the file is cut short. Copy or download it again.")
+        raw.table = Table.read(hdu, unit_parse_strict="silent")
+        raw.implied = stated_system({**hdus[0].header, **hdu.header})
         for column in headings(hdu).itercols():
-            if column.meta["ucd"] and column.name in source.table.colnames:
-                source.table[column.name].info.meta["ucd"] = column.meta["ucd"]
-    return source
+            if column.meta["ucd"] and column.name in raw.table.colnames:
+                raw.table[column.name].info.meta["ucd"] = column.meta["ucd"]
 
 
 def stated_system(meta: Mapping[str, Any]) -> dict[str, Any]:
@@ -96,39 +88,36 @@ def stated_system(meta: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def read_votable(data: bytes, source: Source, wanted: Any, columns: Mapping[str, Any]) -> Source:
+def read_votable(data: bytes, raw: RawTable) -> None:
     """Read a table from a VOTable, with the frame, equinox and epoch of its COOSYS."""
     if re.search(rb"STREAM\b[^>]*\bhref\s*=", data.replace(b"\0", b"")):
-        raise source.error("its rows are in another file. Save it with the rows included.")
-    check_rows(data.count(b"<TR>"), source.label)
+        raise raw.error("its rows are in another file. Save it with the rows included.")
+    raw.check_rows(data.count(b"<TR>"))
     document = votable.parse(io.BytesIO(data), verify="ignore")
     tables = {
         number: (table.name or table.ID or "", (table, table.to_table(use_names_over_ids=True)))
         for number, table in enumerate(document.iter_tables(), 1)
     }
-    element, source.table = _choose(source, tables, wanted, lambda t: _has_positions(t[1], columns))
+    element, raw.table = _choose(raw, tables, lambda t: _has_positions(t[1], raw))
     systems = {system.ID: system for system in document.iter_coosys()}
     only = next(iter(systems.values())) if len(systems) == 1 else None
-    for field, column in zip(element.fields, source.table.itercols(), strict=True):
+    for field, column in zip(element.fields, raw.table.itercols(), strict=True):
         if system := systems.get(field.ref, only):
             frame = str(system.system or "").lower()
             stated = {"frame": _VO_FRAMES.get(frame, frame), "equinox": system.equinox}
             column.meta["coosys"] = stated | {"epoch": system.epoch}
-    return source
 
 
-def read_xlsx(data: bytes, source: Source, wanted: Any, columns: Mapping[str, Any]) -> Source:
+def read_xlsx(data: bytes, raw: RawTable) -> None:
     """Read a sheet of a workbook as the text that it shows."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_size(sum(member.file_size for member in archive.infolist()), source.label)
+        check_size(sum(member.file_size for member in archive.infolist()), limits.MAX_FILE_BYTES)
         if "xl/workbook.xml" not in archive.namelist():
-            raise source.error("it is a zip archive, not an xlsx workbook. Unpack it, or save CSV.")
+            raise raw.error("it is a zip archive, not an xlsx workbook. Unpack it, or save CSV.")
     try:
         from openpyxl import load_workbook
     except ImportError:
-        raise source.error(
-            "reading xlsx needs openpyxl. Run: pip install openpyxl, or save it as CSV."
-        ) from None
+        raise raw.error("xlsx needs openpyxl. Run: pip install openpyxl, or save CSV.") from None
     values, formulas = (
         load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
     )
@@ -136,28 +125,27 @@ def read_xlsx(data: bytes, source: Source, wanted: Any, columns: Mapping[str, An
         number: (sheet.title, (sheet, formulas[sheet.title]))
         for number, sheet in enumerate(values.worksheets, 1)
     }
-    source.row_word = "row"
+    raw.row_word = "row"
     sheets = _choose(
-        source, tables, wanted, lambda both: find_header(_sheet_lines(both, source, 200), columns)
+        raw, tables, lambda both: find_header(_sheet_lines(both, raw, 200), raw.options.columns)
     )
-    return read_text(_sheet_lines(sheets, source), source, columns)
+    read_text(_sheet_lines(sheets, raw), raw)
 
 
-def _sheet_lines(sheets: Sequence[Any], source: Source, most: int | None = None) -> list[str]:
+def _sheet_lines(sheets: Sequence[Any], raw: RawTable, most: int | None = None) -> list[str]:
     for sheet in sheets:
         sheet.reset_dimensions()  # some programs state too few rows
     rows = []
     for values, formulas in zip(*(sheet.iter_rows(max_row=most) for sheet in sheets), strict=True):
         rows.append([_shown(*cells) for cells in zip(values, formulas, strict=True)])
-        check_rows(len(rows) - 1, source.label)
+        raw.check_rows(len(rows) - 1)
     width = max(map(len, rows), default=0)
-    check_size(width * len(rows), source.label)
-    lines = []
-    for row in rows:
-        line = io.StringIO()
-        csv.writer(line, delimiter="\t").writerow(row + [""] * (width - len(row)) if row else [])
-        lines.append(line.getvalue().removesuffix("\r\n"))
-    return lines
+    check_size(width * len(rows), limits.MAX_FILE_BYTES)
+    return ["\t".join(map(_quoted, row + [""] * (width - len(row)))) for row in rows]
+
+
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'["\t\r\n]', cell) else cell
 
 
 def _shown(cell: Any, formula: Any) -> str:
@@ -167,15 +155,14 @@ def _shown(cell: Any, formula: Any) -> str:
         return str(formula.value) if formula.data_type == "f" and cell.data_type == "n" else ""
     if isinstance(value, datetime.timedelta):  # a spreadsheet takes 41:16:09 for a duration
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
-        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:.0f}:{seconds:.6f}"
+        sign = "-" if value.days < 0 else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:.0f}:{seconds:.6f}"
     if isinstance(value, int) and re.fullmatch("0+", cell.number_format):
         return str(value).zfill(len(cell.number_format))
     return str(value)
 
 
-def read_delimited(
-    lines: Sequence[str], source: Source, wanted: Any, columns: Mapping[str, Any]
-) -> Source:
+def read_delimited(lines: Sequence[str], raw: RawTable) -> None:
     """Read delimited or aligned text. A VizieR export may hold several tables."""
     starts = [number for number, line in enumerate(lines) if line.startswith("#Table\t")]
     tables = {1: ("", lines)}
@@ -184,37 +171,35 @@ def read_delimited(
             number: (lines[start][6:].strip("\t :"), [""] * start + list(lines[start:end]))
             for number, (start, end) in enumerate(zip(starts, [*starts[1:], None], strict=True), 1)
         }
-    chosen = _choose(source, tables, wanted, lambda part: find_header(part, columns))
-    return read_text(chosen, source, columns)
+    chosen = _choose(raw, tables, lambda part: find_header(part, raw.options.columns))
+    read_text(chosen, raw)
 
 
-def read_sextractor(lines: Sequence[str], source: Source) -> Source:
+def read_sextractor(lines: Sequence[str], raw: RawTable) -> None:
     """Read a SExtractor catalogue: its header by astropy, and its rows as other text."""
     start = next((n for n, line in enumerate(lines) if line.strip() and not is_comment(line)), 0)
     head = [line.strip() for line in lines[: start + 1]]
     header = ascii.read(head, format="sextractor", guess=False)
-    rows = records(lines, start, None, source)
-    fill(source, header.colnames, of_width(rows, len(header.colnames), source))
-    source.implied["ra_unit"] = "deg"
+    rows = records(lines, start, None, raw)
+    fill(raw, header.colnames, of_width(rows, len(header.colnames), raw))
+    raw.implied["ra_unit"] = "deg"
     for column in header.itercols():
-        source.table[column.name].unit = column.unit
-        source.table[column.name].description = column.description
-    return source
+        raw.table[column.name].unit = column.unit
+        raw.table[column.name].description = column.description
 
 
-def read_ipac(lines: Sequence[str], source: Source) -> Source:
+def read_ipac(lines: Sequence[str], raw: RawTable) -> None:
     """Read an IPAC table. astropy would drop a digit that stands under a bar of the header."""
     top = next((line.rstrip() for line in lines if line.startswith("|")), "|")
     bars = [match.start() for match in re.finditer(r"\|", top)]
     for number, line in enumerate(lines, 1):
         outside = "".join(line[bar : bar + 1] for bar in bars) + line[len(top) :]
         if outside.strip() and not line.startswith(("|", "\\")):
-            raise source.error(f"line {number} does not keep between the header's bars. Align it.")
-    return read_with_astropy(lines, source, "ipac")
+            raise raw.error(f"line {number} does not keep between the header's bars. Align it.")
+    read_with_astropy(lines, raw, "ipac")
 
 
-def read_with_astropy(lines: Sequence[str], source: Source, format: str) -> Source:
+def read_with_astropy(lines: Sequence[str], raw: RawTable, format: str) -> None:
     """Read a text format that declares the types of its columns."""
-    source.table = ascii.read(lines, format=format, guess=False)
-    source.implied = stated_system(source.table.meta)
-    return source
+    raw.table = ascii.read(lines, format=format, guess=False)
+    raw.implied = stated_system(raw.table.meta)

@@ -6,8 +6,7 @@ from typing import Any
 
 import astropy.units as u
 
-from .options import listing
-from .source import Source
+from .raw_table import RawTable, listing
 
 _UNIT_WORDS = {
     **dict.fromkeys(("deg", "degs", "degree", "degrees", "d:m:s", "dms", "\xb0"), u.deg),
@@ -52,30 +51,31 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", split_unit(name)[0].lower())
 
 
-def unit_of(source: Source, name: str) -> u.UnitBase | None:
+def unit_of(raw: RawTable, name: str) -> u.UnitBase | None:
     """Return a column's own unit, or else the one in its name."""
-    return as_unit(getattr(source.table[name], "unit", None)) or split_unit(name)[1]
+    return as_unit(getattr(raw.table[name], "unit", None)) or split_unit(name)[1]
 
 
 def ucd_of(column: Any) -> str:
-    """Return a column's UCD, wherever astropy's readers put it."""
+    """Return a column's UCD in today's spelling, wherever astropy's readers put it."""
     meta = column.info.meta or {}
-    return str(meta.get("ucd") or meta.get("UCD") or "").lower()
+    ucd = str(meta.get("ucd") or meta.get("UCD") or "").lower()
+    return ucd.replace("_main", ";meta.main").replace("_", ".")
 
 
-def named(source: Source, wanted: Any) -> str:
+def named(raw: RawTable, wanted: Any) -> str:
     """Return the column that the user means, in whatever letter case."""
-    names = source.table.colnames
+    names = raw.table.colnames
     found = [name for name in names if name == wanted]
     found = found or [name for name in names if name.lower() == str(wanted).strip().lower()]
     if len(found) != 1:
-        raise source.error(f"there is no column {wanted!r}, only {listing(names)}.")
+        raise raw.error(f"there is no column {wanted!r}, only {listing(names)}.")
     return found[0]
 
 
-def in_units(source: Source, name: str, unit: u.UnitBase, bare: u.UnitBase | None) -> u.Quantity:
+def in_units(raw: RawTable, name: str, unit: u.UnitBase, bare: u.UnitBase | None) -> u.Quantity:
     """Return a column in ``unit``, with NaN for blanks. One with no unit is in ``bare``."""
-    given = unit_of(source, name) or bare
+    given = unit_of(raw, name) or bare
     if given is None or not given.is_equivalent(unit):
-        raise source.error(f"its unit, {given}, does not convert to {unit}. Correct it.", name)
-    return (source.numbers(name).filled() * given).to(unit)
+        raise raw.error(f"its unit, {given}, does not convert to {unit}. Correct it.", name)
+    return (raw.numbers(name).filled() * given).to(unit)

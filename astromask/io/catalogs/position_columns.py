@@ -2,20 +2,38 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from difflib import get_close_matches
+from enum import IntEnum
 from typing import Any, NamedTuple
 
+from astropy.coordinates import SkyCoord
+from astropy.table import Table
+
 from .headings import key, named, split_unit, ucd_of
-from .options import listing
-from .source import Source
+from .raw_table import RawTable, as_in, listing
+
+#: What shows that two columns are a position, the surest first. Unlike names are those such as
+#: ``RA_ICRS`` with ``DE``; unusual ones have a word added, as in ``target_ra``.
+Clue = IntEnum("Clue", "SKYCOORD MAIN_UCD NAMES SPLIT UCD UNLIKE_NAMES WORLD UNUSUAL_NAMES LETTERS")
 
 
 class Pair(NamedTuple):
     """The columns of a position. Each coordinate is one column, or its sexagesimal parts."""
 
     lon: tuple[str, ...]
-    lat: tuple[str, ...]
+    lat: tuple[str, ...]  # empty if the one column holds both
     system: str = "equatorial"
-    doubt: int = 0  # the pair with the least is used
+    clue: Clue = Clue.NAMES
+
+    def preference(self) -> tuple[Any, ...]:
+        """Return a key that sorts the likeliest pair first."""
+        if self.clue >= Clue.UNUSUAL_NAMES:
+            return len(_UCDS), self.clue
+        name = self.lon[0] if self.clue in (Clue.NAMES, Clue.UNLIKE_NAMES) else ""
+        # VizieR computes the columns that start with _, and for another epoch.
+        is_old, is_computed = "19" in name, name.startswith("_")
+        is_bare = bool(re.fullmatch(_RA, key(name)))
+        return list(_UCDS).index(self.system), self.clue, is_old, is_computed, not is_bare
 
 
 _SPLIT = (
@@ -23,24 +41,24 @@ _SPLIT = (
     r"dec?(d|deg|dd) dec?(m|min|mm) dec?(s|sec|ss)",
 )
 _SIGN = r"dec?(-|sign|sgn)|sign"
-# Longitude, latitude, system, doubt. What surrounds the two stems must be the same.
+_RA = "rightascension|ra|alpha|\N{GREEK SMALL LETTER ALPHA}"
+_DEC = "declination|decl|dec|delta|de|\N{GREEK SMALL LETTER DELTA}"
+_GLON = "glon|gall(on)?|lgal|galacticl(ongitude)?"
+# The stems of a longitude's and a latitude's names. What surrounds the two must be the same.
 _STEMS = (
-    ("rightascension|ra|alpha|\N{GREEK SMALL LETTER ALPHA}",
-     "declination|decl|dec|delta|de|\N{GREEK SMALL LETTER DELTA}", "equatorial", 10),
-    ("x(?=(win)?world)", "y(?=(win)?world)", "equatorial", 20),
-    ("glon|gall(on)?|lgal|galacticl(ongitude)?", "glat|galb|gallat|bgal|galactic(latitude|b)",
-     "galactic", 30),
-    ("elon|ecllon|eclipticlon(gitude)?", "elat|ecllat|eclipticlat(itude)?", "ecliptic", 40),
-    ("l$", "b$", "galactic", 60),
-)  # fmt: skip
-_POSITION_UCDS = (
-    ("pos.eq.ra", "pos.eq.dec", "equatorial", 15),
-    ("pos.galactic.lon", "pos.galactic.lat", "galactic", 30),
-    ("pos.ecliptic.lon", "pos.ecliptic.lat", "ecliptic", 40),
+    (_RA, _DEC, "equatorial", Clue.NAMES),
+    ("x(?=(win)?world)", "y(?=(win)?world)", "equatorial", Clue.WORLD),
+    (_GLON, "glat|galb|gallat|bgal|galactic(latitude|b)", "galactic", Clue.NAMES),
+    ("elon|ecllon|eclipticlon(gitude)?", "elat|ecllat|eclipticlat(itude)?", "ecliptic", Clue.NAMES),
+    ("l$", "b$", "galactic", Clue.LETTERS),
 )
+_UCDS = {  # in order of preference
+    "equatorial": ("pos.eq.ra", "pos.eq.dec"),
+    "galactic": ("pos.galactic.lon", "pos.galactic.lat"),
+    "ecliptic": ("pos.ecliptic.lon", "pos.ecliptic.lat"),
+}
 _USUAL_SUFFIX = re.compile(r"(win)?(world|sky)?(icrs|fk[45])?([jb]?\d{4,5})?(d|deg|sex|str)?")
 _NOT_A_POSITION = re.compile(r"^(e|d|s|pm|delta)_|err|sig|unc|off|pm|corr|std|rms|min|max|ivar")
-_UNUSUAL = 50
 
 
 def _stem_matches(names: Iterable[str], stem: str) -> Iterable[tuple[tuple[str, str], str]]:
@@ -62,67 +80,69 @@ def pairs_by_name(names: Collection[str]) -> list[Pair]:
         for parts in (*_SPLIT, _SIGN)
     )
     if len(lon) == len(lat) == 3:
-        pairs.append(Pair(lon, sign[:1] + lat, doubt=14))
+        pairs.append(Pair(lon, sign[:1] + lat, clue=Clue.SPLIT))
         names = [name for name in names if name not in lon + lat]
-    for lon_stem, lat_stem, system, doubt in _STEMS:
+    for lon_stem, lat_stem, system, clue in _STEMS:
         latitudes = list(_stem_matches(names, lat_stem))
         for (prefix, suffix), name in _stem_matches(names, lon_stem):
             if _NOT_A_POSITION.search(prefix + suffix):
                 continue
             usual = not prefix and _USUAL_SUFFIX.fullmatch(suffix)
-            # VizieR computes the columns that start with _, and for another epoch.
-            rank = doubt + bool(suffix) + name.startswith("_") + 2 * ("19" in suffix)
             for around, other in latitudes:
-                if around in ((prefix, suffix), (prefix, "")) and (usual or around[1] == suffix):
-                    mismatch = around[1] != suffix or name.islower() != other.islower()
-                    total = rank + 5 * mismatch if usual else _UNUSUAL
-                    pairs.append(Pair((name,), (other,), system, total))
+                if around == (prefix, suffix) and not usual:
+                    pairs.append(Pair((name,), (other,), system, Clue.UNUSUAL_NAMES))
+                elif usual and around in (("", suffix), ("", "")):
+                    alike = around[1] == suffix and _style(name) == _style(other)
+                    if alike or clue != Clue.LETTERS:  # beside l, B is a magnitude
+                        shown = clue if alike else max(clue, Clue.UNLIKE_NAMES)
+                        pairs.append(Pair((name,), (other,), system, shown))
     return pairs
 
 
-def _pairs_by_ucd(source: Source) -> Iterable[Pair]:
-    ucds = {
-        name: ucd_of(column).replace("_main", ";meta.main").replace("_", ".")
-        for name, column in source.table.columns.items()
-    }
-    for lon_ucd, lat_ucd, system, doubt in _POSITION_UCDS:
-        for ending, bonus in ((";meta.main", 10), ("", 0)):
-            lon, lat = ([n for n in ucds if ucds[n] == x + ending] for x in (lon_ucd, lat_ucd))
-            if lon and lat:
-                yield Pair((lon[0],), (lat[0],), system, doubt - bonus)
+def _style(name: str) -> tuple[bool, bool]:
+    return name.islower(), name.startswith("_")
 
 
-def known_pairs(source: Source) -> list[Pair]:
+def known_pairs(table: Table) -> list[Pair]:
     """Return the pairs of columns that may be the position, likeliest first."""
-    pairs = [*_pairs_by_ucd(source), *pairs_by_name(source.table.colnames)]
-    return sorted(pairs, key=lambda pair: pair.doubt)
+    pairs = pairs_by_name(table.colnames)
+    ready = [name for name in table.colnames if isinstance(table[name], SkyCoord)]
+    pairs += [Pair((name,), (), clue=Clue.SKYCOORD) for name in ready]
+    ucds = {name: ucd_of(table[name]) for name in table.colnames}
+    for system, both in _UCDS.items():
+        for ending, clue in ((";meta.main", Clue.MAIN_UCD), ("", Clue.UCD)):
+            lon, lat = ([name for name in ucds if ucds[name] == ucd + ending] for ucd in both)
+            if lon and lat:
+                partner = get_close_matches(lon[0], lat, n=1, cutoff=0)
+                pairs.append(Pair((lon[0],), tuple(partner), system, clue))
+    return sorted(pairs, key=Pair.preference)
 
 
-def find_position(source: Source, columns: Mapping[str, Any]) -> Pair:
+def find_position(raw: RawTable, columns: Mapping[str, Any]) -> Pair:
     """Return the columns that the user named, or else the likeliest pair."""
-    pairs = known_pairs(source)
-    cure = 'Name them, as in columns={"ra": "ALPHA", "dec": "DELTA"}.'
+    pairs = known_pairs(raw.table)
+    cure = as_in("Name them", ra=..., dec=...)
     if columns.get("ra") or columns.get("dec"):
-        lon, lat = (_named_parts(source, columns.get(role)) for role in ("ra", "dec"))
+        lon, lat = (_named_parts(raw, columns.get(role)) for role in ("ra", "dec"))
         for pair in pairs:
             if lon in ((), pair.lon) and lat in ((), pair.lat):
                 return pair
         if not (lon and lat):
-            raise source.error(f"both columns of the position are needed. {cure}")
+            raise raw.error("both columns of the position are needed. " + cure)
         return Pair(lon, lat)
     if not pairs:
-        names = listing(source.table.colnames)
-        raise source.error(f"found no RA and Dec among the columns {names}. {cure}")
+        raise raw.error(f"found no RA and Dec among {listing(raw.table.colnames)}. " + cure)
     best = pairs[0]
     rivals = [
         pair
-        for pair in pairs[1:]
-        if pair.doubt == best.doubt and (pair.doubt == _UNUSUAL or _spelled(pair) == _spelled(best))
-        if pair[:2] != best[:2]
+        for pair in pairs
+        if pair.preference() == best.preference() and pair[:2] != best[:2]
+        if best.clue in (Clue.SKYCOORD, Clue.UNUSUAL_NAMES) or _spelled(pair) == _spelled(best)
     ]
     if rivals:
         names = listing(dict.fromkeys(n for pair in (best, *rivals) for n in pair.lon + pair.lat))
-        raise source.error(f"any of {names} may be the position's columns. {cure}")
+        cure = as_in("Choose", ra=",".join(best.lon))
+        raise raw.error(f"any of {names} may be the position's columns. " + cure)
     return best
 
 
@@ -130,8 +150,8 @@ def _spelled(pair: Pair) -> list[str]:
     return [name.lower().rstrip("_") for name in pair.lon + pair.lat]
 
 
-def _named_parts(source: Source, wanted: Any) -> tuple[str, ...]:
-    if isinstance(wanted, str) and wanted not in source.table.colnames:
+def _named_parts(raw: RawTable, wanted: Any) -> tuple[str, ...]:
+    if isinstance(wanted, str) and wanted not in raw.table.colnames:
         wanted = wanted.split(",")
     parts = wanted if isinstance(wanted, (list, tuple)) else [wanted]
-    return tuple(named(source, part) for part in parts if part)
+    return tuple(named(raw, part) for part in parts if part)

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.table import Table
 
-from ...errors import InputError
+from ...errors import InputError, option
 from .columns import ALIASES
 from .headings import as_unit, key
 from .position_columns import pairs_by_name
-from .source import MINUS_SIGNS, Source, check_text_size, text_array
+from .raw_table import MINUS_SIGNS, RawTable, check_text_size, listing, text_array
 
-Record = tuple[int, list[str]]  # a line number, counted from 1, and the cells
+NumberedRow = tuple[int, list[str]]  # a line number, counted from 1, and the cells
 
 _SEPARATORS = ("\t", ";", "|", ",", None)  # None is any run of spaces
 _HEAD = 5000  # lines in which to look for the header
@@ -82,21 +82,21 @@ def _headings(line: str, separator: str | None) -> list[str]:
 
 
 def find_header(lines: Sequence[str], columns: Mapping[str, Any]) -> Header | None:
-    """Return the line above the first row that names a position, in a comment or not."""
+    """Return the header, perhaps in a comment: a line above the rows that names a position."""
     head = [line[:100_000] for line in lines[:_HEAD]]
     ruled = [match[1] for match in map(_RULE.match, head) if match]
     separators = list(dict.fromkeys([*_SEPARATORS[:-1], *ruled[:1], None]))
     wanted = {str(columns[r]).split(",")[0].lower() for r in ("ra", "dec") if columns.get(r)}
     found: list[Header] = []
-    doubtful: list[Header] = []  # they do not fit the next numbers, so both may be part of a title
+    misfits: list[Header] = []  # the row below has other columns, so both may be part of a title
     n_rows = 0
     for number, line in enumerate(head, 1):
         if not is_comment(line):
             if any(is_data(_cells(line, header.separator)) for header in found):
                 best = max(found, key=lambda header: _fitness(header, head, line))
-                if _fits(best, line) or len(doubtful) > 2:
+                if _fits(best, line) or len(misfits) > 2:
                     return best
-                doubtful.append(best)
+                misfits.append(best)
             n_rows += is_data(re.split(r"[\s,;|]", line))
             if n_rows > 50:
                 break
@@ -106,29 +106,23 @@ def find_header(lines: Sequence[str], columns: Mapping[str, Any]) -> Header | No
                 wanted & {name.lower() for name in names} or pairs_by_name(names)
             ):
                 found.append(Header(number, separator, names))
-    return next(chain(doubtful[::-1], (h for h in found if not is_comment(head[h.line - 1]))), None)
+    return next(chain(misfits[::-1], (h for h in found if not is_comment(head[h.line - 1]))), None)
 
 
 def _fits(header: Header, row: str) -> bool:
-    return (
-        len(_cells(row, header.separator)) <= len(header.names) <= len(row.split(header.separator))
-    )
+    filled, every = _cells(row, header.separator), row.split(header.separator)
+    return len(filled) <= len(header.names) <= len(every)
 
 
 def _fitness(header: Header, lines: Sequence[str], row: str) -> tuple[int, ...]:
     """Tell a header from a title or a comment that happens to mention RA and Dec."""
-    known = sum(key(name) in _KNOWN for name in header.names)
     commented = is_comment(lines[header.line - 1])
-    return (
-        is_data(_cells(row, header.separator)),
-        not commented,
-        _fits(header, row),
-        commented * known,
-        header.line,
-    )
+    known = sum(key(name) in _KNOWN for name in header.names) if commented else 0
+    has_data = is_data(_cells(row, header.separator))
+    return has_data, not commented, _fits(header, row), known, header.line
 
 
-def _unknown_header(lines: Sequence[str], label: str) -> Header:
+def _unknown_header(lines: Sequence[str], raw: RawTable) -> Header:
     """Return the last line of words above the first row, or else names by number."""
     head = [(n, line) for n, line in enumerate(lines[:_HEAD], 1) if line.strip()]
     for index, (number, line) in enumerate(head):
@@ -140,15 +134,15 @@ def _unknown_header(lines: Sequence[str], label: str) -> Header:
         plain = [h for h in above if not is_comment(lines[h.line - 1])]
         fitting = [h for h in plain or above[-1:] if len(h.names) >= width]
         return fitting[0] if plain and fitting else Header(number - 1, separator, [""] * width)
-    raise InputError(
-        f"{label}: found no table. It needs a line of column names, such as 'name,ra,dec', and "
-        "rows below it. For another kind of file, give its format, as in format='ipac'."
+    raise raw.error(
+        "found no table. It needs a line of column names, such as 'name,ra,dec', and rows below "
+        "it. For another kind of file, give its " + option("format") + "."
     )
 
 
 def records(
-    lines: Sequence[str], start: int, separator: str | None, source: Source
-) -> Iterator[Record]:
+    lines: Sequence[str], start: int, separator: str | None, raw: RawTable
+) -> Iterator[NumberedRow]:
     """Yield the rows after line ``start``, leaving out comments, rules and empty rows."""
     filler = ' \t\xa0-=+|:`"' + (separator or "")
     numbered = enumerate(islice(lines, start, None), start + 1)
@@ -157,7 +151,8 @@ def records(
         if not line.strip(filler) or line.isspace():
             continue
         if "#" in line and is_comment(line):
-            comments += [number] * is_data(_cells(line, separator))
+            if is_data(_cells(line, separator)):
+                comments.append(number)
         elif '"' not in line:
             yield number, line.split(separator)
         else:
@@ -165,18 +160,18 @@ def records(
                 yield number, _split(line, separator, (text for _, text in numbered))
             except csv.Error:
                 raise InputError(
-                    f"{source.label}, line {number}: a quote is not closed at the end of its cell. "
+                    f"{raw.label}, line {number}: a quote is not closed at the end of its cell. "
                     "Close it, and double any quote inside the cell."
                 ) from None
     if comments:
-        source.notes.append(
+        raw.notes.append(
             f"Rows that start with #, skipped as comments: {len(comments):,} "
-            f"(the first is {source.row_word} {comments[0]})."
+            f"(the first is {raw.row_word} {comments[0]})."
         )
 
 
-def fill(source: Source, names: Sequence[str], rows: Iterable[Record]) -> Source:
-    """Put rows of text, each with a cell for every name, in the source's table."""
+def fill(raw: RawTable, names: Sequence[str], rows: Iterable[NumberedRow]) -> None:
+    """Put rows of text, each with a cell for every name, in the table."""
     rows, numbers = iter(rows), []
     blocks: list[list[np.ndarray]] = [[np.array([], str)] for _ in names]
     while block := list(islice(rows, 500)):
@@ -193,18 +188,17 @@ def fill(source: Source, names: Sequence[str], rows: Iterable[Record]) -> Source
             while name in columns:
                 name += "_"
             columns[name] = column
-    source.table, source.lines = Table(columns, copy=False), np.array(numbers)
-    return source
+    raw.table, raw.lines = Table(columns, copy=False), np.array(numbers)
 
 
-def of_width(rows: Iterable[Record], width: int, source: Source) -> Iterator[Record]:
+def of_width(rows: Iterable[NumberedRow], width: int, raw: RawTable) -> Iterator[NumberedRow]:
     """Yield rows, which may have nothing beyond their cells but blanks or a comment."""
     for number, cells in rows:
         if len(cells) != width:
             surplus = "".join(cells[width:]).strip()
             if len(cells) < width or surplus[:1] not in ("", "#"):
                 raise InputError(
-                    f"{source.label}, {source.row_word} {number}: there are {len(cells)} cells for "
+                    f"{raw.label}, {raw.row_word} {number}: there are {len(cells)} cells for "
                     f"{width} columns. Give each column one cell, and put quotes round a cell "
                     'that holds the separator, or is empty ("") between spaces.'
                 )
@@ -212,7 +206,7 @@ def of_width(rows: Iterable[Record], width: int, source: Source) -> Iterator[Rec
         yield number, cells
 
 
-def _with_whole_angles(rows: Iterable[Record], names: list[str]) -> Iterator[Record]:
+def _with_whole_angles(rows: Iterable[NumberedRow], names: list[str]) -> Iterator[NumberedRow]:
     """Join ``h m s`` and ``d m s`` where spaces also separate the columns."""
     starts = sorted(
         names.index(name) for pair in pairs_by_name(names)[:1] for name in pair.lon + pair.lat
@@ -224,7 +218,7 @@ def _with_whole_angles(rows: Iterable[Record], names: list[str]) -> Iterator[Rec
         yield number, cells
 
 
-def _aligned(lines: Sequence[str], header: Header, source: Source) -> Iterator[Record] | None:
+def _aligned(lines: Sequence[str], header: Header, raw: RawTable) -> Iterator[NumberedRow] | None:
     """Cut rows at the widest gap that runs down the table between each two headings, if any."""
     top = re.sub(r"^\s*#+", lambda mark: " " * len(mark[0]), lines[header.line - 1])
     body = text_array([top, *(line for line in lines[header.line :] if not is_comment(line))])
@@ -239,31 +233,28 @@ def _aligned(lines: Sequence[str], header: Header, source: Source) -> Iterator[R
     spans = list(pairwise([0, *cuts, None]))
     return (
         (number, [lines[number - 1][a:b] for a, b in spans])
-        for number, _ in records(lines, header.line, None, source)
+        for number, _ in records(lines, header.line, None, raw)
     )
 
 
-def _read_rows(source: Source, names: list[str], rows: Iterator[Record]) -> Source:
+def _read_rows(raw: RawTable, names: list[str], rows: Iterator[NumberedRow]) -> None:
     """Fill the table, and take the units from a first row that holds them."""
-    rows = of_width(rows, len(names), source)
+    rows = of_width(rows, len(names), raw)
     first, units = list(islice(rows, 1)), [""] * len(names)
     if first and not is_data(first[0][1]) and any(map(_ANGLE_UNIT.fullmatch, first[0][1])):
         units = first.pop()[1]
-    fill(source, names, chain(first, rows))
+    fill(raw, names, chain(first, rows))
     for name, unit in zip(names, units, strict=True):
-        if name in source.table.colnames:
-            source.table[name].unit = as_unit(unit)
-    return source
+        if name in raw.table.colnames:
+            raw.table[name].unit = as_unit(unit)
 
 
-def read_text(lines: Sequence[str], source: Source, columns: Mapping[str, Any]) -> Source:
+def read_text(lines: Sequence[str], raw: RawTable) -> None:
     """Read a table with any separator, and any title, comments, units and rules."""
-    header = find_header(lines, columns) or _unknown_header(lines, source.label)
+    header = find_header(lines, raw.options.columns) or _unknown_header(lines, raw)
     start, separator, names = header
     if len(names) > _MOST_COLUMNS:
-        raise source.error(
-            f"it has over {_MOST_COLUMNS:,} columns. Put each source on its own line."
-        )
+        raise raw.error(f"it has over {_MOST_COLUMNS:,} columns. Put each source on its own line.")
     above = lines[: start - 1 if any(names) else start]
     titles = [
         n for n, line in enumerate(above, 1) if re.search(r"\w", line) and not is_comment(line)
@@ -271,33 +262,27 @@ def read_text(lines: Sequence[str], source: Source, columns: Mapping[str, Any]) 
     for number in titles:
         cells = _cells(lines[number - 1], separator)
         if is_data(cells) and len(cells) == len(names):
-            raise source.error(
-                f"{source.row_word} {number} looks like a row, but is above the column names. "
+            raise raw.error(
+                f"{raw.row_word} {number} looks like a row, but is above the column names. "
                 "Move it below them, or start it with # to skip it."
             )
     if titles:
-        source.notes.append(f"Skipped as a title: {source.row_word} {listed_numbers(titles)}.")
-    source.remarks = "\n".join(above)
+        raw.notes.append(f"Skipped as a title: {raw.row_word} {listing(titles, 5)}.")
+    raw.remarks = "\n".join(above)
 
-    rows = records(lines, start, separator, source)
+    rows = records(lines, start, separator, raw)
     try:
-        _read_rows(source, names, rows if separator else _with_whole_angles(rows, names))
+        _read_rows(raw, names, rows if separator else _with_whole_angles(rows, names))
     except InputError:  # between spaces, a cell may be blank or hold a space
-        if separator or not any(names) or not (aligned := _aligned(lines, header, source)):
+        if separator or not any(names) or not (aligned := _aligned(lines, header, raw)):
             raise
-        _read_rows(source, names, aligned)
-    _describe_vizier_columns(source, above)
-    return source
+        _read_rows(raw, names, aligned)
+    _describe_vizier_columns(raw, above)
 
 
-def listed_numbers(numbers: Sequence[int]) -> str:
-    """Return the first few line numbers."""
-    return ", ".join(map(str, numbers[:5])) + ", ..." * (len(numbers) > 5)
-
-
-def _describe_vizier_columns(source: Source, comments: Iterable[str]) -> None:
+def _describe_vizier_columns(raw: RawTable, comments: Iterable[str]) -> None:
     for line in comments:
         match = re.match(r"#Column\s+(\S+)\s+\S+\s+(.*?)\s*\[ucd=(.*)\]", line)
-        if match and match[1] in source.table.colnames:
-            column = source.table[match[1]]
+        if match and match[1] in raw.table.colnames:
+            column = raw.table[match[1]]
             column.description, column.meta["ucd"] = match[2], match[3]

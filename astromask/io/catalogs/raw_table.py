@@ -1,15 +1,17 @@
-"""A table that remembers where it came from, and the conversion of its cells."""
+"""A table as it was read, with the place of each row, and the conversion of its cells."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
 from ... import limits
-from ...errors import InputError
+from ...catalog.read_options import ReadOptions
+from ...errors import InputError, Message, option
 
 _BLANKS = ("", "-", "--", "---", "...", "null", "none", "na", "n/a", "\N{EM DASH}")
 _FLAGS = dict.fromkeys(("1", "1.0", "yes", "y", "true", "t"), True)
@@ -18,22 +20,23 @@ MINUS_SIGNS = "\N{MINUS SIGN}\N{EN DASH}"
 
 
 @dataclass
-class Source:
-    """A table with what its file says about it, and the notes made while reading it.
+class RawTable:
+    """A table whose columns have no meaning yet, and which knows where its rows came from."""
 
-    ``lines`` holds each row's line in the file, and ``implied`` the options that the file's
-    format or header settles. ``remarks`` is the free text above the table.
-    """
-
-    table: Table
-    label: str
-    lines: np.ndarray | None = None
-    implied: dict[str, Any] = field(default_factory=dict)
+    label: str  # what errors call it
+    options: ReadOptions
+    table: Table = field(default_factory=Table)
+    lines: np.ndarray | None = None  # each row's line in the file
+    implied: dict[str, Any] = field(default_factory=dict)  # options that the file itself settles
     notes: list[str] = field(default_factory=list)
-    remarks: str = ""
+    remarks: str = ""  # the free text above the table
     row_word: str = "line"
-    decimal: str = "."
-    decimal_is_stated: bool = False
+    which: int | str | None = None  # the table that the user chose, in a file of several
+
+    @property
+    def decimal(self) -> str:
+        """The decimal mark."""
+        return self.options.decimal or self.implied.get("decimal", ".")
 
     def place(self, row: int) -> str:
         """Return where the user will find a row."""
@@ -43,18 +46,25 @@ class Source:
 
     def error(self, problem: str, name: str | None = None, row: int | None = None) -> InputError:
         """Return an error that names the file, the row and the column."""
-        where = [self.label, row is not None and self.place(row), name and f"column {name!r}"]
-        return InputError(f"{', '.join(filter(None, where))}: {problem}")  # type: ignore[arg-type]
+        place = "" if row is None else self.place(row)
+        where = filter(None, [self.label, place, name and f"column {name!r}"])
+        return InputError(", ".join(where) + ": " + problem)
+
+    def check_rows(self, n_rows: int) -> None:
+        """Refuse more rows than the limit."""
+        if n_rows > limits.MAX_ROWS:
+            cure = "Cut it down to the field that you will observe."
+            raise self.error(f"it has more than the limit of {limits.MAX_ROWS:,} rows. {cure}")
 
     def reject(self, bad: np.ndarray, name: str, problem: str) -> None:
         """Raise an error for the first ``bad`` cell, with its text in place of ``<>``."""
         if bad.any():
             row, others = int(np.argmax(bad)), int(bad.sum()) - 1
-            cell = str(_as_text(self.table[name][row : row + 1])[0])
-            problem = problem.replace("<>", repr(cell[:60]) if cell else "a blank")
-            raise self.error(
-                problem + (f" So too in {others:,} more." if others else ""), name, row
-            )
+            cell = str(as_text(self.table[name][row : row + 1])[0])
+            shown = repr(cell[:60]) if cell else "a blank"
+            parts = Message(problem, f" So too in {others:,} more." if others else "").parts
+            filled = (p.replace("<>", shown) if isinstance(p, str) else p for p in parts)
+            raise self.error(Message(*filled), name, row)
 
     def note_rows(self, rows: Any, what: str) -> None:
         """Note how many rows something applies to, if any."""
@@ -70,33 +80,32 @@ class Source:
         return column.reshape(len(column)) if column.ndim > 1 else column
 
     def text(self, name: str) -> np.ndarray:
-        """Return a column as text without surrounding spaces; masked cells are empty."""
-        return _as_text(self.column(name))
+        """Return a column as text."""
+        return as_text(self.column(name))
 
     def numbers(self, name: str) -> np.ma.MaskedArray:
         """Return a column as floats. Blank cells are masked, and a typed NaN is not."""
         column = self.column(name)
         if is_numeric(column):
-            return np.ma.array(_unmasked(column), float, mask=_mask(column), fill_value=np.nan)
-        text = plain_signs(self.text(name))
-        text = self._with_decimal_points(text, name)
-        values, bad = to_floats(text)
+            blank = np.ma.getmaskarray(column).copy()
+            return np.ma.array(np.asarray(column), float, mask=blank, fill_value=np.nan)
+        values, bad = to_floats(self._with_decimal_points(plain_signs(self.text(name)), name))
         self.reject(bad, name, "<> is not a number. Correct it, or leave it blank.")
         return values
 
     def _with_decimal_points(self, text: np.ndarray, name: str) -> np.ndarray:
         other = "," if self.decimal == "." else "."
-        marked = contains(text, other)
+        marked, stated = contains(text, other), option("decimal", self.decimal)
         if marked.any():
             thousands = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{self.decimal}]\d*)?")
             grouped = marked.copy()
             grouped[marked] = [bool(thousands.fullmatch(cell)) for cell in text[marked]]
-            if self.decimal_is_stated:
-                self.reject(marked & ~grouped, name, f"<> does not fit decimal={self.decimal!r}.")
+            if self.options.decimal:
+                self.reject(marked & ~grouped, name, "<> does not fit " + stated + ".")
                 text = np.strings.replace(text, other, "")
             elif (grouped == marked).all():
-                cure = f"Give decimal={self.decimal!r} if so, and decimal={other!r} if not."
-                self.reject(marked, name, f"the {other!r} in <> may mark thousands. {cure}")
+                cure = "Give " + stated + " if so, and " + option("decimal", other) + " if not."
+                self.reject(marked, name, f"the {other!r} in <> may mark thousands. " + cure)
         return replaced(text, ",", ".")
 
     def flags(self, name: str) -> np.ma.MaskedArray:
@@ -114,13 +123,12 @@ class Source:
         if self.lines is None or not isinstance(column, Column) or column.dtype.kind != "U":
             return column
         text = replaced(np.asarray(column), self.decimal, ".")
-        if _floats_or_none(text[:100][~is_blank(text[:100])]) is None:
+        if to_floats(text[:100])[1].any():
             return column
         values, bad = to_floats(text)
         digits = np.strings.lstrip(text, "+-")
         whole = np.strings.isdigit(digits)
-        size = np.strings.str_len(digits)
-        padded = whole & (size > 1) & np.strings.startswith(digits, "0")
+        padded = whole & (digits != "0") & np.strings.startswith(digits, "0")
         if bad.any() or padded.any() or values.mask.all() or (whole & (abs(values) >= 9e18)).any():
             return column
         if (whole | values.mask).all():
@@ -129,34 +137,38 @@ class Source:
         return kind(data, unit=column.unit, description=column.description, meta=column.meta)
 
 
+def listing(names: Collection[Any], most: int = 30) -> str:
+    """Return numbers, or names in quotes, cut short for a message."""
+    shown = [repr(n if isinstance(n, int) else str(n)[:40]) for n in list(names)[:most]]
+    return ", ".join(shown if len(names) <= most else [*shown, "..."])
+
+
+def give(name: str, *values: Any) -> Message:
+    """Return the advice to give an option one of some values."""
+    return "Give " + Message(" or ").join(option(name, value) for value in values) + "."
+
+
+def as_in(advice: str, **columns: Any) -> Message:
+    """Return advice that ends in an example of the ``columns`` option."""
+    return advice + ", as in " + option("columns", columns) + "."
+
+
 def is_numeric(column: Any) -> bool:
     """Return whether a column holds numbers, as opposed to text or objects."""
     return getattr(column, "dtype", np.dtype(object)).kind in "biuf"
 
 
-def _unmasked(column: Any) -> np.ndarray:
-    return np.asarray(getattr(column, "unmasked", column))
-
-
-def _mask(column: Any) -> np.ndarray:
-    return np.broadcast_to(np.asarray(getattr(column, "mask", False)), column.shape).copy()
-
-
-def _as_text(column: Any) -> np.ndarray:
-    cells = _unmasked(column)
+def as_text(column: Any) -> np.ndarray:
+    """Return any column as text without surrounding spaces; masked cells are empty."""
+    cells = np.asarray(column)
     if cells.dtype.kind == "S" and cells.tobytes().isascii():
         cells = cells.astype(str)
     elif cells.dtype.kind in "SOT":
-        cells = text_array([_cell_text(cell) for cell in cells.tolist()])
+        items = (c.decode(errors="backslashreplace") if isinstance(c, bytes) else c for c in cells)
+        cells = text_array(["" if item is None else str(item) for item in items])
     text = np.strings.strip(cells.astype(str, copy=False))
-    text[_mask(column)] = ""
+    text[np.ma.getmaskarray(column)] = ""
     return text
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, bytes):
-        return cell.decode(errors="backslashreplace")
-    return "" if cell is None else str(cell)
 
 
 def text_array(cells: Sequence[str]) -> np.ndarray:
@@ -194,38 +206,23 @@ def is_blank(text: np.ndarray) -> np.ndarray:
     return np.isin(text, list(spellings))
 
 
-def _floats_or_none(text: np.ndarray) -> np.ndarray | None:
-    try:
-        # Python would read 1_000 as a number.
-        return None if contains(text, "_").any() else each(float, text)
-    except ValueError:
-        return None
-
-
 def each(convert: Callable[[str], Any], text: np.ndarray, dtype: Any = float) -> np.ndarray:
     """Convert every cell, a block at a time so that few Python strings exist at once."""
-    blocks: Iterable[list[str]] = (text[i : i + 4096].tolist() for i in range(0, len(text), 4096))
-    return np.fromiter((v for block in blocks for v in map(convert, block)), dtype, len(text))
+    blocks = (map(convert, text[i : i + 4096].tolist()) for i in range(0, len(text), 4096))
+    return np.fromiter(chain.from_iterable(blocks), dtype, len(text))
 
 
 def to_floats(text: np.ndarray) -> tuple[np.ma.MaskedArray, np.ndarray]:
     """Return the numbers with blanks masked, and which cells are neither."""
-    blank, bad = np.zeros((2, len(text)), bool)
-    values = _floats_or_none(text)
-    if values is None:
-        blank = is_blank(text)
-        text = np.where(blank, "nan", text)
-        values = _floats_or_none(text)
-    if values is None:
-        bad = ~each(is_number, text, bool)
-        values = each(float, np.where(bad, "nan", text))
+    values, (blank, bad) = each(_float, text), np.zeros((2, len(text)), bool)
+    rest = np.isnan(values)
+    blank[rest] = is_blank(text[rest])
+    bad[rest] = ~blank[rest] & ~np.isin(np.strings.lower(text[rest]), ["nan", "+nan", "-nan"])
     return np.ma.array(values, mask=blank, fill_value=np.nan), bad
 
 
-def is_number(cell: str) -> bool:
-    """Return whether text is a number."""
+def _float(cell: str) -> float:
     try:
-        float(cell)
+        return np.nan if "_" in cell else float(cell)  # Python would read 1_000 as a number
     except ValueError:
-        return False
-    return "_" not in cell
+        return np.nan
