@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -9,7 +10,7 @@ from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
 from ..catalog.frames import vectors_of
-from ..errors import InputError, NoMaskError
+from ..errors import InputError, NoMaskError, option
 from ..instrument import Instrument
 from ..projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ..quantities import arcsec
@@ -47,10 +48,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     sources["direction"] = directions[rows]
     widest_margin = options.margin + options.tolerance
     near = surroundings(catalog, directions, rows, instrument, options.obstime, widest_margin)
-    for end, places in zip(
-        ("blockers_start", "blockers_stop", "neighbours_stop"), near.slices, strict=True
-    ):
-        sources[end] = places
+    sources["blockers_start"], sources["blockers_stop"], sources["neighbours_stop"] = near.slices
     unfiltered = Problem(
         field=field,
         allowed=allowed,
@@ -70,13 +68,8 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
         lengths=np.nan_to_num(arcsec(catalog.length)),
     )
     # The fits must serve every margin that the problem uses, so they come last.
-    margins = [
-        unfiltered.exact_margin,
-        unfiltered.design_margin,
-        unfiltered.proof_margin,
-        widest_margin,
-    ]
-    fits, patterns = _fits(sources, catalog, instrument, margins)
+    margins = [unfiltered.exact_margin, unfiltered.design_margin, unfiltered.proof_margin]
+    fits, patterns = _fits(sources, catalog, instrument, [*margins, widest_margin])
     unfiltered = unfiltered.replace(fits=fits, patterns=patterns)
     clearance = np.full(len(catalog), np.inf)
     clearance[rows] = near.clearance
@@ -168,8 +161,9 @@ def own_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
     if grism is None:
         offered = ", ".join(grism.name for grism in instrument.grisms) or "none built in"
         raise InputError(
-            "The catalogue has wavelength ranges, which need a grism. Choose one with "
-            f"instrument.replace(grism=...) or --grism ({instrument.name} has: {offered})."
+            "The catalogue has wavelength ranges, which need a grism. Choose the instrument's "
+            + option("grism")
+            + f" ({instrument.name} has: {offered})."
         )
     least, greatest = map(arcsec, grism.x_limits(*catalog.wavelength_range[:, rows]))
     if (impossible := np.maximum(least, left) > np.minimum(greatest, right)).any():
@@ -211,19 +205,12 @@ def _fits(
     return np.concatenate([fits, star]), tuple(patterns.bits)
 
 
-def _observable(
-    catalog: Catalog, unfiltered: Problem, clearance: np.ndarray, exact: bool
-) -> np.ndarray:
+def _observable(catalog: Catalog, problem: Problem, clearance: np.ndarray, exact: bool) -> Any:
     """Say which sources can ever be observed, or say why there can be no mask."""
-    sources, margin = (
-        unfiltered.sources,
-        unfiltered.exact_margin if exact else unfiltered.proof_margin,
-    )
-    n_wide_fits = np.append(
-        0, np.cumsum(unfiltered.fits["high"] - unfiltered.fits["low"] >= 2 * margin)
-    )
+    sources, margin = problem.sources, problem.exact_margin if exact else problem.proof_margin
+    n_wide_fits = np.append(0, np.cumsum(problem.fits["high"] - problem.fits["low"] >= 2 * margin))
     obstacles = {
-        "crowded by a neighbour within the isolation radius": clearance < unfiltered.exact_margin,
+        "crowded by a neighbour within the isolation radius": clearance < problem.exact_margin,
         "given x limits that leave no room in the field": (
             sources["x_max"] - sources["x_min"] < 2 * margin
         ),
@@ -243,9 +230,9 @@ def _observable(
         raise NoMaskError(
             f"No target can be observed. Of {len(catalog):,} rows: {count_reasons(why)}."
         )
-    if (n_stars := usable[catalog.alignment].sum()) < unfiltered.n_stars:
+    if (n_stars := usable[catalog.alignment].sum()) < problem.n_stars:
         raise NoMaskError(
-            f"Only {n_stars} alignment stars are usable, and {unfiltered.n_stars} are needed "
+            f"Only {n_stars} alignment stars are usable, and {problem.n_stars} are needed "
             f"({count_reasons(why[catalog.alignment & ~usable])}). " + FEWER_STARS
         )
     return usable[sources["row"]]
