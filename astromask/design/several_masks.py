@@ -5,13 +5,15 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..catalog import Catalog
 from ..declarations import declarations, takes
 from ..errors import InputError, option, warn
 from ..instrument import Instrument
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
-from ..quantities import FLAG, whole_number
+from ..quantities import whole_number
 from .fingerprint import fingerprint, is_same_input
 from .observed import flattened, loaded, visits_made
 from .options import DesignOptions, check_options
@@ -87,13 +89,15 @@ def design_masks(
     """
     checked = check_options(catalog, instrument, **options)
     n_masks = whole_number(n_masks, option("n_masks"), 1, MAX_MASKS)
+    if not isinstance(joint, (bool, np.bool_)):
+        raise InputError(f"joint must be True or False, not {joint!r}.")
     items = flattened(observed)
     earlier = loaded(items)
     made, cautions = visits_made(catalog, earlier)
     names = _names(checked.name, n_masks, earlier)
     record = {
         "n_masks": n_masks,
-        "joint": FLAG.check(joint, option("joint")),
+        "joint": bool(joint),
         "observed": [mask.name for mask in earlier],
         "fingerprint": fingerprint(catalog, instrument, checked, made),
     }
