@@ -15,7 +15,7 @@ from .design import (
     write_cosp,
 )
 from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
-from .instrument import EMIR, MOSFIRE, Grism, Instrument
+from .instrument import EMIR, MOSFIRE, Grism, Guider, Instrument
 from .mask import Mask, MaskSet
 from .version import __version__
 
@@ -28,6 +28,7 @@ __all__ = [
     "CheckReport",
     "DesignInterrupted",
     "Grism",
+    "Guider",
     "InputError",
     "Instrument",
     "Mask",

@@ -21,11 +21,13 @@ class Kind(NamedTuple):
 
     #: Takes a value and its name. Returns the form that is stored, or raises an InputError.
     check: Callable[..., Any]
-    #: How it is typed in a file or a flag: "text", "flag", "whole", "number" or "measure".
+    #: How it is typed in a file or a flag: "text", "flag", "whole", "number", "measure" or "table".
     form: str = "text"
     unit: Any = None
     #: How many values it holds, as argparse puts it; None for one.
     nargs: int | str | None = None
+    #: For a table, the class that declares its keys.
+    owner: Any = None
 
 
 class Declaration(NamedTuple):
@@ -55,6 +57,23 @@ def check_fields(owner: Any, label: Callable[[str], str] = str) -> None:
     for name, (kind, default, _) in declarations(owner).items():
         if (value := getattr(owner, name)) is not None or default is not None:
             object.__setattr__(owner, name, kind.check(value, label(name)))
+
+
+class Declared:
+    """A frozen dataclass of declarations: checked when it is made, and compared by value."""
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    def _values(self) -> tuple[Any, ...]:
+        values = (getattr(self, name) for name in declarations(self))
+        return tuple(tuple(v.value.flat) if hasattr(v, "unit") else v for v in values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._values() == other._values()
+
+    def __hash__(self) -> int:
+        return hash(self._values())
 
 
 def parameter_docs(documented: Any) -> dict[str, str]:

@@ -15,6 +15,8 @@ class Option(NamedTuple):
     value: Any = None
 
     def __str__(self) -> str:
+        if hasattr(self.value, "unit"):
+            return f"{self.name}={self.value.value:g} * u.{self.value.unit}"
         if not isinstance(self.value, Mapping):
             return self.name if self.value is None else f"{self.name}={self.value!r}"
         shown = {None: "None", ...: "..."}

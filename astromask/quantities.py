@@ -109,11 +109,36 @@ def _magnitude(value: Any, argument: str) -> float:
     return float(value)
 
 
+def _magnitude_range(value: Any, argument: str) -> tuple[float, ...]:
+    ends = tuple(_magnitude(end, argument) for end in value) if np.iterable(value) else ()
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(argument + f" must be (brightest, faintest), such as 15 18, not {value}.")
+    return ends
+
+
+def _fraction(value: Any, argument: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) <= 1:
+        raise InputError(argument + f" must be above 0 and at most 1, not {value!r}.")
+    return float(value)
+
+
+def part(owner: type) -> Kind:
+    """Return the kind of an object that is made of declarations itself."""
+
+    def check(value: Any, argument: str) -> Any:
+        if not isinstance(value, owner):
+            raise InputError(argument + f" must be a {owner.__name__}, not {value!r}.")
+        return value
+
+    return Kind(check, "table", owner=owner)
+
+
 def _bands(value: Any, argument: str) -> tuple[int, ...]:
     return tuple(sorted({whole_number(band, argument, 0) for band in np.ravel(value).tolist()}))
 
 
 FLAG, TEXT, MAGNITUDE = Kind(_flag, "flag"), Kind(_text), Kind(_magnitude, "number")
+MAGNITUDE_RANGE, FRACTION = Kind(_magnitude_range, "number", nargs=2), Kind(_fraction, "number")
 BANDS = Kind(_bands, "whole", nargs="+")
 
 

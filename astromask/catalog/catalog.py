@@ -15,8 +15,20 @@ from astropy.time import Time
 from ..declarations import declarations, declare, takes
 from ..errors import InputError, option
 from ..limits import MAX_ROWS
+from ..quantities import identical
 from . import columns
-from .columns import ANGLES, MAGNITUDES, NAMES, PRIORITIES, VISITS, flags, ranges, reject
+from .columns import (
+    ANGLES,
+    MAGNITUDES,
+    NAMES,
+    PRIORITIES,
+    REDSHIFTS,
+    TIERS,
+    VISITS,
+    flags,
+    ranges,
+    reject,
+)
 from .frames import as_time, offline, propagate, to_icrs
 from .read_options import ReadOptions
 
@@ -28,13 +40,14 @@ _WAVELENGTH_HEADINGS = {
     "wavelength_min": "wavelengthmin lambdamin wavemin",
     "wavelength_max": "wavelengthmax lambdamax wavemax",
 }
+_REST_HEADINGS = {f"rest_wavelength_{end}": f"restwavelength{end}" for end in ("min", "max")}
 
 
 @dataclass(eq=False, repr=False)
 class Catalog:
     """Targets, alignment stars and their neighbours.
 
-    Each argument from ``priority`` to ``visits`` is one value for all rows, or one for each row.
+    Each argument from ``priority`` to ``alignment_mag`` is one value for all rows, or one a row.
     Each becomes a read-only attribute with one value for each row; `replace` changes them.
     ``catalog[rows]`` takes rows by booleans, a slice or indices; the others stay as `neighbors`.
 
@@ -64,9 +77,23 @@ class Catalog:
     required : array_like of bool
         Targets that must be on the mask.
     alignment : array_like of bool
-        Alignment stars. They are never science targets, whatever their priority.
+        Alignment stars. Unless ``also_target``, they are no targets, whatever their priority.
     visits : array_like of int
         On how many masks of a set a target may appear.
+    tier : array_like of int, optional
+        1 is best. No number of targets of lower tiers outweighs one of a higher tier; priorities
+        decide within a tier. If one target has a tier, all must.
+    redshift : array_like, optional
+        NaN, or a code such as -1 or -99, if unknown.
+    rest_wavelength_range : pair of Quantity, optional
+        Shortest and longest wavelength to be recorded, in the rest frame. If there is no
+        ``redshift``, a column ``z`` of ``extra`` serves.
+    guide : array_like of bool
+        Candidates for the guide star.
+    also_target : array_like of bool
+        Alignment stars that stay science targets too. `with_stars` sets it.
+    alignment_mag : array_like, optional
+        An alignment star's magnitude, where ``mag`` is in another filter. `with_stars` sets it.
     neighbors : SkyCoord or Catalog, optional
         Further sources for the isolation rules. The list may hold the targets too: the nearest
         entry within 0.5 arcsec of a target is taken to be that target.
@@ -94,6 +121,7 @@ class Catalog:
     # A column's `headings` are those by which a reader knows it, best first, in lower case and
     # without punctuation; by default, its name. A pair has the name and headings of each end.
     # Words that surveys use for something else (weight, width, nvisits) are left out on purpose.
+    # Those of `since=2` came after 0.1.0, and with `rule` they change which mask is best.
     coords: SkyCoord
     priority: Any = declare(PRIORITIES, 1, headings="priority prio pri pcode prioridad")
     _: KW_ONLY
@@ -108,6 +136,14 @@ class Catalog:
     required: Any = declare(flags(False), False, headings="required musthave mandatory")
     alignment: Any = declare(flags(False), False, headings="alignment alignmentstar align")
     visits: Any = declare(VISITS, 1)
+    tier: Any = declare(TIERS, None, since=2, rule=True)
+    redshift: Any = declare(REDSHIFTS, None, since=2, headings="redshift zspec specz")
+    rest_wavelength_range: Any = declare(
+        ranges(u.AA), None, since=2, rule=True, headings=_REST_HEADINGS, flag=True
+    )
+    guide: Any = declare(flags(False), False, since=2, headings="guide guidestar")
+    also_target: Any = declare(flags(False), False, since=2, rule=True)
+    alignment_mag: Any = declare(MAGNITUDES, None, since=2)
     neighbors: Any = None
     epoch: Any = None
     extra: Any = None
@@ -145,11 +181,14 @@ class Catalog:
         bad_width, bad_length = (width <= 0) | np.isinf(width), (length < 0) | np.isinf(length)
         reject(bad_width, "slit_width", "{:g} is not a width. Make it positive.", width)
         reject(bad_length, "length", "{:g} is not a length. Use 0 for a point.", length)
-        blank = np.isnan(self.wavelength_range)
+        for name in "wavelength_range", "rest_wavelength_range":
+            blank = np.isnan(getattr(self, name))
+            cure = "Give both; for a single line, give its wavelength twice."
+            reject(blank[0] != blank[1], name, f"one end is missing. {cure}")
         reject(
-            blank[0] != blank[1],
-            "wavelength_range",
-            "one end is missing. Give both; for a single line, give its wavelength twice.",
+            self._is_target & (self.tier == 0) & self.tier[self._is_target].any(),
+            "tier",
+            "this target has no tier, and others do. Give it one: 1 is best.",
         )
         reject(
             self.required & ~self._is_target,
@@ -224,6 +263,29 @@ class Catalog:
         vars(other).update(proper_motion=self.proper_motion, _reader_notes=self._reader_notes)
         return other
 
+    def with_stars(
+        self, stars: Any, mag_range: tuple[float, float] | None = None, *, guide: bool = False
+    ) -> "Catalog":
+        """Return the catalogue with alignment stars, or guide stars, from a second one.
+
+        A star within 1 arcsec of a row is that row, which keeps its name and position and stays a
+        target. Other stars become new rows, after these.
+
+        Parameters
+        ----------
+        stars : Catalog, SkyCoord, str or Path
+            The stars, or a file for `read`.
+        mag_range : pair of float, optional
+            The brightest and the faintest to take. The rest become `neighbors`.
+        guide : bool
+            Mark them as candidates for the guide star, and not for alignment.
+        """
+        from .stars import with_stars
+
+        if isinstance(stars, (str, os.PathLike)):
+            stars = Catalog.read(stars, priority=0, required=False, tier=0)
+        return with_stars(self, stars, mag_range, guide)
+
     def _columns(self, rows: Any = slice(None)) -> dict[str, Any]:
         """Return each declared column of some rows, as the argument that would make it."""
         found = {name: getattr(self, name)[..., rows] for name in declarations(self)}
@@ -231,20 +293,9 @@ class Catalog:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        positions = self.coords.ra.deg + 1j * self.coords.dec.deg
-        repeats = (self._repeats(self.name, "name"), self._repeats(positions, "position"))
-        return self._reader_notes + tuple(filter(None, repeats))
+        from .notes import notes_on
 
-    def _repeats(self, keys: np.ndarray, what: str) -> str:
-        again = np.ones(len(self), bool)
-        again[np.unique(keys, return_index=True)[1]] = False
-        if not again.any():
-            return ""
-        row = int(np.argmax(again))
-        return (
-            f"Rows that repeat an earlier row's {what}: {again.sum():,} (the first is row {row}, "
-            f"{str(self.name[row])!r}). Each row stays a separate source."
-        )
+        return self._reader_notes + tuple(notes_on(self))
 
     def _noted(self, notes: Iterable[str]) -> Self:
         """Return the catalogue with a reader's notes on it."""
@@ -254,7 +305,28 @@ class Catalog:
 
     @property
     def _is_target(self) -> np.ndarray:
-        return (self.priority > 0) & ~self.alignment
+        return (self.priority > 0) & (~self.alignment | self.also_target)
+
+    def _says(self, name: str) -> bool:
+        """Say whether a declared column differs anywhere from its default."""
+        kind, default, _ = declarations(self)[name]
+        return not identical(getattr(self, name), kind.check(default, len(self), name))
+
+    @property
+    def _star_mag(self) -> np.ndarray:
+        return np.where(np.isnan(self.alignment_mag), self.mag, self.alignment_mag)
+
+    @property
+    def _z_column(self) -> str | None:
+        """The column that serves as the redshift, since a rest range needs one."""
+        if np.isnan(self.rest_wavelength_range).all() or not np.isnan(self.redshift).all():
+            return None
+        return next((name for name in ("z", "Z") if name in self.extra.colnames), None)
+
+    @property
+    def _redshift(self) -> np.ndarray:
+        name = self._z_column
+        return self.redshift if name is None else REDSHIFTS.check(self.extra[name], len(self), name)
 
     @property
     def _moves(self) -> np.ndarray:

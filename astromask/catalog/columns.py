@@ -127,6 +127,18 @@ def _visits(visits: Any, n_rows: int, argument: str) -> np.ndarray:
     return read_only(counts.astype(int))
 
 
+def _tiers(tiers: Any, n_rows: int, argument: str) -> np.ndarray:
+    given = np.nan_to_num(numbers(tiers, n_rows, argument, 0), posinf=-1, neginf=-1)
+    bad = (given < 0) | (given > 1e6) | (given % 1 != 0)
+    reject(bad, argument, "{:g} is not a tier. Use whole numbers, with 1 for the best.", given)
+    return read_only(given.astype(int))
+
+
+def _redshifts(redshifts: Any, n_rows: int, argument: str) -> np.ndarray:
+    given = numbers(redshifts, n_rows, argument, np.nan)
+    return read_only(np.where(np.isfinite(given) & (given > -1), given, np.nan))
+
+
 def _names(values: Any, n_rows: int, argument: str) -> np.ndarray:
     """Return names as text. A row with none is named after its number, counted from 0."""
     if values is None:
@@ -155,3 +167,4 @@ def ranges(unit: u.UnitBase) -> Kind:
 ANGLES = Kind(partial(_measures, unit=u.arcsec), "measure", u.arcsec)
 MAGNITUDES, PRIORITIES = Kind(_magnitudes, "number"), Kind(_priorities, "number")
 NAMES, VISITS = Kind(_names), Kind(_visits, "whole")
+TIERS, REDSHIFTS = Kind(_tiers, "whole"), Kind(_redshifts, "number")

@@ -5,8 +5,10 @@ from typing import Any, TypeVar
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
+from astropy.table import QTable, vstack
 from astropy.time import Time
 
+from ..declarations import declarations
 from ..errors import InputError
 from .catalog import Catalog
 from .frames import offline
@@ -26,45 +28,58 @@ def subset(catalog: SomeCatalog, index: Any) -> SomeCatalog:
     rest = np.setdiff1d(np.arange(len(catalog)), rows)
     neighbors = catalog.neighbors
     if len(rest):
-        left_out = _take(catalog, rest, neighbors=None)
-        vars(left_out)["_is_distinct"] = np.ones(len(rest), bool)
-        neighbors = as_neighbors(*filter(None, (neighbors, left_out)))
-    return _take(catalog, np.atleast_1d(rows), neighbors=neighbors)
+        neighbors = as_neighbors(*filter(None, (neighbors, take(catalog, rest, distinct=True))))
+    part = take(catalog, np.atleast_1d(rows))
+    vars(part)["neighbors"] = neighbors
+    return part
 
 
-def _take(catalog: SomeCatalog, rows: np.ndarray, neighbors: Catalog | None) -> SomeCatalog:
+def take(catalog: SomeCatalog, rows: np.ndarray, distinct: bool = False) -> SomeCatalog:
+    """Return some rows alone. As neighbours, ``distinct`` ones are never taken for a target."""
     epoch, extra = catalog.epoch, catalog.extra
     part = type(catalog)(
         catalog.coords[rows],
         **catalog._columns(rows),
-        neighbors=neighbors,
         epoch=epoch if epoch is None or epoch.isscalar else epoch[rows],
         extra=extra[rows] if extra.colnames else None,
     )
     vars(part).update(
-        proper_motion=catalog.proper_motion[:, rows], _reader_notes=catalog._reader_notes
+        proper_motion=catalog.proper_motion[:, rows],
+        _is_distinct=catalog._is_distinct[rows] | distinct,
+        _reader_notes=catalog._reader_notes,
     )
     return part
 
 
 def as_neighbors(*catalogs: Catalog) -> Catalog:
     """Return the rows of some catalogues as one, with only what bears on isolation."""
+    return _stacked(catalogs, ["name", "mag"], priority=0)
+
+
+def joined(catalog: Catalog, more: Catalog) -> Catalog:
+    """Return a catalogue with more rows, whose cells in its extra columns are blank."""
+    extra = catalog.extra
+    if extra.colnames:
+        spare_name = "_" * (1 + max(map(len, extra.colnames)))
+        extra = vstack([extra, QTable({spare_name: np.zeros(len(more))})])[extra.colnames]
+    names = list(declarations(catalog))
+    return _stacked((catalog, more), names, neighbors=catalog.neighbors, extra=extra)
+
+
+def _stacked(catalogs: tuple[Catalog, ...], names: list[str], **arguments: Any) -> Catalog:
     ra, dec = np.hstack([[one.coords.ra.deg, one.coords.dec.deg] for one in catalogs])
-    joined = Catalog(
-        SkyCoord(ra, dec, unit="deg"),
-        0,
-        name=np.concatenate([one.name for one in catalogs]),
-        mag=np.concatenate([one.mag for one in catalogs]),
-        epoch=joined_epochs(catalogs),
-    )
-    vars(joined).update(
+    for name in names:
+        column = np.concatenate([getattr(one, name) for one in catalogs], axis=-1)
+        arguments[name] = tuple(column) if column.ndim > 1 else column
+    stack = Catalog(SkyCoord(ra, dec, unit="deg"), epoch=_epochs(catalogs), **arguments)
+    vars(stack).update(
         proper_motion=u.Quantity(np.hstack([one.proper_motion for one in catalogs])),
         _is_distinct=np.concatenate([one._is_distinct for one in catalogs]),
     )
-    return joined
+    return stack
 
 
-def joined_epochs(catalogs: tuple[Catalog, ...]) -> Time | None:
+def _epochs(catalogs: tuple[Catalog, ...]) -> Time | None:
     """Return an epoch for each row; or None if no row moves, or if one that does has none."""
     epochs = [one.epoch for one in catalogs if one._moves.any()]
     if not epochs or any(epoch is None for epoch in epochs):

@@ -1,6 +1,7 @@
 """A catalogue as a table, for users, for files and for comparing."""
 
 import html
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -21,7 +22,7 @@ def catalog_table(catalog: Catalog) -> QTable:
     table = QTable({"name": catalog.name, "ra": ra, "dec": dec, "priority": catalog.priority})
     for name, column in declarations(catalog).items():
         values = getattr(catalog, name)
-        if not identical(values, column.kind.check(column.default, len(catalog), name)):
+        if catalog._says(name):
             ends = column.traits["headings"] if values.ndim > 1 else [name]
             table.update(dict(zip(ends, np.atleast_2d(values), strict=True)))
     if catalog._moves.any():
@@ -34,12 +35,26 @@ def catalog_table(catalog: Catalog) -> QTable:
 
 
 def add_extra_columns(table: QTable, extra: QTable) -> None:
-    """Add the user's own columns to a table, with ``_input`` after a name that it has."""
+    """Add the user's own columns to a table, with ``_input`` after a name that it has.
+
+    Columns that were the user's own in 0.1.0, such as a redshift, keep their names if they can.
+    """
+    newer = {"clearance", *declarations(Catalog, since=2)}
     for name in extra.colnames:
+        if name in newer and name in table.colnames and _repeats(extra[name], table[name]):
+            continue
+        taken = {own.lower() for own in table.colnames if own not in newer or own == name}
         free_name = name
-        while free_name.lower() in map(str.lower, table.colnames):
+        while free_name.lower() in taken:
             free_name += "_input"
         table[free_name] = extra[name]
+
+
+def _repeats(column: Any, own: Any) -> bool:
+    values, own = np.asarray(getattr(column, "unmasked", column)), np.asarray(own)
+    if values.dtype.kind not in "biuf" or values.shape != own.shape:
+        return False
+    return bool(np.all((values == own) | np.isnan(own) | getattr(column, "mask", False)))
 
 
 def same_catalogs(one: Catalog, other: Catalog) -> bool:

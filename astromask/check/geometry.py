@@ -7,6 +7,7 @@ route, so that a mistake there cannot hide here. A point of the mask is ``x + 1j
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -31,6 +32,7 @@ class PlacedSource:
     row: int
     is_star: bool
     bands: list[int]
+    slits: list[dict[str, Any]]  # rows of the mask's table
 
 
 class Geometry:
@@ -38,7 +40,7 @@ class Geometry:
 
     def __init__(self, mask: Mask, catalog: Catalog) -> None:
         self.instrument = instrument = mask.instrument
-        self.catalog = catalog
+        self.catalog, self.options = catalog, mask.options
         center = mask.center.icrs
         self._center = center.ra.radian, center.dec.radian
         self._angle = mask.position_angle.to_value(u.rad)
@@ -48,16 +50,18 @@ class Geometry:
         self.along_slit = complex(np.sin(tilt), np.cos(tilt))
         self.grism = {grism.name: grism for grism in instrument.grisms}.get(instrument.grism or "")
 
+        self._redshifts = catalog._redshift
         obstime = mask.options.get("obstime")
         self.places = self._places(catalog, obstime)
         lists = [catalog] if catalog.neighbors is None else [catalog, catalog.neighbors]
-        self._all_sources = np.concatenate(
-            [self.places, *(self._places(other, obstime) for other in lists[1:])]
-        )
-        faintest = instrument.neighbor_mag_limit
-        if faintest is not None:
-            self._all_sources[np.concatenate([other.mag for other in lists]) > faintest] = np.inf
-        self._names = np.concatenate([other.name for other in lists])
+        places = np.concatenate([self.places, *(self._places(one, obstime) for one in lists[1:])])
+        # The rows and then the neighbours, as far as they can bear on the mask.
+        sizes = ("field_width", "width", "x_center", "throw", "isolation", "sky_isolation")
+        reach = 2 * self.top + sum(abs(self.size(name, 0)) for name in sizes) + 60
+        self.entries = np.flatnonzero(abs(places) <= reach)
+        self.entry_places = places[self.entries]
+        self.entry_mags = np.concatenate([one.mag for one in lists])[self.entries]
+        self._names = np.concatenate([one.name for one in lists])
         self._as_listed = [self._places(other, None) for other in lists] if lists[1:] else []
 
     def project(self, ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
@@ -95,30 +99,52 @@ class Geometry:
             yield from self._band_limits(source)
         yield from self._isolation_limits(source)
 
-    def _size(self, field: str, default: float = np.nan) -> float:
+    def size(self, field: str, default: float = np.nan) -> float:
+        """Return a length of the instrument in arcsec, or ``default`` if it has none."""
         value = getattr(self.instrument, field)
         return default if value is None else value.to_value(u.arcsec)
 
     def _points(self, row: int) -> list[complex]:
-        """Return where a target lies during the exposures, lowest first."""
-        place, step = self.places[row], self._size("throw") * self.along_slit
+        """Return the ends of the stretch of slit that is kept for a target, lowest first."""
+        place, step = self.places[row], self.size("throw") * self.along_slit
         if not self.catalog.nod[row]:
             return [place]
         first = place - step / 2 if self.instrument.symmetric_nod else place
         return [first, first + step]
 
+    def nod_shifts(self) -> np.ndarray:
+        """Return how the whole sky is shifted at each of the telescope's two positions."""
+        step = self.size("throw") * self.instrument.nod_fraction * self.along_slit
+        return step * (np.array([-0.5, 0.5]) if self.instrument.symmetric_nod else np.arange(2))
+
+    def guider_clearances(self, places: np.ndarray) -> np.ndarray:
+        """Return how far inside the guider's margin some places stay through the nod."""
+        guider = self.instrument.guider
+        if guider is None:
+            return np.full(len(places), -np.inf)
+        x, y, width, height, margin = (
+            getattr(guider, name).to_value(u.arcsec)
+            for name in ("x", "y", "width", "height", "margin")
+        )
+        offsets = np.add.outer(places, self.nod_shifts()) - complex(x, y)
+        inside = np.minimum(width / 2 - abs(offsets.real), height / 2 - abs(offsets.imag))
+        return inside.min(axis=1) - margin
+
     def _field_limits(self, row: int) -> Iterator[Limit]:
         x, points = self.places[row].real, self._points(row)
         least, greatest = self.catalog.x_limits[:, row].to_value(u.arcsec)
         yield np.fmin.reduce([x - least, greatest - x, np.inf]), "lie within its own x limits"
-        off_middle = max(abs(point.real - self._size("x_center")) for point in points)
-        yield self._size("width") / 2 - off_middle, "lie within the instrument's range of x"
-        yield self._size("field_radius", np.inf) - max(map(abs, points)), "lie in the round field"
+        off_middle = max(abs(point.real - self.size("x_center")) for point in points)
+        yield self.size("width") / 2 - off_middle, "lie within the instrument's range of x"
+        yield self.size("field_radius", np.inf) - max(map(abs, points)), "lie in the round field"
 
     def _wavelength_limits(self, row: int) -> Iterator[Limit]:
-        shortest, longest = self.catalog.wavelength_range[:, row].to_value(u.AA)
-        if np.isnan(shortest):
+        observed = self.catalog.wavelength_range[:, row].to_value(u.AA)
+        rest = self.catalog.rest_wavelength_range[:, row].to_value(u.AA)
+        wanted = [w for w in (*observed, *(rest + rest * self._redshifts[row])) if not np.isnan(w)]
+        if not wanted:
             return
+        shortest, longest = min(wanted), max(wanted)
         rule = f"record its wavelengths, {shortest:g} to {longest:g} Angstrom"
         if self.grism is None:
             yield -np.inf, f"{rule}, but the instrument has no grism"
@@ -128,18 +154,18 @@ class Geometry:
             yield -np.inf, f"{rule}, but the grism is of no use there"
             return
         x = self.places[row].real
-        for (c0, c1, c2), wanted, side in (
+        for (c0, c1, c2), end, side in (
             (self.grism.blue, shortest, -1),
             (self.grism.red, longest, 1),
         ):
-            roots = np.roots([c2, c1, c0 - wanted])
+            roots = np.roots([c2, c1, c0 - end])
             distance = np.abs(roots[np.isreal(roots)] - x).min(initial=np.inf)
-            beyond = side * (c0 + c1 * x + c2 * x**2 - wanted)
+            beyond = side * (c0 + c1 * x + c2 * x**2 - end)
             yield np.copysign(distance, beyond) - self.grism.safety, rule
 
     def _zone_clearance(self, low: float, high: float, runs: list[list[int]]) -> float:
         """Return how far a range of y keeps from the end zones of the run that suits it best."""
-        lower, upper = self._size("lower_zone"), self._size("upper_zone")
+        lower, upper = self.size("lower_zone"), self.size("upper_zone")
         spans = map(self.borders, runs)
         return max(min(low - bottom - lower, top - upper - high) for bottom, top in spans)
 
@@ -164,35 +190,69 @@ class Geometry:
     def _star_limits(self, source: PlacedSource) -> Iterator[Limit]:
         place = self.places[source.row]
         bottom, top = self.borders(source.bands[:1])
-        lower = self._size("alignment_zone", self._size("lower_zone"))
-        upper = self._size("alignment_zone", self._size("upper_zone"))
+        lower = self.size("alignment_zone", self.size("lower_zone"))
+        upper = self.size("alignment_zone", self.size("upper_zone"))
         clearance = min(place.imag - bottom - lower, top - upper - place.imag)
         yield clearance, "keep clear of the borders of its band"
-        middle = self._size("x_center") if self.instrument.field_width is None else 0
-        half_width = self._size("field_width", self._size("width")) / 2
+        middle = self.size("x_center") if self.instrument.field_width is None else 0
+        half_width = self.size("field_width", self.size("width")) / 2
         inside = min(half_width - abs(place.real - middle), self.top - abs(place.imag))
-        yield inside - self._size("alignment_margin"), "keep clear of the sides of the field"
-        yield self._size("field_radius", np.inf) - abs(place), "lie in the round field"
+        yield inside - self.size("alignment_margin"), "keep clear of the sides of the field"
+        rim = self.size("field_radius", np.inf) - self.size("alignment_rim")
+        yield rim - abs(place), "lie in the round field"
+        if mags := self.options.get("alignment_mag_range"):
+            is_within = mags[0] <= self.catalog._star_mag[source.row] <= mags[1]
+            yield (
+                np.inf if is_within else -np.inf,
+                "have a magnitude from {:g} to {:g}".format(*mags),
+            )
+        if self.options.get("brightest_in_box"):
+            # The far end of its box is furthest when the star is as near the other as it may be.
+            end = self.pitch - self.size("bar_overlap") / 2 - min(lower, upper)
+            corner = abs(self.along_slit.real) / self.along_slit.imag * end + 1j * end
+            radius = abs(corner + self.size("alignment_box_width") / 2)
+            brighter = self.others_than(source.row) & (
+                self.entry_mags < self.catalog.mag[source.row]
+            )
+            yield from self._kept_from(
+                place, radius, brighter, "keep its box clear of the brighter"
+            )
 
     def _isolation_limits(self, source: PlacedSource) -> Iterator[Limit]:
-        place, radius = self.places[source.row], self._size("isolation")
-        circles = [(place, radius, "be isolated from")]
-        if self.catalog.nod[source.row] and not source.is_star:
-            step, radius = (
-                self._size("throw") * self.along_slit,
-                self._size("sky_isolation", radius),
+        place, radius, instrument = self.places[source.row], self.size("isolation"), self.instrument
+        counted = ~np.isin(self.entries, self._own_entries(source.row))
+        if instrument.neighbor_mag_limit is not None:
+            counted &= ~(self.entry_mags > instrument.neighbor_mag_limit)
+        if instrument.neighbor_contrast is not None:
+            counted &= ~(
+                self.entry_mags > self.catalog.mag[source.row] + instrument.neighbor_contrast
             )
-            circles += [(place + way * step, radius, "have its sky clear of") for way in (1, -1)]
-        itself = self._own_entries(source.row)
-        for middle, radius, rule in circles:
-            if radius > 0:
-                distances = np.abs(self._all_sources - middle)
-                distances[itself] = np.inf
-                nearest = distances.argmin()
-                yield distances[nearest] - radius, f"{rule} {self._describe(int(nearest))}"
+        yield from self._kept_from(place, radius, counted, "be isolated from")
+        if self.catalog.nod[source.row] and not source.is_star:
+            (step,), radius = np.diff(self.nod_shifts()), self.size("sky_isolation", radius)
+            for point in place + step, place - step:
+                yield from self._kept_from(point, radius, counted, "have its sky clear of")
+
+    def _kept_from(
+        self, middle: complex, radius: float, counted: np.ndarray, rule: str
+    ) -> Iterator[Limit]:
+        if radius > 0 and counted.any():
+            distances = np.where(counted, abs(self.entry_places - middle), np.inf)
+            nearest = distances.argmin()
+            yield distances[nearest] - radius, f"{rule} {self._describe(self.entries[nearest])}"
+
+    def others_than(self, row: int) -> np.ndarray:
+        """Say which entries are not a row itself, nor another listing of it."""
+        # A little beyond the limit, since the tangent plane stretches distances.
+        is_apart = abs(self.entry_places - self.places[row]) > SAME_SOURCE * 1.001
+        return is_apart & ~np.isin(self.entries, self._own_entries(row))
+
+    def name_of(self, index: int) -> str:
+        """Return the quoted name of one of ``entries``."""
+        return repr(str(self._names[self.entries[index]]))
 
     def _own_entries(self, row: int) -> list[int]:
-        """Return the entries of ``_all_sources`` that are a row itself."""
+        """Return the entries that are a row itself."""
         if not self._as_listed:
             return [row]
         rows, neighbors = self._as_listed

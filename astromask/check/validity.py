@@ -2,18 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord, offset_by
-from astropy.table import QTable
+from astropy.table import QTable, Row
 
 from ..catalog import Catalog
-from ..errors import InputError, counted
+from ..errors import InputError, Message, counted
 from ..mask import Mask
+from .cautions import cautions
 from .geometry import SAME_SOURCE, Geometry, PlacedSource
 
 #: Arcsec by which floating-point arithmetic may miss a limit.
@@ -39,9 +40,13 @@ class CheckReport:
     ----------
     problems : tuple of str
         One sentence for each fault, naming the source and the rule.
+    cautions : tuple of str
+        Hazards that break no rule, such as a bright source in a slit, with the option that prevents
+        each. They leave `ok` true.
     """
 
     problems: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -52,10 +57,10 @@ class CheckReport:
         return self.ok
 
     def __str__(self) -> str:
-        if self.ok:
-            return "The mask obeys every rule."
         count = counted(len(self.problems), "problem")
-        return "\n- ".join([f"The mask has {count}:", *self.problems])
+        lines = ["The mask obeys every rule." if self.ok else f"The mask has {count}:"]
+        lines += [f"- {problem}" for problem in self.problems]
+        return Message("\n").join([*lines, *("Caution: " + text for text in self.cautions)])
 
 
 def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
@@ -84,14 +89,16 @@ def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
             "check_mask needs a Mask and then a Catalog, not "
             f"{type(mask).__name__} and {type(catalog).__name__}."
         )
-    return CheckReport(tuple(dict.fromkeys(_Checker(mask, catalog).problems())))
+    checker = _Checker(mask, catalog)
+    problems = tuple(dict.fromkeys(checker.problems()))
+    return CheckReport(problems, tuple(cautions(mask, checker.geometry, checker.sources)))
 
 
-def require_valid(masks: Iterable[Mask], catalog: Catalog) -> None:
-    """Check masks before they are returned: an error is better than an hour lost on the sky."""
-    for mask in masks:
-        if not (report := check_mask(mask, catalog)):
-            raise RuntimeError(f"This is a bug in astromask; please report it. {report}")
+def require_valid(mask: Mask, catalog: Catalog) -> CheckReport:
+    """Check a mask before it is returned: an error is better than an hour lost on the sky."""
+    if not (report := check_mask(mask, catalog)):
+        raise RuntimeError(f"This is a bug in astromask; please report it. {report}")
+    return report
 
 
 class _Checker:
@@ -100,6 +107,9 @@ class _Checker:
         self.geometry = Geometry(mask, catalog)
         self.is_rounded = "precision" in mask.options
         self.precision = min(max(_NOISE, mask.options.get("precision") or 0), SAME_SOURCE)
+        self.is_target = (catalog.priority > 0) & (catalog.also_target | ~catalog.alignment)
+        self.listed_clearances: dict[str, float] = {}
+        self.clearances: dict[str, float] = {}
         self.sources: list[PlacedSource] = []
 
     def problems(self) -> Iterator[str]:
@@ -109,6 +119,9 @@ class _Checker:
         yield from self._limits()
         yield from self._selection()
         yield from self._pointing()
+        yield from self._own_clearances()
+        yield from self._star_spread()
+        yield from self._guiding()
 
     def _records(self, table: QTable, names: Sequence[str]) -> list[TableRow]:
         """Return a table's rows in plain numbers, with ``sky``, where ``ra`` and ``dec`` fall."""
@@ -130,7 +143,7 @@ class _Checker:
         slits_of = defaultdict(list)
         for slit in self._records(slits, slits.colnames):
             slits_of[slit["name"], slit["row"]].append(slit)
-        for entry in self._records(sources, _SOURCE_COLUMNS):
+        for index, entry in enumerate(self._records(sources, _SOURCE_COLUMNS)):
             its_slits = slits_of.pop((entry["name"], entry["row"]), [])
             row = self._find(entry, is_star)
             if row is None:
@@ -139,12 +152,16 @@ class _Checker:
                     f"within {SAME_SOURCE} arcsec of its position."
                 )
                 continue
-            source = PlacedSource(f"{kind} {entry['name']!r} (row {row})", row, is_star, [])
+            source = PlacedSource(
+                f"{kind} {entry['name']!r} (row {row})", row, is_star, [], its_slits
+            )
             if any(row == other.row and is_star == other.is_star for other in self.sources):
                 yield f"{source.label} is on the mask twice."
                 continue
             self.sources.append(source)
             faults = list(self._entry_faults(entry, source))
+            if "guide_star" in self.mask.options:  # before it, such columns were the user's own
+                faults += self._newer_faults(sources[index], source)
             for slit in its_slits:
                 first, last = slit["first_band"], slit["last_band"]
                 if bands := self.geometry.bands_numbered(first, last):
@@ -170,7 +187,7 @@ class _Checker:
             distance = abs(places[row] - entry["sky"])
             return (
                 distance > self.precision,
-                catalog.alignment[row] != is_star,
+                not (catalog.alignment if is_star else self.is_target)[row],
                 catalog.priority[row] != entry["priority"],
                 row != entry["row"] or distance > self.precision,
                 distance,
@@ -187,7 +204,7 @@ class _Checker:
             if not catalog.alignment[row]:
                 yield "is not an alignment star in the catalogue"
             return
-        if catalog.alignment[row] or catalog.priority[row] <= 0:
+        if not self.is_target[row]:
             yield "is not a science target in the catalogue"
             return
         truth = {"priority": catalog.priority[row]}
@@ -198,6 +215,13 @@ class _Checker:
         for column, value in truth.items():
             if not math.isclose(entry[column], value, abs_tol=_ROUNDING * self.is_rounded):
                 yield f"is listed with {column} {entry[column]}, but the catalogue has {value}"
+
+    def _newer_faults(self, entry: Row, source: PlacedSource) -> Iterator[str]:
+        if "clearance" in entry.colnames:
+            self.listed_clearances[source.label] = entry["clearance"].to_value(u.arcsec)
+        tier = self.catalog.tier[source.row]
+        if tier and not source.is_star and entry.get("tier", tier) != tier:
+            yield f"is listed with tier {entry['tier']}, but the catalogue has {tier}"
 
     def _misplaced(self, record: TableRow, place: complex) -> Iterator[str]:
         stated = {"ra and dec": record["sky"], "x and y": complex(record["x"], record["y"])}
@@ -251,12 +275,11 @@ class _Checker:
 
     def _limits(self) -> Iterator[str]:
         margin = self.mask.options.get("margin") or 0
-        limits = [
-            (clearance, f"{source.label} must {rule}")
-            for source in self.sources
-            if source.bands
-            for clearance, rule in self.geometry.limits(source)
-        ]
+        limits = []
+        for source in (source for source in self.sources if source.bands):
+            own = [(c, f"{source.label} must {rule}") for c, rule in self.geometry.limits(source)]
+            self.clearances[source.label] = min(own)[0]
+            limits += own
         for clearance, rule in limits:
             if clearance == -np.inf:
                 yield f"{rule}."
@@ -271,6 +294,35 @@ class _Checker:
                 f"The clearance is given as {claimed:.6g} arcsec, but is only {clearance:.6g}. "
                 f"{rule}."
             )
+
+    def _own_clearances(self) -> Iterator[str]:
+        for label, listed in self.listed_clearances.items():
+            if -_NOISE <= (true := self.clearances.get(label, np.inf)) < listed - _NOISE:
+                yield f"{label} is listed with a clearance of {listed:.6g} arcsec, not {true:.6g}."
+
+    def _star_spread(self) -> Iterator[str]:
+        heights = [self.geometry.places[s.row].imag for s in self.sources if s.is_star]
+        spread, wanted = np.ptp(heights or [0]), self.mask.options.get("alignment_spread") or 0
+        if spread < wanted - _NOISE:
+            yield (
+                f"The alignment stars span {spread:.6g} arcsec along the mask, but must span "
+                f"{wanted:g}."
+            )
+
+    def _guiding(self) -> Iterator[str]:
+        geometry, margin = self.geometry, self.mask.options.get("margin") or 0
+        rows = np.flatnonzero(self.catalog.guide)
+        usable = rows[geometry.guider_clearances(geometry.places[rows]) >= margin - _NOISE]
+        if self.mask.options.get("guide_star") and not len(usable):
+            yield "No guide star stays on the guider through the nod, but one must."
+        for star in self._records(self.mask.guide_stars, _SOURCE_COLUMNS):
+            label = f"Guide star {star['name']!r}"
+            yield from (f"{label} is listed {f}." for f in self._misplaced(star, star["sky"]))
+            # A catalogue that marks none may just lack the second file, which leaves the mask good.
+            if len(rows) and not (abs(geometry.places[rows] - star["sky"]) <= SAME_SOURCE).any():
+                yield f"{label} is not among the catalogue's guide stars."
+            if geometry.guider_clearances(np.array([star["sky"]]))[0] < -_NOISE:
+                yield f"{label} does not stay on the guider through the nod."
 
     def _selection(self) -> Iterator[str]:
         mask, catalog = self.mask, self.catalog

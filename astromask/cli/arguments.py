@@ -12,6 +12,7 @@ from ..catalog.read_options import ReadOptions
 from ..declarations import Kind, declarations, parameter_docs
 from ..design.options import DesignOptions
 from ..instrument import Instrument
+from ..instrument.instrument import NOD_WORDS
 from ..version import __version__
 from .console import flag_of
 
@@ -110,6 +111,10 @@ def parser() -> argparse.ArgumentParser:
         "--instrument", default="emir", help="emir (default), mosfire or a TOML file"
     )
     _add_declared(rules, Instrument)
+    for name, text in NOD_WORDS.items():
+        rules.add_argument(
+            flag_of(name), type=partial(_quantity, bare=u.arcsec), metavar="VALUE", help=text
+        )
     _add_declared(design.add_argument_group("design"), DesignOptions)
     _add_set(design)
     _add_output(design)
@@ -141,6 +146,11 @@ def _add_catalog(command: argparse.ArgumentParser) -> None:
     add("--neighbors", metavar="FILE", help="further sources for the isolation rules")
     add("--required", nargs="+", action="extend", metavar="NAME", help="must-have targets")
     _add_declared(group, Catalog)
+    magnitudes: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("BRIGHTEST", "FAINTEST")}
+    add("--stars", metavar="FILE", help="alignment stars from a second file")
+    add("--mag-range", **magnitudes, help="of the stars to take from it")
+    add("--guide-stars", metavar="FILE", help="candidates for the guide star")
+    add("--guide-mag-range", **magnitudes, help="of the candidates to take")
 
 
 def _add_set(command: argparse.ArgumentParser) -> None:

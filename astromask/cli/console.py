@@ -18,7 +18,7 @@ class Exit(enum.IntEnum):
 
 
 #: The flags that are not named after the library's argument.
-_RENAMED = {"position_angle": "pa", "n_masks": "masks"}
+_RENAMED = {"position_angle": "pa", "n_masks": "masks", "with_stars": "stars"}
 
 
 def flag_of(name: str) -> str:
@@ -31,6 +31,12 @@ def _as_typed(option: Option) -> str:
     if isinstance(value, Mapping):
         shown = {None: "", ...: "..."}
         return " ".join([flag, *(f"{k}=" + shown.get(v, f'"{v}"') for k, v in value.items())])
+    if isinstance(value, tuple):
+        return " ".join([flag, *map("{:g}".format, value)])
+    if hasattr(value, "unit"):
+        return f"{flag} {value.value:g}{value.unit}"
+    if value is False:
+        return f"--no-{flag[2:]}"
     return flag if value is None or value is True else f"{flag} {value!r}"
 
 

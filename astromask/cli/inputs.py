@@ -14,6 +14,7 @@ from ..catalog.read_options import ReadOptions
 from ..design.options import DesignOptions
 from ..errors import InputError
 from ..instrument import Instrument
+from ..instrument.instrument import NOD_WORDS
 from ..instrument.presets import PRESETS
 from ..io.files import as_path
 from .arguments import flagged
@@ -53,6 +54,12 @@ def load_catalog(arguments: Namespace) -> Catalog:
     if arguments.required:
         changes["required"] = catalog.required | _named(catalog, arguments.required)
     catalog = catalog.replace(**changes) if changes else catalog
+    for flag, range_flag in ("stars", "mag_range"), ("guide_stars", "guide_mag_range"):
+        path, mag_range = getattr(arguments, flag), getattr(arguments, range_flag)
+        if path is not None:
+            catalog = catalog.with_stars(path, mag_range, guide=flag == "guide_stars")
+        elif mag_range is not None:
+            raise InputError(f"{flag_of(range_flag)} is for the file of {flag_of(flag)}. Give it.")
     tell(f"{arguments.catalog or 'The example'}: {len(catalog):,} rows.")
     for note in catalog.notes:
         tell(f"  {with_flags(note)}")
@@ -73,7 +80,7 @@ def load_instrument(arguments: Namespace) -> Instrument:
     if name.lower() not in PRESETS and not os.path.lexists(as_path(name)):
         raise InputError(f"--instrument {name!r} is neither {' nor '.join(PRESETS)} nor a file.")
     base = PRESETS.get(name.lower()) or Instrument.read(name)
-    return base.replace(**given_for(arguments, Instrument))
+    return base.replace(**given_for(arguments, Instrument), **given(arguments, *NOD_WORDS))
 
 
 def search_options(arguments: Namespace) -> dict[str, Any]:

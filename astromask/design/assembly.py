@@ -1,5 +1,6 @@
 """From a pointing and its placements to the Mask that the user holds."""
 
+import dataclasses
 from collections.abc import Callable
 
 import astropy.units as u
@@ -7,10 +8,13 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
+from ..catalog.notes import redshift_notes
+from ..check.cautions import Urgent
+from ..check.validity import require_valid
 from ..errors import option, warn
 from ..mask import Mask
-from ..mask.tables import Holdings, slit_table, source_table
-from ..projection import mask_axes, pointing_of
+from ..mask.tables import Holdings, no_sources, slit_table, source_table
+from ..projection import mask_axes, pointing_of, to_mask_frame
 from ..quantities import arcsec
 from ..solvers.pointing.clearance import clearances
 from ..solvers.problem import reported_bound
@@ -18,9 +22,6 @@ from .lengthening import lengthened
 from .options import DesignOptions
 from .preparation import PreparedDesign
 from .reasons import left_out
-
-# Stars are too bunched if an error in their positions grows this much at the edge of the field.
-_WORST_LEVERAGE = 3.0
 
 
 def assemble(
@@ -30,33 +31,27 @@ def assemble(
     bound: float,
     warn: Callable[[str], None] = warn,
 ) -> Mask:
-    """Build a mask from placements of ``design.problem``, and warn the observer of doubts."""
+    """Build a mask from placements of ``design.problem``, check it, and note its cautions."""
     catalog, instrument, problem = design.catalog, design.instrument, design.problem
     ra, dec, angle = _degrees(axes, design.options)
     axes = mask_axes(*np.radians([ra, dec, angle]))
-    sources = problem.sources[chosen["source"]]
-    held = dict(zip(sources["row"].tolist(), map(problem.bands_of, chosen), strict=True))
-    science = {row: bands for row, bands in held.items() if not catalog.alignment[row]}
-    boxes = {row: bands for row, bands in held.items() if catalog.alignment[row]}
-    targets = source_table(catalog, design.coords, instrument, axes, science)
-    stars = source_table(catalog, design.coords, instrument, axes, boxes)
+    is_star = problem.sources["star"][chosen["source"]]
+    targets, science = _table(design, axes, chosen[~is_star], as_stars=False)
+    stars, boxes = _table(design, axes, chosen[is_star], as_stars=True)
     widths = arcsec(catalog.slit_width[targets["row"]])
     widths = np.where(np.isnan(widths), arcsec(instrument.slit_width), widths)
     if instrument.lengthen_slits:
-        science = _lengthened(design, targets, widths, science, held)
+        free = ~instrument._dead
+        for placement in chosen if instrument.alignment_takes_bands else chosen[~is_star]:
+            free[problem.bands_of(placement)] = False
+        science = lengthened(design, axes, targets, widths, science, free)
     slits = slit_table(targets, widths, instrument, axes, science)
     if instrument._grism is not None:
         slits["wavelength_min"], slits["wavelength_max"] = instrument._grism.coverage(slits["x"])
     box_widths = np.full(len(stars), arcsec(instrument.alignment_box_width))
-    clearance = min(
-        clearances(problem, chosen, axes).min(), design.isolation_clearance[sources["row"]].min()
-    )
     score = problem.score_of(chosen)
     margin = problem.exact_margin if design.options.one_pointing else problem.design_margin
-    cautions = _cautions(design, stars, sources["row"])
-    for caution in cautions:
-        warn(caution)
-    return Mask(
+    mask = Mask(
         name=design.options.name,
         instrument=instrument,
         center=SkyCoord(ra, dec, unit="deg"),
@@ -66,11 +61,44 @@ def assemble(
         stars=stars,
         boxes=slit_table(stars, box_widths, instrument, axes, boxes),
         left_out=left_out(design, axes, chosen, margin),
+        guide_stars=_guide_stars(design, axes),
         bound=reported_bound(bound, score),
-        clearance=max(float(clearance), 0.0) * u.arcsec,
+        clearance=min([*targets["clearance"], *stars["clearance"]]),
         options=design.options.as_dict(),
-        notes=(*_notes(design, score), *cautions),
     )
+    cautions = require_valid(mask, catalog).cautions
+    for caution in cautions:
+        if isinstance(caution, Urgent):
+            warn(caution)
+    return dataclasses.replace(mask, notes=(*_notes(design, score), *cautions))
+
+
+def _table(
+    design: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, *, as_stars: bool
+) -> tuple[QTable, Holdings]:
+    """Return the table of the targets or of the stars, and the bands that each needs."""
+    problem, held, clearance = design.problem, {}, {}
+    for place, row in enumerate(problem.sources["row"][chosen["source"]].tolist()):
+        held[row] = problem.bands_of(chosen[place])
+        to_limits = clearances(problem, chosen[place : place + 1], axes).min()
+        to_brighter = design.box_clearance[row] if as_stars else np.inf
+        clearance[row] = max(min(to_limits, design.isolation_clearance[row], to_brighter), 0.0)
+    parts = design.catalog, design.coords, design.instrument, axes, held
+    return source_table(*parts, as_stars=as_stars, clearance=clearance), held
+
+
+def _guide_stars(design: PreparedDesign, axes: np.ndarray) -> QTable:
+    catalog, rows = design.catalog, np.flatnonzero(design.catalog.guide)
+    if design.instrument.guider is None or not len(rows):
+        return no_sources()
+    places = np.column_stack(to_mask_frame(axes, design.sky.directions[rows]))
+    least, greatest = design.instrument._guide_limits.T
+    to_edges = np.minimum(places - least, greatest - places).min(axis=1)
+    clearance = dict(zip(rows.tolist(), to_edges.clip(0).tolist(), strict=True))
+    rows = rows[to_edges >= design.problem.exact_margin]
+    held: Holdings = dict.fromkeys(rows[np.argsort(catalog.mag[rows], kind="stable")].tolist(), ())
+    parts = catalog, design.coords, design.instrument, axes, held
+    return source_table(*parts, as_stars=True, clearance=clearance)
 
 
 def _degrees(axes: np.ndarray, options: DesignOptions) -> tuple[float, float, float]:
@@ -84,50 +112,27 @@ def _degrees(axes: np.ndarray, options: DesignOptions) -> tuple[float, float, fl
     return ra, dec, angle % 360
 
 
-def _lengthened(
-    design: PreparedDesign, targets: QTable, widths: np.ndarray, science: Holdings, held: Holdings
-) -> dict[int, list[int]]:
-    instrument, rows = design.instrument, targets["row"].tolist()
-    free = ~instrument._dead
-    for bands in (held if instrument.alignment_takes_bands else science).values():
-        free[list(bands)] = False
-    rise = instrument._band_centers - arcsec(targets["y"])[:, None]
-    drift = rise * np.tan(instrument.slit_tilt).value
-    x, (left, right) = arcsec(targets["x"])[:, None] + drift, instrument._field_x_range
-    inside = (drift == 0) | (np.minimum(x - left, right - x) >= widths[:, None] / 2)
-    priority = dict(zip(rows, targets["priority"], strict=True))
-    return lengthened(science, free, priority, lambda row, band: inside[rows.index(row), band])
-
-
 def _notes(design: PreparedDesign, score: float) -> list[str]:
-    notes, sources = [], design.problem.sources
-    if not design.catalog.alignment.any():
+    notes, catalog, sources = [], design.catalog, design.problem.sources
+    if not catalog.alignment.any():
         notes.append("Designed without alignment stars: the catalogue marks none.")
     if n_tiny := np.count_nonzero(~sources["star"] & (sources["priority"] < 1e-9 * score)):
         notes.append(
             f"{n_tiny:,} priorities are under a billionth of the score, too small for the proof to "
             "weigh. To insist on a target, require it instead of giving it a huge priority."
         )
-    return notes
-
-
-def _cautions(design: PreparedDesign, stars: QTable, rows: np.ndarray) -> list[str]:
-    cautions = []
-    if len(stars):
-        places = arcsec(stars["x"]) + 1j * arcsec(stars["y"])
-        if np.linalg.norm(places - places.mean()) * _WORST_LEVERAGE < design.problem.field.reach:
-            cautions.append(
-                "The alignment stars are too few or too bunched to fix the rotation: they lie "
-                f"within {abs(places - places.mean()).max():.0f} arcsec of their middle. "
-                "Mark stars further apart, or ask for more."
-            )
-    speeds = np.hypot(*design.catalog.proper_motion.value[:, rows])
-    if design.options.obstime is None and speeds.any():
-        fastest = str(design.catalog.name[rows[speeds.argmax()]])
-        cautions.append(
-            f"Proper motion was not applied to {np.count_nonzero(speeds)} of the mask's sources "
-            f"({fastest!r} moves {speeds.max():.3g} mas a year). Give the date as "
-            + option("obstime")
-            + "."
+    notes += redshift_notes(catalog)
+    if n_unrecorded := np.count_nonzero(design.unrecorded):
+        notes.append(
+            f"Targets left out since no slit records their wavelengths with grism "
+            f"{design.instrument.grism}: {n_unrecorded:,} of {catalog._is_target.sum():,}."
         )
-    return cautions
+    rows = design.unfiltered.sources["row"][~design.unfiltered.sources["star"]]
+    n_crowded = np.count_nonzero(design.isolation_clearance[rows] < design.problem.exact_margin)
+    if 2 * n_crowded > len(rows):
+        notes.append(
+            f"Isolation rules out {n_crowded:,} of the {len(rows):,} targets. To let faint "
+            "neighbours pass, give or tighten " + option("neighbor_contrast") + " or "
+            + option("neighbor_mag_limit") + "; or lower " + option("isolation") + "."
+        )  # fmt: skip
+    return notes

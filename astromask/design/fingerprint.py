@@ -10,7 +10,7 @@ from ..catalog import Catalog
 from ..check import check_mask
 from ..declarations import declarations
 from ..instrument import Instrument
-from ..io.toml import instrument_data
+from ..io.toml import instrument_data, version_1_data
 from ..mask import MaskSet
 from .options import DesignOptions
 
@@ -24,7 +24,8 @@ def fingerprint(
     """Return the digest of every declared column and rule."""
     columns = [visits_made, *(getattr(catalog, name) for name in declarations(catalog))]
     columns += [] if catalog.neighbors is None else [catalog.neighbors._is_distinct]
-    return _digest(catalog, instrument, options, columns)[:32]
+    rules = [instrument_data(instrument), _rules(options.as_dict())]
+    return _digest(catalog, rules, columns, options.obstime)[:32]
 
 
 def is_same_input(
@@ -39,19 +40,27 @@ def is_same_input(
     if len(stored) != 16:
         return stored == fingerprint(catalog, instrument, options, visits_made)
     columns = [visits_made, *(getattr(catalog, name) for name in _FIRST_COLUMNS.split())]
-    same = stored == _digest(catalog, instrument, options, columns)[:16]
-    return same and all(check_mask(mask, catalog) for mask in masks)  # for names and slit widths
+    # Rules that came later did not bind that set, so the call must leave them as they are.
+    asked, later = _rules(options.as_dict()), declarations(options, since=2)
+    usual = DesignOptions().as_dict()
+    same = masks[0].instrument == instrument and all(asked.pop(k) == usual[k] for k in later)
+    same &= not any(catalog._says(name) for name in declarations(catalog, since=2, rule=True))
+    digests = [
+        _digest(catalog, [data, asked], columns, options.obstime)[:16]
+        for data in version_1_data(instrument)
+    ]
+    # The check sees to names and slit widths.
+    return same and stored in digests and all(check_mask(mask, catalog) for mask in masks)
 
 
-def _digest(
-    catalog: Catalog, instrument: Instrument, options: DesignOptions, columns: list[Any]
-) -> str:
-    rules = options.as_dict() | dict.fromkeys(declarations(options, role="effort"))
-    digest = hashlib.sha256(
-        json.dumps([instrument_data(instrument), rules], sort_keys=True).encode()
-    )
+def _rules(options: dict[str, Any]) -> dict[str, Any]:
+    return options | dict.fromkeys(declarations(DesignOptions, role="effort"))
+
+
+def _digest(catalog: Catalog, rules: list[Any], columns: list[Any], obstime: str | None) -> str:
+    digest = hashlib.sha256(json.dumps(rules, sort_keys=True).encode())
     for sources in filter(None, (catalog, catalog.neighbors)):
-        coords = sources.coords_at(options.obstime)
+        coords = sources.coords_at(obstime)
         # Rounded, since frames may convert differently in the last digit on another machine.
         columns = [*columns, coords.ra.deg.round(9), coords.dec.deg.round(9), sources.mag]
     for column in map(np.asarray, columns):

@@ -1,31 +1,65 @@
 """Growing slits into free bands, for better sky."""
 
-from collections.abc import Callable, Mapping
-
 import numpy as np
+from astropy.table import QTable
 
+from ..check.contamination import BLUR, COMPARABLE
 from ..mask.tables import Holdings
+from ..projection import to_mask_frame
+from ..quantities import arcsec
+from .isolation import SAME_SOURCE
+from .preparation import PreparedDesign
 
 
 def lengthened(
+    design: PreparedDesign,
+    axes: np.ndarray,
+    targets: QTable,
+    widths: np.ndarray,
     held: Holdings,
     free: np.ndarray,
-    priority: Mapping[int, float],
-    can_reach: Callable[[int, int], bool],
 ) -> dict[int, list[int]]:
-    """Give free bands to the slits next to them: the shortest first, then the most important.
-
-    ``can_reach(row, band)`` says whether a row's slit would still be in the field in that band.
-    """
+    """Give free bands to the slits next to them: the shortest first, then the most important."""
+    can_grow = _is_in_field(design, targets, widths) & _is_dark(design, axes, targets, widths)
+    index = {row: place for place, row in enumerate(targets["row"].tolist())}
+    priority = targets["priority"].tolist()
     grown = {row: list(bands) for row, bands in held.items()}
     unclaimed = set(np.flatnonzero(free).tolist())
     while claims := [
-        (len(bands), -priority[row], band, row)
+        (len(bands), -priority[index[row]], band, row)
         for row, bands in grown.items()
         for band in unclaimed & {own + side for own in bands for side in (-1, 1)}
-        if can_reach(row, band)
+        if can_grow[index[row], band]
     ]:
         *_, band, row = min(claims)
         grown[row].append(band)
         unclaimed.remove(band)
     return grown
+
+
+def _is_in_field(design: PreparedDesign, targets: QTable, widths: np.ndarray) -> np.ndarray:
+    """Say for each target and band whether its tilted slit would still be in the field there."""
+    instrument = design.instrument
+    rise = instrument._band_centers - arcsec(targets["y"])[:, None]
+    drift = rise * np.tan(instrument.slit_tilt).value
+    x, (left, right) = arcsec(targets["x"])[:, None] + drift, instrument._field_x_range
+    return (drift == 0) | (np.minimum(x - left, right - x) >= widths[:, None] / 2)
+
+
+def _is_dark(
+    design: PreparedDesign, axes: np.ndarray, targets: QTable, widths: np.ndarray
+) -> np.ndarray:
+    """Say for each target and band whether its slit there would miss every bright source."""
+    instrument, sky, field = design.instrument, design.sky, design.problem.field
+    x, y = to_mask_frame(axes, sky.directions)
+    near = np.flatnonzero(np.isfinite(sky.mag) & (np.hypot(x, y) < 2 * field.reach))
+    is_dark = np.ones((len(targets), field.n_bands), bool)
+    nods = instrument._nod_positions * field.cos_tilt
+    for place, row in enumerate(targets["row"].tolist()):
+        across, up = x[near] - x[row], y[near] - y[row]
+        on_line = abs(across - up * field.sin_tilt / field.cos_tilt) <= widths[place] / 2 + BLUR
+        is_bright = sky.mag[near] <= sky.mag[row] + COMPARABLE
+        heights = y[near[on_line & is_bright & (np.hypot(across, up) > SAME_SOURCE)]]
+        misses = abs(np.add.outer(heights, nods).reshape(-1, 1) - instrument._band_centers)
+        is_dark[place] = (misses > field.pitch / 2 + BLUR).all(axis=0)
+    return is_dark

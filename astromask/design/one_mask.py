@@ -6,7 +6,6 @@ import astropy.units as u
 from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
-from ..check.validity import require_valid
 from ..declarations import takes
 from ..errors import InputError
 from ..instrument import Instrument
@@ -99,6 +98,4 @@ def design_checked(catalog: Catalog, instrument: Instrument, options: DesignOpti
         # Imported here, since it loads numba.
         from .running import run
 
-        mask = run(prepared, monitor)
-    require_valid([mask], catalog)
-    return mask
+        return run(prepared, monitor)

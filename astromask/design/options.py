@@ -15,7 +15,7 @@ from ..declarations import Kind, check_fields, declarations, declare
 from ..errors import InputError, option, warn
 from ..instrument import Instrument
 from ..projection import mask_axes
-from ..quantities import in_unit, measure, one_of, scalar_in_unit, whole
+from ..quantities import FLAG, MAGNITUDE_RANGE, in_unit, measure, one_of, scalar_in_unit, whole
 
 FEWER_STARS = "Mark more, or lower " + option("alignment_stars") + "."
 
@@ -70,6 +70,7 @@ def _name(name: Any, argument: str) -> str:
 
 
 _DISTANCE = measure(plain=True, least=0)
+_MAGNITUDES = MAGNITUDE_RANGE._replace(check=lambda *args: list(MAGNITUDE_RANGE.check(*args)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,10 +120,18 @@ class DesignOptions:
         Show a bar with the score and the bound.
     name : str
         The mask's name, for files and charts.
+    brightest_in_box : bool
+        Use only alignment stars that have no brighter source within reach of their box.
+    alignment_mag_range : pair of float, optional
+        Use only alignment stars from the first magnitude to the second.
+    alignment_spread : Quantity, optional
+        Least distance along the mask, in y, between the outermost alignment stars.
+    guide_star : bool
+        Allow only pointings at which a guide star stays on the guider through the nod.
     """
 
     # An option's `role` is "rule" if it decides which masks are valid, "effort" if it steers the
-    # search, or none if the mask does not record it.
+    # search, or none if the mask does not record it. Those of `since=2` are not in masks of 0.1.0.
     position_angle: list[list[float]] | None = declare(Kind(_angle_ranges), None, role="rule")
     center: list[float] | None = declare(Kind(_center), None, role="rule")
     search_radius: float | None = declare(_DISTANCE, None, role="rule")
@@ -137,6 +146,10 @@ class DesignOptions:
     formulation: str | None = declare(one_of("windows", "paper"), None, role="rule", flag=False)
     progress: bool = declare(Kind(lambda value, _: bool(value)), False, flag=False)
     name: str = declare(Kind(_name), "mask")
+    brightest_in_box: bool = declare(FLAG, True, role="rule", since=2)
+    alignment_mag_range: list[float] | None = declare(_MAGNITUDES, None, role="rule", since=2)
+    alignment_spread: float | None = declare(_DISTANCE, None, role="rule", since=2)
+    guide_star: bool = declare(FLAG, False, role="rule", since=2)
 
     def __post_init__(self) -> None:
         check_fields(self, option)
@@ -199,6 +212,21 @@ def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> Des
         raise InputError(f"instrument must be an Instrument, such as EMIR, not {instrument!r}.")
     options = DesignOptions(**given)
     vars(options)["alignment_stars"] = _star_count(catalog, instrument, options.alignment_stars)
+    if options.alignment_spread and options.alignment_stars < 2:
+        raise InputError(
+            option("alignment_spread") + " needs at least two alignment stars on the mask. "
+            "Mark them in the catalogue, and raise " + option("alignment_stars") + "."
+        )
+    if options.guide_star and instrument.guider is None:
+        raise InputError(
+            option("guide_star", True) + f" needs a guider, and that of {instrument.name} is not "
+            "known. Give the instrument one, or leave the option out."
+        )
+    if options.guide_star and not catalog.guide.any():
+        raise InputError(
+            option("guide_star", True) + " needs candidates, and the catalogue marks none. "
+            "Mark them in a 'guide' column, or add them from a second file."
+        )
     return options
 
 

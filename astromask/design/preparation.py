@@ -1,8 +1,8 @@
 """Catalog + Instrument + DesignOptions -> the plain arrays of a Problem."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -10,14 +10,15 @@ from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
 from ..catalog.frames import vectors_of
-from ..errors import InputError, NoMaskError, option
+from ..errors import NoMaskError
 from ..instrument import Instrument
 from ..projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ..quantities import arcsec
 from ..solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
 from ..solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem, working_tolerance
-from .isolation import surroundings
+from .isolation import AllSources, box_clearances, surroundings
 from .options import FEWER_STARS, DesignOptions
+from .wavelengths import wavelength_x_limits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +30,14 @@ class PreparedDesign:
     options: DesignOptions
     coords: SkyCoord  # of every row, on the date of observation
     unfiltered: Problem  # all the targets and stars that are near an allowed centre
-    isolation_clearance: np.ndarray  # of every row; see `Surroundings.clearance`
     problem: Problem  # only those that can ever be observed
+    sky: AllSources
+    blockers: np.ndarray  # the entry in ``sky`` of each of the problem's blockers
+    # For each row of the catalogue:
+    isolation_clearance: np.ndarray  # see `Surroundings.clearance`
+    nearest_neighbor: np.ndarray  # its entry in ``sky``
+    box_clearance: np.ndarray  # see `box_clearances`
+    unrecorded: np.ndarray  # whether no slit can record its wavelengths
 
     def names(self, sources: np.ndarray) -> str:
         """Return the names of some sources, for a message."""
@@ -42,12 +49,16 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     coords = catalog.coords_at(options.obstime)
     directions = vectors_of(coords)
     field, allowed = _field(instrument, options), _allowed(options)
-    wanted = catalog._is_target | (catalog.alignment & (options.alignment_stars > 0))
-    rows = np.flatnonzero(wanted & within(directions, allowed.center, allowed.radius + field.reach))
-    sources = _sources(catalog, instrument, rows)
+    in_reach = within(directions, allowed.center, allowed.radius + field.reach)
+    # A row that is both a target and a star gives two sources.
+    roles = np.column_stack([catalog._is_target, catalog.alignment & (options.alignment_stars > 0)])
+    rows, role = np.nonzero(roles & in_reach[:, np.newaxis])
+    star, recorded = role == 1, wavelength_x_limits(catalog, instrument)
+    sources = _sources(catalog, instrument, rows, star, recorded)
     sources["direction"] = directions[rows]
     widest_margin = options.margin + options.tolerance
-    near = surroundings(catalog, directions, rows, instrument, options.obstime, widest_margin)
+    sky = AllSources(catalog, directions, options.obstime)
+    near = surroundings(sky, rows, catalog.nod[rows] & ~star, instrument, widest_margin)
     sources["blockers_start"], sources["blockers_stop"], sources["neighbours_stop"] = near.slices
     unfiltered = Problem(
         field=field,
@@ -55,7 +66,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
         sources=sources,
         fits=np.empty(0, FIT),
         patterns=(),
-        blockers=near.blockers,
+        blockers=sky.directions[near.blockers],
         dead=instrument._dead,
         n_stars=options.alignment_stars,
         stars_take_bands=instrument.alignment_takes_bands,
@@ -71,19 +82,27 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     margins = [unfiltered.exact_margin, unfiltered.design_margin, unfiltered.proof_margin]
     fits, patterns = _fits(sources, catalog, instrument, [*margins, widest_margin])
     unfiltered = unfiltered.replace(fits=fits, patterns=patterns)
-    clearance = np.full(len(catalog), np.inf)
-    clearance[rows] = near.clearance
-    observable = _observable(catalog, unfiltered, near.clearance, exact=options.one_pointing)
-    observable &= _near_the_required(sources, field)
-    return PreparedDesign(
+    isolation, box = np.full((2, len(catalog)), np.inf)
+    nearest = np.full(len(catalog), -1)
+    isolation[rows], nearest[rows] = near.clearance, near.nearest
+    if options.brightest_in_box and len(stars := rows[star & np.isfinite(catalog.mag[rows])]):
+        box[stars] = box_clearances(sky, stars, instrument, widest_margin)
+    design = PreparedDesign(
         catalog=catalog,
         instrument=instrument,
         options=options,
         coords=coords,
         unfiltered=unfiltered,
-        isolation_clearance=clearance,
-        problem=unfiltered.replace(sources=sources[observable]),
+        problem=unfiltered,
+        sky=sky,
+        blockers=near.blockers,
+        isolation_clearance=isolation,
+        nearest_neighbor=nearest,
+        box_clearance=box,
+        unrecorded=recorded[0] > recorded[1],
     )
+    observable = _observable(design) & _near_the_required(sources, field)
+    return dataclasses.replace(design, problem=unfiltered.replace(sources=sources[observable]))
 
 
 def _field(instrument: Instrument, options: DesignOptions) -> Field:
@@ -101,7 +120,7 @@ def _field(instrument: Instrument, options: DesignOptions) -> Field:
         radius=float(radius),
         sin_tilt=math.sin(tilt),
         cos_tilt=math.cos(tilt),
-        throw=float(arcsec(instrument.throw)),
+        throw=float(instrument._nod_distance),
         sky_radius=float(instrument._sky_radius),
     )
 
@@ -123,15 +142,25 @@ def _near_the_required(sources: np.ndarray, field: Field) -> np.ndarray:
     return near | sources["required"]
 
 
-def _sources(catalog: Catalog, instrument: Instrument, rows: np.ndarray) -> np.ndarray:
+def _sources(
+    catalog: Catalog,
+    instrument: Instrument,
+    rows: np.ndarray,
+    star: np.ndarray,
+    recorded: np.ndarray,
+) -> np.ndarray:
     sources = np.zeros(len(rows), SOURCE)
-    star = catalog.alignment[rows]
-    sources["row"], sources["star"], sources["required"] = rows, star, catalog.required[rows]
+    sources["row"], sources["star"], sources["required"] = (
+        rows,
+        star,
+        catalog.required[rows] & ~star,
+    )
     sources["priority"] = np.where(star, 0, catalog.priority[rows])
     for end, along in zip(("nod_low", "nod_high"), instrument._nod_offsets, strict=True):
         sources[end] = along * (catalog.nod[rows] & ~star)
     least, greatest = field_x_limits(sources, instrument)
-    own_least, own_greatest = own_x_limits(catalog, instrument)[:, rows]
+    own_least = np.fmax(arcsec(catalog.x_limits[0]), recorded[0])[rows]
+    own_greatest = np.fmin(arcsec(catalog.x_limits[1]), recorded[1])[rows]
     sources["x_min"] = np.where(star, least, np.fmax(least, own_least))
     sources["x_max"] = np.where(star, greatest, np.fmin(greatest, own_greatest))
     sources["y_max"] = instrument._half_height - star * arcsec(instrument.alignment_margin)
@@ -149,36 +178,6 @@ def field_x_limits(sources: np.ndarray, instrument: Instrument) -> tuple[np.ndar
         np.where(sources["star"], left + inset, least - sideways.min(axis=0)),
         np.where(sources["star"], right - inset, greatest - sideways.max(axis=0)),
     )
-
-
-def own_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
-    """Return each row's limits on x, those of its wavelengths included; NaN where it has none."""
-    limits = arcsec(catalog.x_limits).copy()
-    rows = np.flatnonzero(~np.isnan(catalog.wavelength_range[0]) & catalog._is_target)
-    if not len(rows):
-        return limits
-    grism, (left, right) = instrument._grism, instrument._x_range
-    if grism is None:
-        offered = ", ".join(grism.name for grism in instrument.grisms) or "none built in"
-        raise InputError(
-            "The catalogue has wavelength ranges, which need a grism. Choose the instrument's "
-            + option("grism")
-            + f" ({instrument.name} has: {offered})."
-        )
-    least, greatest = map(arcsec, grism.x_limits(*catalog.wavelength_range[:, rows]))
-    if (impossible := np.maximum(least, left) > np.minimum(greatest, right)).any():
-        row = rows[np.argmax(impossible)]
-        x = np.array([left + grism.safety, (left + right) / 2, right - grism.safety])
-        blue, red = (end.value for end in grism.coverage(x * u.arcsec))
-        can_do = "; ".join(map("{:.0f}-{:.0f} at x = {:g} arcsec".format, blue, red, x))
-        short, long = catalog.wavelength_range[:, row].value
-        raise InputError(
-            f"No slit position records {short:g}-{long:g} Angstrom with grism {grism.name} "
-            f"(row {row}, {str(catalog.name[row])!r}). It records {can_do}. "
-            "Narrow the range, or choose another grism."
-        )
-    limits[:, rows] = np.fmax(limits[0, rows], least), np.fmin(limits[1, rows], greatest)
-    return limits
 
 
 def _fits(
@@ -205,12 +204,24 @@ def _fits(
     return np.concatenate([fits, star]), tuple(patterns.bits)
 
 
-def _observable(catalog: Catalog, problem: Problem, clearance: np.ndarray, exact: bool) -> Any:
+def _observable(design: PreparedDesign) -> np.ndarray:
     """Say which sources can ever be observed, or say why there can be no mask."""
-    sources, margin = problem.sources, problem.exact_margin if exact else problem.proof_margin
+    catalog, options, problem = design.catalog, design.options, design.unfiltered
+    sources, rows, star = problem.sources, problem.sources["row"], problem.sources["star"]
+    margin = problem.exact_margin if options.one_pointing else problem.proof_margin
     n_wide_fits = np.append(0, np.cumsum(problem.fits["high"] - problem.fits["low"] >= 2 * margin))
+    brightest, faintest = options.alignment_mag_range or (np.nan, np.nan)
+    mag = catalog._star_mag[rows]
     obstacles = {
-        "crowded by a neighbour within the isolation radius": clearance < problem.exact_margin,
+        "given wavelengths that no slit records": design.unrecorded[rows] & ~star,
+        "crowded by a neighbour within the isolation radius": (
+            design.isolation_clearance[rows] < problem.exact_margin
+        ),
+        "outshone within reach of the box": star
+        & (design.box_clearance[rows] < problem.exact_margin),
+        "outside the range of magnitudes": (
+            star & bool(options.alignment_mag_range) & ~((mag >= brightest) & (mag <= faintest))
+        ),
         "given x limits that leave no room in the field": (
             sources["x_max"] - sources["x_min"] < 2 * margin
         ),
@@ -218,24 +229,24 @@ def _observable(catalog: Catalog, problem: Problem, clearance: np.ndarray, exact
             n_wide_fits[sources["fits_stop"]] == n_wide_fits[sources["fits_start"]]
         ),
     }
-    why = np.full(len(catalog), "out of reach of the allowed centres", dtype=object)
-    why[sources["row"]] = np.select(list(obstacles.values()), list(obstacles), "")
-    why[~catalog._is_target & ~catalog.alignment] = "only neighbours (priority 0)"
-    usable = why == ""
-    if (lost := np.flatnonzero(catalog.required & ~usable)).size:
-        listed = "; ".join(f"{str(catalog.name[row])!r} is {why[row]}" for row in lost)
+    obstacle = np.select(list(obstacles.values()), range(1, len(obstacles) + 1))
+    words = np.array(["", *obstacles], dtype=object)
+    as_target, as_star = np.full((2, len(catalog)), "out of reach of the allowed centres", object)
+    as_target[rows[~star]], as_star[rows[star]] = words[obstacle[~star]], words[obstacle[star]]
+    if (lost := np.flatnonzero(catalog.required & (as_target != ""))).size:
+        listed = "; ".join(f"{str(catalog.name[row])!r} is {as_target[row]}" for row in lost)
         raise NoMaskError(f"A required target can never be observed: {listed}.")
-    if not usable[catalog._is_target].any():
-        why[catalog.alignment] = "alignment stars"
+    if obstacle[~star].all():
+        kind = np.where(catalog.alignment, "alignment stars", "only neighbours (priority 0)")
+        why = count_reasons(np.where(catalog._is_target, as_target, kind))
+        raise NoMaskError(f"No target can be observed. Of {len(catalog):,} rows: {why}.")
+    if (n_stars := np.count_nonzero(obstacle[star] == 0)) < problem.n_stars:
+        why = count_reasons(as_star[catalog.alignment & (as_star != "")])
         raise NoMaskError(
-            f"No target can be observed. Of {len(catalog):,} rows: {count_reasons(why)}."
+            f"Only {n_stars} alignment stars are usable, and {problem.n_stars} are needed ({why}). "
+            + FEWER_STARS
         )
-    if (n_stars := usable[catalog.alignment].sum()) < problem.n_stars:
-        raise NoMaskError(
-            f"Only {n_stars} alignment stars are usable, and {problem.n_stars} are needed "
-            f"({count_reasons(why[catalog.alignment & ~usable])}). " + FEWER_STARS
-        )
-    return usable[sources["row"]]
+    return obstacle == 0
 
 
 def count_reasons(reasons: np.ndarray) -> str:

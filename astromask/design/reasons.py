@@ -14,24 +14,32 @@ def left_out(design: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, margi
     """Return `Mask.left_out` for some placements of ``design.problem``."""
     catalog, unfiltered = design.catalog, design.unfiltered
     reason = np.full(len(catalog), OUTSIDE, dtype=object)
-    lost_to = np.full(len(catalog), "", dtype=object)
+    lost_to, neighbor = np.full((2, len(catalog)), "", dtype=object)
     x, y = to_mask_frame(axes, unfiltered.sources["direction"])
     near = ~unfiltered.sources["star"] & (np.hypot(x, y) <= unfiltered.field.reach)
     sources = unfiltered.sources[near]
-    reason[sources["row"]] = _geometric_reasons(design, sources, axes, margin)
+    reason[sources["row"]], neighbor[sources["row"]] = _geometric_reasons(
+        design, sources, axes, margin
+    )
     for row, why, winner in _band_reasons(design, sources, axes, chosen, margin):
         if reason[row] == "in an edge zone":
             reason[row], lost_to[row] = why, winner
-    wanted = catalog._is_target
-    wanted[design.problem.sources["row"][chosen["source"]]] = False
+    reason[design.unrecorded], neighbor[design.unrecorded] = "wavelengths not recorded", ""
+    wanted, on_the_mask = catalog._is_target, design.problem.sources[chosen["source"]]
+    wanted[on_the_mask["row"][~on_the_mask["star"]]] = False
     rows = np.flatnonzero(wanted)
-    return left_out_table(catalog, design.coords, rows, reason[rows], lost_to[rows])
+    table = left_out_table(catalog, design.coords, rows, reason[rows], lost_to[rows])
+    table["neighbor"] = neighbor[rows].astype(str)
+    return table
 
 
 def _geometric_reasons(
     design: PreparedDesign, sources: np.ndarray, axes: np.ndarray, margin: float
-) -> np.ndarray:
-    """Return the first rule that each source breaks; failing that, it is in an edge zone."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first rule that each source breaks, and the name of a neighbour at fault.
+
+    One that breaks none is in an edge zone.
+    """
     problem, field = design.unfiltered, design.unfiltered.field
     x, y = to_mask_frame(axes, sources["direction"])
     least, greatest = field_x_limits(sources, design.instrument)
@@ -52,7 +60,13 @@ def _geometric_reasons(
         "crowded": design.isolation_clearance[sources["row"]] < problem.exact_margin,
         "sky position blocked": np.isin(np.arange(len(sources)), owner[sky_clearance < margin]),
     }
-    return np.select(list(broken.values()), list(broken), "in an edge zone")
+    reason = np.select(list(broken.values()), list(broken), "in an edge zone")
+    culprit = np.where(reason == "crowded", design.nearest_neighbor[sources["row"]], -1)
+    blocking = np.flatnonzero((sky_clearance < margin) & (reason[owner] == "sky position blocked"))
+    place_among_its_own = blocking - np.searchsorted(owner, owner[blocking])
+    first_blocker = sources["blockers_start"][owner[blocking]]
+    culprit[owner[blocking]] = design.blockers[first_blocker + place_among_its_own]
+    return reason, np.where(culprit >= 0, design.sky.name[culprit], "")
 
 
 def _band_reasons(

@@ -63,7 +63,8 @@ def run_set(
         for done in improve(planner) if joint else ():
             checkpoint((1 + 2 * done) / 3)
         masks = builder.build(finished=True)
-        require_valid(masks, request.catalog)
+        for mask in masks:
+            require_valid(mask, request.catalog)
         if store is not None:
             store.save(masks)
     except Unplaced as unplaced:
@@ -84,14 +85,13 @@ def _plan(request: SetRequest, clock: Monitor) -> tuple[PreparedDesign, Planner]
     # With nothing required, since no one mask has to hold every required target.
     design = prepare(catalog.replace(required=False), instrument, options)
     rows, n_masks = design.problem.sources["row"], len(request.names)
-    if required.sum() > required[rows].sum():
+    star = design.problem.sources["star"]
+    if required.sum() > required[rows[~star]].sum():
         prepare(catalog.replace(required=required), instrument, options)  # raises, and says why
     return design, Planner(
         problem=design.problem,
-        visits=(np.clip(catalog.visits - request.visits_made, 0, n_masks) * catalog._is_target)[
-            rows
-        ],
-        required=required[rows],
+        visits=np.clip(catalog.visits - request.visits_made, 0, n_masks)[rows] * ~star,
+        required=required[rows] & ~star,
         n_masks=n_masks,
         method=options.solver,
         only_pointing=options.only_axes if options.one_pointing else None,
@@ -106,7 +106,8 @@ def _take_over(planner: Planner, start: MaskSet) -> None:
     selector, rows, planned = Selector(planner.problem), planner.problem.sources["row"], {}
     for mask in sorted(start, key=lambda mask: len(mask.options["bound_given"])):
         needs = selector.needs(mask._axes, planner.margin)
-        held = np.isin(rows[needs["source"]], [*mask.targets["row"], *mask.stars["row"]])
+        its_rows, star = rows[needs["source"]], planner.problem.sources["star"][needs["source"]]
+        held = np.where(star, *(np.isin(its_rows, of["row"]) for of in (mask.stars, mask.targets)))
         if held.sum() != len(mask.targets) + len(mask.stars):
             raise InputError(f"Cannot resume: {mask.name!r} breaks a rule. Try check_mask on it.")
         planned[mask.name] = PlannedMask(mask._axes, needs[held])
@@ -161,10 +162,12 @@ class _Builder:
         demand, rows = planner.subproblem_of(index), planner.problem.sources["row"]
         bound, left_out = planner.mask_bound(demand), mask.left_out.copy()
         observed = (visits_made >= catalog.visits)[left_out["row"]]
-        gone = observed | np.isin(left_out["row"], rows[demand.weights == 0])
+        gone = observed | np.isin(
+            left_out["row"], rows[(demand.weights == 0) & ~planner.problem.sources["star"]]
+        )
         reasons = np.select([observed, gone], [OBSERVED, ELSEWHERE], np.asarray(left_out["reason"]))
         left_out.replace_column("reason", reasons)
-        left_out["lost_to"][gone] = ""
+        left_out["lost_to"][gone] = left_out["neighbor"][gone] = ""
         return dataclasses.replace(
             mask,
             name=names[index],

@@ -8,11 +8,26 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..declarations import Kind, check_fields, declarations, declare
-from ..errors import InputError
+from ..declarations import Declared, Kind, declarations, declare
+from ..errors import InputError, option
 from ..limits import MAX_BANDS, MAX_FIELD_ARCSEC
-from ..quantities import BANDS, FLAG, MAGNITUDE, TEXT, arcsec, in_unit, measure, read_only, whole
+from ..quantities import (
+    BANDS,
+    FLAG,
+    FRACTION,
+    MAGNITUDE,
+    MAGNITUDE_RANGE,
+    TEXT,
+    arcsec,
+    in_unit,
+    measure,
+    part,
+    read_only,
+    scalar_in_unit,
+    whole,
+)
 from .grism import Grism
+from .guider import Guider
 
 
 def _travel(value: Any, argument: str) -> u.Quantity:
@@ -30,9 +45,15 @@ def _grisms(value: Any, argument: str) -> tuple[Grism, ...]:
 
 _SIZE, _DISTANCE = measure(above=0), measure(least=0)
 
+#: Other ways to state the throw, in MAGMA's words.
+NOD_WORDS = {
+    "dither_space": "Length of slit kept on each side of a target: half the throw.",
+    "nod_amplitude": "How far the telescope moves each way, if the nod is symmetric.",
+}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Instrument:
+class Instrument(Declared):
     """A slit unit, and the rules by which it is used. Frozen: change it with `replace`.
 
     A *band* is one pair of bars, which MAGMA calls a row. It is not a filter.
@@ -48,7 +69,8 @@ class Instrument:
     lower_zone, upper_zone : Quantity
         Heights of a band's edge zones. A point in one needs the neighbouring band too.
     throw : Quantity
-        Distance between the two positions of a nodded target.
+        Length of slit kept for the nod. It is the distance between the two positions of a nodded
+        target, unless ``nod_fraction`` is less than 1.
     isolation : Quantity
         A target with another source closer than this is never observed.
     name : str
@@ -99,9 +121,22 @@ class Instrument:
     bar_scale, bar_center, bar_travel : Quantity, optional
         Angle per length at the bars, their reading at x = 0, and their least and greatest
         readings. Without them there are no bar positions in mm.
+    nod_fraction : float
+        Share of the throw by which the telescope moves. The rest keeps the light inside the slit.
+    neighbor_contrast : float, optional
+        Sources more than this many magnitudes fainter than a target do not count as its neighbours.
+    alignment_rim : Quantity
+        Least distance from an alignment star to the circle of ``field_radius``.
+    advised_star_mags : pair of float, optional
+        The brightest and faintest magnitude of a good alignment star. Others get a caution.
+    narrowest_slit : Quantity, optional
+        A narrower slit gets a caution.
+    guider : Guider, optional
+        Where guide stars must lie.
     """
 
-    # A rule with `flag` has one on the command line.
+    # A rule with `flag` has one on the command line. `since` is the version of the file format
+    # that first held it.
     n_bands: int = declare(whole(1, MAX_BANDS))
     band_height: u.Quantity = declare(_SIZE)
     width: u.Quantity = declare(_SIZE)
@@ -134,9 +169,15 @@ class Instrument:
     bar_scale: u.Quantity | None = declare(measure(u.arcsec / u.mm, above=0), None)
     bar_center: u.Quantity | None = declare(measure(u.mm), None)
     bar_travel: u.Quantity | None = declare(Kind(_travel, "measure", u.mm, 2), None)
+    nod_fraction: float = declare(FRACTION, 1.0, since=2)
+    neighbor_contrast: float | None = declare(MAGNITUDE, None, since=2, flag=True)
+    alignment_rim: u.Quantity = declare(_DISTANCE, "0 arcsec", since=2, flag=True)
+    advised_star_mags: tuple[float, ...] | None = declare(MAGNITUDE_RANGE, None, since=2)
+    narrowest_slit: u.Quantity | None = declare(_SIZE, None, since=2)
+    guider: Guider | None = declare(part(Guider), None, since=2)
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        super().__post_init__()
         self._check_geometry()
         self._check_choices()
 
@@ -186,7 +227,8 @@ class Instrument:
         Parameters
         ----------
         **changes
-            Any arguments of `Instrument`.
+            Any arguments of `Instrument`. In place of ``throw``, MAGMA's `dither_space` or
+            `nod_amplitude` will do.
 
         Examples
         --------
@@ -195,10 +237,32 @@ class Instrument:
         >>> print(EMIR.replace(throw=7 * u.arcsec).throw)
         7.0 arcsec
         """
-        names = declarations(self)
+        names = [*declarations(self), *NOD_WORDS]
         if unknown := sorted(changes.keys() - names):
             raise InputError(f"An instrument has no {unknown[0]!r}. It has: {', '.join(names)}.")
-        return dataclasses.replace(self, **changes)
+        if len(ways := sorted(changes.keys() & {"throw", *NOD_WORDS})) > 1:
+            both = option(ways[0]) + " or " + option(ways[1])
+            raise InputError("Give " + both + ", not both: each sets the other.")
+        words = {word: changes.pop(word) for word in NOD_WORDS if word in changes}
+        changed = dataclasses.replace(self, **changes)
+        for word, value in words.items():
+            of_one_arcsec = getattr(dataclasses.replace(changed, throw=1 * u.arcsec), word)
+            if of_one_arcsec is None:
+                cure = "Give " + option("throw") + " instead."
+                raise InputError(f"{self.name} nods to one side, so it has no {word}. " + cure)
+            throw = scalar_in_unit(value, u.arcsec, word, least=0) / arcsec(of_one_arcsec)
+            changed = dataclasses.replace(changed, throw=throw * u.arcsec)
+        return changed
+
+    @property
+    def dither_space(self) -> u.Quantity | None:
+        """Length of slit kept on each side of a target; None unless the nod is symmetric."""
+        return self.throw / 2 if self.symmetric_nod else None
+
+    @property
+    def nod_amplitude(self) -> u.Quantity | None:
+        """How far the telescope moves each way along the slit; None unless the nod is symmetric."""
+        return self.throw * self.nod_fraction / 2 if self.symmetric_nod else None
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Instrument":
@@ -226,16 +290,6 @@ class Instrument:
         from ..io.toml import write_instrument
 
         write_instrument(self, path, overwrite=overwrite)
-
-    def _values(self) -> tuple[Any, ...]:
-        values = (getattr(self, name) for name in declarations(self))
-        return tuple(tuple(v.value.flat) if isinstance(v, u.Quantity) else v for v in values)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instrument) and self._values() == other._values()
-
-    def __hash__(self) -> int:
-        return hash(self._values())
 
     def __repr__(self) -> str:
         return (
@@ -268,9 +322,36 @@ class Instrument:
 
     @property
     def _nod_offsets(self) -> tuple[float, float]:
-        """Where a nodded target's two points lie along the slit, from its position."""
+        """The ends of the stretch of slit that is kept for a nodded target, from its position."""
         throw = arcsec(self.throw)
         return (-throw / 2, throw / 2) if self.symmetric_nod else (0.0, throw)
+
+    @property
+    def _nod_distance(self) -> float:
+        """How far the telescope moves between the two positions."""
+        return arcsec(self.throw) * self.nod_fraction
+
+    @property
+    def _nod_positions(self) -> np.ndarray:
+        """How far along the slit the nod carries a source, at each of its two positions."""
+        return np.multiply(self._nod_offsets, self.nod_fraction)
+
+    @property
+    def _box_reach(self) -> float:
+        """The greatest distance from an alignment star to a corner of its box."""
+        height = arcsec(self.band_height - self.bar_overlap / 2) - min(self._star_zones)
+        drift = height * abs(np.tan(self.slit_tilt).value)
+        return float(np.hypot(height, arcsec(self.alignment_box_width) / 2 + drift))
+
+    @property
+    def _guide_limits(self) -> np.ndarray:
+        """Rows for x and y: the least and greatest at which a star stays on the guider."""
+        guider, tilt = self.guider, self.slit_tilt.to_value(u.rad)
+        assert guider is not None
+        moves = np.outer([np.sin(tilt), np.cos(tilt)], self._nod_positions)
+        middle = arcsec(u.Quantity([guider.x, guider.y]))
+        half = arcsec(u.Quantity([guider.width, guider.height]) / 2 - guider.margin)
+        return np.column_stack([middle - half - moves.min(1), middle + half - moves.max(1)])
 
     @property
     def _sky_radius(self) -> float:

@@ -3,6 +3,7 @@
 import astropy.units as u
 
 from .grism import Grism
+from .guider import Guider
 from .instrument import Instrument
 
 # The fits miss a real mask's spectra by up to 23 Angstrom in J, which is 6 arcsec of x.
@@ -65,6 +66,25 @@ _SCALE = 1.38028 * u.arcsec / u.mm
 _PITCH = 5.780 * u.mm * _SCALE
 _OVERLAP = 0.698 * u.mm * _SCALE
 
+
+def _mosfire_grism(
+    name: str, per_mm: float, detector: tuple[float, float], passband: tuple[float, float]
+) -> Grism:
+    blue, red = ((end, per_mm / _SCALE.value, 0) for end in detector)
+    # The safety is our own choice: a real K mask misses MAGMA's figures by up to 11 arcsec of x.
+    return Grism(name=name, blue=blue, red=red, useful=passband, safety=15.0)
+
+
+# MAGMA's figures, in Angstrom: the shift for each mm of a slit's x, the detector's ends for a
+# central slit, and the filter's half-power points.
+_MOSFIRE_GRISMS = (
+    _mosfire_grism("Y", 6.216, (9256, 11473), (9716, 11247)),
+    _mosfire_grism("J", 7.460, (11150, 13810), (11526, 13522)),
+    _mosfire_grism("H", 9.157, (14669, 18041), (14645, 18086)),
+    _mosfire_grism("K", 12.209, (19524, 23970), (19210, 24060)),
+    _mosfire_grism("Ks", 12.209, (19524, 23970), (19898, 23040)),
+)
+
 #: Keck/MOSFIRE, with the rules and defaults of MAGMA v1.3.
 MOSFIRE = Instrument(
     name="MOSFIRE",
@@ -78,8 +98,9 @@ MOSFIRE = Instrument(
     lower_zone=_OVERLAP,
     upper_zone=_OVERLAP,
     bar_overlap=_OVERLAP,
-    # Twice MAGMA's dither space.
+    # Twice MAGMA's dither space, of which Keck's observers nod by half.
     throw=5 * u.arcsec,
+    nod_fraction=0.5,
     symmetric_nod=True,
     continuous_slits=True,
     lengthen_slits=True,
@@ -92,6 +113,18 @@ MOSFIRE = Instrument(
     bar_scale=_SCALE,
     bar_center=137.4 * u.mm,
     bar_travel=[4.0, 270.4] * u.mm,
+    grisms=_MOSFIRE_GRISMS,
+    # Keck advises J of 16 to 19 AB, which is 15 to 18 Vega. A catalogue may be in either.
+    advised_star_mags=(15, 19),
+    narrowest_slit=0.2 * u.arcsec,
+    # The margin is our own choice.
+    guider=Guider(
+        x=4 * u.arcsec,
+        y=403 * u.arcsec,
+        width=167 * u.arcsec,
+        height=167 * u.arcsec,
+        margin=10 * u.arcsec,
+    ),
 )
 
 PRESETS = {"emir": EMIR, "mosfire": MOSFIRE}

@@ -59,10 +59,12 @@ def slit_listing(mask: Mask) -> Table:
     """Return a row for each slit and then each box, with its source and the mask's pointing."""
     parts = {"slit": (mask.slits, mask.targets), "box": (mask.boxes, mask.stars)}
     table = vstack([_with_sources(*pair, kind) for kind, pair in parts.items()])
-    table["throw"] = table["nod"] * mask.instrument.throw
+    table["throw"] = table["nod"] * mask.instrument._nod_distance * u.arcsec
     table["mask_ra"] = mask.center.ra.deg * u.deg
     table["mask_dec"] = mask.center.dec.deg * u.deg
     table["mask_pa"] = mask.position_angle.to(u.deg)
+    if (amplitude := mask.instrument.nod_amplitude) is not None:
+        table["nod_amplitude"] = table["nod"] * amplitude
     table.meta = {
         "mask": one_line(mask.name),
         "instrument": instrument_data(mask.instrument),

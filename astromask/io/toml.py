@@ -9,9 +9,10 @@ from typing import Any
 
 import astropy.units as u
 
-from ..declarations import declarations
+from ..declarations import Declaration, declarations
 from ..errors import InputError
 from ..instrument import Grism, Instrument
+from ..instrument.instrument import NOD_WORDS
 from ..instrument.presets import PRESETS
 from .files import (
     MAX_TEXT_BYTES,
@@ -24,18 +25,17 @@ from .files import (
     write_file,
 )
 
-FORMAT_VERSION = 1
-
-_FIELDS = {spec.name: spec for spec in dataclasses.fields(Instrument)}
+FORMAT_VERSION = 2
 
 
 def write_instrument(instrument: Instrument, path: PathLike, *, overwrite: bool = False) -> None:
     """Write every field that is set, so that the file depends on no preset."""
     data = instrument_data(instrument)
-    grisms = data.pop("grisms")
+    tables = [(f"[{key}]", data.pop(key)) for key in list(data) if isinstance(data[key], dict)]
+    tables += [("[[grisms]]", grism) for grism in data.pop("grisms")]
     lines = ["# An instrument for astromask", *_assignments(data)]
-    for grism in grisms:
-        lines += ["", "[[grisms]]", *_assignments(grism)]
+    for heading, table in tables:
+        lines += ["", heading, *_assignments(table)]
     write_file(path, "\n".join([*lines, ""]).encode(errors="replace"), overwrite=overwrite)
 
 
@@ -60,16 +60,37 @@ def instrument_data(instrument: Instrument) -> dict[str, Any]:
 def instrument_from_data(data: dict[str, Any]) -> Instrument:
     """Undo `instrument_data`. With a ``preset``, the other keys are changes to that."""
     data = dict(data)
-    check_version(data.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
-    _refuse_unknown(data, ["format_version", "preset", *_FIELDS])
+    check_version(version := data.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    _refuse_unknown(data, ["format_version", "preset", *declarations(Instrument), *NOD_WORDS])
     preset = data.pop("preset", None)
-    values = {key: _field_value(_FIELDS[key], value) for key, value in data.items()}
-    if preset is None:
-        _require(values, Instrument, ', or start from a preset, as in preset = "emir"')
-        return Instrument(**values)
-    if str(preset).lower() not in PRESETS:
+    if preset is not None and str(preset).lower() not in PRESETS:
         raise InputError(f"There is no preset {preset!r}. Use one of: {', '.join(PRESETS)}.")
-    return PRESETS[preset.lower()].replace(**values)
+    base = None if preset is None else PRESETS[preset.lower()]
+    values = _field_values(Instrument, data, base)
+    if base is not None:
+        return base.replace(**values)
+    _require(values, Instrument, ', or start from a preset, as in preset = "emir"')
+    instrument = Instrument(**{key: values[key] for key in values.keys() - NOD_WORDS.keys()})
+    instrument = instrument.replace(**{k: values[k] for k in ("throw", *NOD_WORDS) if k in values})
+    return _from_version_1(instrument) if version == 1 else instrument
+
+
+def _from_version_1(instrument: Instrument) -> Instrument:
+    """Give a preset that was stored as version 1 what it has gained since. No rule changes."""
+    preset = PRESETS.get(instrument.name.lower())
+    if preset is None:
+        return instrument
+    gained = {name: getattr(preset, name) for name in declarations(Instrument, since=2)}
+    if instrument._sky_radius:  # its off-source points were kept clear for the whole throw
+        del gained["nod_fraction"]
+    return instrument.replace(**gained, grisms=instrument.grisms or preset.grisms)
+
+
+def version_1_data(instrument: Instrument) -> list[dict[str, Any]]:
+    """Return each form in which version 1 may have held an instrument."""
+    newer = declarations(Instrument, since=2)
+    data = {key: value for key, value in _plain(instrument).items() if key not in newer}
+    return [data | {"format_version": 1}, data | {"format_version": 1, "grisms": []}]
 
 
 def _plain(value: Any) -> Any:
@@ -87,23 +108,48 @@ def _assignments(data: dict[str, Any]) -> list[str]:
     return [line.replace("\x7f", r"\u007f") for line in lines]
 
 
-def _field_value(spec: dataclasses.Field[Any], value: Any) -> Any:
+def _field_values(owner: type, data: dict[str, Any], base: Any) -> dict[str, Any]:
+    declared = declarations(owner)
+    return {
+        key: _field_value(key, declared.get(key) or declared["throw"], value, base)
+        for key, value in data.items()
+    }
+
+
+def _part(name: str, owner: type, data: Any, base: Any) -> Any:
+    """Return a part of an instrument, such as its guider. The keys change that of a preset."""
+    if not isinstance(data, dict):
+        raise InputError(f"{name} must be a table. Start it with the line [{name}].")
+    with about(f"[{name}]"):
+        advice = f" The instrument's own keys go above [{name}]."
+        _refuse_unknown(data, list(declarations(owner)), advice)
+        values = _field_values(owner, data, base)
+        if base is not None:
+            return dataclasses.replace(base, **values)
+        _require(values, owner)
+        return owner(**values)
+
+
+def _field_value(name: str, declaration: Declaration, value: Any, base: Any) -> Any:
     """Return a value as Instrument takes it. The errors are those whose cure is TOML's own."""
-    if value is False and spec.default is None:  # TOML has no null
+    kind, default, _ = declaration
+    if value is False and default is None:  # TOML has no null
         return None
-    if value is True and spec.default is None:
-        raise InputError(f"{spec.name} cannot be true. Give it a value, or false for none.")
-    if spec.name == "grisms":
+    if value is True and default is None:
+        raise InputError(f"{name} cannot be true. Give it a value, or false for none.")
+    if kind.owner is not None:
+        return _part(name, kind.owner, value, getattr(base, name, None))
+    if name == "grisms":
         if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
             raise InputError("grisms must be tables. Start each with the line [[grisms]].")
         return [_grism(item, number) for number, item in enumerate(value, 1)]
     items = value if isinstance(value, list) else [value]
     if any(isinstance(item, (list, dict)) for item in items):
-        raise InputError(f"{spec.name} cannot hold a table or a list of lists.")
-    unit = declarations(Instrument)[spec.name].kind.unit
+        raise InputError(f"{name} cannot hold a table or a list of lists.")
+    unit = kind.unit
     if unit is not None and not all(_is_measure(item, unit) for item in items):
         raise InputError(
-            f"{spec.name} must be a number and a unit that converts to {unit}, together in "
+            f"{name} must be a number and a unit that converts to {unit}, together in "
             f'quotes, as in "4.5 {unit}"; not {value!r}.'
         )
     return value

@@ -15,6 +15,7 @@ from astropy.table import QTable
 from ..instrument import Instrument
 from ..projection import mask_axes
 from ..quantities import arcsec, identical
+from .tables import no_sources
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
@@ -41,7 +42,8 @@ class Mask:
     targets, stars : QTable
         The chosen targets and alignment stars, in order of band number: ``name``, ``row`` (in the
         catalogue, from 0), ``ra``, ``dec`` (ICRS, on the date of observation), ``x``, ``y``,
-        ``priority``, ``nod``, ``mag``, ``length``, and then the catalogue's other columns.
+        ``priority``, ``nod``, ``mag``, ``length``, each one's own ``clearance``, any ``tier`` and
+        ``redshift``, and then the catalogue's other columns.
     slits, boxes : QTable
         The targets' slits and the stars' boxes: ``name`` and ``row`` of the source, ``first_band``
         and ``last_band`` (least and greatest number), the middle of the slit as ``ra``, ``dec``,
@@ -50,10 +52,15 @@ class Mask:
         in bands apart has two slits.
     left_out : QTable
         Every other target: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``reason``, and
-        ``lost_to``, the name of the source that has its band, or an empty string.
+        any ``tier``. ``lost_to`` names the source that has its band, and ``neighbor`` the one that
+        crowds it or blocks its sky; each is otherwise empty.
+    guide_stars : QTable
+        The catalogue's guide stars that stay on the guider through the nod, brightest first, with
+        the columns of ``stars``.
     bound : float
         Proven upper limit on the score of every allowed pointing that obeys the rules with the
-        tolerance to spare. Infinite if nothing was proved.
+        tolerance to spare. Infinite if nothing was proved. With tiers, it speaks of the masks that
+        are as good as this one or better, tier by tier.
     clearance : Quantity
         Least distance from a chosen source to any limit on it.
     options : dict
@@ -71,6 +78,7 @@ class Mask:
     stars: QTable
     boxes: QTable
     left_out: QTable
+    guide_stars: QTable = field(default_factory=no_sources)
     bound: float
     clearance: u.Quantity
     options: Mapping[str, Any] = field(default_factory=dict)

@@ -133,8 +133,8 @@ def _labelled_circles(sources: QTable) -> list[SkyRegion]:
 
 
 def _off_source(mask: Mask) -> SkyCoord:
-    """Return the points a throw each way along the slit from each nodded target."""
-    throw, tilt = arcsec(mask.instrument.throw), mask.instrument.slit_tilt.to_value(u.rad)
+    """Return the points a whole nod each way along the slit from each nodded target."""
+    throw, tilt = mask.instrument._nod_distance, mask.instrument.slit_tilt.to_value(u.rad)
     nodded = np.asarray(mask.targets["nod"]) & (throw > 0)
     x, y = (arcsec(mask.targets[axis])[nodded, np.newaxis] for axis in "xy")
     along = np.array([-throw, throw])

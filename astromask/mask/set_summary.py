@@ -6,9 +6,9 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table, vstack
 
-from ..errors import counted
+from ..errors import Message, counted
 from .mask_set import MaskSet
-from .summary import _cells, verdict
+from .summary import _cells, nod_text, tier_text, verdict
 from .tables import OUTSIDE
 
 _IDENTITY = ("name", "row", "ra", "dec", "priority")
@@ -17,7 +17,8 @@ _TITLES = ("Mask", "RA (deg)", "Dec (deg)", "PA (deg)", "Targets", "Score", "Of 
 
 def target_table(masks: MaskSet) -> QTable:
     """Return `MaskSet.targets`."""
-    table = vstack([masks[0].targets[_IDENTITY], masks[0].left_out[_IDENTITY]])
+    names_kept = [name for name in (*_IDENTITY, "tier") if name in masks[0].left_out.colnames]
+    table = vstack([masks[0].targets[names_kept], masks[0].left_out[names_kept]])
     table.sort("row")
     n_masks, nearness = np.zeros(len(table), int), np.full(len(table), -1)
     names, reason, lost_to = np.full((3, len(table)), "", dtype=object)
@@ -66,20 +67,32 @@ def _notes(masks: MaskSet) -> list[str]:
     notes = list(masks.notes)
     for note in dict.fromkeys(note for mask in masks for note in mask.notes):
         names = [mask.name for mask in masks if note in mask.notes]
-        notes.append(note if len(names) == len(masks) else f"{', '.join(names)}: {note}")
+        notes.append(note if len(names) == len(masks) else f"{', '.join(names)}: " + note)
     return notes
 
 
 def set_text(masks: MaskSet) -> str:
     """Return the summary that ``print(masks)`` shows."""
     lines = Table(rows=_rows(masks), names=_TITLES).pformat(-1, -1, align="<")
-    return "\n  ".join([_headline(masks), *lines, *(f"Note: {note}" for note in _notes(masks))])
+    notes = ("Note: " + note for note in _notes(masks))
+    return Message("\n  ").join([_headline(masks), *lines, *_shared_facts(masks), *notes])
+
+
+def _shared_facts(masks: MaskSet) -> list[str]:
+    facts = [f"Nod: {nod_text(masks[0].instrument)}"]
+    if "tier" in masks[0].left_out.colnames:
+        table = target_table(masks)
+        chosen = table["n_masks"] > 0
+        facts.append(f"Tiers: {tier_text(table[chosen], table[~chosen])}")
+    return facts
 
 
 def set_html(masks: MaskSet) -> str:
     """Return what a notebook shows."""
     rows = "".join(f"<tr>{_cells('td', row)}</tr>" for row in _rows(masks))
-    notes = "".join(f"<p>{html.escape(note)}</p>" for note in _notes(masks))
+    notes = "".join(
+        f"<p>{html.escape(note)}</p>" for note in [*_shared_facts(masks), *_notes(masks)]
+    )
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><b>{_headline(masks)}</b>'
         f"<table><tr>{_cells('th', _TITLES)}</tr>{rows}</table>{notes}</div>"

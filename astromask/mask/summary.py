@@ -2,10 +2,14 @@
 
 import html
 import math
+from collections import Counter
 from collections.abc import Iterable
 
 import astropy.units as u
+from astropy.table import QTable
 
+from ..errors import Message, counted
+from ..instrument import Instrument
 from .mask import Mask
 
 
@@ -24,22 +28,56 @@ def mask_facts(mask: Mask) -> dict[str, str]:
     sexagesimal = center.to_string("hmsdms", sep=":", precision=4)
     bands = (f"{states.count(state)} {state}" for state in dict.fromkeys(sorted(states)))
     grism = f", grism {mask.instrument.grism}" if mask.instrument.grism else ""
-    return {
-        "Instrument": f"{mask.instrument.name}{grism}, throw {mask.instrument.throw:g}",
+    guides = mask.guide_stars
+    facts = {
+        "Instrument": f"{mask.instrument.name}{grism}",
+        "Nod": nod_text(mask.instrument),
         "Centre": f"{sexagesimal} = {center.ra.deg:.7f} {center.dec.deg:+.7f} (ICRS)",
         "PA": f"{mask.position_angle.to_value(u.deg):.5f} deg (+y, north through east)",
         "Score": f"{mask.score:.10g}, {verdict(mask.score, mask.bound)}",
         "Targets": f"{len(mask.targets)} chosen, {len(mask.left_out)} left out",
-        "Stars": f"{len(mask.stars)} for alignment",
+        "Tiers": tier_text(mask.targets, mask.left_out),
+        "Stars": f"{len(mask.stars)} for alignment{_magnitudes(mask.stars)}",
+        "Guiding": f"{counted(len(guides), 'star')}{_magnitudes(guides)}" if len(guides) else "",
         "Bands": ", ".join(bands) + " (a band is one pair of bars)",
         "Clearance": "unknown" if math.isnan(mask.clearance.value) else f"{mask.clearance:.4f}",
     }
+    return {label: text for label, text in facts.items() if text}
+
+
+def nod_text(instrument: Instrument) -> str:
+    """Say what nod to enter at the telescope."""
+    if not instrument._nod_distance:
+        return "none"
+    if instrument.nod_amplitude is None:
+        return f"throw {instrument._nod_distance:g} arcsec along the slit, towards +y"
+    space = f"dither space {instrument.dither_space:g}"
+    return f"+/-{instrument.nod_amplitude:g} along the slit ({space})"
+
+
+def tier_text(chosen: QTable, left_out: QTable) -> str:
+    """Say how many targets of each tier are chosen; nothing if there are no tiers."""
+    if "tier" not in left_out.colnames:
+        return ""
+    taken, rest = Counter(chosen["tier"].tolist()), Counter(left_out["tier"].tolist())
+    return "; ".join(
+        f"tier {t}: {taken[t]} of {taken[t] + rest[t]:,}" for t in sorted(taken + rest)
+    )
+
+
+def _magnitudes(stars: QTable, most: int = 8) -> str:
+    mags = sorted(stars["mag"].tolist(), key=lambda mag: math.inf if math.isnan(mag) else mag)
+    if all(map(math.isnan, mags)):
+        return ""
+    listed = ", ".join("unknown" if math.isnan(mag) else f"{mag:.1f}" for mag in mags[:most])
+    return f", of magnitude {listed}" + (", ..." if len(mags) > most else "")
 
 
 def mask_text(mask: Mask) -> str:
     """Return the summary that ``print(mask)`` shows."""
     lines = [*mask_facts(mask).items(), *(("Note", note) for note in mask.notes)]
-    return "\n".join([f"Mask {mask.name!r}", *(f"  {label:<11}{text}" for label, text in lines)])
+    shown = (f"  {label:<11}" + text for label, text in lines)
+    return Message("\n").join([f"Mask {mask.name!r}", *shown])
 
 
 def mask_html(mask: Mask) -> str:

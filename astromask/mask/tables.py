@@ -34,21 +34,49 @@ def identity_columns(catalog: Catalog, coords: SkyCoord, rows: np.ndarray) -> di
 
 
 def source_table(
-    catalog: Catalog, coords: SkyCoord, instrument: Instrument, axes: np.ndarray, held: Holdings
+    catalog: Catalog,
+    coords: SkyCoord,
+    instrument: Instrument,
+    axes: np.ndarray,
+    held: Holdings,
+    *,
+    as_stars: bool | None = None,
+    clearance: Mapping[int, float] | None = None,
 ) -> QTable:
-    """Return `Mask.targets` or `Mask.stars`. ``coords`` are the positions on the night."""
+    """Return `Mask.targets` or `Mask.stars`. ``coords`` are the positions on the night.
+
+    The rows are stars where the catalogue marks them so, unless ``as_stars`` says otherwise.
+    """
     numbers = instrument._band_numbers
-    rows = np.array(sorted(held, key=lambda row: numbers[list(held[row])].min()), dtype=int)
+    in_order = sorted(held, key=lambda row: min(numbers[list(held[row])], default=0))
+    rows = np.array(in_order, dtype=int)
+    star = catalog.alignment[rows] if as_stars is None else np.full(len(rows), as_stars)
     x, y = to_mask_frame(axes, vectors_of(coords[rows]))
     table = QTable(identity_columns(catalog, coords, rows))
     table["x"], table["y"] = x * u.arcsec, y * u.arcsec
-    table["priority"] = np.where(catalog.alignment[rows], 0.0, catalog.priority[rows])
-    table["nod"] = catalog.nod[rows] & ~catalog.alignment[rows]
-    table["mag"] = catalog.mag[rows]
+    table["priority"] = np.where(star, 0.0, catalog.priority[rows])
+    table["nod"] = catalog.nod[rows] & ~star
+    table["mag"] = np.where(
+        star & catalog.alignment[rows], catalog._star_mag[rows], catalog.mag[rows]
+    )
     table["length"] = np.nan_to_num(catalog.length[rows])
+    if clearance is not None:
+        table["clearance"] = [clearance[row] for row in in_order] * u.arcsec
+    if not as_stars and catalog.tier.any():
+        table["tier"] = catalog.tier[rows]
+    if not as_stars and not np.isnan(catalog._redshift).all():
+        table["redshift"] = catalog._redshift[rows]
     if catalog.extra.colnames:
         add_extra_columns(table, catalog.extra[rows])
     return table
+
+
+def no_sources() -> QTable:
+    """Return a table like `Mask.stars`, with no rows."""
+    names = ("name", "row", "ra", "dec", "x", "y", "priority", "nod", "mag", "length")
+    units = dict.fromkeys(("ra", "dec"), u.deg) | dict.fromkeys(("x", "y", "length"), u.arcsec)
+    types = (str, int, *[float] * 5, bool, float, float)
+    return QTable(names=names, dtype=types, units=units)
 
 
 def slit_table(
@@ -90,6 +118,7 @@ def left_out_table(
 ) -> QTable:
     """Return `Mask.left_out`."""
     why = {"reason": np.asarray(reasons, dtype=str), "lost_to": np.asarray(lost_to, dtype=str)}
+    why |= {"tier": catalog.tier[rows]} if catalog.tier.any() else {}
     return QTable(
         identity_columns(catalog, coords, rows) | {"priority": catalog.priority[rows]} | why
     )

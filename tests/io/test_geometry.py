@@ -97,7 +97,7 @@ def test_tables_carry_the_pointing_the_targets_and_the_options(case):
     pointing = {tuple(float(row[f"mask_{key}"]) for key in ("ra", "dec", "pa")) for row in rows}
     assert pointing == {(0.01, 70, mask.position_angle.value)}
     assert [float(row["target_ra"]) for row in rows[:3]] == list(mask.targets["ra"].value)
-    assert {float(row["throw"]) for row in rows} == {0, 4.4}
+    assert {float(row["throw"]) for row in rows} == {0, 4.4 * mask.instrument.nod_fraction}
     meta = Table.read(paths["ecsv"]).meta
     del meta["instrument"]["format_version"], meta["instrument"]["grisms"]
     assert Instrument(**meta["instrument"]) == mask.instrument.replace(grisms=())

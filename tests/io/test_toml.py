@@ -29,7 +29,7 @@ def test_an_instrument_comes_back_equal(path, instrument):
 
 def test_people_can_read_the_file(path):
     EMIR.write(path)
-    assert {'throw = "4 arcsec"', "format_version = 1"} < set(path.read_text().splitlines())
+    assert {'throw = "4 arcsec"', "format_version = 2"} < set(path.read_text().splitlines())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -52,7 +52,7 @@ def test_a_file_of_version_1_is_still_read():
     ("text", "message"),
     [
         ("", "n_bands, band_height, width.*preset"),
-        ("format_version = 2\nnew = 1", "version 2.*Upgrade"),
+        ("format_version = 3\nnew = 1", "version 3.*Upgrade"),
         ('format_version = "1"', "whole number"),
         ('preset = "osiris"', "emir, mosfire"),
         ("preset = 3", "emir, mosfire"),

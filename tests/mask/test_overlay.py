@@ -60,11 +60,11 @@ def test_slits_contain_their_own_targets_only():
     assert np.array_equal(inside, np.eye(3))
 
 
-def test_off_source_points_lie_a_throw_along_the_slit():
+def test_off_source_points_lie_a_nod_along_the_slit():
     mask, _ = example(pa=30)
     points = SkyCoord([region.center for region in tagged(mask.regions, "off-source")])
     targets = sky(mask.targets[[0, 0, 1, 1]])
-    assert targets.separation(points).arcsec == pytest.approx(5, abs=1e-4)
+    assert targets.separation(points).arcsec == pytest.approx(2.5, abs=1e-4)
     assert targets.position_angle(points).deg == pytest.approx([214, 34] * 2, abs=0.1)
 
 

@@ -1,0 +1,105 @@
+"""Adding alignment stars or guide stars from a second catalogue."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..errors import InputError, option
+from ..projection import ARCSEC_PER_RADIAN
+from ..quantities import MAGNITUDE_RANGE
+from .catalog import Catalog
+from .frames import vectors_of
+from .notes import MATCH_RADIUS
+from .rows import as_neighbors, joined, take
+
+
+def with_stars(catalog: Catalog, stars: Any, mag_range: Any, guide: bool) -> Catalog:
+    """Return `Catalog.with_stars`."""
+    stars = stars if isinstance(stars, Catalog) else Catalog(stars)
+    wanted = _in_range(stars, mag_range, option("guide_mag_range" if guide else "mag_range"))
+    role, row_of = "guide" if guide else "alignment", _matches(stars, catalog)
+    matched, new = wanted & (row_of >= 0), wanted & (row_of < 0)
+    changes = _marks(catalog, role, row_of[matched], stars.mag[matched])
+    changes["neighbors"] = _neighbors(catalog.neighbors, stars, new, ~wanted & (row_of < 0))
+    merged = catalog.replace(**changes)
+    notes = [
+        *catalog._reader_notes,
+        f"{role.capitalize()} stars from the second catalogue: {wanted.sum():,} of its "
+        f"{len(stars):,} rows. Of these, {matched.sum():,} lie within {MATCH_RADIUS:g} arcsec of "
+        "a row, and are that row.",
+        *("Stars: " + note for note in stars._reader_notes),
+    ]
+    if new.any():
+        added = as_neighbors(take(stars, np.flatnonzero(new)))
+        names = added.name
+        while np.isin(names, catalog.name).any():
+            names = np.char.add("star_", names)
+        if names is not added.name:
+            notes.append(f"Names clash, so the new stars are renamed, as in {str(names[0])!r}.")
+        merged = joined(merged, added.replace(name=names, **{role: True}))
+    return merged._noted(notes)
+
+
+def _in_range(stars: Catalog, mag_range: Any, argument: str) -> np.ndarray:
+    if mag_range is None:
+        return np.ones(len(stars), bool)
+    brightest, faintest = MAGNITUDE_RANGE.check(mag_range, argument)
+    known = stars.mag[np.isfinite(stars.mag)]
+    if not len(known):
+        cure = "Head their column 'mag', or leave out " + argument + "."
+        raise InputError("The stars have no magnitudes. " + cure)
+    wanted = (stars.mag >= brightest) & (stars.mag <= faintest)
+    if not wanted.any():
+        raise InputError(
+            f"No star has a magnitude from {brightest:g} to {faintest:g}: they run from "
+            f"{known.min():g} to {known.max():g}. Widen " + argument + "."
+        )
+    return wanted
+
+
+def _matches(stars: Catalog, catalog: Catalog) -> np.ndarray:
+    """Return the row that each star is, or -1. A row that moves is sought at the other's epoch."""
+
+    def places(one: Catalog, date: Any) -> np.ndarray:
+        can_move = one.epoch is not None and date is not None and date.isscalar
+        return vectors_of(one.coords_at(date if can_move else None)) * ARCSEC_PER_RADIAN
+
+    found = np.full(len(stars), -1)
+    for star_date, row_date in (None, None), (None, stars.epoch), (catalog.epoch, None):
+        tree = KDTree(places(catalog, row_date), balanced_tree=False)
+        distances, rows = tree.query(places(stars, star_date), distance_upper_bound=MATCH_RADIUS)
+        found = np.where((found < 0) & np.isfinite(distances), rows, found)
+        if stars.epoch is None or catalog.epoch is None:
+            break
+    return found
+
+
+def _marks(catalog: Catalog, role: str, rows: np.ndarray, mags: np.ndarray) -> dict[str, Any]:
+    """Return the columns that make some rows stars, and leave them what they were."""
+    is_star = np.isin(np.arange(len(catalog)), rows)
+    star_mag = np.full(len(catalog), np.nan)
+    np.fmin.at(star_mag, rows, mags)
+    changes = {
+        role: getattr(catalog, role) | is_star,
+        "mag": np.where(np.isnan(catalog.mag), star_mag, catalog.mag),
+    }
+    if role == "alignment":
+        changes["also_target"] = catalog.also_target | (is_star & catalog._is_target)
+        changes["alignment_mag"] = np.where(np.isnan(star_mag), catalog.alignment_mag, star_mag)
+    return changes
+
+
+def _neighbors(
+    listed: Catalog | None, stars: Catalog, new: np.ndarray, unused: np.ndarray
+) -> Catalog | None:
+    """Return the neighbours without those that become rows, and with the stars that do not."""
+    parts = []
+    if listed is not None:
+        entry_of = _matches(stars, listed)
+        unused = unused & (entry_of < 0)
+        if len(kept := np.setdiff1d(np.arange(len(listed)), entry_of[new])):
+            parts.append(take(listed, kept))
+    if unused.any():
+        parts.append(take(stars, np.flatnonzero(unused), distinct=True))
+    return as_neighbors(*parts) if parts else None

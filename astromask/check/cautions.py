@@ -1,0 +1,107 @@
+"""Hazards that break no rule. Each kind gives at most one caution, which names its sources."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import astropy.units as u
+import numpy as np
+
+from ..errors import Message, option
+from ..mask import Mask
+from .contamination import in_boxes, in_slits
+from .geometry import Geometry, PlacedSource
+
+# Stars are too bunched if an error in their positions grows this much at the edge of the field.
+_WORST_LEVERAGE = 3.0
+# Arcsec from the edge of a round field within which a star's box is partly outside it.
+_RIM = 3.0
+
+
+class Urgent(Message):
+    """A caution that a design gives as a warning too."""
+
+
+def cautions(mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]) -> Iterator[str]:
+    """Yield the cautions about a mask's sources, as the catalogue has them."""
+    stars = [source for source in sources if source.is_star]
+    yield from in_slits(geometry, [source for source in sources if not source.is_star])
+    yield from in_boxes(geometry, stars)
+    if stars:
+        rows = np.array([star.row for star in stars])
+        for caution in _bunched, _too_bright_or_faint, _at_the_rim, _left_behind:
+            yield from caution(geometry, rows)
+    yield from _not_moved(geometry, np.unique([source.row for source in sources]).astype(int))
+    yield from _unguided(geometry)
+
+
+def _names(geometry: Geometry, rows: Iterable[int]) -> str:
+    return ", ".join(repr(str(geometry.catalog.name[row])) for row in rows)
+
+
+def _bunched(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
+    offsets = geometry.places[stars] - geometry.places[stars].mean()
+    widest = geometry.size(
+        "field_width", geometry.size("width") + 2 * abs(geometry.size("x_center"))
+    )
+    reach = min(math.hypot(widest / 2, geometry.top), geometry.size("field_radius", np.inf))
+    if np.linalg.norm(offsets) * _WORST_LEVERAGE < reach:
+        spread = option("alignment_spread", math.ceil(reach / 2 / 10) * 10 * u.arcsec)
+        yield Urgent(
+            "The alignment stars are too few or too bunched to fix the rotation: they lie "
+            f"within {abs(offsets).max():.0f} arcsec of their middle. Give ",
+            spread if len(stars) > 1 else option("alignment_stars", 3),
+            ".",
+        )
+
+
+def _too_bright_or_faint(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
+    if (advised := geometry.instrument.advised_star_mags) is None:
+        return
+    mags = geometry.catalog._star_mag[stars]
+    if (odd := (mags < advised[0]) | (mags > advised[1])).any():
+        listed = (f"{_names(geometry, [stars[k]])} ({mags[k]:.1f})" for k in np.flatnonzero(odd))
+        yield (
+            f"Alignment stars may be too bright or too faint for {geometry.instrument.name}: "
+            f"{', '.join(listed)}. To use only those of the advised magnitudes, give "
+            + option("alignment_mag_range", advised) + "."
+        )  # fmt: skip
+
+
+def _at_the_rim(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
+    inside = geometry.size("field_radius", np.inf) - abs(geometry.places[stars])
+    if (inside < _RIM - 1e-5).any():
+        yield (
+            f"Alignment stars lie within {_RIM:g} arcsec of the rim of the field: "
+            f"{_names(geometry, stars[inside < _RIM])}. To keep them from it, give "
+            + option("alignment_rim", _RIM * u.arcsec) + "."
+        )  # fmt: skip
+
+
+def _left_behind(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
+    moves = geometry.catalog._moves
+    if geometry.options.get("obstime") and moves.any() and not moves[stars].all():
+        yield (
+            "Alignment stars have no proper motion, though other sources were moved to the date: "
+            f"{_names(geometry, stars[~moves[stars]])}. Give them one, or do not mark them."
+        )
+
+
+def _not_moved(geometry: Geometry, rows: np.ndarray) -> Iterator[str]:
+    speeds = np.hypot(*geometry.catalog.proper_motion.value[:, rows])
+    if not geometry.options.get("obstime") and speeds.any():
+        yield Urgent(
+            f"Proper motion was not applied to {np.count_nonzero(speeds)} of the mask's sources "
+            f"({_names(geometry, [rows[speeds.argmax()]])} moves {speeds.max():.3g} mas a year). "
+            "Give the date as " + option("obstime") + "."
+        )
+
+
+def _unguided(geometry: Geometry) -> Iterator[str]:
+    candidates, instrument = geometry.places[geometry.catalog.guide], geometry.instrument
+    if len(candidates) and instrument.guider is None:
+        yield f"The guider of {instrument.name} is not known, so no guide star was looked for."
+    elif len(candidates) and geometry.guider_clearances(candidates).max() < -1e-5:
+        yield (
+            f"None of the {len(candidates):,} guide stars stays on the guider through the nod. "
+            "To insist on one, give " + option("guide_star", True) + "."
+        )
