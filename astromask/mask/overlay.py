@@ -16,6 +16,7 @@ from regions import (
     RectangleSkyRegion,
     Regions,
     SkyRegion,
+    TextSkyRegion,
 )
 
 from ..catalog.frames import coords_of
@@ -32,10 +33,17 @@ _COLORS = {
     "off-source": "cyan",
     "box": "red",
     "star": "red",
+    "sky slit": "white",
+    "guider": "orange",
+    "guide star": "orange",
 }
 # DS9's own names, but for blue and black, which are lost on a dark image.
 _MASK_COLORS = ("green", "cyan", "magenta", "yellow", "red", "orange", "white")
 _MARK_RADIUS = 1.5 * u.arcsec
+# DS9 centres a circle's text just above it, across the slit, and cannot hide it. Programs read
+# names there, so it stays, too small to see. A label of its own shows the name.
+_UNSEEN_TEXT = {"fontname": "helvetica", "fontsize": 1}
+_LABEL_FONT = {"fontname": "courier", "fontsize": 9}
 # The DS9 format has no escapes, so its delimiters give way to look-alikes.
 _DS9_STAND_INS = str.maketrans("{};\\", "(),/")
 
@@ -72,30 +80,62 @@ def field_outline(
     return np.r_[x, x[::-1], x[0]], np.r_[top, -top[::-1], top[0]]
 
 
+def guider_outline(instrument: Instrument) -> tuple[np.ndarray, np.ndarray]:
+    """Return x and y in arcsec of the closed line around the guider; empty if there is none."""
+    guider = instrument.guider
+    if guider is None:
+        return np.empty(0), np.empty(0)
+    x = guider.x + guider.width / 2 * np.array([-1, 1, 1, -1, -1])
+    y = guider.y + guider.height / 2 * np.array([-1, -1, 1, 1, -1])
+    return arcsec(x), arcsec(y)
+
+
+def split_slits(mask: Mask) -> tuple[QTable, QTable]:
+    """Return the slits on targets, and those on blank sky."""
+    on_sky = np.asarray(mask.slits["row"]) < 0
+    return mask.slits[~on_sky], mask.slits[on_sky]
+
+
 def mask_regions(mask: Mask, color: str | None = None) -> Regions:
     """Return the mask as ICRS regions, in one ``color`` or in a colour for each kind.
 
     Each region has two tags: its kind, and ``mask NAME``.
     """
     instrument = mask.instrument
+    slits, sky_slits = split_slits(mask)
+    narrowed = instrument._x_range != instrument._field_x_range
     shapes: dict[str, list[SkyRegion]] = {
-        "field": [_outline(mask, targets_only=False)],
-        "x range": [],
-        "slit": _rectangles(mask.slits),
-        "target": _labelled_circles(mask.targets),
+        "field": _polygon(mask, *field_outline(instrument)),
+        "x range": _polygon(mask, *field_outline(instrument, targets_only=True))
+        if narrowed
+        else [],
+        "slit": _rectangles(slits),
+        "target": _named_circles(mask.targets),
         "off-source": [
             PointSkyRegion(point, visual={"marker": "x"}) for point in _off_source(mask)
         ],
         "box": _rectangles(mask.boxes),
-        "star": _labelled_circles(mask.stars),
+        "star": _named_circles(mask.stars),
+        "sky slit": _rectangles(sky_slits),
+        "guider": _polygon(mask, *guider_outline(instrument)),
+        "guide star": _named_circles(mask.guide_stars),
     }
-    if instrument._x_range != instrument._field_x_range:
-        shapes["x range"] = [_outline(mask, targets_only=True)]
-    for kind, regions in shapes.items():
-        for region in regions:
-            region.meta["tag"] = [kind, f"mask {_ds9_text(mask.name)}"]
-            region.visual["color"] = color or _COLORS[kind]
-    return Regions([region for regions in shapes.values() for region in regions])
+    # A label turns its back on whatever shares its band.
+    labels = {
+        "target": _labels(mask, mask.targets, avoid=mask.boxes),
+        "star": _labels(mask, mask.stars, avoid=mask.slits),
+        "sky slit": _labels(mask, sky_slits, avoid=mask.boxes),
+        "guide star": _labels(mask, _well_spaced(mask), avoid=mask.boxes[:0]),
+    }
+    regions = []
+    for layer in shapes, labels:
+        for kind, members in layer.items():
+            for region in members:
+                tag = "label" if layer is labels else kind
+                region.meta["tag"] = [tag, f"mask {_ds9_text(mask.name)}"]
+                region.visual["color"] = color or _COLORS[kind]
+            regions += members
+    return Regions(regions)
 
 
 def set_regions(masks: Iterable[Mask]) -> Regions:
@@ -112,9 +152,8 @@ def _on_sky(mask: Mask, x: np.ndarray, y: np.ndarray) -> SkyCoord:
     return coords_of(from_mask_frame(mask._axes, x, y))
 
 
-def _outline(mask: Mask, *, targets_only: bool) -> SkyRegion:
-    x, y = field_outline(mask.instrument, targets_only=targets_only)
-    return PolygonSkyRegion(_on_sky(mask, x[:-1], y[:-1]))
+def _polygon(mask: Mask, x: np.ndarray, y: np.ndarray) -> list[SkyRegion]:
+    return [PolygonSkyRegion(_on_sky(mask, x[:-1], y[:-1]))] if len(x) else []
 
 
 def _rectangles(slits: QTable) -> list[SkyRegion]:
@@ -124,18 +163,51 @@ def _rectangles(slits: QTable) -> list[SkyRegion]:
     ]
 
 
-def _labelled_circles(sources: QTable) -> list[SkyRegion]:
+def _named_circles(sources: QTable) -> list[SkyRegion]:
     places = SkyCoord(sources["ra"], sources["dec"])
     return [
-        CircleSkyRegion(place, _MARK_RADIUS, meta={"text": _ds9_text(name)})
+        CircleSkyRegion(place, _MARK_RADIUS, {"text": _ds9_text(name)}, dict(_UNSEEN_TEXT))
         for place, name in zip(places, sources["name"], strict=True)
     ]
 
 
+def _labels(mask: Mask, sources: QTable, avoid: QTable) -> list[SkyRegion]:
+    """Return names that run across the slits' direction, each from one side of its source.
+
+    DS9 centres a text, whose size does not follow the zoom. So a name is padded on one side with
+    as many spaces as it has letters, in a font of even width, and clears its slit at any zoom.
+    """
+    x, y = arcsec(sources["x"]), arcsec(sources["y"])
+    other_x, other_y, other_length = (arcsec(avoid[name]) for name in ("x", "y", "length"))
+    sides = np.where(x < 0, -1, 1)
+    for index in range(len(x)):
+        if (beside := np.abs(other_y - y[index]) <= other_length / 2).any():
+            sides[index] = 1 if x[index] >= other_x[beside][0] else -1
+    places = _on_sky(mask, x + sides * arcsec(_MARK_RADIUS), y)
+    # With north up and east left, text at the mask's angle runs towards -x. Keep it upright.
+    angle = mask.position_angle.to_value(u.deg)
+    visual = _LABEL_FONT | {"rotation": round((angle + 90) % 180 - 90, 2)}
+    forwards = -1 if (angle + 90) % 360 < 180 else 1
+    labels = []
+    for place, name, side in zip(places, map(_ds9_text, sources["name"]), sides, strict=True):
+        padding = " " * (len(name) + 2)
+        text = padding + name if side == forwards else name + padding
+        labels.append(TextSkyRegion(place, text, visual=dict(visual)))
+    return labels
+
+
+def _well_spaced(mask: Mask) -> QTable:
+    """Return the guide stars whose labels are a band's height clear of any brighter one's."""
+    y, kept = arcsec(mask.guide_stars["y"]), np.zeros(len(mask.guide_stars), dtype=bool)
+    for index, height in enumerate(y):
+        kept[index] = (np.abs(y[kept] - height) >= arcsec(mask.instrument.band_height)).all()
+    return mask.guide_stars[kept]
+
+
 def _off_source(mask: Mask) -> SkyCoord:
     """Return the points a whole nod each way along the slit from each nodded target."""
-    throw, tilt = mask.instrument._nod_distance, mask.instrument.slit_tilt.to_value(u.rad)
-    nodded = np.asarray(mask.targets["nod"]) & (throw > 0)
+    nod, tilt = mask.instrument._nod_distance, mask.instrument.slit_tilt.to_value(u.rad)
+    nodded = np.asarray(mask.targets["nod"]) & (nod > 0)
     x, y = (arcsec(mask.targets[axis])[nodded, np.newaxis] for axis in "xy")
-    along = np.array([-throw, throw])
+    along = np.array([-nod, nod])
     return _on_sky(mask, np.ravel(x + along * np.sin(tilt)), np.ravel(y + along * np.cos(tilt)))

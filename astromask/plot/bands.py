@@ -8,9 +8,9 @@ import numpy as np
 from ..errors import InputError
 from ..instrument import Instrument
 from ..mask import Mask
-from ..mask.overlay import field_outline
+from ..mask.overlay import field_outline, split_slits
 from ..quantities import arcsec
-from .drawing import SLIT_COLOR, STAR_COLOR, check_drawable, legend_below, new_axes, set_literal
+from .drawing import SKY_COLOR, SLIT_COLOR, STAR_COLOR, check_drawable, legend_below, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,11 +48,16 @@ def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
     ax.secondary_yaxis("right", ylabel="y (arcsec)").tick_params(labelsize=9)
 
     keys = _draw_bars(ax, mask)
-    for table, color, label in ((mask.slits, SLIT_COLOR, "slit"), (mask.boxes, STAR_COLOR, "box")):
+    slits, sky_slits = split_slits(mask)
+    for table, color, label in (
+        (slits, SLIT_COLOR, "slit"),
+        (sky_slits, SKY_COLOR, "sky slit"),
+        (mask.boxes, STAR_COLOR, "box"),
+    ):
         x, y, width, length = (arcsec(table[name]) for name in ("x", "y", "width", "length"))
         lean = np.tan(instrument.slit_tilt).value * length / 2
         corners = _corners(x - width / 2, x + width / 2, y, length, (lean, lean))
-        fill = color if label == "slit" else "white"
+        fill = "white" if label == "box" else color
         keys += _polygons(ax, corners, label, facecolor=fill, edgecolor=color, lw=0.6, zorder=3)
     keys += _draw_sources(ax, mask)
     if instrument.field_radius is not None:
@@ -61,7 +66,7 @@ def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
         x, y = field_outline(instrument, targets_only=True)
         keys += ax.plot(x, y, ":", color="0.25", lw=0.8, label="x range")
     _name_openings(ax, mask)
-    legend_below(ax, keys, columns=(len(keys) + 1) // 2)
+    legend_below(ax, keys, columns=min(4, (len(keys) + 1) // 2))
     return ax
 
 
@@ -91,6 +96,19 @@ def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
         )
     if ax is None:
         ax = new_axes((5.6, 8.1))
+    from .names import Named, Names
+
+    blue = draw_coverage(ax, mask)
+    slits = zip(mask.slits["name"], blue, arcsec(mask.slits["y"]), strict=True)
+    things = [Named(name, (start, start), [y], "black") for name, start, y in slits]
+    Names(ax, things, _name_size(ax, instrument))
+    return ax
+
+
+def draw_coverage(ax: "Axes", mask: Mask) -> np.ndarray:
+    """Draw `plot_coverage` without the names, and return where each slit's spectrum starts."""
+    instrument, grism = mask.instrument, mask.instrument._grism
+    assert grism is not None
     blue, red = (end.to_value(u.um) for end in grism.coverage(mask.slits["x"]))
     widest = u.Quantity(grism.coverage(instrument._x_range * u.arcsec)).to_value(u.um)
     pad = 0.02 * np.ptp(widest)
@@ -99,27 +117,28 @@ def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
 
     y = arcsec(mask.slits["y"])
     height = arcsec(mask.slits["length"]) - 0.15 * arcsec(instrument.band_height)
-    keys = _polygons(
-        ax, _corners(blue, red, y, height), f"grism {grism.name}", facecolor="#B5D6EA", zorder=2
-    )
-    if keys and blue.max() < red.min():
-        keys.append(ax.axvspan(blue.max(), red.min(), color=SLIT_COLOR, alpha=0.15, lw=0, zorder=2))
-        keys[-1].set_label(f"all slits: {blue.max():.3f}-{red.min():.3f}")
-    size = _name_size(ax, instrument)
-    for name, start, height in zip(mask.slits["name"], blue, y, strict=True):
-        _write_name(ax, name, (start, height), 1, size=size)
+    strips, on_sky = _corners(blue, red, y, height), np.asarray(mask.slits["row"]) < 0
+    keys = _polygons(ax, strips[~on_sky], f"grism {grism.name}", facecolor="#B5D6EA", zorder=2)
+    keys += _polygons(ax, strips[on_sky], "sky slit", facecolor="#B3E2D5", zorder=2)
+    # A slit on blank sky does not narrow the range that the targets share.
+    if not on_sky.all() and (start := blue[~on_sky].max()) < (end := red[~on_sky].min()):
+        keys.append(ax.axvspan(start, end, color=SLIT_COLOR, alpha=0.15, lw=0, zorder=2))
+        keys[-1].set_label(f"all {'targets' if on_sky.any() else 'slits'}: {start:.3f}-{end:.3f}")
     legend_below(ax, keys, columns=1 if ax.bbox.width < 3 * ax.figure.dpi else 2)
-    return ax
+    return blue
 
 
 def _number_bands(ax: "Axes", instrument: Instrument) -> None:
+    from matplotlib.markers import TICKLEFT
     from matplotlib.ticker import MaxNLocator
 
     numbers, y = instrument._band_numbers, instrument._band_centers
     locator = MaxNLocator(12, integer=True, steps=[1, 2, 5, 10])
     shown = np.isin(numbers, locator.tick_values(numbers.min(), numbers.max()))
     ax.set_yticks(y[shown], numbers[shown].astype(str))
-    ax.set_yticks(y, minor=True)
+    # One line of markers takes a small part of the time that as many minor ticks would.
+    ticks: dict[str, Any] = {"marker": TICKLEFT, "ms": 2, "mew": 0.6, "ls": "", "clip_on": False}
+    ax.plot(np.zeros(len(y)), y, color="black", transform=ax.get_yaxis_transform(), **ticks)
     ax.set(ylim=(-instrument._half_height, instrument._half_height), ylabel="Band")
     ax.tick_params(labelsize=9)
 
@@ -166,8 +185,8 @@ def _draw_sources(ax: "Axes", mask: Mask) -> list[Any]:
     tilt = instrument.slit_tilt.to_value(u.rad)
     nodded = np.asarray(targets["nod"])
     marks = [
-        ("nod A", targets[nodded], instrument._nod_offsets[0], "o", "black", "black"),
-        ("nod B", targets[nodded], instrument._nod_offsets[1], "o", "white", "black"),
+        ("nod A", targets[nodded], instrument._nod_positions[0], "o", "black", "black"),
+        ("nod B", targets[nodded], instrument._nod_positions[1], "o", "white", "black"),
         ("not nodded", targets[~nodded], 0, "D", "#F0E442", "black"),
         ("alignment star", mask.stars, 0, "*", STAR_COLOR, STAR_COLOR),
     ]
@@ -182,33 +201,24 @@ def _draw_sources(ax: "Axes", mask: Mask) -> list[Any]:
 
 
 def _name_openings(ax: "Axes", mask: Mask) -> None:
-    """Write each name on the side of its slit or box that has more room."""
-    size, pitch = _name_size(ax, mask.instrument), arcsec(mask.instrument.band_height)
-    layers = (mask.slits, mask.boxes, "black"), (mask.boxes, mask.slits, STAR_COLOR)
-    for table, others, color in layers:
-        for opening in table:
-            name, first, last = opening["name", "first_band", "last_band"]
-            x, y, width = map(arcsec, opening["x", "y", "width"])
-            # Keep off the border that runs through the middle of an even number of bands.
-            y -= (last - first) % 2 * pitch / 2
-            # A box may share a band with a slit, when the stars have a configuration of their own.
-            beside = others[(others["first_band"] <= last) & (others["last_band"] >= first)]
-            obstacles = np.append(mask.instrument._field_x_range, arcsec(beside["x"])) - x
-            room_right = np.min(-obstacles, where=obstacles <= 0, initial=np.inf)
-            room_left = np.min(obstacles, where=obstacles >= 0, initial=np.inf)
-            side = 1 if room_right >= room_left else -1
-            _write_name(ax, name, (x - side * width / 2, y), side, size=size, color=color)
+    """Write each name by its slit or box, in the colour of its kind."""
+    from .names import Named, Names
+
+    instrument, things = mask.instrument, []
+    numbers, centers = instrument._band_numbers, instrument._band_centers
+    lean = np.tan(instrument.slit_tilt).value
+    colors = "black", SKY_COLOR, STAR_COLOR
+    for table, color in zip((*split_slits(mask), mask.boxes), colors, strict=True):
+        x, width, length = (arcsec(table[name]) for name in ("x", "width", "length"))
+        halves = (width + abs(lean) * length) / 2
+        runs = table.iterrows("name", "first_band", "last_band")
+        for (name, first, last), low, high in zip(runs, x - halves, x + halves, strict=True):
+            heights = centers[(first <= numbers) & (numbers <= last)].tolist()
+            things.append(Named(name, (low, high), heights, color))
+    Names(ax, things, _name_size(ax, instrument))
 
 
 def _name_size(ax: "Axes", instrument: Instrument) -> float:
     """Return the size in points of text that fits a band."""
     band = 72 * ax.bbox.height / ax.figure.dpi / instrument.n_bands
     return float(np.clip(0.74 * band, 2, 10))
-
-
-def _write_name(ax: "Axes", name: str, point: tuple[float, float], side: int, **style: Any) -> None:
-    """Write a name to the right of a point if ``side`` is 1, or to its left if -1."""
-    place: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center_baseline"}
-    artist = ax.annotate("", point, (4 * side, 0), textcoords="offset points", **place, **style)
-    artist.set(clip_on=True, in_layout=False, zorder=5)
-    set_literal(artist, name)

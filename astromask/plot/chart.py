@@ -1,25 +1,44 @@
 """The one-page chart of a mask."""
 
 import textwrap
+from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..errors import counted
 from ..mask import Mask
 from ..mask.summary import mask_facts
-from .bands import plot_bands, plot_coverage
-from .drawing import check_drawable, set_literal
-from .sky import plot_sky
+from .bands import draw_coverage, plot_bands
+from .drawing import STAR_COLOR, check_drawable, literal, set_literal, write_key
+from .images import read_image
+from .sky import draw_guider_view, draw_sky, label_sky_axes, north_up
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Box = tuple[float, float, float, float]
+
 #: Inches: a landscape page that fits on both A4 and US Letter.
 _PAGE = (11, 8.25)
-_LINE_LENGTH = 56
-_MOST_LINES = 14
+# The parts of the page, in inches: left, bottom, width, height.
+_SKY = (1.0, 4.5, 3.1, 3.1)
+_GUIDER = (4.2, 6.35, 1.25, 1.25)
+_SUMMARY = (0.3, 0.25, 5.1, 3.6)
+_BANDS_ALONE = (6.0, 1.2, 4.15, 6.6)
+_BANDS = (6.0, 1.2, 2.95, 6.6)
+_COVERAGE = (9.7, 1.2, 0.9, 6.6)
+
+# The summary takes the first of these sizes, in points, at which all of it fits.
+_TEXT_SIZES = (9, 8, 7.5, 7, 6.5)
+# In units of that size.
+_LINE_PITCH, _LABEL_WIDTH = 1.25, 6.4
+_MOST_LINES_OF_A_FACT = 3
 
 
 def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None) -> "Figure":
-    """Draw one page with the sky view, the summary, the mask view and any grism's coverage.
+    """Draw one page: the sky view, any guider, the summary, the mask view and any coverage.
 
     Parameters
     ----------
@@ -42,29 +61,101 @@ def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None)
     figure = Figure(dpi=150) if figure is None else figure
     figure.set_size_inches(_PAGE)
     figure.set_layout_engine("none")
-    set_literal(figure.text(0.03, 0.955, "", size=16), mask.name, longest=60)
-    plot_sky(mask, ax=figure.add_axes((0.085, 0.455, 0.345, 0.46)), image=image)
-    _write_facts(figure, mask)
+    set_literal(figure.text(0.03, 0.957, "", size=16), mask.name, longest=60)
+    _draw_sky_views(figure, mask, image)
+    _write_summary(figure, mask, _SUMMARY)
     if mask.instrument.grism is None:
-        plot_bands(mask, ax=figure.add_axes((0.5, 0.125, 0.435, 0.79))).set_anchor("N")
+        plot_bands(mask, ax=figure.add_axes(_on_page(_BANDS_ALONE))).set_aspect("auto")
     else:
-        # The two panels have the same height, so that a band runs straight across both.
-        plot_bands(mask, ax=figure.add_axes((0.49, 0.125, 0.28, 0.79))).set_aspect("auto")
-        coverage = plot_coverage(mask, ax=figure.add_axes((0.84, 0.125, 0.145, 0.79)))
-        coverage.set_ylabel("")
-        coverage.tick_params(labelleft=False)
+        # The two panels have the same height, so that a band and its name run across both.
+        plot_bands(mask, ax=figure.add_axes(_on_page(_BANDS))).set_aspect("auto")
+        coverage = figure.add_axes(_on_page(_COVERAGE))
+        draw_coverage(coverage, mask)
+        coverage.set(ylabel="", yticks=[])
     return figure
 
 
-def _write_facts(figure: "Figure", mask: Mask) -> None:
-    lines = []
-    for label, text in [*mask_facts(mask).items(), ("Note", "\n".join(mask.notes))]:
-        parts = text.split(" = " if label == "Centre" else "\n")
-        wrapped = [line for part in parts for line in textwrap.wrap(part, _LINE_LENGTH)]
-        lines += [(label if index == 0 else "", line) for index, line in enumerate(wrapped)]
-    if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES - 1 :] = [("", "... (print the mask to read the rest)")]
-    for index, (label, line) in enumerate(lines):
-        y = 0.315 - 0.022 * index
-        figure.text(0.03, y, label, size=9, color="0.35")
-        set_literal(figure.text(0.105, y, "", size=9), line, longest=_LINE_LENGTH)
+def _on_page(box: Box) -> Box:
+    left, bottom, width, height = np.divide(box, _PAGE * 2)
+    return left, bottom, width, height
+
+
+def _draw_sky_views(figure: "Figure", mask: Mask, image: Any) -> None:
+    """Draw the field, and the guider apart: a view that held both would halve the mask."""
+    background = None if image is None else read_image(image)
+    wcs = north_up(mask.center) if background is None else background[1]
+    sky: Any = figure.add_axes(_on_page(_SKY), projection=wcs)
+    label_sky_axes(sky)
+    keys = draw_sky(sky, [mask], background, with_guiders=False)
+    if mask.instrument.guider is not None:
+        box, page = _on_page(_GUIDER), figure.transFigure
+        guider = sky.inset_axes(box, transform=page, projection=wcs)
+        draw_guider_view(guider, mask, background)
+    write_key(sky, keys, loc="lower left", bbox_to_anchor=(1.02, 0), borderaxespad=0)
+
+
+def _write_summary(figure: "Figure", mask: Mask, box: Box) -> None:
+    """Write the facts and the notes in a box. A note is shown whole, or counted as not shown."""
+    left, bottom, width, height = np.multiply(box, 72)
+    wrap = _wrapper()
+    for size in _TEXT_SIZES:
+        room, most = width / size - _LABEL_WIDTH, int(height / (size * _LINE_PITCH))
+        entries = []
+        for label, text in mask_facts(mask).items():
+            lines = wrap(text, room)
+            if label == "Centre" and len(lines) > 1:
+                lines = text.split(" = ")
+            if len(lines) > _MOST_LINES_OF_A_FACT:
+                lines[_MOST_LINES_OF_A_FACT - 1 :] = ["... (print the mask to read the rest)"]
+            entries.append((label, lines))
+        notes = [wrap(note, room) for note in mask.notes]
+        spare = most - sum(len(lines) for _, lines in entries)
+        if sum(map(len, notes)) <= spare:
+            break
+    entries += _notes_that_fit(notes, spare)
+
+    y, page_width, page_height = bottom + height, *np.multiply(_PAGE, 72)
+    for label, lines in entries:
+        color = STAR_COLOR if label in ("Note", "Not shown") else "0.35"
+        figure.text(left / page_width, (y - size) / page_height, label, size=size, color=color)
+        for line in lines:
+            place = (left + _LABEL_WIDTH * size) / page_width, (y - size) / page_height
+            set_literal(figure.text(*place, "", size=size), line, longest=len(line))
+            y -= size * _LINE_PITCH
+
+
+def _notes_that_fit(notes: list[list[str]], spare: int) -> list[tuple[str, list[str]]]:
+    if sum(map(len, notes)) <= spare:
+        return [("Note", lines) for lines in notes]
+    shown = []
+    for lines in notes:
+        if len(lines) < spare:  # one line is kept for the count
+            shown.append(("Note", lines))
+            spare -= len(lines)
+    rest = counted(len(notes) - len(shown), "note")
+    return [*shown, ("Not shown", [f"{rest}. Read them all with: print(Mask.read(FILE))"])]
+
+
+def _wrapper() -> Callable[[str, float], list[str]]:
+    """Return a function that breaks text into lines no wider than a multiple of the font's size."""
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    font = get_font(findfont(FontProperties()))
+
+    @cache
+    def advance(character: str) -> float:
+        if not font.get_char_index(ord(character)):
+            return 1.0  # another font will draw it, at most about square
+        font.set_size(100, 72)
+        return font.load_char(ord(character)).linearHoriAdvance / 2**16 / 100
+
+    def wrap(text: str, room: float) -> list[str]:
+        text, _ = literal(text)
+        lines: list[str] = []
+        while text:
+            fitting = np.searchsorted(np.cumsum([advance(c) for c in text[:200]]), room)
+            lines += textwrap.wrap(text[:200], int(fitting), break_on_hyphens=False)[:1]
+            text = text[len(lines[-1]) :].lstrip()
+        return lines
+
+    return wrap

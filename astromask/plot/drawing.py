@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 MASK_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-SLIT_COLOR, STAR_COLOR = MASK_COLORS[:2]
+SLIT_COLOR, STAR_COLOR, SKY_COLOR, GUIDER_COLOR = MASK_COLORS[:4]
 # For matplotlib to fall back on: its own widest font, and those of Linux, macOS and Windows.
 _WIDE_FONTS = ("STIXGeneral", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei")
 
@@ -37,38 +37,57 @@ def legend_below(ax: Any, handles: list[Any], *, columns: int) -> None:
     """Put a key of some artists' labels under the x label."""
     from matplotlib.transforms import offset_copy
 
+    below = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    write_key(ax, handles, ncols=columns, **place)
+
+
+def write_key(ax: Any, handles: list[Any], **place: Any) -> None:
+    """Write a key of some artists' labels."""
     if not handles:
         return
     legend = ax.legend(
         handles,
         ["key"] * len(handles),  # matplotlib would drop a label that starts with an underscore
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=offset_copy(ax.transAxes, ax.figure, y=-34, units="points"),
-        ncols=columns,
         frameon=False,
         fontsize=8,
         handlelength=1.4,
         handletextpad=0.5,
         columnspacing=1.2,
+        **place,
     )
     for artist, handle in zip(legend.get_texts(), handles, strict=True):
         set_literal(artist, handle.get_label())
 
 
 def set_literal(artist: "Text", text: str, longest: int = 30) -> None:
-    """Show a user's text on one line, never as TeX, with its middle cut out if it is too long.
+    """Show a user's text on one line, never as TeX, with its middle cut out if it is too long."""
+    shown, families = literal(text)
+    artist.set(text=shorten(shown, longest), parse_math=False, usetex=False, fontfamily=families)
+
+
+def literal(text: str) -> tuple[str, list[str]]:
+    """Return a user's text as one line that can be drawn, and the font families that it needs.
 
     A character that no font has shows as its code point, since empty boxes would all look alike.
     """
     from matplotlib.font_manager import FontProperties, findfont, get_font, get_font_names
 
-    families = [*artist.get_fontfamily(), *sorted(set(_WIDE_FONTS) & set(get_font_names()))]
+    line, families = " ".join(str(text).split()), list(FontProperties().get_family())
+    if line.isascii() and line.isprintable():
+        return line, families
+    families += sorted(set(_WIDE_FONTS) & set(get_font_names()))
     fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
     shown = ""
-    for character in " ".join(str(text).split()):
+    for character in line:
         has_glyph = character.isprintable() and any(f.get_char_index(ord(character)) for f in fonts)
         shown += character if has_glyph else f"<U+{ord(character):04X}>"
-    if len(shown) > longest:
-        shown = f"{shown[: longest // 2 - 1]}...{shown[2 - longest // 2 :]}"
-    artist.set(text=shown, parse_math=False, usetex=False, fontfamily=families)
+    return shown, families
+
+
+def shorten(text: str, longest: int) -> str:
+    """Cut the middle out of a text that has more characters than ``longest``, which is over 4."""
+    if len(text) <= longest:
+        return text
+    end = (longest - 3) // 2
+    return f"{text[: longest - 3 - end]}...{text[-end:]}"

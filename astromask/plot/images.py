@@ -8,7 +8,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.wcs import WCS, FITSFixedWarning
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..io.files import as_path
 
 if TYPE_CHECKING:
@@ -53,8 +53,8 @@ def _first_plane(candidates: Any) -> tuple[np.ndarray, WCS] | None:
     return None
 
 
-def draw_image(ax: "WCSAxes", pixels: np.ndarray, wcs: WCS, corners: np.ndarray) -> None:
-    """Draw, as a negative, the part of an image between some points of the axes."""
+def draw_image(ax: "WCSAxes", pixels: np.ndarray, wcs: WCS, corners: np.ndarray) -> bool:
+    """Draw, as a negative, the part of an image between some points. Say if there is any."""
     from astropy.visualization import AsinhStretch, ImageNormalize
 
     transform = ax.transData if ax.wcs is wcs else ax.get_transform(wcs)
@@ -63,10 +63,10 @@ def draw_image(ax: "WCSAxes", pixels: np.ndarray, wcs: WCS, corners: np.ndarray)
     (left, bottom), (right, top) = np.clip(ends, 0, pixels.shape[::-1]).astype(int)
     part: Any = np.ma.masked_invalid(np.ma.array(pixels[bottom:top, left:right], dtype=float))
     if not part.count():
-        warn("The image does not cover the mask.")
-        return
+        return False
     sky, peak = np.percentile(part.compressed(), [10, 99.8])
     # Stopping short of black keeps the marks visible on bright sources.
     norm = ImageNormalize(vmin=sky, vmax=peak + (peak - sky), stretch=AsinhStretch(0.1))
     extent = (left - 0.5, right - 0.5, bottom - 0.5, top - 0.5)
     ax.imshow(part, cmap="Greys", norm=norm, extent=extent, transform=transform)
+    return True

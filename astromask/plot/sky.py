@@ -9,24 +9,47 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from astropy.wcs import WCS
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..mask import Mask
-from ..mask.overlay import field_outline
+from ..mask.overlay import field_outline, guider_outline, split_slits
 from ..quantities import arcsec
-from .drawing import MASK_COLORS, STAR_COLOR, check_drawable, legend_below, new_axes
+from .drawing import (
+    GUIDER_COLOR,
+    MASK_COLORS,
+    SKY_COLOR,
+    STAR_COLOR,
+    check_drawable,
+    legend_below,
+    new_axes,
+    set_literal,
+)
 from .images import draw_image, read_image
 
 if TYPE_CHECKING:
     from astropy.visualization.wcsaxes import WCSAxes
     from matplotlib.axes import Axes
 
+#: The pixels and the WCS of an image, if there is one.
+Background = tuple[np.ndarray, WCS] | None
+
+# By the first letters of a WCS's CTYPE.
+_AXIS_NAMES = {
+    "RA": "Right ascension",
+    "DEC": "Declination",
+    "GLON": "Galactic longitude",
+    "GLAT": "Galactic latitude",
+    "ELON": "Ecliptic longitude",
+    "ELAT": "Ecliptic latitude",
+    "SLON": "Supergalactic longitude",
+    "SLAT": "Supergalactic latitude",
+}
 _SCALE_BARS = [size * unit for unit in (u.arcsec, u.arcmin, u.deg) for size in (1, 2, 5, 10, 30)]
 
 
 def plot_sky(
     masks: Mask | Iterable[Mask], *, ax: "Axes | None" = None, image: Any = None
 ) -> "Axes":
-    """Draw masks on the sky: outlines, slits, chosen and other targets, stars and a compass.
+    """Draw masks on the sky: fields, guiders, slits, chosen and other targets, and stars.
 
     Parameters
     ----------
@@ -47,33 +70,71 @@ def plot_sky(
     check_drawable(*masks)
     if not masks:
         raise InputError("There is no mask to draw.")
-    pixels, wcs = (None, _north_up(masks[0].center)) if image is None else read_image(image)
-    ax = _sky_axes(ax, wcs)
+    background = None if image is None else read_image(image)
+    ax = _sky_axes(ax, north_up(masks[0].center) if background is None else background[1])
+    keys = draw_sky(ax, masks, background, with_guiders=True)
+    legend_below(ax, keys, columns=3 if len(masks) > 1 else 4)
+    return ax
 
-    middle, half = _view(ax, masks)
+
+def draw_sky(
+    ax: "WCSAxes", masks: list[Mask], background: Background, *, with_guiders: bool
+) -> list[Any]:
+    """Draw `plot_sky`, and return its key. The view holds the fields, and may hold the guiders."""
+    middle, half = _view(ax, masks, with_guiders)
     # Draw a little beyond the view, but not a whole mosaic or catalogue.
     reach = 2 * half
-    if pixels is not None:
-        draw_image(ax, pixels, wcs, middle + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]))
+    if background is not None and not _draw_background(ax, background, middle, reach):
+        warn("The image does not cover the mask.")
     others = _other_targets(ax, masks)
     others = others[(np.abs(others - middle) <= reach).all(axis=1)]
-    color = "0.55" if pixels is None else MASK_COLORS[2] if len(masks) == 1 else "0.2"
+    color = "0.55" if background is None else MASK_COLORS[2] if len(masks) == 1 else "0.2"
     keys = ax.plot(*others.T, ".", color=color, ms=4, mew=0, label="other target")
     for index, mask in enumerate(masks):
         keys += _draw_mask(ax, mask, index, alone=len(masks) == 1)
     if len(masks) == 1:
         _number_ends(ax, masks[0])
 
+    _look_at(ax, middle, half)
+    _draw_compass(ax, middle, half)
+    return [key for key in keys if np.size(key.get_xdata())]
+
+
+def draw_guider_view(ax: "WCSAxes", mask: Mask, background: Background) -> None:
+    """Draw the guider alone, as a finding chart, and name its brightest star."""
+    outline = _mask_at(ax, mask, *guider_outline(mask.instrument))
+    middle, half = outline[:-1].mean(axis=0), 0.52 * np.ptp(outline, axis=0).max()
+    if background is not None:
+        _draw_background(ax, background, middle, half)
+    _draw_guider(ax, mask, GUIDER_COLOR, size=5.5)
+    _look_at(ax, middle, half)
+    ax.set_axis_off()
+    style: dict[str, Any] = {"size": 7, "ha": "center", "transform": ax.transAxes}
+    ax.text(0.5, 1.03, "Guider", **(style | {"size": 9}))
+    if len(mask.guide_stars):
+        name, mag = mask.guide_stars[0]["name", "mag"]
+        ax.plot(*_rows_at(ax, mask.guide_stars[:1]).T, "o", mfc="none", mec="k", mew=0.7, ms=11)
+        ax.text(0.5, -0.08, "Circled:" if np.isnan(mag) else f"Circled, mag {mag:.1f}:", **style)
+        set_literal(ax.text(0.5, -0.18, "", **style), name, longest=21)
+    else:
+        ax.text(0.5, -0.08, "No guide star listed", **style)
+
+
+def _look_at(ax: "WCSAxes", middle: np.ndarray, half: float) -> None:
     ax.set(xlim=middle[0] + [-half, half], ylim=middle[1] + [-half, half], aspect="equal")
     # Until the first drawing this patch lies at pixel (0, 0), and a layout would make room for it.
     ax.patch.set_in_layout(False)
-    _draw_compass(ax, middle, half)
-    keys = [key for key in keys if np.size(key.get_xdata())]
-    legend_below(ax, keys, columns=3 if len(masks) > 1 else 5)
-    return ax
 
 
-def _north_up(center: SkyCoord) -> WCS:
+def _draw_background(
+    ax: "WCSAxes", background: tuple[np.ndarray, WCS], middle: np.ndarray, reach: float
+) -> bool:
+    corners = middle + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+    return draw_image(ax, *background, corners)
+
+
+def north_up(center: SkyCoord) -> WCS:
+    """Return a projection around a point, with north up and pixels of 1 arcsec."""
     wcs = WCS(naxis=2)
     wcs.wcs.ctype = "RA---ARC", "DEC--ARC"  # unlike TAN, it holds masks from all over the sky
     wcs.wcs.radesys = "ICRS"
@@ -97,12 +158,17 @@ def _sky_axes(ax: Any, wcs: WCS) -> "WCSAxes":
         ax.remove()
         add = figure.add_subplot if slot else figure.add_axes
         ax = add(slot or box, projection=wcs)
-    names = {"RA": "Right ascension", "DEC": "Declination"}
-    for coordinate, kind in zip(ax.coords, wcs.wcs.ctype, strict=True):
-        coordinate.set_ticklabel(size=9, exclude_overlapping=True)
-        if name := names.get(kind[:4].rstrip("-")):
-            coordinate.set_axislabel(f"{name} ({wcs.wcs.radesys})")
+    label_sky_axes(ax)
     return ax
+
+
+def label_sky_axes(ax: "WCSAxes") -> None:
+    """Name the two coordinates in words, with the frame if they are equatorial."""
+    for coordinate, ctype in zip(ax.coords, ax.wcs.wcs.ctype, strict=True):
+        kind = ctype[:4].rstrip("-")
+        frame = f" ({ax.wcs.wcs.radesys})" if kind in ("RA", "DEC") else ""
+        coordinate.set_ticklabel(size=9, exclude_overlapping=True)
+        coordinate.set_axislabel(_AXIS_NAMES.get(kind, kind) + frame)
 
 
 def _at(ax: "WCSAxes", ra: Any, dec: Any) -> np.ndarray:
@@ -117,16 +183,25 @@ def _rows_at(ax: "WCSAxes", table: QTable) -> np.ndarray:
 
 
 def _mask_at(ax: "WCSAxes", mask: Mask, x: Any, y: Any) -> np.ndarray:
-    return _at(ax, *mask.wcs.pixel_to_world_values(x, y))
+    return _at(ax, *mask.wcs.wcs_pix2world(x, y, 0))
 
 
-def _view(ax: "WCSAxes", masks: list[Mask]) -> tuple[np.ndarray, float]:
+def _view(ax: "WCSAxes", masks: list[Mask], with_guiders: bool) -> tuple[np.ndarray, float]:
     """Return the middle and half the side of a square around the masks, with room for a compass."""
     points = np.vstack([_mask_at(ax, mask, *field_outline(mask.instrument)) for mask in masks])
     if not np.isfinite(points).all():
         raise InputError("The mask is on the other side of the sky from the image or the axes.")
+    margin = 0.15 * _circle_around(points)[1]
+    if with_guiders:
+        guiders = [_mask_at(ax, mask, *guider_outline(mask.instrument)) for mask in masks]
+        points = np.vstack([points, *guiders])
+    middle, radius = _circle_around(points)
+    return middle, radius + margin
+
+
+def _circle_around(points: np.ndarray) -> tuple[np.ndarray, float]:
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    return middle, 1.15 * np.hypot(*(points - middle).T).max()
+    return middle, np.hypot(*(points - middle).T).max()
 
 
 def _other_targets(ax: "WCSAxes", masks: list[Mask]) -> np.ndarray:
@@ -138,8 +213,6 @@ def _other_targets(ax: "WCSAxes", masks: list[Mask]) -> np.ndarray:
 
 def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[Any]:
     """Draw one mask, and return the lines that belong in the key."""
-    from matplotlib.collections import LineCollection
-
     instrument = mask.instrument
     cycle, place = divmod(index, len(MASK_COLORS))
     color, style = MASK_COLORS[place], ("-", "--", "-.")[cycle % 3]
@@ -150,18 +223,42 @@ def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[An
         inner = _mask_at(ax, mask, *field_outline(instrument, targets_only=True))
         field += ax.plot(*inner.T, color=color, lw=0.7, ls=":", label="x range")
 
-    tilt = instrument.slit_tilt.to_value(u.rad)
-    x, y, length = (arcsec(mask.slits[column]) for column in ("x", "y", "length"))
-    rises = length / 2, -length / 2
-    ends = [_mask_at(ax, mask, x + rise * np.tan(tilt), y + rise) for rise in rises]
-    slits = LineCollection(list(np.stack(ends, axis=1)), colors=color, lw=1, label="slit")
-    ax.add_collection(slits, autolim=False)
+    slits, sky_slits = split_slits(mask)
+    _draw_slits(ax, mask, slits, "slit", color=color, lw=1)
+    sky = _draw_slits(ax, mask, sky_slits, "sky slit", color=SKY_COLOR if alone else color, lw=1.6)
 
     mark = {"ls": "", "mfc": "none", "mew": 0.9, "ms": 5.5 if alone else 4}
     targets = ax.plot(*_rows_at(ax, mask.targets).T, marker="o", mec=color, label="chosen", **mark)
     mark |= {"marker": "s", "mec": STAR_COLOR if alone else color}
     stars = ax.plot(*_rows_at(ax, mask.stars).T, label="alignment star", **mark)
-    return targets + stars + field if alone else field
+    guider = _draw_guider(ax, mask, GUIDER_COLOR if alone else color, size=mark["ms"])
+    return targets + sky + stars + field + guider if alone else field
+
+
+def _draw_slits(ax: "WCSAxes", mask: Mask, slits: QTable, label: str, **style: Any) -> list[Any]:
+    """Draw a stroke for each slit, and return their entry for the key if there are any."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
+
+    if not len(slits):
+        return []
+    lean = np.tan(mask.instrument.slit_tilt).value
+    x, y, length = (arcsec(slits[column]) for column in ("x", "y", "length"))
+    ends = [_mask_at(ax, mask, x + rise * lean, y + rise) for rise in (length / 2, -length / 2)]
+    strokes = LineCollection(list(np.stack(ends, axis=1)), label=label, **style)
+    ax.add_collection(strokes, autolim=False)
+    return [Line2D([0], [0], label=label, **style)]
+
+
+def _draw_guider(ax: "WCSAxes", mask: Mask, color: str, size: float) -> list[Any]:
+    if mask.instrument.guider is None:
+        return []
+    outline = _mask_at(ax, mask, *guider_outline(mask.instrument))
+    stars = _rows_at(ax, mask.guide_stars)
+    return [
+        *ax.plot(*outline.T, color=color, lw=1, ls=(0, (4, 1.5)), label="guider"),
+        *ax.plot(*stars.T, "D", mfc="none", mec=color, mew=0.9, ms=size, label="guide star"),
+    ]
 
 
 def _number_ends(ax: "WCSAxes", mask: Mask) -> None:
