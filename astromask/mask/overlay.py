@@ -120,12 +120,12 @@ def mask_regions(mask: Mask, color: str | None = None) -> Regions:
         "guider": _polygon(mask, *guider_outline(instrument)),
         "guide star": _named_circles(mask.guide_stars),
     }
-    # A label turns its back on whatever shares its band.
+    guides, star_sides = _well_spaced(mask), _star_sides(mask)
     labels = {
-        "target": _labels(mask, mask.targets, avoid=mask.boxes),
-        "star": _labels(mask, mask.stars, avoid=mask.slits),
-        "sky slit": _labels(mask, sky_slits, avoid=mask.boxes),
-        "guide star": _labels(mask, _well_spaced(mask), avoid=mask.boxes[:0]),
+        "target": _labels(mask, mask.targets, _sides_from_stars(mask, mask.targets, star_sides)),
+        "star": _labels(mask, mask.stars, star_sides),
+        "sky slit": _labels(mask, sky_slits, _sides_from_stars(mask, sky_slits, star_sides)),
+        "guide star": _labels(mask, guides, _outwards(guides)),
     }
     regions = []
     for layer in shapes, labels:
@@ -171,18 +171,13 @@ def _named_circles(sources: QTable) -> list[SkyRegion]:
     ]
 
 
-def _labels(mask: Mask, sources: QTable, avoid: QTable) -> list[SkyRegion]:
-    """Return names that run across the slits' direction, each from one side of its source.
+def _labels(mask: Mask, sources: QTable, sides: np.ndarray) -> list[SkyRegion]:
+    """Return names that run across the slits' direction, each towards the sign of x in ``sides``.
 
     DS9 centres a text, whose size does not follow the zoom. So a name is padded on one side with
     as many spaces as it has letters, in a font of even width, and clears its slit at any zoom.
     """
     x, y = arcsec(sources["x"]), arcsec(sources["y"])
-    other_x, other_y, other_length = (arcsec(avoid[name]) for name in ("x", "y", "length"))
-    sides = np.where(x < 0, -1, 1)
-    for index in range(len(x)):
-        if (beside := np.abs(other_y - y[index]) <= other_length / 2).any():
-            sides[index] = 1 if x[index] >= other_x[beside][0] else -1
     places = _on_sky(mask, x + sides * arcsec(_MARK_RADIUS), y)
     # With north up and east left, text at the mask's angle runs towards -x. Keep it upright.
     angle = mask.position_angle.to_value(u.deg)
@@ -194,6 +189,30 @@ def _labels(mask: Mask, sources: QTable, avoid: QTable) -> list[SkyRegion]:
         text = padding + name if side == forwards else name + padding
         labels.append(TextSkyRegion(place, text, visual=dict(visual)))
     return labels
+
+
+def _outwards(sources: QTable) -> np.ndarray:
+    return np.where(arcsec(sources["x"]) < 0, -1, 1)
+
+
+def _star_sides(mask: Mask) -> np.ndarray:
+    """Return the side of each alignment star that is away from any slit in its band."""
+    sides = _outwards(mask.stars)
+    x, y, length = (arcsec(mask.slits[name]) for name in ("x", "y", "length"))
+    for index, star in enumerate(mask.stars):
+        if (beside := np.abs(y - arcsec(star["y"])) <= length / 2).any():
+            sides[index] = 1 if arcsec(star["x"]) >= x[beside][0] else -1
+    return sides
+
+
+def _sides_from_stars(mask: Mask, sources: QTable, star_sides: np.ndarray) -> np.ndarray:
+    """Return the side of each source that is away from any alignment star at its height."""
+    sides, x, y = _outwards(sources), arcsec(sources["x"]), arcsec(sources["y"])
+    for star, side in zip(mask.stars, star_sides, strict=True):
+        beside = np.abs(y - arcsec(star["y"])) < arcsec(mask.instrument.band_height)
+        offsets = x[beside] - arcsec(star["x"])
+        sides[beside] = np.where(np.abs(offsets) > arcsec(_MARK_RADIUS), np.sign(offsets), -side)
+    return sides
 
 
 def _well_spaced(mask: Mask) -> QTable:

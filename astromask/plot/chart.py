@@ -114,7 +114,7 @@ def _write_summary(figure: "Figure", mask: Mask, box: Box) -> None:
             break
     entries += _notes_that_fit(notes, spare)
 
-    y, page_width, page_height = bottom + height, *np.multiply(_PAGE, 72)
+    y, (page_width, page_height) = bottom + height, np.multiply(_PAGE, 72)
     for label, lines in entries:
         color = STAR_COLOR if label in ("Note", "Not shown") else "0.35"
         figure.text(left / page_width, (y - size) / page_height, label, size=size, color=color)
@@ -133,7 +133,7 @@ def _notes_that_fit(notes: list[list[str]], spare: int) -> list[tuple[str, list[
             shown.append(("Note", lines))
             spare -= len(lines)
     rest = counted(len(notes) - len(shown), "note")
-    return [*shown, ("Not shown", [f"{rest}. Read them all with: print(Mask.read(FILE))"])]
+    return [*shown, ("Not shown", [f"{rest}. To read all: print(astromask.Mask.read(FITS_FILE))"])]
 
 
 def _wrapper() -> Callable[[str, float], list[str]]:

@@ -49,7 +49,8 @@ class Names(Artist):
         """Put each name in the best stretch that is still free in one of its bands."""
         gap, to_data = renderer.points_to_pixels(_GAP), self._ax.transData.inverted()
         left, right = self._pixels(self._limits)
-        taken = defaultdict(lambda: [(left, left), (right, right)])
+        edges = [(left, left), (right, right)]
+        taken: dict[float, list[tuple[float, float]]] = defaultdict(edges.copy)
         for thing in self._things:
             for y in thing.heights:
                 taken[y].append(self._pixels(thing.sides))

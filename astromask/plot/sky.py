@@ -227,7 +227,7 @@ def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[An
     _draw_slits(ax, mask, slits, "slit", color=color, lw=1)
     sky = _draw_slits(ax, mask, sky_slits, "sky slit", color=SKY_COLOR if alone else color, lw=1.6)
 
-    mark = {"ls": "", "mfc": "none", "mew": 0.9, "ms": 5.5 if alone else 4}
+    mark: dict[str, Any] = {"ls": "", "mfc": "none", "mew": 0.9, "ms": 5.5 if alone else 4}
     targets = ax.plot(*_rows_at(ax, mask.targets).T, marker="o", mec=color, label="chosen", **mark)
     mark |= {"marker": "s", "mec": STAR_COLOR if alone else color}
     stars = ax.plot(*_rows_at(ax, mask.stars).T, label="alignment star", **mark)

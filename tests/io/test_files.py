@@ -144,7 +144,7 @@ def test_no_name_breaks_any_file(tmp_path, name):
     assert Mask.read(paths["fits"]) == mask
 
     regions = Regions.parse(paths["ds9"].read_text(encoding="utf-8"), format="ds9")
-    assert [len(region.meta["tag"]) for region in regions] == [2] * 16
+    assert [len(region.meta["tag"]) for region in regions] == [2] * 22
     ecsv = QTable.read(paths["ecsv"], encoding="utf-8")
     assert len(ecsv) == 5 and str(ecsv["name"][0]) == (one_line(name).strip() or "--")
     rows = csv_rows(paths["csv"])
@@ -206,4 +206,4 @@ def test_several_masks_share_a_region_file(tmp_path):
     (tmp_path / "both.reg").write_bytes(ds9_bytes(masks))
     regions = Regions.read(tmp_path / "both.reg", format="ds9")
     colors = [region.visual.get("edgecolor") or region.visual["color"] for region in regions]
-    assert colors == ["green"] * 15 + ["cyan"] * 16
+    assert colors == ["green"] * 20 + ["cyan"] * 22

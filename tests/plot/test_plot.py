@@ -2,6 +2,7 @@ import dataclasses
 import io
 import subprocess
 import sys
+from itertools import combinations
 from xml.etree import ElementTree
 
 import astropy.units as u
@@ -17,6 +18,7 @@ from matplotlib.text import Text
 from astromask import EMIR, MOSFIRE, AstromaskWarning, InputError
 from astromask.plot import plot_bands, plot_chart, plot_coverage, plot_sky
 from tests.check.test_validity import POINTING, build
+from tests.mask.test_overlay import GUIDER_CORNERS, guided, with_sky_slit
 
 POINTS = [(20, 0), (-60, 43), (80, -101), (0, 150)]
 K = EMIR.replace(grism="K", dead_bands=[10])
@@ -202,8 +204,9 @@ def test_the_mask_view_follows_the_instrument():
     assert ticks["5"] == pytest.approx((23.5 - 5) * 7.978018)
     across, up = corners(ax, "slit")[0][3] - corners(ax, "slit")[0][0]
     assert np.degrees(np.arctan2(across, up)) == pytest.approx(4)
-    half_throw = 2.5 * np.array([np.sin(np.radians(4)), np.cos(np.radians(4))])
-    assert drawn(ax, "nod A").get_xydata()[0] == pytest.approx([0, 4] - half_throw)
+    half_nod = 1.25 * np.array([np.sin(np.radians(4)), np.cos(np.radians(4))])
+    assert drawn(ax, "nod A").get_xydata()[0] == pytest.approx([0, 4] - half_nod)
+    assert drawn(ax, "nod B").get_xydata()[0] == pytest.approx(np.add([0, 4], half_nod))
     assert np.abs(drawn(ax, "x range").get_xdata()).max() == pytest.approx(90)
     ax.figure.canvas.draw()
     target, star = (text.get_window_extent() for text in ax.texts)
@@ -230,6 +233,93 @@ def test_the_chart_is_one_page_made_without_pyplot(instrument, panels):
         assert file.getvalue().startswith(start)
     box = figure.get_tightbbox()
     assert box.x0 > 0 and box.y0 > 0 and box.x1 < 11 and box.y1 < 8.25
+
+
+def crowded(instrument, digits=19):
+    """Return a mask with a slit in every other band, and any boxes that can share those bands."""
+    bands = np.arange(8, 38, 2)
+    y, x = instrument._band_centers[bands], np.linspace(-85, 85, len(bands))
+    points = [*zip(x, y, strict=True), *zip(np.linspace(110, -110, len(y)), y, strict=True)]
+    held = {row: [band] for row, band in enumerate(bands)}
+    stars = {} if instrument.alignment_takes_bands else {15 + row: held[row] for row in held}
+    names = [f"{row:5>{digits}}" for row in range(len(points))]
+    return build(points, held, instrument, stars=stars, name=names, nod=False)[0]
+
+
+@pytest.mark.parametrize("digits", [19, 30])
+@pytest.mark.parametrize(
+    ("picture", "instrument"),
+    [
+        (plot_chart, K),
+        (plot_chart, MOSFIRE),
+        (plot_chart, MOSFIRE.replace(grism="K")),
+        (plot_bands, MOSFIRE),
+        (plot_coverage, K),
+    ],
+)
+def test_long_names_keep_clear_of_everything(picture, instrument, digits):
+    mask = crowded(instrument, digits)
+    ax = picture(mask).axes[1] if picture is plot_chart else picture(mask)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) == len(mask.slits) + len(mask.boxes)
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(ax.bbox.x0 < box.x0 and box.x1 < ax.bbox.x1 for box in boxes)
+    if picture is not plot_coverage:
+        places = [row for table in (mask.slits, mask.boxes) for row in table["x", "y"].as_array()]
+        openings = ax.transData.transform([tuple(place) for place in places])
+        assert not any(box.count_contains(openings) for box in boxes)
+    if digits == 19:
+        assert [text.get_text() for text in ax.texts][:15] == list(mask.slits["name"])
+
+
+def test_galactic_axes_are_named_in_words():
+    mask = make()
+    labels = [c.get_axislabel() for c in plot_sky(mask, image=galactic_image(mask)).coords]
+    assert labels == ["Galactic longitude", "Galactic latitude"]
+
+
+@pytest.mark.parametrize("on_chart", [False, True])
+def test_the_guider_and_its_stars_are_in_view(on_chart):
+    mask = guided()
+    ax = plot_chart(mask).axes[0].child_axes[0] if on_chart else plot_sky(mask)
+    outline = drawn(ax, "guider").get_xydata()
+    assert on_sky(ax, outline[:4]).separation(GUIDER_CORNERS).arcsec.max() < 0.1
+    assert ax.viewLim.count_contains(outline) == 5
+    assert_marks(ax, "guide star", mask.guide_stars)
+    assert ("t1" in texts(ax)) == on_chart
+
+
+def test_an_image_that_misses_only_the_guider_gives_no_warning():
+    mask = guided()
+    chart = plot_chart(mask, image=(np.arange(100.0).reshape(10, 10), mask.wcs))
+    assert chart.axes[0].images and not chart.axes[0].child_axes[0].images
+
+
+def test_sky_slits_are_drawn_as_sky():
+    mask = with_sky_slit(make())
+    sky, bands, coverage = plot_chart(mask).axes
+    assert len(drawn(sky, "slit").get_segments()) == len(drawn(sky, "sky slit").get_segments()) == 1
+    assert corners(bands, "sky slit")[..., 0].mean() == pytest.approx(-60)
+    assert len(corners(bands, "slit")) == len(corners(coverage, "sky slit")) == 1
+    colors = {text.get_text(): text.get_color() for text in bands.texts}
+    assert colors["sky_1"] != colors["t0"]
+    assert all("sky slit" in texts(ax.get_legend()) for ax in (sky, bands, coverage))
+
+
+@pytest.mark.parametrize(("count", "all_fit"), [(5, True), (20, False)])
+def test_each_note_is_shown_whole_or_counted(count, all_fit):
+    notes = tuple(f"Note-{n} " + "WIDE 573941431864200576 " * 8 + "end." for n in range(count))
+    figure = plot_chart(dataclasses.replace(guided(), notes=notes))
+    page = " ".join(text.get_text() for text in figure.texts)
+    shown = sum(note in page for note in notes)
+    assert shown == page.count("Note-") >= 5
+    assert (shown == count) == all_fit == ("Not shown" not in page)
+    assert all_fit or f"Not shown {count - shown} notes." in page
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in figure.texts]
+    assert min(box.y0 for box in boxes) > 0
+    assert max(box.x1 for box in boxes) < figure.axes[1].get_tightbbox().x0
 
 
 def test_a_mask_with_no_target_can_be_drawn():
