@@ -14,7 +14,7 @@ _COMPILING = "Compiling the solver for this machine. This happens once, in under
 
 @contextmanager
 def monitored(time_limit: float | None, progress: bool, label: str) -> Iterator[Monitor]:
-    """Yield a monitor that feeds a progress bar, and whose clock stops while kernels compile."""
+    """Yield a monitor that feeds a progress bar, and whose clock stops while it awaits a kernel."""
     from tqdm import tqdm
 
     from ..solvers.search.compiled import watch_compiling

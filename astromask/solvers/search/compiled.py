@@ -5,21 +5,38 @@ into the kernels that call it, and stays plain Python otherwise. Neither allocat
 without numba's reference counting, which would cost more than their arithmetic.
 """
 
+import pickle
 import time
 import zlib
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, serialize
 from numba.extending import register_jitable
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise ImportError(
+        "The solvers cannot run as plain Python, but NUMBA_DISABLE_JIT turns their compiler off. "
+        "Unset it, or set it to 0."
+    )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Watcher(NamedTuple):
+    compiling: Callable[[], None]
+    waited: Callable[[float], None]
+
+
+# Each thread has its own, so one design's clock is not moved by another's.
+_watcher: ContextVar[_Watcher | None] = ContextVar("watcher", default=None)
 
 
 def step(function: Function) -> Function:
@@ -41,31 +58,73 @@ def kernel(function: Function) -> Function:
     # Numba's cache looks only at a kernel's own file, and would serve stale steps from the others.
     function.__qualname__ += f"_{_source_digest()}"
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    # Where no folder can be written to, each process compiles for itself.
-    with suppress(RuntimeError):
-        dispatcher.enable_caching()
+    dispatcher._cache, compile_ = _ForgivingCache(function), dispatcher.compile
+
+    def timed_compile(signature: Any) -> Any:
+        start = time.monotonic()
+        try:
+            return compile_(signature)
+        finally:
+            if watcher := _watcher.get():
+                watcher.waited(time.monotonic() - start)
+
+    dispatcher.compile = timed_compile
     return cast(Function, dispatcher)
 
 
-class _CompileListener(event.Listener):
-    def __init__(self, begun: Callable[[], None], ended: Callable[[float], None]) -> None:
-        self._begun, self._ended = begun, ended
-        self._depth, self._start = 0, 0.0
+class _Checksummed(caching.CompileResultCacheImpl):
+    """Stores machine code with a checksum: to load or run damaged code could crash the process."""
 
-    def on_start(self, _: event.Event) -> None:
-        if self._depth == 0:
-            self._start = time.monotonic()
-            self._begun()
-        self._depth += 1
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        stored = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(stored), stored
 
-    def on_end(self, _: event.Event) -> None:
-        self._depth = max(self._depth - 1, 0)
-        if self._depth == 0 and self._start:
-            self._ended(time.monotonic() - self._start)
+    def rebuild(self, context: Any, payload: tuple[int, bytes]) -> Any:
+        checksum, stored = payload
+        if zlib.crc32(stored) != checksum:
+            raise ValueError("The cached kernel is damaged.")
+        return super().rebuild(context, pickle.loads(stored))
 
 
+class _DiskCache(caching.Cache):
+    _impl_class: Any = _Checksummed
+
+
+class _ForgivingCache(caching.NullCache):
+    """A cache only saves time. Whatever is wrong with its files, the kernel is compiled instead."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._disk: Any = caching.NullCache()
+        with suppress(RuntimeError, OSError):  # no folder can be written to
+            self._disk = _DiskCache(function)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            if (compiled := self._disk.load_overload(signature, context)) is not None:
+                return compiled
+        except Exception:
+            # Start a new index, so that what is compiled now can be saved.
+            with suppress(OSError):
+                self._disk.flush()
+        if watcher := _watcher.get():
+            watcher.compiling()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            self._disk.save_overload(signature, compiled)
+
+
+@contextmanager
 def watch_compiling(
-    begun: Callable[[], None], ended: Callable[[float], None]
-) -> AbstractContextManager[Any]:
-    """Call back when a kernel that is not in the cache begins to compile, and with its seconds."""
-    return event.install_listener("numba:compile", _CompileListener(begun, ended))
+    compiling: Callable[[], None], waited: Callable[[float], None]
+) -> Iterator[None]:
+    """Call back when this thread begins to compile a kernel, and with the seconds that it waits.
+
+    It also waits while a kernel loads, and while another thread compiles one that it needs.
+    """
+    token = _watcher.set(_Watcher(compiling, waited))
+    try:
+        yield
+    finally:
+        _watcher.reset(token)

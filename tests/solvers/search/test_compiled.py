@@ -1,8 +1,16 @@
 """How kernels are compiled and cached."""
 
 import ast
+import importlib
+import os
 import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+import numba
+import pytest
 
 import astromask
 from astromask.solvers.search import compiled, refine
@@ -31,3 +39,77 @@ def test_the_cache_key_changes_with_every_file_that_a_kernel_uses(tmp_path):
         before = digest(copy)
         path.write_bytes(path.read_bytes() + b"# changed\n")
         assert digest(copy) != before, path
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """Return a function that defines one small kernel anew, as another process would."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "small_kernel.py").write_text(
+        "from astromask.solvers.search.compiled import kernel\n"
+        "@kernel\ndef triple(x):\n    return 3 * x\n"
+    )
+    yield lambda: importlib.reload(importlib.import_module("small_kernel")).triple
+    del sys.modules["small_kernel"]
+
+
+def compiles(triple):
+    """Call a kernel, and say whether it had to be compiled."""
+    begun = []
+    with compiled.watch_compiling(lambda: begun.append(True), lambda _: None):
+        assert triple(14) == 42
+    return bool(begun)
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "cut": lambda data: data[: len(data) // 2],
+    "text": lambda data: b"not a cache",
+    "zeros": lambda data: data[:300] + bytes(100) + data[400:],
+}
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_is_compiled_again_and_mended(new_kernel, tmp_path, suffix, damage):
+    assert compiles(new_kernel())
+    assert not compiles(new_kernel())
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(DAMAGE[damage](path.read_bytes()))
+    assert compiles(new_kernel())
+    assert not compiles(new_kernel())
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_file_that_cannot_be_read_or_written_is_passed_over(new_kernel, tmp_path, suffix):
+    assert compiles(new_kernel())
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    # A folder in its place stops even root.
+    path.unlink()
+    path.mkdir()
+    assert compiles(new_kernel())
+    assert compiles(new_kernel())
+
+
+def test_a_thread_hears_only_of_its_own_kernels(new_kernel):
+    mine, theirs, heard = new_kernel(), new_kernel(), []
+    with compiled.watch_compiling(lambda: heard.append("begun"), heard.append):
+        with ThreadPoolExecutor(1) as pool:
+            assert pool.submit(compiles, theirs).result()
+        assert numba.njit(lambda: 1)() == 1
+        assert heard == []
+        mine(0.5)
+    mine(1j)
+    begun, seconds = heard
+    assert begun == "begun"
+    assert seconds > 0
+
+
+def test_with_the_compiler_turned_off_the_command_says_so_in_one_line(tmp_path):
+    command = [sys.executable, "-m", "astromask", "design", "--example", "-o", tmp_path / "out"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert "NUMBA_DISABLE_JIT turns their compiler off" in done.stderr
+    assert "Traceback" not in done.stderr
