@@ -15,6 +15,8 @@ NOISE = 1e-7
 ROUNDING_MARGIN = 1e-4
 #: Sums of real priorities that differ by less than this share are the same score.
 ROUND_OFF = 1e-12
+#: The same for a finished run, whose bound has been rounded up along the way.
+SAME_SCORE = 1e-9
 
 #: A target or an alignment star.
 SOURCE = np.dtype(
@@ -148,6 +150,15 @@ class Problem:
         """Return the sum of the priorities of some placements."""
         return math.fsum(self.sources["priority"][placements["source"]])
 
+    def outliers(self, bound: float) -> np.ndarray:
+        """Say which targets are so far above a true bound that they spoil the others' precision.
+
+        No mask holds them. If the bound is below every priority, there are no others to spoil.
+        """
+        priority = self.sources["priority"]
+        far_above = (priority > 10 * bound) & ~self.sources["required"]
+        return far_above & (far_above.any() and bound >= priority[priority > 0].min())
+
     def ceiling(self, among: np.ndarray | slice = slice(None)) -> float:
         """Return the simplest true bound: the best priorities, one for each band."""
         return sum_of_greatest(self.sources["priority"][among], self.n_target_bands)
@@ -187,4 +198,4 @@ def beats(bound: Any, score: float) -> Any:
 
 def reported_bound(bound: float, score: float) -> float:
     """Return the score in place of a bound that exceeds it only by round-off."""
-    return bound if bound > score * (1 + 1e-9) else score
+    return bound if bound > score * (1 + SAME_SCORE) else score

@@ -1,15 +1,22 @@
 """From a method's name to its solver, and from a solver's pointing to the finished selection."""
 
+import math
+
 import numpy as np
 
+from .cbc.cosp import FORMULATIONS
 from .monitor import Monitor
 from .pointing.clearance import maximize_clearance
 from .pointing.selection import Selector
 from .pointing.stars import spread_stars
-from .problem import Problem, beats
+from .problem import Problem, Result, beats, reported_bound
+from .search import ils
 from .search.kernel_input import exact_automaton
 from .search.search import search
 from .search.sphere import as_axes, position_angle
+
+# The work that "cbc_or_search" allows CBC; see `Windows`. It takes about 0.2 s.
+_CBC_WORK = 10_000
 
 
 def solve(
@@ -20,23 +27,49 @@ def solve(
     seed: int = 0,
     formulation: str | None = None,
 ) -> None:
-    """Run a method, which reports to the monitor."""
-    if method == "search" and exact_automaton(problem) is not None:
+    """Run a method, which reports to the monitor.
+
+    The method "cbc_or_search" is "cbc", but hands over to the search if CBC stalls.
+    """
+    while True:
+        _run_method(problem, monitor, method, threads, seed, formulation)
+        axes, score, bound = monitor.result
+        if not (outliers := problem.outliers(bound)).any():
+            return
+        # They made the search round all other priorities up, so score again and run without them.
+        if axes is not None:
+            chosen = Selector(problem).select(axes, problem.recovery_margin)
+            assert chosen is not None, "a solver reported a pointing that has no mask"
+            score = problem.score_of(chosen)
+            monitor.result = Result(axes, score, max(bound, score))
+        if reported_bound(bound, score) == score or monitor.seconds_left() <= 0:
+            return
+        problem = problem.replace(sources=problem.sources[~outliers])
+
+
+def _run_method(
+    problem: Problem,
+    monitor: Monitor,
+    method: str,
+    threads: int,
+    seed: int,
+    formulation: str | None,
+) -> None:
+    can_search = exact_automaton(problem) is not None
+    if method == "search" and can_search:
         search(problem, monitor, threads)
         return
-    # Imported here, since they load python-mip and need a kernel of their own.
-    from .cbc.cosp import FORMULATIONS
-    from .search.ils import PATIENCE, LocalSearch
-
-    axes = LocalSearch(problem, monitor, seed).run(PATIENCE if method == "ils" else 0)
+    axes = ils.LocalSearch(problem, monitor, seed).run(ils.PATIENCE if method == "ils" else 0)
     windows, angles = FORMULATIONS[formulation or "windows"], problem.allowed.angles
-    if method != "cbc" and (len(angles) != 1 or angles[0, 1]):
+    if method in ("ils", "search") and (len(angles) != 1 or angles[0, 1]):
         # The heuristic's second phase keeps its angle, and so proves nothing about the others.
         found = problem.allowed._replace(angles=np.array([[position_angle(as_axes(axes)), 0.0]]))
         windows(problem.replace(allowed=found), monitor, problem.ceiling()).solve(threads)
         if method == "ils":
             return
-    windows(problem, monitor).solve(threads)
+    max_work = _CBC_WORK if method == "cbc_or_search" and can_search else math.inf
+    if not windows(problem, monitor).solve(threads, max_work):
+        search(problem, monitor, threads)
 
 
 def select(selector: Selector, axes: np.ndarray, margin: float) -> np.ndarray | None:

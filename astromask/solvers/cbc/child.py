@@ -1,8 +1,10 @@
-"""A long run of CBC, in a child process: CBC overruns time limits, and defers Ctrl-C.
+"""CBC runs in a child process, since it cannot be kept from changing the one that it is in.
 
-The two processes exchange pickles over the child's standard input and output.
+It replaces signal handlers, and so swallows some Ctrl-Cs. It also overruns time limits, and some
+builds print whatever they are told. A child is silent, and can be ended at any moment.
 """
 
+import atexit
 import os
 import pickle
 import subprocess
@@ -10,119 +12,96 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from queue import Empty, SimpleQueue
-from typing import IO, Any
+from functools import cache
+from pathlib import Path
+from typing import Any
 
-import mip
-import numpy as np
-
-from .engine import Answer, Cbc
-from .program import Program
-
-_POLL_SECONDS = 0.1
+_SERVER = Path(__file__).with_name("server.py")
+_OTHER_WAY = "The search, method 'search', designs one mask without CBC."
 
 
-def maximize_in_child(
-    program: Program,
-    floor: float,
-    shown: tuple[int, ...],
-    heuristic: Callable[..., float],
-    go_on: Callable[[], bool],
-) -> Answer:
-    """Solve a programme among the solutions that gain over ``floor``, while ``go_on`` agrees.
+class CbcProcess:
+    """A child that starts when it is first needed, and solves one programme at a time."""
 
-    ``heuristic`` gets the values of the ``shown`` columns in CBC's relaxations and solutions. It
-    returns a gain that the caller has in hand, which becomes the floor.
+    def __init__(self) -> None:
+        self._child: Any = None
+        self._lock = threading.Lock()
+        self._parent = os.getpid()
+
+    def solve(
+        self, request: dict[str, Any], at_node: Callable[..., float], go_on: Callable[[], bool]
+    ) -> tuple[str, list[float] | None]:
+        """Return CBC's status and values for a request; see `server`. Stop unless ``go_on``."""
+        with self._lock:
+            kind = "busy"
+            try:
+                if self._child is None or self._child.poll() is not None:
+                    self._start()
+                self._send(request)
+                while True:
+                    kind, content = self._receive()
+                    if kind == "solved":
+                        return content
+                    if kind == "node":
+                        self._send(at_node(*content))
+                    elif kind == "unavailable":
+                        raise ImportError(
+                            f"The solver CBC cannot be loaded ({content}). Install it again with "
+                            f"'pip install --force-reinstall mip cbcbox'. {_OTHER_WAY}"
+                        )
+                    elif kind == "failed":
+                        raise RuntimeError(f"CBC failed. {_OTHER_WAY}\n{content}")
+                    if not go_on():
+                        return "STOPPED", None
+            finally:
+                if kind != "solved":
+                    self.close()
+
+    def close(self) -> None:
+        """End the child, if there is one and this process started it."""
+        if self._child is not None and self._parent == os.getpid():
+            child, self._child = self._child, None
+            # Leaving the block closes the pipes, which may hold unsent bytes, and waits.
+            with suppress(OSError), child:
+                child.kill()
+            child.wait()
+
+    def _start(self) -> None:
+        self.close()
+        paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", _SERVER],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            cwd=_SERVER.anchor,  # so that it keeps no folder of the user's busy
+            env=os.environ | {"PYTHONPATH": paths},
+            # A terminal's Ctrl-C must reach only the parent: on POSIX, and on Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+
+    def _send(self, message: Any) -> None:
+        with suppress(OSError):  # if the child has ended, `_receive` says so
+            pickle.dump(message, self._child.stdin)
+            self._child.stdin.flush()
+
+    def _receive(self) -> tuple[str, Any]:
+        try:
+            return pickle.load(self._child.stdout)
+        except (EOFError, pickle.UnpicklingError):
+            self._child.kill()
+            raise ChildProcessError(
+                f"CBC's process ended early, with status {self._child.wait()}. {_OTHER_WAY}"
+            ) from None
+
+
+@cache
+def shared_process(parent: int) -> CbcProcess:
+    """Return the process for all of a parent's short solves, since to start takes far longer.
+
+    The parent's id keeps a fork from using the one that it inherits.
     """
-    inbox: SimpleQueue[Any] = SimpleQueue()
-    outbox: SimpleQueue[Any] = SimpleQueue()
-    child = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-    )
-    try:
-        _start(_receive, child.stdout, inbox)
-        _start(_send, child.stdin, outbox)
-        outbox.put((program, floor, shown))
-        while go_on():
-            with suppress(Empty):
-                message = inbox.get(timeout=_POLL_SECONDS)
-                if message is None:
-                    raise RuntimeError(f"CBC's process ended early, with status {child.wait()}.")
-                if isinstance(message, Answer):
-                    return message
-                outbox.put(heuristic(*message))
-        return Answer(None, False)
-    finally:
-        child.kill()
-        child.wait()
-        outbox.put(None)
-
-
-def _start(function: Callable[..., None], *arguments: Any) -> None:
-    threading.Thread(target=function, args=arguments, daemon=True).start()
-
-
-def _receive(pipe: IO[bytes], inbox: SimpleQueue[Any]) -> None:
-    """Pass on messages until the pipe ends, and then None."""
-    with pipe, suppress(EOFError, pickle.UnpicklingError):
-        while True:
-            inbox.put(pickle.load(pipe))
-    inbox.put(None)
-
-
-def _send(pipe: IO[bytes], outbox: SimpleQueue[Any]) -> None:
-    """Write messages until one is None, or the pipe ends."""
-    with suppress(OSError), pipe:
-        while (message := outbox.get()) is not None:
-            pickle.dump(message, pipe)
-            pipe.flush()
-
-
-class _AtNodes(mip.ConstrsGenerator):
-    """Runs a heuristic at CBC's nodes. python-mip lets it answer only with a cut."""
-
-    def __init__(self, cbc: Cbc, shown: tuple[int, ...], heuristic: Callable[..., float]) -> None:
-        self._cbc, self._shown, self._heuristic = cbc, shown, heuristic
-
-    def generate_constrs(self, model: Any, depth: int = 0, npass: int = 0) -> None:
-        losses = self._cbc.losses
-        # CBC also solves reduced copies of a programme, whose columns are numbered differently.
-        if model.num_cols != len(losses):
-            return
-        gain = self._heuristic([model.vars[place].x for place in self._shown])
-        if model.fractional:
-            loss = mip.xsum(losses[k] * model.vars[k] for k in np.flatnonzero(losses).tolist())
-            model.add_cut(loss <= self._cbc.loss_to_beat(gain))
-
-
-def _serve() -> None:
-    inbox: SimpleQueue[Any] = SimpleQueue()
-    outbox: SimpleQueue[Any] = SimpleQueue()
-
-    def listen() -> None:
-        _receive(sys.stdin.buffer, inbox)
-        os._exit(0)  # the parent has gone
-
-    def ask(values: list[float]) -> float:
-        outbox.put(values)
-        return inbox.get()
-
-    # Keep the pipe clear of anything that CBC may print.
-    _start(_send, os.fdopen(os.dup(1), "wb"), outbox)
-    os.dup2(2, 1)
-    _start(listen)
-    program, floor, shown = inbox.get()
-    cbc = Cbc(program)
-    # With its own cuts off, CBC calls back only once. The second callback sees its solutions.
-    cbc.model.cuts, cbc.model.cut_passes = -1, 1
-    cbc.model.cuts_generator = cbc.model.lazy_constrs_generator = _AtNodes(cbc, shown, ask)
-    outbox.put(cbc.run(floor))
-    inbox.get()
-
-
-if __name__ == "__main__":
-    _serve()
+    process = CbcProcess()
+    atexit.register(process.close)
+    return process

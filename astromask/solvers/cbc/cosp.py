@@ -4,6 +4,7 @@ Windows are taken best bound first. CBC solves a window's flat model, and its an
 the sphere. If that falls short of the model's promise, the window is halved.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
@@ -21,9 +22,8 @@ from ..search.refine import RATE, TO_WINDOWS, TURN, X, Y, halve
 from ..search.search import Frontier, thread_map
 from ..search.sphere import as_axes, moved, nearest_allowed, pole_distance
 from ..search.tiles import slices, tiles
-from .child import maximize_in_child
 from .discrete import discrete_model
-from .engine import Answer, maximize
+from .engine import Answer, maximize, maximize_with_heuristic
 from .packing import undominated
 from .program import Program
 from .published import CENTER, published_model
@@ -32,6 +32,8 @@ from .window import Model, node_of, placements_in
 # A window that is over either limit is halved instead. So no solve is long, and none is timed,
 # which would make runs differ.
 _MAX_PLACEMENTS, _MAX_CBC_NODES = 300, 50
+# Work is counted in nodes bounded. A round counts as this many more, and so does a call of CBC.
+_WORK_OF_ROUND, _WORK_OF_CBC = 10, 100
 
 
 class Windows:
@@ -43,7 +45,7 @@ class Windows:
         self.frontier, self.selector = Frontier(problem, monitor), Selector(problem)
         self.queue = NodeQueue()
         self.unsettled = elsewhere
-        self._ceiling = problem.ceiling()
+        self._ceiling, self._work = problem.ceiling(), 0
         # Where the turn moves sources by more than this, halving is cheaper than asking CBC;
         # but for a large throw, only CBC can close a window at all.
         self._most_swing = np.inf if exact_automaton(problem) is None else problem.field.pitch / 300
@@ -53,12 +55,15 @@ class Windows:
         """The greatest bound of what is still open."""
         return max(self.frontier.bound, self.queue.bound)
 
-    def solve(self, threads: int = 1) -> None:
-        """Go on until the best mask is proved or the time is up."""
+    def solve(self, threads: int = 1, max_work: float = math.inf) -> bool:
+        """Go on until the best mask is proved or the time is up. Return False at ``max_work``."""
         with thread_map(threads) as run:
             while self._report(self.bound) and (window := self._next(run)) is not None:
+                if self._work >= max_work:
+                    return False
                 if len(window):
                     self._settle(window)
+        return True
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """Take out all the windows, unsolved."""
@@ -72,23 +77,26 @@ class Windows:
         return discrete_model(self.problem, found[undominated(self.problem, found)])
 
     def _report(self, bound: float) -> bool:
-        """End a round, and say whether there is time for another."""
+        """End a round, and say whether to go on: not if time is up, or outliers come to light."""
         score = self.monitor.score
         done = 1 - (bound - score) / (self._ceiling - score) if score < bound < self._ceiling else 0
         self.monitor.proved(max(bound, self.unsettled), done)
-        return self.monitor.seconds_left() > 0
+        spoilt = self.problem.outliers(self.monitor.result.bound).any()
+        return self.monitor.seconds_left() > 0 and not spoilt
 
     def _next(self, run: Callable) -> np.ndarray | None:
         """Work on whatever has the best bound. Return a window, no window yet, or None if done."""
         bound, score, frontier = self.bound, self.monitor.score, self.frontier
         if not beats(bound, score):
             return None
+        self._work += _WORK_OF_ROUND
         if self.queue.bound == bound:
             windows = self.queue.pop(1, score)
             self.queue.push(windows[1:])
             return self._rated(windows[:1])
         if frontier.rated.bound == bound:
-            nodes = frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS).rated
+            _, nodes, status = frontier.refine(frontier.rated.pop(1, score), TO_WINDOWS)
+            self._work += status["n_bounds"]
             self.queue.push(nodes[nodes["starts"] == 1])
             frontier.rated.push(nodes[nodes["starts"] > 1])
         else:
@@ -119,6 +127,7 @@ class Windows:
     def _maximize(self, window: np.ndarray, model: Model) -> Answer:
         if len(model.x_ranges) > _MAX_PLACEMENTS and self._widest_axis(window) is not None:
             return Answer(None, False)
+        self._work += _WORK_OF_CBC
         return maximize(model.program, self.monitor.score, _MAX_CBC_NODES)
 
     def _scored(self, window: np.ndarray, x: float, y: float) -> tuple[np.ndarray, float]:
@@ -178,7 +187,7 @@ class PublishedWindows(Windows):
     def _maximize(self, window: np.ndarray, model: Model) -> Answer:
         """Run CBC with the paper's primal heuristic: the OSP at each relaxation's centre."""
         monitor, bound = self.monitor, window["bound"][0]
-        # A tiny model is usually solved before a child process could start.
+        # A tiny model is usually solved before a process of its own could start.
         if len(model.program.columns) <= _MAX_PLACEMENTS:
             answer = maximize(model.program, monitor.score, _MAX_CBC_NODES)
             if answer.proved:
@@ -192,7 +201,7 @@ class PublishedWindows(Windows):
         def go_on() -> bool:
             return self._report(max(self.bound, bound)) and beats(bound, monitor.score)
 
-        return maximize_in_child(model.program, monitor.score, CENTER, heuristic, go_on)
+        return maximize_with_heuristic(model.program, monitor.score, CENTER, heuristic, go_on)
 
 
 FORMULATIONS = {"windows": Windows, "paper": PublishedWindows}

@@ -1,19 +1,21 @@
 """Running CBC on a programme. Only its status is trusted: its bound can be false."""
 
 import math
-import threading
-from typing import NamedTuple
+import os
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any, NamedTuple
 
-import mip
 import numpy as np
 
-from ..problem import ROUND_OFF
+from ..problem import ROUND_OFF, SAME_SCORE
+from .child import CbcProcess, shared_process
 from .program import Program
 
 # CBC's tolerance on gains is absolute. With the greatest near 2**26, it is about `ROUND_OFF`.
 _GAIN_BITS = 26
-# CBC is not known to be safe on several threads.
-_LOCK = threading.Lock()
+# So an optimum is not trusted beside a gain that is this many times greater.
+_WIDEST_RATIO = 100
 
 
 class Answer(NamedTuple):
@@ -23,58 +25,86 @@ class Answer(NamedTuple):
     proved: bool
 
 
-class Cbc:
-    """A programme loaded into CBC, which minimises the loss: the gain, scaled and negated."""
+class _Run(NamedTuple):
+    """How to run CBC; see `maximize` and `maximize_with_heuristic`."""
 
-    def __init__(self, program: Program, relaxed: bool = False) -> None:
-        gains = np.array([column.gain for column in program.columns])
-        greatest = abs(gains).max()
-        self._whole = greatest < 2**_GAIN_BITS and not (gains % 1).any()
-        self._shift = 0 if self._whole else _GAIN_BITS - math.frexp(greatest)[1]
-        self.losses = -np.ldexp(gains, self._shift)
-        self.model = model = mip.Model(solver_name=mip.CBC)
-        model.verbose = 0
-        model.max_mip_gap = model.max_mip_gap_abs = 0
-        model.integer_tol = 1e-9  # times a big M, it must stay well below the tolerance
-        # On these programmes, CBC's own cuts and preprocessing cost more time than they save.
-        model.preprocess = model.cuts = model.clique = model.pump_passes = 0
-        self.variables = variables = [
-            model.add_var(name, lower, upper, loss, "I" if whole and not relaxed else "C")
-            for (name, _, lower, upper, whole), loss in zip(
-                program.columns, self.losses.tolist(), strict=True
-            )
-        ]
-        if not model.num_int:
-            # CBC prints when it solves a linear programme, whatever it is told.
-            model.add_var("idle", var_type=mip.BINARY)
-        for terms, sense, limit in program.rows:
-            members = [variables[place] for place in terms]
-            model.add_constr(mip.LinExpr(members, list(terms.values()), -limit, sense))
-
-    def loss_to_beat(self, gain: float) -> float:
-        """Return a loss that every solution with more than some gain stays below."""
-        if self._whole:
-            return -(math.floor(gain) + 0.5)
-        return -math.ldexp(gain * (1 + ROUND_OFF / 2), self._shift)
-
-    def run(self, floor: float | None, max_nodes: int = mip.INT_MAX) -> Answer:
-        """Solve. Solutions that gain no more than ``floor`` may be ignored."""
-        if floor is not None:
-            # CBC rounds its cut-off to six digits, which could cut off the optimum.
-            loss = self.loss_to_beat(floor)
-            self.model.cutoff = loss + 1e-5 * abs(loss)
-        with _LOCK:
-            status = self.model.optimize(max_nodes=max_nodes).name
-        found = status in ("OPTIMAL", "FEASIBLE")
-        values = np.array([variable.x for variable in self.variables]) if found else None
-        return Answer(values, status in ("OPTIMAL", "INFEASIBLE"))
+    process: CbcProcess
+    floor: float | None
+    max_nodes: int | None = None
+    relaxed: bool = False
+    shown: tuple[int, ...] = ()
+    heuristic: Callable[..., float] = lambda: 0.0
+    go_on: Callable[[], bool] = lambda: True
 
 
 def maximize(
     program: Program,
     floor: float | None = None,
-    max_nodes: int = mip.INT_MAX,
+    max_nodes: int | None = None,
     relaxed: bool = False,
 ) -> Answer:
     """Solve a small programme, or its relaxation. Solutions up to ``floor`` may be ignored."""
-    return Cbc(program, relaxed).run(floor, max_nodes=max_nodes)
+    return _solve(program, _Run(shared_process(os.getpid()), floor, max_nodes, relaxed))
+
+
+def maximize_with_heuristic(
+    program: Program,
+    floor: float,
+    shown: tuple[int, ...],
+    heuristic: Callable[..., float],
+    go_on: Callable[[], bool],
+) -> Answer:
+    """Solve a programme among the solutions that gain over ``floor``, while ``go_on`` agrees.
+
+    ``heuristic`` gets the values of the ``shown`` columns in CBC's relaxations and solutions. It
+    returns a gain that the caller has in hand, which becomes the floor.
+    """
+    # A long run can take gigabytes, so it has a process of its own.
+    with closing(CbcProcess()) as process:
+        return _solve(program, _Run(process, floor, shown=shown, heuristic=heuristic, go_on=go_on))
+
+
+def _solve(program: Program, run: _Run) -> Answer:
+    """Solve; and again without the binaries of huge gain, if that shows that none can be used."""
+    gains = np.array([column.gain for column in program.columns])
+    usable = np.ones(len(gains), bool)
+    while True:
+        answer = _solve_once(program, run, gains, usable)
+        reached = max(run.floor or 0.0, 0.0 if answer.values is None else gains @ answer.values)
+        if not answer.proved or gains.min() < 0 or gains.max() <= _WIDEST_RATIO * reached:
+            return answer
+        usable &= gains <= reached + SAME_SCORE * gains.max()
+        gains = gains * usable
+        if not gains.any():
+            return answer
+
+
+def _solve_once(program: Program, run: _Run, gains: np.ndarray, usable: np.ndarray) -> Answer:
+    """Have CBC minimise the loss: the gain, scaled and negated."""
+    greatest = abs(gains).max()
+    whole_gains = greatest < 2**_GAIN_BITS and not (gains % 1).any()
+    shift = 0 if whole_gains else _GAIN_BITS - math.frexp(greatest)[1]
+
+    def loss_to_beat(gain: float) -> float:
+        """Return a loss that every solution with more than some gain stays below."""
+        if whole_gains:
+            return -(math.floor(gain) + 0.5)
+        return -math.ldexp(gain * (1 + ROUND_OFF / 2), shift)
+
+    cutoff = None
+    if run.floor is not None:
+        # CBC rounds its cut-off to six digits, which could cut off the optimum.
+        cutoff = loss_to_beat(run.floor) + 1e-5 * abs(loss_to_beat(run.floor))
+    losses = (-np.ldexp(gains, shift)).tolist()
+    columns = [
+        (name, lower, upper if use else 0.0, loss, "I" if whole and not run.relaxed else "C")
+        for (name, _, lower, upper, whole), loss, use in zip(
+            program.columns, losses, usable.tolist(), strict=True
+        )
+    ]
+    request: dict[str, Any] = {"columns": columns, "rows": [tuple(row) for row in program.rows]}
+    request |= {"cutoff": cutoff, "max_nodes": run.max_nodes, "shown": run.shown}
+    status, values = run.process.solve(
+        request, lambda *shown: loss_to_beat(run.heuristic(*shown)), run.go_on
+    )
+    return Answer(None if values is None else np.array(values), status in ("OPTIMAL", "INFEASIBLE"))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN, to_mask_frame
 from ..pointing.selection import Selector
-from ..problem import NOISE, Problem
+from ..problem import NOISE, Problem, beats
 from ..search.nodes import Struct, extent_of, middle_of, swing
 from ..search.sphere import as_axes, turned
 from .program import Program
@@ -61,6 +61,8 @@ def placements_in(selector: Selector, window: np.ndarray, margin: float) -> np.n
     """Return a window's placements, their ranges cut to the window and to every outline."""
     problem, node = selector.problem, node_of(window)
     found, field = selector.placements(window, margin), problem.field
+    # No mask here holds a target that is worth more than the bound.
+    found = found[~beats(problem.sources["priority"][found["source"]], node.bound)]
     sources = problem.sources[found["source"]]
     flat = flatten(problem, window, sources)
     _narrow(found, "x", node.x, node.d_x)

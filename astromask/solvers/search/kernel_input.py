@@ -22,6 +22,9 @@ ROWS_AT_ONCE = 3
 #: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
 NARROW_GAP = 1 / 16
 
+# The round-off of sums of priorities that are no further apart than this is negligible.
+_WIDEST_RATIO = 1e4
+
 #: A source that some pointing of a node may observe.
 CANDIDATE = np.dtype(
     [
@@ -107,9 +110,11 @@ def _packing_weights(problem: Problem) -> tuple[np.ndarray, float, float]:
     sources, priority = problem.sources, problem.sources["priority"]
     n_required, n_priced = sources["required"].sum(), problem.n_star_bands
     bonus = (1 + max(bits.bit_count() for bits in problem.patterns)) * priority.max()
-    if n_required or n_priced:
-        # Taking these off again would leave round-off that swamps small priorities. So round all
-        # up, which keeps bounds true, to a step at which the longest column adds up exactly.
+    least = priority.min(where=priority > 0, initial=np.inf)
+    if n_required or n_priced or priority.max() > _WIDEST_RATIO * least:
+        # Taking off bonuses, prices, or a huge priority further down a column, would leave
+        # round-off that swamps small priorities. So round all up, which keeps bounds true, to a
+        # step at which the longest column adds up exactly.
         most = n_required * bonus + (problem.field.n_bands + MAX_STARTS) * priority.max()
         unit = np.spacing(2 * most)
         priority, bonus = np.ceil(priority / unit) * unit, np.ceil(bonus / unit) * unit

@@ -100,36 +100,65 @@ def swing(across: Any, along: Any, d_turn: float) -> Any:
 
 
 @step
+def _wander(node: Struct, extent: Extent) -> float:
+    """Bound the angle from a node's middle to its centres."""
+    # Turning about the pivot carries the centre along too.
+    distance = math.sqrt(node.d_x**2 + extent.d_y**2) + extent.shift * node.d_turn
+    return distance / ARCSEC_PER_RADIAN
+
+
+@step
 def confine(node: Struct, inputs: KernelInput) -> bool:
     """Narrow a node's turn to the allowed angles. Say whether it may hold an allowed pointing."""
     allowed = inputs.allowed
     if allowed.radius == math.inf and len(allowed.angles) == 0:
         return True
     extent = extent_of(node, inputs.field)
-    middle = middle_of(node, extent)
-    # Turning about the pivot carries the centre along too.
-    wander = math.sqrt(node.d_x**2 + extent.d_y**2) + extent.shift * node.d_turn
+    middle, wander = middle_of(node, extent), _wander(node, extent)
     if allowed.radius < math.inf:
         x, y = project(middle, allowed.center)
         gap = math.atan(math.sqrt(x * x + y * y) / ARCSEC_PER_RADIAN)
         # 1e-13 is for a circle of no radius, whose centre float noise would otherwise miss.
-        if gap > math.atan(allowed.radius / ARCSEC_PER_RADIAN) + wander / ARCSEC_PER_RADIAN + 1e-13:
+        if gap > math.atan(allowed.radius / ARCSEC_PER_RADIAN) + wander + 1e-13:
             return False
-    return len(allowed.angles) == 0 or _confine_turn(node, middle, wander, extent, allowed.angles)
+    if len(allowed.angles) == 0:
+        return True
+    to_pole = sphere.pole_distance(middle) - wander
+    if to_pole > wander:
+        # North turns by tan(Dec) for each radian east; and axes carried from the pivot by two
+        # routes differ by the area between the routes.
+        drift = wander * (1 / math.tan(to_pole) + extent.shift / ARCSEC_PER_RADIAN) + 1e-13
+        if not _confine_turn(node, sphere.position_angle(middle), drift, allowed.angles):
+            return False
+    return to_pole * ARCSEC_PER_RADIAN > inputs.field.reach or _confine_near_pole(node, inputs)
 
 
 @step
-def _confine_turn(
-    node: Struct, middle: Axes, wander: float, extent: Extent, angles: np.ndarray
-) -> bool:
-    wander /= ARCSEC_PER_RADIAN
-    to_pole = sphere.pole_distance(middle) - wander
-    if to_pole <= wander:
+def _confine_near_pole(node: Struct, inputs: KernelInput) -> bool:
+    """Do the same by the range of RA of the allowed centres, if a pole is not among them.
+
+    North may point anywhere in a node near a pole. But PA - RA (in the south, PA + RA) hardly
+    changes as a mask slides there, so a range of RA and a range of PA still limit its turn.
+    """
+    allowed, extent = inputs.allowed, extent_of(node, inputs.field)
+    middle, wander = middle_of(node, extent), _wander(node, extent)
+    pole, to_pole = math.copysign(1.0, middle[2][2]), sphere.pole_distance(middle)
+    radius = math.atan((allowed.radius + NOISE) / ARCSEC_PER_RADIAN)
+    colatitude = sphere.colatitude(allowed.center, pole)
+    if not radius < colatitude < math.pi / 2 or to_pole == 0:
         return True
-    # North turns by tan(Dec) for each radian east; and axes carried from the pivot by two routes
-    # differ by the area between the routes.
-    drift = wander * (1 / math.tan(to_pole) + extent.shift / ARCSEC_PER_RADIAN) + 1e-13
-    angle, low, high = sphere.position_angle(middle), math.inf, -math.inf
+    ra, allowed_ra = sphere.right_ascension(middle[2]), sphere.right_ascension(allowed.center)
+    angle = sphere.position_angle(middle) + pole * (allowed_ra - ra)
+    # For each radian of sliding, it changes by at most tan(colatitude / 2).
+    drift = wander * (math.tan((to_pole + wander) / 2) + extent.shift / ARCSEC_PER_RADIAN) + 1e-13
+    half_range = math.asin(math.sin(radius) / math.sin(colatitude))
+    return _confine_turn(node, angle, half_range + drift, allowed.angles)
+
+
+@step
+def _confine_turn(node: Struct, angle: float, drift: float, angles: np.ndarray) -> bool:
+    """Keep the turns that bring the middle's ``angle`` within ``drift`` of an allowed one."""
+    low, high = math.inf, -math.inf
     for index in range(len(angles)):
         offset, half_width = sphere.wrapped(angles[index, 0] - angle), angles[index, 1] + drift
         if half_width + node.d_turn >= math.pi:

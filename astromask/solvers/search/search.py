@@ -159,11 +159,13 @@ def thread_map(threads: int) -> Iterator[_Map]:
 
 
 def search(problem: Problem, monitor: Monitor, threads: int) -> None:
-    """Search until the best mask is proved or the time is up."""
+    """Search until the best mask is proved, the time is up, or `Problem.outliers` come to light."""
     frontier = Frontier(problem, monitor)
     with thread_map(threads) as run:
         while True:
             monitor.proved(max(frontier.bound, frontier.unsettled), frontier.done)
             if not beats(frontier.bound, monitor.score) or monitor.seconds_left() <= 0:
+                return
+            if problem.outliers(monitor.result.bound).any():
                 return
             frontier.advance(run, settle=True)

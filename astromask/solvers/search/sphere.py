@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
-from ..problem import Allowed, Field
+from ..problem import NOISE, Allowed, Field
 from .compiled import step
 
 Vector = tuple[float, float, float]
@@ -89,7 +89,7 @@ def position_angle(axes: Axes) -> float:
 @step
 def pole_distance(axes: Axes) -> float:
     """Return the angle from the centre to the nearer pole."""
-    return math.atan2(math.sqrt(axes[2][0] ** 2 + axes[2][1] ** 2), abs(axes[2][2]))
+    return colatitude(axes[2], math.copysign(1.0, axes[2][2]))
 
 
 @step
@@ -130,17 +130,74 @@ def _turn_to_allowed(axes: Axes, angles: np.ndarray) -> float:
 
 
 @step
+def right_ascension(direction: Vector) -> float:
+    """Return the RA of a direction, between -pi and pi."""
+    return math.atan2(direction[1], direction[0])
+
+
+@step
+def colatitude(direction: Vector, pole: float) -> float:
+    """Return the angle of a direction from the north pole (1) or the south pole (-1)."""
+    return math.atan2(math.sqrt(direction[0] ** 2 + direction[1] ** 2), pole * direction[2])
+
+
+@step
+def _allowed_colatitudes(center: Vector, allowed: Allowed, pole: float) -> tuple[float, float]:
+    """Return the stretch of a centre's meridian that is allowed; reversed if there is none.
+
+    The rim is inclusive, so that float noise does not decide whether a pole on it is allowed.
+    """
+    middle = colatitude(allowed.center, pole)
+    away = right_ascension(center) - right_ascension(allowed.center)
+    radius = math.atan((allowed.radius + NOISE) / ARCSEC_PER_RADIAN)
+    # The meridian passes closest to the middle of the circle at `foot`.
+    foot = math.atan2(math.sin(middle) * math.cos(away), math.cos(middle))
+    sin_miss = math.sin(middle) * math.sin(away)
+    square = (math.sin(radius) ** 2 - sin_miss**2) / (1 - sin_miss**2)
+    if not square > 0:
+        return 1.0, -1.0
+    half_chord = math.asin(math.sqrt(square))
+    return foot - half_chord, foot + half_chord
+
+
+@step
+def _along_meridian(axes: Axes, to_pole: float, pole: float) -> Axes:
+    """Slide the axes to some angle from a pole, which keeps their position angle."""
+    x_axis, y_axis, start = axes
+    ra, sin = right_ascension(start), math.sin(to_pole)
+    end = sin * math.cos(ra), sin * math.sin(ra), pole * math.cos(to_pole)
+    both, scale = _mix(1.0, start, 1.0, end), -1 / (1 + dot(start, end))
+    x_axis = _mix(1.0, x_axis, scale * dot(x_axis, end), both)
+    return x_axis, _mix(1.0, y_axis, scale * dot(y_axis, end), both), end
+
+
+@step
+def _displacement(one: Axes, other: Axes, reach: float) -> float:
+    """Return about how far the sources of a mask move between two pointings."""
+    turn, shift = _mix(1.0, one[0], -1.0, other[0]), _mix(1.0, one[2], -1.0, other[2])
+    return reach * math.sqrt(dot(turn, turn)) + ARCSEC_PER_RADIAN * math.sqrt(dot(shift, shift))
+
+
+@step
 def nearest_allowed(axes: Axes, allowed: Allowed, reach: float) -> Axes:
     """Return an allowed pointing that moves the sources of this one little, or not at all."""
+    pole = math.copysign(1.0, axes[2][2])
     near_pole = pole_distance(axes) * ARCSEC_PER_RADIAN < reach
-    if len(allowed.angles) and near_pole and allowed.radius > 0:
+    keep_north = len(allowed.angles) > 0 and near_pole and allowed.radius > 0
+    if keep_north:
         # So near a pole, walking round it changes north with less upheaval than turning does.
         turn = _turn_to_allowed(axes, allowed.angles)
         x, y, z = turned(axes, turn)
-        back = math.copysign(1.0, z[2]) * turn
+        back = pole * turn
         axes = _about_pole(x, back), _about_pole(y, back), _about_pole(z, back)
-    if allowed.radius < math.inf:
-        axes = _into_circle(axes, allowed)
+    nearest = _into_circle(axes, allowed) if allowed.radius < math.inf else axes
     if len(allowed.angles):
-        axes = turned(axes, _turn_to_allowed(axes, allowed.angles))
-    return axes
+        nearest = turned(nearest, _turn_to_allowed(nearest, allowed.angles))
+    if keep_north and allowed.radius < math.inf and pole_distance(axes) > 0:
+        # The shortest way into the circle may turn north far. The way along a meridian does not.
+        low, high = _allowed_colatitudes(axes[2], allowed, pole)
+        if high > 0:
+            slid = _along_meridian(axes, min(max(pole_distance(axes), low), high), pole)
+            if _displacement(axes, slid, reach) < _displacement(axes, nearest, reach):
+                return slid
+    return nearest

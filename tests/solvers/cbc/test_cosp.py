@@ -137,7 +137,7 @@ def test_cbc_lifts_a_poor_start_to_the_optimum(monkeypatch, no_child, formulatio
     assert solved()[1:] == (best, best)
     # Nothing but CBC's answers does the lifting.
     monkeypatch.setattr(cosp, "maximize", lambda *_: Answer(None, True))
-    monkeypatch.setattr(cosp, "maximize_in_child", lambda *_: Answer(None, True))
+    monkeypatch.setattr(cosp, "maximize_with_heuristic", lambda *_: Answer(None, True))
     assert solved().score == start
 
 
@@ -170,6 +170,19 @@ def test_cbc_tells_close_gains_apart_at_any_scale(scale, step):
         values, proved = maximize(program, floor)
         assert proved
         assert program.gain_of(values) > floor
+
+
+@pytest.mark.parametrize("huge", [1e6, 1e15, 1e30])
+def test_a_huge_gain_that_cannot_be_had_does_not_blur_the_others(huge):
+    gains, program = np.random.default_rng(0).uniform(1, 2, 10), Program()
+    for number, gain in enumerate([*gains, huge, 0.0]):
+        program.add(Column(f"item{number}", gain))
+    program.require(total(range(10)), "<", 3)
+    program.require(total([10, 11]), "<", 1)
+    program.require(total([11]), ">", 1)
+    values, proved = maximize(program)
+    assert proved
+    assert program.gain_of(values) == math.fsum(np.sort(gains)[-3:])
 
 
 def test_a_stop_at_the_node_limit_proves_nothing():
@@ -210,7 +223,10 @@ def test_large_fields(data, field, score):
 
 @pytest.fixture
 def children(monkeypatch):
-    """The processes that are started."""
+    """The processes that are started, beside the one that all short solves share."""
+    program = Program()
+    program.add(Column("item", 1.0))
+    maximize(program)
     started, popen = [], subprocess.Popen
 
     def start(*args, **options):

@@ -233,7 +233,29 @@ def test_a_huge_priority_that_a_required_target_shuts_out_never_makes_the_bound_
     priority[1] = huge
     mask = searched(catalog.replace(priority=priority), instrument_of(9))
     assert mask.score <= best.score <= mask.bound
-    assert mask.optimal or huge / scale > 1e4
+    assert mask.optimal
+
+
+@pytest.mark.parametrize("huge", [1e6, 1e15])
+@pytest.mark.parametrize("stars_take_bands", [True, False])
+@pytest.mark.parametrize(("method", "angle"), [("search", None), ("cbc", 0 * u.deg)])
+def test_a_huge_priority_far_from_the_stars_changes_nothing(method, angle, stars_take_bands, huge):
+    random = np.random.default_rng(0)
+    x, y, priority = *random.uniform(-150, 150, (2, 80)), random.uniform(1, 9, 80).round(2)
+    x[0], y[0] = 0, -600
+    instrument = EMIR.replace(alignment_takes_bands=stars_take_bands)
+    options = {"alignment_stars": 3, "method": method, "position_angle": angle}
+    best, mask = (
+        checked(
+            design_mask,
+            placed(x, y, [first, *priority[1:]], alignment=np.arange(80) > 65),
+            instrument,
+            **options,
+        )
+        for first in (0, huge)
+    )
+    assert mask.optimal
+    assert mask.score == pytest.approx(best.score, rel=1e-12)
 
 
 def test_priorities_too_small_to_weigh_are_mentioned():
