@@ -1,9 +1,12 @@
 """The exceptions and the warning that astromask raises, and the messages that they carry."""
 
 import inspect
+import re
+import threading
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple, Self, cast
 
 from astropy.utils.exceptions import AstropyUserWarning
 
@@ -109,6 +112,38 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("astromask."):
         frame, level = frame.f_back, level + 1
     warnings.warn(AstromaskWarning(message), stacklevel=level)
+
+
+class _ThreadPattern(threading.local):
+    """The message pattern of a warnings filter. It matches nothing in a thread that set none.
+
+    Matching runs no Python code, so no other thread can shift the filters while they are searched.
+    """
+
+    match: Any = re.compile("(?!)").match
+
+
+@contextmanager
+def quiet(*categories: type[Warning], message: str = "") -> Iterator[None]:
+    """Ignore this thread's warnings of some categories (default: all) that start with a pattern.
+
+    `warnings.catch_warnings` swaps the filters of the whole process, and on threads can put the
+    wrong ones back. This adds filters that no other thread matches, and takes out only those.
+    """
+    pattern = _ThreadPattern()
+    pattern.match = re.compile(message, re.DOTALL).match
+    ours = [("ignore", pattern, category, None, 0) for category in categories or [Warning]]
+    filters = cast(list, warnings.filters)
+    filters[:0] = ours
+    try:
+        yield
+    finally:
+        del pattern.match
+        # Another thread's catch_warnings may have put a copy in the place of the list.
+        for held in filters, cast(list, warnings.filters):
+            for entry in ours:
+                with suppress(ValueError):
+                    held.remove(entry)
 
 
 def counted(count: int, noun: str) -> str:

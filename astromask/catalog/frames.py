@@ -1,7 +1,7 @@
 """Any celestial frame to ICRS, and proper motion, by astropy and without the network."""
 
 import datetime
-import warnings
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -19,9 +19,10 @@ from astropy.coordinates import (
 )
 from astropy.time import Time
 from astropy.utils import iers
+from astropy.utils.exceptions import AstropyWarning
 from erfa import ErfaWarning
 
-from ..errors import InputError, RowError
+from ..errors import InputError, RowError, quiet
 from ..projection import ra_dec, unit_vectors
 
 MAS_PER_YEAR = u.mas / u.yr
@@ -29,13 +30,42 @@ MAS_PER_YEAR = u.mas / u.yr
 _FAR = 1 * u.Mpc
 
 
+class _IersSettings(threading.local):
+    """The user's IERS settings, but for those that the calling thread sets on this object."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(iers.conf, name)
+
+
+_settings, _lock = _IersSettings(), threading.Lock()
+_offline_threads: list[int] = []  # an entry for each call that is under way
+
+
 @contextmanager
 def offline() -> Iterator[None]:
-    """Keep astropy from fetching leap seconds, which cannot matter to a mask."""
-    with iers.conf.set_temp("auto_download", False), warnings.catch_warnings():
-        warnings.simplefilter("ignore", iers.IERSStaleWarning)
-        warnings.filterwarnings("ignore", ".*dubious year", ErfaWarning)
-        yield
+    """Have this thread use astropy's own leap seconds and Earth rotation, however old, silently.
+
+    Their age cannot matter to a mask. astropy's switch for this holds for the whole process, so it
+    is left alone: while any thread is in here, astropy reads it through `_IersSettings`.
+    """
+    thread = threading.get_ident()
+    with _lock:
+        _offline_threads.append(thread)
+        _settings.__dict__.update(auto_download=False, auto_max_age=None)
+        iers.iers.conf = _settings
+    try:
+        with (
+            quiet(ErfaWarning, message=".*dubious year"),
+            quiet(AstropyWarning, message="Tried to get polar motions"),
+        ):
+            yield
+    finally:
+        with _lock:
+            _offline_threads.remove(thread)
+            if thread not in _offline_threads:
+                _settings.__dict__.clear()
+            if not _offline_threads:
+                iers.iers.conf = iers.conf
 
 
 def to_icrs(coords: Any, argument: str) -> tuple[SkyCoord, u.Quantity]:
@@ -130,8 +160,7 @@ def propagate(coords: SkyCoord, motion: u.Quantity, epoch: Time, date: Time) -> 
     moving = SkyCoord(
         coords.ra, coords.dec, pm_ra_cosdec=motion[0], pm_dec=motion[1], obstime=epoch
     )
-    with offline():
-        warnings.filterwarnings("ignore", ".*distance overridden", ErfaWarning)
+    with offline(), quiet(ErfaWarning, message=".*distance overridden"):
         moved = moving.apply_space_motion(date)
     return SkyCoord(moved.ra, moved.dec)
 

@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import warnings
 from typing import Any
 
 import astropy.units as u
@@ -11,10 +10,9 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import QTable
-from astropy.utils.exceptions import AstropyWarning
 from yaml import YAMLError
 
-from ..errors import InputError
+from ..errors import InputError, quiet
 from ..mask import Mask
 from ..version import __version__
 from .files import check_version
@@ -29,7 +27,7 @@ _TABLES = ("targets", "slits", "stars", "boxes", "left_out")
 _BLOCK_BYTES = 2880
 _DAMAGE = (
     *(OSError, EOFError, ValueError, TypeError, LookupError, AttributeError, AssertionError),
-    *(AstropyWarning, fits.VerifyError, YAMLError),
+    *(fits.VerifyError, YAMLError),
 )
 
 
@@ -95,15 +93,13 @@ def mask_from_fits(content: bytes) -> Mask:
     if not content.startswith(b"SIMPLE  ="):
         raise InputError("This is not a FITS file. Give one that Mask.write made.")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", AstropyWarning)
-            warnings.simplefilter("error", DeprecationWarning)  # a bad backslash escape
-            with fits.open(io.BytesIO(content)) as hdus:
-                _check_file(hdus, len(content))
-                return _mask(hdus)
+        # The checksums say whether the file is whole, so astropy's doubts would add nothing.
+        with quiet(), fits.open(io.BytesIO(content)) as hdus:
+            _check_file(hdus, len(content))
+            return _mask(hdus)
     except InputError:
         raise
-    except (*_DAMAGE, DeprecationWarning) as error:
+    except _DAMAGE as error:
         reason = " ".join(str(error).split()).rstrip(".")
         raise InputError(f"The file is damaged ({reason}). Copy or write it again.") from error
 

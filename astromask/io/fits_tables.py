@@ -6,7 +6,6 @@ data says how to get the original back.
 """
 
 import re
-import warnings
 from typing import Any
 
 import astropy.units as u
@@ -19,7 +18,7 @@ from astropy.units import cds, imperial
 from astropy.utils.exceptions import AstropyUserWarning
 from astropy.utils.masked import Masked
 
-from ..errors import InputError, warn
+from ..errors import InputError, quiet, warn
 from .text import escaped, unescaped
 
 Recipe = dict[str, Any]
@@ -71,9 +70,7 @@ def table_from_hdu(hdu: fits.BinTableHDU, recipes: list[Recipe]) -> QTable:
     """Undo `table_hdu`."""
     pairs = zip(hdu.columns.names, recipes, strict=True)
     columns = {recipe["name"]: _restored(hdu.data[name], recipe) for name, recipe in pairs}
-    with warnings.catch_warnings():
-        # Text may have a unit, such as "h:m:s".
-        warnings.filterwarnings("ignore", "(?s).*kept as a", AstropyUserWarning)
+    with quiet(AstropyUserWarning, message=".*kept as a"):  # text may have a unit, such as "h:m:s"
         return QTable(columns)
 
 

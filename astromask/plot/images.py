@@ -1,14 +1,13 @@
 """The user's image of the sky: opened, cut to the view and stretched."""
 
 import os
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.io import fits
 from astropy.wcs import WCS, FITSFixedWarning
 
-from ..errors import InputError
+from ..errors import InputError, quiet
 from ..io.files import as_path
 
 if TYPE_CHECKING:
@@ -41,8 +40,7 @@ def _first_plane(candidates: Any) -> tuple[np.ndarray, WCS] | None:
         if isinstance(candidate, tuple) and len(candidate) == 2:
             pixels, wcs = candidate
         elif getattr(candidate, "is_image", False):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FITSFixedWarning)
+            with quiet(FITSFixedWarning):
                 pixels, wcs = candidate.data, WCS(candidate.header, files)
         elif hasattr(candidate, "wcs"):
             pixels, wcs = getattr(candidate, "data", None), candidate.wcs
