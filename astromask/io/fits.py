@@ -1,5 +1,6 @@
 """The FITS file of a mask: the one format that holds all of it."""
 
+import dataclasses
 import io
 import json
 import math
@@ -10,7 +11,6 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import QTable
-from yaml import YAMLError
 
 from ..errors import InputError, quiet
 from ..mask import Mask
@@ -20,15 +20,11 @@ from .fits_tables import table_from_hdu, table_hdu
 from .text import escaped, unescaped
 from .toml import instrument_data, instrument_from_data
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _VERSION_KEY = "MASKFMT"
-_TABLES = ("targets", "slits", "stars", "boxes", "left_out")
+_TABLES = [field.name for field in dataclasses.fields(Mask) if field.type in (QTable, "QTable")]
 _BLOCK_BYTES = 2880
-_DAMAGE = (
-    *(OSError, EOFError, ValueError, TypeError, LookupError, AttributeError, AssertionError),
-    *(fits.VerifyError, YAMLError),
-)
 
 
 def fits_bytes(mask: Mask) -> bytes:
@@ -61,7 +57,7 @@ def _primary(mask: Mask) -> fits.PrimaryHDU:
         ("SCORE", mask.score, "Sum of the chosen targets' priorities"),
         ("BOUND", mask.bound, "Proven upper limit on the score"),
         ("OPTIMAL", bool(mask.optimal), "Whether the score reaches the bound"),
-        ("CLEARANC", mask.clearance.to_value(u.arcsec), "[arcsec] Least room to any limit"),
+        ("CLEARANC", mask.clearance.to_value(u.arcsec), "[arcsec] Least distance to any limit"),
     ]
     hdu.header.extend(c for c in cards if isinstance(c[1], str) or math.isfinite(c[1]))
     hdu.header.extend(mask.wcs.to_header())
@@ -81,7 +77,8 @@ def _design(mask: Mask, recipes: dict[str, Any]) -> fits.BinTableHDU:
         "instrument": json.dumps(instrument_data(mask.instrument)),
         "options": json.dumps(dict(mask.options)),
         "notes": json.dumps(mask.notes),
-        "columns": json.dumps(recipes),
+        # As bytes, since CFITSIO cannot read a text of 28,800 characters or more.
+        "columns": np.frombuffer(json.dumps(recipes).encode(), np.uint8),
     }
     hdu = fits.table_to_hdu(QTable([row]))
     hdu.name = "DESIGN"
@@ -99,7 +96,7 @@ def mask_from_fits(content: bytes) -> Mask:
             return _mask(hdus)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # astropy meets a damaged header with errors of every kind
         reason = " ".join(str(error).split()).rstrip(".")
         raise InputError(f"The file is damaged ({reason}). Copy or write it again.") from error
 
@@ -120,7 +117,8 @@ def _check_file(hdus: fits.HDUList, size: int) -> None:
 
 def _mask(hdus: fits.HDUList) -> Mask:
     (design,) = hdus["DESIGN"].data
-    recipes = json.loads(design["columns"])
+    columns = design["columns"]  # text in version 1
+    recipes = json.loads(columns if isinstance(columns, str) else columns.tobytes())
     return Mask(
         name=unescaped(design["name"]),
         instrument=instrument_from_data(json.loads(design["instrument"])),
@@ -130,5 +128,6 @@ def _mask(hdus: fits.HDUList) -> Mask:
         clearance=design["clearance"] * u.arcsec,
         options=json.loads(design["options"]),
         notes=tuple(json.loads(design["notes"])),
-        **{name: table_from_hdu(hdus[name], recipes[name]) for name in _TABLES},
+        # A table that Mask gained after the file was written takes its default.
+        **{name: table_from_hdu(hdus[name], recipes[name]) for name in _TABLES if name in recipes},
     )

@@ -25,7 +25,7 @@ def read_image(image: Any) -> tuple[np.ndarray, WCS]:
             # An open file, since astropy would download a name that looks like a URL.
             with as_path(image).open("rb") as file, fits.open(file) as hdus:
                 plane = _first_plane(hdus)
-        except (OSError, TypeError, ValueError) as error:
+        except Exception as error:  # astropy meets a damaged file with errors of every kind
             raise InputError(f"Cannot read {source} as a FITS image: {error}") from error
     else:
         plane = _first_plane(image if isinstance(image, fits.HDUList) else [image])

@@ -1,5 +1,6 @@
 import dataclasses
 import datetime
+import json
 import shutil
 import subprocess
 from decimal import Decimal
@@ -20,11 +21,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from astromask import EMIR, AstromaskWarning, InputError, Mask
+from astromask.io import fits as mask_fits
 from astromask.io.text import escaped, unescaped
+from astromask.quantities import identical
 from tests.io_examples import HOSTILE, example, hostile_mask, sky
 
+DATA = Path(__file__).parents[1] / "data"
 SIX = np.arange(6)
 GAPS = SIX % 2 == 1
+SPEED, SITE = SIX * u.mas / u.yr, EarthLocation(1 * u.km, 2 * u.km, 6400 * u.km)
 COLUMNS = {
     "bytes": np.array([b"a ", b"\xff\0b", b"", b"\\", b"\n", b"z"]),
     "text": np.array(["", " ", "é ", "\\", "\n", "z"]),
@@ -57,6 +62,7 @@ COLUMNS = {
     "AB": SIX * u.ABmag,
     "dex": u.Dex(SIX, u.dex(u.cm / u.s**2)),
     "feet": SIX * imperial.ft,
+    "square feet": SIX * u.Unit(2.5 * imperial.ft**2 / (u.s * imperial.lb)),
     "cds": SIX * cds.mmHg,
     "angle": Angle(SIX, u.hourangle),
     "time": Time("2020-01-01", scale="tt") + SIX / 7 * u.day,
@@ -65,6 +71,12 @@ COLUMNS = {
     "record": np.array([(row, row / 7) for row in SIX], [("a", "i2"), ("b", "f8")]),
     "wait": TimeDelta(SIX / 7, format="jd"),
     "place": SkyCoord(SIX / 7, SIX / 3, unit="deg", frame="fk5", equinox="J1975"),
+    "timedelta64": SIX.astype("m8[s]"),
+    "ragged": np.array([np.arange(n) / 7 for n in SIX], object),
+    "numbers": np.array([1j, np.int8(1), np.nan, (1, 2), {3}, 2 * u.m], object),
+    "moving": SkyCoord(SIX * u.deg, SIX * u.deg, pm_ra_cosdec=SPEED, pm_dec=SPEED),
+    "seen": SkyCoord(SIX, SIX, unit="deg", frame="altaz", obstime="J2000", location=SITE),
+    "local time": Time(SIX + 2000.0, format="jyear", location=SITE),
     "site": EarthLocation(SIX * u.m, SIX * u.m, SIX * u.m),
     **dict.fromkeys(["km_s", "X", "a'b", "λ", "é", " ", "#", "9", "w" * 200, "w" * 201], SIX),
 }
@@ -155,7 +167,7 @@ def test_the_same_mask_gives_the_same_bytes(path):
 
 
 def test_a_file_of_version_1_is_still_read():
-    mask = Mask.read(Path(__file__).parents[1] / "data" / "mask_v1.fits")
+    mask = Mask.read(DATA / "mask_v1.fits")
     assert list(mask.targets["name"]) == ["γ ", "second", "first"]
     assert mask.targets["count"].tolist() == [2, None, 0]
     assert (mask.score, mask.instrument.name, len(mask.stars)) == (320 + 1 / 3, "MOSFIRE", 2)
@@ -163,8 +175,8 @@ def test_a_file_of_version_1_is_still_read():
 
 def test_a_newer_version_is_refused(path):
     example()[0].write(path)
-    fits.setval(path, "MASKFMT", value=2)
-    with pytest.raises(InputError, match=r"mask\.fits: .*version 2.*Upgrade"):
+    fits.setval(path, "MASKFMT", value=3)
+    with pytest.raises(InputError, match=r"mask\.fits: .*version 3.*Upgrade"):
         Mask.read(path)
 
 
@@ -198,3 +210,64 @@ def test_too_many_columns_is_a_clear_error(path):
     mask, _ = example(extra={f"c{number}": SIX for number in range(1000)})
     with pytest.raises(InputError, match="FITS allows 999"):
         mask.write(path)
+
+
+def test_no_yaml_is_written(written):
+    recipes = fits.getdata(written[1], "DESIGN")["columns"].tobytes()
+    assert {"whole", "cells"}.isdisjoint(
+        key for one in json.loads(recipes)["targets"] for key in one
+    )
+
+
+def test_every_kind_of_column_of_version_1_is_still_read():
+    mask = Mask.read(DATA / "mask_v1_columns.fits")
+    assert len(mask.targets.colnames) > 55
+    for name, column in example(extra=COLUMNS)[0].targets.columns.items():
+        if name in mask.targets.colnames and name in COLUMNS and name != "longdouble":
+            assert identical(mask.targets[name], column), name
+
+
+def test_a_table_that_mask_gains_is_stored_and_an_older_file_gets_its_default(path, monkeypatch):
+    @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+    class Later(Mask):
+        more: QTable = dataclasses.field(default_factory=QTable)
+
+    mask, _ = example()
+    mask.write(path)
+    monkeypatch.setattr(mask_fits, "Mask", Later)
+    monkeypatch.setattr(mask_fits, "_TABLES", [*mask_fits._TABLES, "more"])
+    for expected in Later(**vars(mask)), Later(**vars(mask), more=mask.stars):
+        if expected.more.colnames:
+            expected.write(path, overwrite=True)
+        assert Mask.read(path) == expected
+    Later(**vars(mask)).write(path, overwrite=True)
+    assert Mask.read(path).more.colnames == []
+
+
+EIGHT_BYTES = "buffer: !!binary UVVGQlFVRkJRVUU9"
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        {"whole": f"!numpy.ndarray {{{EIGHT_BYTES}, dtype: object, shape: [1]}}"},
+        {"whole": f"!numpy.ndarray {{{EIGHT_BYTES}, dtype: f8, shape: [3]}}"},
+        {"whole": f"!numpy.ndarray {{{EIGHT_BYTES}, dtype: f8, shape: [1], strides: [4096]}}"},
+        {"whole": "!numpy.ndarray {buffer: '', dtype: f8, shape: [3], strides: [1099511627776]}"},
+        {"cells": f"[!numpy.void {{{EIGHT_BYTES}, dtype: [!!python/tuple [a, O]]}}]"},
+        {"dtype": "O"},
+        {"dtype": "(99999,999)f8"},
+        {"dtype": "U500000000"},
+        {"shape": [10**12]},
+    ],
+)
+def test_a_column_that_lies_about_its_data_is_refused(path, recipe):
+    with fits.open(DATA / "mask_v1.fits") as hdus:
+        design = QTable.read(hdus["DESIGN"])
+        recipes = json.loads(design["columns"][0])
+        recipes["targets"][-1] |= recipe
+        design.replace_column("columns", [json.dumps(recipes)])
+        hdus["DESIGN"] = fits.table_to_hdu(design)
+        hdus.writeto(path, checksum=True)
+    with pytest.raises(InputError, match=r"damaged \((an array|a column)"):
+        Mask.read(path)
