@@ -78,8 +78,10 @@ def _with_sources(slits: QTable, sources: QTable, kind: str) -> Table:
     table = Table(slits)
     table.add_column(np.full(len(slits), kind), name="kind", index=1)
     index_of = {row: index for index, row in enumerate(sources["row"])}
-    its = sources[np.array([index_of[row] for row in slits["row"]], dtype=int)]
-    table["target_ra"], table["target_dec"] = its["ra"], its["dec"]
-    for name in ("priority", "mag", "nod"):
-        table[name] = its[name]
+    index = np.array([index_of.get(row, -1) for row in slits["row"]], dtype=int)
+    its = Table(sources["ra", "dec", "priority", "mag", "nod"])
+    its.add_row([np.nan, np.nan, 0, np.nan, False])  # for any slit on blank sky
+    its = its[index]
+    its.rename_columns(["ra", "dec"], ["target_ra", "target_dec"])
+    table.update(its)
     return table

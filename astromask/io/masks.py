@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from ..check.consistency import require_consistent
 from ..errors import InputError
 from ..instrument import Instrument
 from ..limits import MAX_FILE_BYTES
@@ -51,7 +52,9 @@ def write_mask(
 def mask_bytes(mask: Mask, path: PathLike, format: str | None = None) -> bytes:
     """Return what `write_mask` would write, for a caller that writes many files or none."""
     with about(path):
-        return _format_of(as_path(path), format).write(mask)
+        write = _format_of(as_path(path), format).write
+        require_consistent(mask)
+        return write(mask)
 
 
 def read_mask(path: PathLike, *, format: str | None = None) -> Mask:
