@@ -1,7 +1,5 @@
 """The commands: design, check and plot."""
 
-import glob
-import re
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -13,11 +11,14 @@ import numpy as np
 from ..catalog import Catalog
 from ..check import check_mask
 from ..design import design_mask, design_masks
-from ..design.observed import loaded
-from ..errors import DesignInterrupted, InputError
+from ..design.observed import flattened, loaded
+from ..design.several_masks import mask_names
+from ..errors import DesignInterrupted, InputError, message_of
 from ..instrument import MOSFIRE, Instrument
 from ..io.files import as_path, check_folder, check_writable, make_folder, write_file, write_files
+from ..io.folder import SetFolder
 from ..io.masks import mask_bytes, mask_files
+from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
 from ..plot.images import read_image
 from .console import Exit, tell
@@ -37,13 +38,15 @@ from .outputs import (
 
 def design(arguments: Namespace) -> Exit:
     """Design a mask or a set, and save it; after Ctrl-C, the best so far."""
-    instrument, folder = load_instrument(arguments), output_folder(arguments)
+    instrument = load_instrument(arguments)
     options = search_options(arguments) | {"progress": sys.stderr.isatty()}
     is_set = arguments.masks is not None or arguments.observed or arguments.resume
     # Read now, so that a bad image fails before the search.
     image = read_image(arguments.image) if arguments.image else None
     run = _design_set if is_set else _design_one
-    result, interrupted = run(arguments, load_catalog(arguments), instrument, folder, options)
+    catalog = load_catalog(arguments)
+    with output_folder(arguments) as folder:
+        result, interrupted = run(arguments, catalog, instrument, folder, options)
     masks = list(result) if isinstance(result, MaskSet) else [result]
     # Charts take a while, and whoever pressed Ctrl-C is waiting.
     if arguments.chart and not interrupted:
@@ -90,22 +93,23 @@ def _design_one(
     write_files(contents, overwrite=arguments.overwrite)
     remove(path for path in paths if path not in contents)
     if refusals:
-        raise InputError(f"{refusals[0]} The other files are saved in {folder}.")
+        raise InputError(message_of(refusals[0]) + f" The other files are saved in {folder}.")
     return mask, interrupted
 
 
 def _design_set(
     arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
 ) -> tuple[MaskSet, bool]:
-    stem = glob.escape(chart_path(folder, arguments.name).stem)
-    own = [
-        path for name in ("masks.*", "targets.*", f"{stem}_[0-9]*") for path in folder.glob(name)
-    ]
-    protect_inputs(arguments, own)
-    charts = [path for path in own if re.fullmatch(r".*_\d+\.pdf", path.name)]
+    count = 1 if arguments.masks is None else arguments.masks
+    observed = loaded(flattened(arguments.observed))
+    names = mask_names(arguments.name, min(max(count, 0), MAX_MASKS), observed)
+    store = SetFolder(folder, overwrite=arguments.overwrite, resume=arguments.resume)
+    paths = store.paths(names)
+    charts = [path.with_suffix(".pdf") for path in paths if path.suffix == ".fits"]
+    protect_inputs(arguments, paths + charts)
+    store.reserve(names)
     check_writable(charts, overwrite=arguments.overwrite or arguments.resume)
     options |= given(arguments, "joint", "observed", "resume", "overwrite")
-    count = 1 if arguments.masks is None else arguments.masks
     done = _unless_interrupted(design_masks, catalog, instrument, count, folder=folder, **options)
     remove(charts)
     return done
@@ -141,7 +145,7 @@ def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
     return design_mask(
         catalog,
         mask.instrument,
-        alignment_stars=len(mask.stars),
+        alignment_stars=len(mask.stars) if catalog.alignment.any() else 0,
         margin=mask.options.get("margin", 0) * u.arcsec,
         obstime=mask.options.get("obstime"),
         progress=sys.stderr.isatty(),

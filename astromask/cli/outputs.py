@@ -1,46 +1,70 @@
 """What the commands write and print."""
 
 import io
+import itertools
 import json
 import math
 import os
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 
 from ..errors import InputError
-from ..io.files import as_path, write_files
-from ..io.folder import INDEX
+from ..io.files import as_path, check_folder, protect, write_files
+from ..io.folder import SetFolder
 from ..io.text import safe_file_name
 from ..mask import Mask, MaskSet
 from .console import tell, with_flags
 
 
-def output_folder(arguments: Namespace) -> Path:
-    """Return the folder asked for; or else a new one, or the last that is to be used again."""
+@contextmanager
+def output_folder(arguments: Namespace) -> Iterator[Path]:
+    """Give the folder asked for; or else a new one, or the last that is to be used again."""
     if arguments.output is not None:
-        return as_path(arguments.output)
+        yield as_path(arguments.output)
+        return
     stem = "example" if arguments.example else Path(arguments.catalog.removesuffix(".gz")).stem
-    first = f"{safe_file_name(stem)}_masks"
-    folders = [Path(first)]
-    while os.path.lexists(folders[-1]):
-        folders.append(Path(f"{first}_{len(folders) + 1}"))
-    *old, new = folders
+    old = list(itertools.takewhile(os.path.lexists, _numbered(stem)))
     if arguments.resume:
-        old = [folder for folder in old if (folder / INDEX).exists()]
-    return old[-1] if old and (arguments.overwrite or arguments.resume) else new
+        old = [folder for folder in old if SetFolder(folder).holds_a_set]
+    if old and (arguments.overwrite or arguments.resume):
+        yield old[-1]
+        return
+    if old and SetFolder(old[-1]).is_unfinished:
+        tell(f"{old[-1]} holds an unfinished set. This run starts afresh; --resume would go on.")
+    check_folder(Path())
+    new = next(filter(_claimed, _numbered(stem)))
+    try:
+        yield new
+    finally:
+        with suppress(OSError):
+            new.rmdir()  # which succeeds only if nothing was saved
+
+
+def _numbered(stem: str) -> Iterator[Path]:
+    first = f"{safe_file_name(stem)}_masks"
+    yield Path(first)
+    yield from (Path(f"{first}_{number}") for number in itertools.count(2))
+
+
+def _claimed(folder: Path) -> bool:
+    """Make a folder. Of several commands that try at once, only one succeeds."""
+    try:
+        folder.mkdir()
+    except FileExistsError:
+        return False
+    return True
 
 
 def protect_inputs(arguments: Namespace, outputs: Iterable[Path]) -> None:
-    """Refuse to replace a file that the command reads, even with --overwrite."""
-    names = (getattr(arguments, name, None) for name in ("catalog", "neighbors", "image", "mask"))
-    inputs = {os.path.realpath(as_path(name)) for name in names if name}
-    for path in outputs:
-        if os.path.realpath(path) in inputs:
-            raise InputError(f"{path} is an input, and would be replaced. Choose another -o.")
+    """Refuse to replace a file that any argument but the output names, even with --overwrite."""
+    values = [value for name, value in vars(arguments).items() if name != "output"]
+    words = [word for value in values for word in (value if isinstance(value, list) else [value])]
+    protect([word for word in words if isinstance(word, str)], outputs, "output")
 
 
 def chart_path(folder: Path, name: str) -> Path:

@@ -12,7 +12,7 @@ import numpy as np
 from ..catalog import Catalog
 from ..catalog.frames import as_time, offline, to_icrs
 from ..declarations import Kind, check_fields, declarations, declare
-from ..errors import InputError, option, warn
+from ..errors import InputError, NoMaskError, option
 from ..instrument import Instrument
 from ..projection import mask_axes
 from ..quantities import FLAG, MAGNITUDE_RANGE, in_unit, measure, one_of, scalar_in_unit, whole
@@ -235,7 +235,7 @@ def _star_count(catalog: Catalog, instrument: Instrument, asked: int | None) -> 
     marked, given = int(catalog.alignment.sum()), option("alignment_stars", count)
     if marked == 0:
         if asked:
-            warn(given + ", but the catalogue marks none, so the mask has none.")
+            raise NoMaskError(given + ", but the catalogue marks none. " + FEWER_STARS)
         return 0
     if count > marked:
         raise InputError(

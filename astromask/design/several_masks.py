@@ -11,6 +11,7 @@ from ..catalog import Catalog
 from ..declarations import declarations, takes
 from ..errors import InputError, option, warn
 from ..instrument import Instrument
+from ..io.files import protect, same_file
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
 from ..quantities import whole_number
@@ -79,7 +80,7 @@ def design_masks(
     NoMaskError
         If no mask obeys the rules, or the required targets do not fit on ``n_masks``.
     DesignInterrupted
-        At Ctrl-C. Its ``result`` is the set of the masks that were finished, or None.
+        At Ctrl-C. Its ``result`` is the set of the masks found so far, or None.
 
     Examples
     --------
@@ -94,14 +95,14 @@ def design_masks(
     items = flattened(observed)
     earlier = loaded(items)
     made, cautions = visits_made(catalog, earlier)
-    names = _names(checked.name, n_masks, earlier)
+    names = mask_names(checked.name, n_masks, earlier)
     record = {
         "n_masks": n_masks,
         "joint": bool(joint),
         "observed": [mask.name for mask in earlier],
         "fingerprint": fingerprint(catalog, instrument, checked, made),
     }
-    store = None if folder is None else _store(folder, items, overwrite, resume)
+    store = None if folder is None else _store(folder, names, items, overwrite, resume)
     start, label = _start(resume, store)
     if start is not None and not is_same_input(start, catalog, instrument, checked, made):
         raise InputError(
@@ -126,22 +127,26 @@ def design_masks(
         return run_set(request, start, store, clock)
 
 
-def _names(name: str, n_masks: int, observed: list[Mask]) -> list[str]:
+def mask_names(name: str, n_masks: int, observed: list[Mask]) -> list[str]:
+    """Return the names of a set's masks."""
     taken = {mask.name for mask in observed}
     names = (f"{name}_{number}" for number in itertools.count(1))
     return list(itertools.islice((name for name in names if name not in taken), n_masks))
 
 
-def _store(folder: Any, observed: list[Mask | Path], overwrite: bool, resume: Any) -> "SetFolder":
+def _store(
+    folder: Any, names: list[str], observed: list[Mask | Path], overwrite: bool, resume: Any
+) -> "SetFolder":
     from ..io.folder import SetFolder
 
     store = SetFolder(folder, overwrite=overwrite, resume=resume is True)
     paths = [path.resolve() for path in observed if isinstance(path, Path)]
-    if store.holds_a_set and any(store.path.resolve() in (path, path.parent) for path in paths):
+    if store.holds_a_set and any(same_file(store.path, q) for p in paths for q in (p, p.parent)):
         raise InputError(
             f"{store.path} holds observed masks, which the new set would replace. "
             "Choose another folder."
         )
+    protect(paths, store.paths(names), "folder")
     return store
 
 

@@ -3,19 +3,20 @@
 import inspect
 import os
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from ..catalog import Catalog
-from ..errors import DesignInterrupted, InputError, counted, warn
+from ..errors import DesignInterrupted, InputError, Message, counted, message_of, warn
 from ..instrument import Instrument
-from ..io.files import as_path
+from ..io.files import PathLike, as_path, protect
 from ..io.text import safe_file_name
+from ..limits import MAX_MASKS
 from ..mask import MaskSet
 from ..mask.summary import verdict
-from .several_masks import design_masks
+from .several_masks import design_masks, mask_names
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,6 +95,9 @@ def design_survey(
     ------
     InputError
         If ``fields``, ``executor`` or the name of an option is wrong.
+    concurrent.futures.BrokenExecutor
+        If the workers died before any field was designed, as those of a process pool do when the
+        script lacks ``if __name__ == "__main__":``.
     DesignInterrupted
         At Ctrl-C. Its ``result`` is the survey of the fields that were done.
 
@@ -124,10 +128,14 @@ def design_survey(
         for name in futures.keys() - done.keys():
             futures[name].cancel()
         raise DesignInterrupted(_gathered(done, interrupted=True)) from None
+    broken = [error for error in survey.failed.values() if isinstance(error, BrokenExecutor)]
+    if broken and not survey.sets:
+        raise broken[0]
     if survey.failed:
-        listed = " ".join(f"{name!r}: {error}" for name, error in survey.failed.items())
-        message = f"{len(survey.failed)} of {len(tasks)} fields failed. {listed}"
-        warn(message)
+        listed = Message(" ").join(
+            f"{name!r}: " + message_of(e) for name, e in survey.failed.items()
+        )
+        warn(f"{len(survey.failed)} of {len(tasks)} fields failed. " + listed)
     return survey
 
 
@@ -158,8 +166,18 @@ def _design(arguments: dict[str, Any]) -> MaskSet:
     catalog = arguments.get("catalog")
     rest = {name: value for name, value in arguments.items() if name != "catalog"}
     if isinstance(catalog, (str, os.PathLike)):
+        _protect_catalog(catalog, arguments)
         catalog = Catalog.read(catalog)
     return design_masks(catalog, **rest)  # type: ignore[arg-type]  # it checks its arguments
+
+
+def _protect_catalog(path: PathLike, arguments: dict[str, Any]) -> None:
+    """Refuse to save a field's set over its catalogue, which `design_masks` cannot tell."""
+    from ..io.folder import SetFolder
+
+    if arguments["folder"] is not None and arguments.get("overwrite"):
+        names = mask_names(arguments["name"], MAX_MASKS, [])
+        protect([path], SetFolder(arguments["folder"], overwrite=True).paths(names), "folder")
 
 
 def _started(task: partial[MaskSet], executor: Executor | None) -> Future[MaskSet]:
@@ -170,6 +188,10 @@ def _started(task: partial[MaskSet], executor: Executor | None) -> Future[MaskSe
             return executor.submit(task)
         future.set_result(task())
     except Exception as error:
+        # Python's way to say that no task can start: the pool is shut down, or this is a worker
+        # that is running a script with no main guard, which must end here.
+        if executor is not None and type(error) is RuntimeError:
+            raise
         future.set_exception(error)
     return future
 

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import itertools
 import os
 import re
 import secrets
@@ -128,6 +129,22 @@ def check_writable(paths: Iterable[PathLike], *, overwrite: bool) -> None:
                 raise OSError("it already exists. " + cure)
 
 
+def same_file(one: PathLike, other: PathLike) -> bool:
+    """Say whether two paths lead to one file or folder, by links or a disk that ignores case."""
+    try:
+        return as_path(one).samefile(as_path(other))
+    except (OSError, ValueError):
+        return False
+
+
+def protect(inputs: Iterable[PathLike], outputs: Iterable[Path], where: str) -> None:
+    """Refuse to replace or remove a file that was read. The option ``where`` places the outputs."""
+    for given, output in itertools.product(inputs, filter(os.path.lexists, outputs)):
+        if same_file(given, output):
+            cure = "Choose another " + option(where) + "."
+            raise InputError(f"{given} is an input, and would be replaced. " + cure)
+
+
 def check_folder(folder: Path) -> None:
     """Raise an error if a folder can be neither written to nor made."""
     with _attempt("write", folder):
@@ -160,6 +177,7 @@ def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> N
                 os.fsync(file.fileno())
                 with suppress(OSError):  # there may be no old file, or no modes on this disk
                     shutil.copymode(targets[path], draft)
+        _check_distinct(targets, drafts)
         for path, draft in drafts.items():
             with _attempt("write", path):
                 draft.replace(targets[path])
@@ -167,3 +185,13 @@ def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> N
         for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
+
+
+def _check_distinct(targets: Mapping[Path, Path], drafts: Mapping[Path, Path]) -> None:
+    """Refuse two names that this disk takes for one. A draft shows whether it ignores case."""
+    names: dict[str, Path] = {}
+    for path, draft in drafts.items():
+        ignores_case = draft.with_name(draft.name.upper()).exists()
+        name = str(targets[path]).casefold() if ignores_case else str(targets[path])
+        if (other := names.setdefault(name, path)) is not path:
+            raise FileError(f"{other} and {path} would be the same file. Rename one.")

@@ -12,12 +12,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, option
+from ..instrument import MOSFIRE
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask, MaskSet
 from .csv import table_bytes
 from .files import (
     MAX_TEXT_BYTES,
+    FileError,
     PathLike,
     _attempt,
     about,
@@ -28,6 +30,7 @@ from .files import (
     decoded,
     make_folder,
     read_bytes,
+    same_file,
     write_files,
 )
 from .fits import mask_from_fits
@@ -50,27 +53,41 @@ class SetFolder:
     """
 
     def __init__(self, path: PathLike, *, overwrite: bool = False, resume: bool = False) -> None:
-        self.path, self._overwrite = as_path(path), overwrite
+        self.path, self._overwrite, self._resume = as_path(path), overwrite, resume
         self._own: set[str] = set()
         self._fits: dict[str, tuple[Mask, bytes]] = {}
-        if (overwrite or resume) and self.holds_a_set:
-            try:
-                self._own = {INDEX, *_read_index(self.path)["files"]}
-            except InputError:
-                if resume:
-                    raise
+        self.is_unfinished = False  # whether the run that last saved here was cut short
+        try:
+            index = _read_index(self.path)
+        except InputError:
+            if resume and self.holds_a_set:
+                raise
+            return
+        self.is_unfinished = not index["finished"]
+        if overwrite or resume:
+            self._own = {INDEX, *index["files"]}
 
     @property
     def holds_a_set(self) -> bool:
         """Whether the folder has an index."""
         return os.path.lexists(self.path / INDEX)
 
+    def paths(self, names: Sequence[str]) -> list[Path]:
+        """Return every file that saving masks of these names could write or remove."""
+        # MOSFIRE has every format.
+        files = [path.name for name in names for path in mask_files(name, MOSFIRE, self.path)]
+        files = [INDEX, _OVERLAY, *_TABLES, *files, *sorted(self._own)]
+        return [self.path / name for name in dict.fromkeys(files)]
+
     def reserve(self, names: Sequence[str]) -> None:
         """Fail now, not after a long design, if masks of these names could not be saved."""
         check_folder(self.path)
-        present = [path.name for path in self.path.glob("*")]
-        stems = tuple(safe_file_name(name) + mark for name in names for mark in "._")
-        self._check([INDEX, _OVERLAY, *_TABLES, *(n for n in present if n.startswith(stems))])
+        if self.is_unfinished and not (self._overwrite or self._resume):
+            cures = option("resume", True) + " to go on from it, or " + option("overwrite", True)
+            raise FileError(
+                f"{self.path} holds an unfinished set. Give " + cures + " to start afresh."
+            )
+        self._check([path.name for path in self.paths(names)])
 
     def save(self, masks: MaskSet, *, brief: bool = False) -> None:
         """Write a set in place of the last; if ``brief``, only what reading it back needs."""
@@ -95,9 +112,17 @@ class SetFolder:
         self._own |= contents.keys()
         write_files({self.path / name: data for name, data in contents.items()}, overwrite=True)
         for name in self._own - contents.keys():
-            with _attempt("remove", self.path / name):
-                (self.path / name).unlink(missing_ok=True)
+            self._retire(self.path / name, [self.path / new for new in contents])
         self._own = set(contents)
+
+    def _retire(self, old: Path, written: list[Path]) -> None:
+        """Remove a file of the last set, unless it is a file of this one under another name."""
+        twin = next((new for new in written if same_file(old, new)), None)
+        with _attempt("remove", old):
+            if twin is None:
+                old.unlink(missing_ok=True)
+            elif not (old.is_symlink() or twin.is_symlink()):
+                old.replace(twin)  # a disk that ignores case may have kept the old spelling
 
     def _check(self, names: Sequence[str]) -> None:
         others = [self.path / name for name in names if name not in self._own]

@@ -4,6 +4,8 @@ import json
 import os
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import astropy.units as u
@@ -11,7 +13,9 @@ import pytest
 from astropy.table import Table
 
 from astromask import EMIR, Mask, MaskSet, design_mask, example_catalog
-from astromask.cli import main
+from astromask.cli import commands, main
+from astromask.cli.arguments import parser
+from astromask.solvers.sets.planner import Planner
 
 CSV = """\
 name,ra,dec,priority
@@ -88,6 +92,7 @@ def test_an_instrument_may_come_from_a_file():
         (["-o", "my field.v2.csv"], 2, "not a folder"),
         (["--masks", "0"], 2, "--masks must be from 1"),
         (["--isolation", "5arcmin"], 3, "3 crowded"),
+        (["--alignment-stars", "5"], 3, "--alignment-stars 5, but the catalogue marks none"),
     ],
 )
 def test_bad_input_gives_one_line_and_writes_nothing(flags, code, message, capsys):
@@ -197,3 +202,37 @@ def test_file_names_are_never_taken_for_options(capsys):
     assert "error: obstime.csv" in capsys.readouterr().err.replace("Cannot read ", "")
     assert design("-o", "a--b_c") == 0
     assert "Saved in a--b_c" in capsys.readouterr().err
+
+
+def test_commands_that_start_together_each_get_a_folder(monkeypatch):
+    all_designing = threading.Barrier(4, timeout=60)
+
+    def slowly(*arguments, **options):
+        all_designing.wait()
+        return design_mask(*arguments, **options)
+
+    monkeypatch.setattr(commands, "design_mask", slowly)
+    arguments = parser().parse_args(
+        ["design", "my field.v2.csv", "--no-chart", "--method", "search"]
+    )
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(commands.design, [arguments] * 4)) == [0] * 4
+    assert len(list(Path().glob("*_masks*/mask.fits"))) == 4
+
+
+def test_after_a_kill_the_advice_is_to_resume_and_it_works(monkeypatch, capsys):
+    flags, search = ["--masks", "2", "--method", "search", "--pa", "0"], Planner.search
+
+    def dying(planner, *arguments, **options):
+        if planner.masks:
+            raise SystemExit
+        return search(planner, *arguments, **options)
+
+    command = ["design", "--example", "--no-chart", "--no-joint", "-o", "out", *flags]
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(Planner, "search", dying)
+        main(command)
+    assert main(command) == 2
+    assert "holds an unfinished set. Give --resume" in capsys.readouterr().err
+    assert main([*command, "--resume"]) == 0
+    assert len(MaskSet.read("out")) == 2

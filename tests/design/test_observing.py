@@ -137,8 +137,8 @@ def test_bunched_stars_bring_a_warning():
 
 def test_with_no_stars_marked_the_mask_says_so():
     assert "without alignment stars" in str(design_mask(Catalog(CENTER), MOSFIRE))
-    with pytest.warns(AstromaskWarning, match="marks none"):
-        assert len(design_mask(Catalog(CENTER), MOSFIRE, alignment_stars=3).stars) == 0
+    with pytest.raises(NoMaskError, match="marks none"):
+        design_mask(Catalog(CENTER), MOSFIRE, alignment_stars=3)
 
 
 def test_too_few_stars_is_an_error():

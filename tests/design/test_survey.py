@@ -1,6 +1,8 @@
 """Many fields through executors, and the pickling that this needs."""
 
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import astropy.units as u
@@ -17,6 +19,7 @@ from astromask import (
     design_masks,
     design_survey,
 )
+from astromask.cli.console import with_flags
 from tests.set_examples import SMALL, UPRIGHT, field, scattered
 
 FIELDS = {
@@ -112,3 +115,33 @@ def test_everything_pickles():
     )
     assert tuple(copies) == things
     assert design_masks(its_catalog, SMALL, 2, **UPRIGHT) == masks == stop.result
+
+
+def test_the_warning_keeps_the_options_of_the_failures():
+    with pytest.warns(AstromaskWarning) as caught:
+        design_survey({"a": scattered()}, SMALL, alignment_stars=2)
+    assert "'a': --alignment-stars 2, but" in with_flags(caught[0].message)
+
+
+def test_a_field_is_not_saved_over_its_catalogue(tmp_path):
+    path = tmp_path / "a" / "targets.csv"
+    path.parent.mkdir()
+    path.write_text(text := "name,ra,dec\nA,150,2\n")
+    with pytest.warns(AstromaskWarning, match="is an input"):
+        design_survey({"a": path}, SMALL, folder=tmp_path, overwrite=True, **UPRIGHT)
+    assert path.read_text() == text
+
+
+def test_a_process_pool_with_no_main_guard_ends_in_pythons_own_error(tmp_path):
+    script = tmp_path / "unguarded.py"
+    script.write_text("""
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from astromask import EMIR, design_survey
+with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    design_survey({"a": "a.csv", "b": "b.csv"}, EMIR, executor=pool)
+print("the rest of the script")
+""")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "if __name__ == '__main__':" in done.stderr and "fields failed" not in done.stderr

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import shutil
 from pathlib import Path
 
 import astropy.units as u
@@ -205,6 +206,8 @@ def test_resuming_needs_the_same_input(masks):
     catalog = scattered()
     changes = [
         {"catalog": catalog.replace(priority=catalog.priority + 1)},
+        {"catalog": catalog.replace(slit_width=2 * u.arcsec)},
+        {"catalog": catalog.replace(name=catalog.name[::-1])},
         {"catalog": catalog.replace(neighbors=catalog.coords[:2])},
         {"instrument": SMALL.replace(throw=5 * u.arcsec)},
         {"margin": 1 * u.arcsec},
@@ -240,3 +243,17 @@ def test_a_folder_of_format_version_1_opens():
     masks = MaskSet.read(Path(__file__).parents[1] / "data" / "set_v1")
     assert [sorted(mask.targets["name"]) for mask in masks] == [["a", "b"], ["c"]]
     assert (masks.score, masks.bound, masks.finished) == (6, 6, True)
+
+
+def test_a_set_saved_by_the_first_release_resumes_with_its_own_catalogue_only(tmp_path):
+    folder = shutil.copytree(
+        Path(__file__).parents[1] / "data" / "set_v1_scattered", tmp_path / "a"
+    )
+    catalog, (first,) = scattered(), MaskSet.read(folder)
+    options = UPRIGHT | {"joint": False, "folder": folder, "resume": True}
+    for change in {"slit_width": 2 * u.arcsec}, {"name": catalog.name[::-1]}:
+        with pytest.raises(InputError, match="was designed from another"):
+            design_masks(catalog.replace(**change), SMALL, 1, **options)
+    masks = design_masks(catalog, SMALL, 2, **options)
+    assert_sound(masks, catalog)
+    assert len(masks) == 2 and names_on(masks)[:1] == names_on([first])
