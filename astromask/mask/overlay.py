@@ -41,7 +41,7 @@ _COLORS = {
 _MASK_COLORS = ("green", "cyan", "magenta", "yellow", "red", "orange", "white")
 _MARK_RADIUS = 1.5 * u.arcsec
 # DS9 centres a circle's text just above it, across the slit, and cannot hide it. Programs read
-# names there, so it stays, too small to see. A label of its own shows the name.
+# names there, so it stays, too small to read. A label of its own shows the name.
 _UNSEEN_TEXT = {"fontname": "helvetica", "fontsize": 1}
 _LABEL_FONT = {"fontname": "courier", "fontsize": 9}
 # The DS9 format has no escapes, so its delimiters give way to look-alikes.
