@@ -182,7 +182,7 @@ class DesignOptions:
         """The method that the solvers are to use."""
         if self.method != "auto":
             return self.method
-        return "cbc" if self.one_angle else "search"
+        return "cbc_or_search" if self.one_angle else "search"
 
     @property
     def one_angle(self) -> bool:
