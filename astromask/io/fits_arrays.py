@@ -62,7 +62,7 @@ def as_text(cells: Any) -> Column:
 
 def _is_fits_unit(unit: u.UnitBase) -> bool:
     try:
-        return bool(unit.to_string("fits"))
+        return u.Unit(unit.to_string("fits"), format="fits") != u.one
     except ValueError:
         return False
 
