@@ -10,13 +10,15 @@ from .design import (
     design_mask,
     design_masks,
     design_survey,
+    design_twin,
     select_targets,
     solve_cosp,
     write_cosp,
 )
 from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
-from .instrument import EMIR, MOSFIRE, Grism, Guider, Instrument
+from .instrument import EMIR, MOSFIRE, Grism, Guider, Instrument, Telescope
 from .mask import Mask, MaskSet
+from .night import plan_night
 from .version import __version__
 
 __all__ = [
@@ -35,12 +37,15 @@ __all__ = [
     "MaskSet",
     "NoMaskError",
     "Survey",
+    "Telescope",
     "__version__",
     "check_mask",
     "design_mask",
     "design_masks",
     "design_survey",
+    "design_twin",
     "example_catalog",
+    "plan_night",
     "select_targets",
     "solve_cosp",
     "write_cosp",

@@ -16,6 +16,7 @@ from ..errors import InputError, Message, counted
 from ..mask import Mask
 from .cautions import cautions
 from .geometry import SAME_SOURCE, Geometry, PlacedSource
+from .night import angle_faults
 
 #: Arcsec by which floating-point arithmetic may miss a limit.
 _NOISE = 1e-5
@@ -354,8 +355,9 @@ class _Checker:
     def _pointing(self) -> Iterator[str]:
         options, angle = self.mask.options, self.mask.position_angle.to_value(u.deg)
         slack = np.degrees(self.precision / self.geometry.top)
+        yield from angle_faults(self.mask, slack, self.precision)
         ranges = options.get("position_angle")
-        if ranges and not any(
+        if ranges not in (None, [], "parallactic") and not any(
             (angle - lo + slack) % 360 <= hi - lo + 2 * slack for lo, hi in ranges
         ):
             allowed = ", ".join(f"{lo:g}" if lo == hi else f"{lo:g} to {hi:g}" for lo, hi in ranges)

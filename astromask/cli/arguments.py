@@ -11,6 +11,7 @@ from ..catalog import Catalog
 from ..catalog.read_options import ReadOptions
 from ..declarations import Kind, declarations, parameter_docs
 from ..design.options import DesignOptions
+from ..design.zenith import PARALLACTIC
 from ..instrument import Instrument
 from ..instrument.instrument import NOD_WORDS
 from ..version import __version__
@@ -40,6 +41,8 @@ def _quantity(text: str, bare: u.UnitBase) -> u.Quantity:
 
 
 def _angles(text: str) -> list[Any]:
+    if text.lower() == PARALLACTIC:
+        return [PARALLACTIC]
     ranges = [[_quantity(end, u.deg) for end in item.split(":")] for item in text.split(",")]
     if max(map(len, ranges)) > 2:
         raise argparse.ArgumentTypeError(f"{text!r} is neither an angle nor a range such as 350:10")
@@ -59,6 +62,8 @@ def _table(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+_DATE = "local date of the evening, as in 2027-03-01; default: the design's --obstime"
+
 # Where a flag is not typed as its kind of value is, or Python's words for it would not help.
 _SPECIAL: dict[str, dict[str, Any]] = {
     "columns": {
@@ -67,7 +72,7 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     },
     "position_angle": {
         "nargs": "+", "action": "extend", "type": _angles, "metavar": "ANGLE",
-        "help": "position angles or ranges, as in 0 90 350:10; default: any",
+        "help": "position angles or ranges, as in 0 90 350:10; or parallactic; default: any",
     },
     "center": {"nargs": 2, "metavar": ("RA", "DEC"), "help": "ICRS degrees, or h:m:s and d:m:s"},
 }  # fmt: skip
@@ -130,7 +135,20 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("-o", "--output", metavar="FILE", help="default: the mask's, ending in .pdf")
     plot.add_argument("--image", metavar="FITS", help="an image to draw the sky view over")
     plot.add_argument("--overwrite", action="store_true", help="replace a file that exists")
+    _add_night(commands.add_parser("night", help="say when a mask can be observed, and draw it"))
     return top
+
+
+def _add_night(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("mask", help="a mask's FITS file, a MAGMA XML file, or a set's folder")
+    add("--date", help=_DATE)
+    angle = partial(_quantity, bare=u.deg)
+    add("--lowest-altitude", type=angle, metavar="ANGLE", help="replaces the telescope's limit")
+    add("-o", "--output", metavar="FILE", help="default: MASK_night_DATE.pdf, beside the mask")
+    add("--overwrite", action="store_true", help="replace a file that exists")
+    add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save the page")
+    add("--json", action="store_true", help="print one JSON object")
 
 
 def _add_catalog(command: argparse.ArgumentParser) -> None:

@@ -23,6 +23,7 @@ from ..mask import Mask, MaskSet
 from ..plot.images import read_image
 from .console import Exit, tell
 from .inputs import given, load_catalog, load_instrument, search_options
+from .night import night
 from .outputs import (
     chart_bytes,
     chart_path,
@@ -166,4 +167,4 @@ def plot(arguments: Namespace) -> Exit:
     return Exit.OK
 
 
-COMMANDS = {"design": design, "check": check, "plot": plot}
+COMMANDS = {"design": design, "check": check, "plot": plot, "night": night}

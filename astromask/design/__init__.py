@@ -4,12 +4,14 @@ from .cosp import solve_cosp, write_cosp
 from .one_mask import design_mask, select_targets
 from .several_masks import design_masks
 from .survey import Survey, design_survey
+from .twin import design_twin
 
 __all__ = [
     "Survey",
     "design_mask",
     "design_masks",
     "design_survey",
+    "design_twin",
     "select_targets",
     "solve_cosp",
     "write_cosp",

@@ -34,7 +34,8 @@ def assemble(
     """Build a mask from placements of ``design.problem``, check it, and note its cautions."""
     catalog, instrument, problem = design.catalog, design.instrument, design.problem
     ra, dec, angle = _degrees(axes, design.options)
-    axes = mask_axes(*np.radians([ra, dec, angle]))
+    on_sky = mask_axes(*np.radians([ra, dec, angle]))
+    axes = design.options.from_icrs(on_sky)
     is_star = problem.sources["star"][chosen["source"]]
     targets, science = _table(design, axes, chosen[~is_star], as_stars=False)
     stars, boxes = _table(design, axes, chosen[is_star], as_stars=True)
@@ -45,7 +46,7 @@ def assemble(
         for placement in chosen if instrument.alignment_takes_bands else chosen[~is_star]:
             free[problem.bands_of(placement)] = False
         science = lengthened(design, axes, targets, widths, science, free)
-    slits = slit_table(targets, widths, instrument, axes, science)
+    slits = slit_table(targets, widths, instrument, on_sky, science)
     if instrument._grism is not None:
         slits["wavelength_min"], slits["wavelength_max"] = instrument._grism.coverage(slits["x"])
     box_widths = np.full(len(stars), arcsec(instrument.alignment_box_width))
@@ -59,7 +60,7 @@ def assemble(
         targets=targets,
         slits=slits,
         stars=stars,
-        boxes=slit_table(stars, box_widths, instrument, axes, boxes),
+        boxes=slit_table(stars, box_widths, instrument, on_sky, boxes),
         left_out=left_out(design, axes, chosen, margin),
         guide_stars=_guide_stars(design, axes),
         bound=reported_bound(bound, score),
@@ -83,7 +84,7 @@ def _table(
         to_limits = clearances(problem, chosen[place : place + 1], axes).min()
         to_brighter = design.box_clearance[row] if as_stars else np.inf
         clearance[row] = max(min(to_limits, design.isolation_clearance[row], to_brighter), 0.0)
-    parts = design.catalog, design.coords, design.instrument, axes, held
+    parts = design.catalog, design.coords, design.instrument, design.options.in_icrs(axes), held
     return source_table(*parts, as_stars=as_stars, clearance=clearance), held
 
 
@@ -97,16 +98,21 @@ def _guide_stars(design: PreparedDesign, axes: np.ndarray) -> QTable:
     clearance = dict(zip(rows.tolist(), to_edges.clip(0).tolist(), strict=True))
     rows = rows[to_edges >= design.problem.exact_margin]
     held: Holdings = dict.fromkeys(rows[np.argsort(catalog.mag[rows], kind="stable")].tolist(), ())
-    parts = catalog, design.coords, design.instrument, axes, held
+    parts = catalog, design.coords, design.instrument, design.options.in_icrs(axes), held
     return source_table(*parts, as_stars=True, clearance=clearance)
 
 
 def _degrees(axes: np.ndarray, options: DesignOptions) -> tuple[float, float, float]:
     """Return RA, Dec and PA; to the last digit as the user gave them, where they are fixed."""
+    axes = options.in_icrs(axes)
     ra, dec, angle = np.degrees(pointing_of(axes)).tolist()
     if options.center is not None and options.search_radius == 0:
         ra, dec = options.center
-    for end in np.ravel(options.position_angle or []).tolist():
+        if options.frame is not None:  # at a pole, north depends on the RA that is given
+            east, north, _ = mask_axes(*np.radians([ra, dec, 0])) @ axes[1]
+            angle = float(np.degrees(np.arctan2(east, north)))
+    ranges = options.angles if options.frame is None else None
+    for end in np.ravel(ranges or []).tolist():
         if abs((angle - end + 180) % 360 - 180) < 1e-9:
             angle = end
     return ra, dec, angle % 360

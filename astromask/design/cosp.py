@@ -102,7 +102,7 @@ def write_cosp(
     programs: list[Program] = []
     n_variables = 0
     for window, program in programs_of(problem, formulation, checked.seed):
-        comments.append(f"Window {len(programs)}: {_described(window)}.")
+        comments.append(f"Window {len(programs)}: {_described(window, checked)}.")
         programs.append(program)
         if (n_variables := n_variables + len(program.columns)) > MAX_WRITTEN_VARIABLES:
             raise InputError(
@@ -138,10 +138,11 @@ def _check_size(problem: Problem, limit: int, verb: str) -> None:
         )
 
 
-def _described(window: np.ndarray) -> str:
+def _described(window: np.ndarray, options: DesignOptions) -> str:
     from ..solvers.search.sphere import as_axes, turned
 
     (box,) = window
-    ra, dec, angle = np.degrees(pointing_of(np.array(turned(as_axes(box["axes"]), box["turn"]))))
+    axes = options.in_icrs(np.array(turned(as_axes(box["axes"]), box["turn"])))
+    ra, dec, angle = np.degrees(pointing_of(axes))
     spans = (f"{axis} {box[axis]:.4f} +- {box[f'd_{axis}']:.4f}" for axis in "xy")
     return f"origin RA {ra:.8f}, Dec {dec:.8f}, PA {round(angle, 6) % 360:.6f}; {', '.join(spans)}"

@@ -42,6 +42,7 @@ def is_same_input(
     columns = [visits_made, *(getattr(catalog, name) for name in _FIRST_COLUMNS.split())]
     # Rules that came later did not bind that set, so the call must leave them as they are.
     asked, later = _rules(options.as_dict()), declarations(options, since=2)
+    del asked["time_of_day"]
     usual = DesignOptions().as_dict()
     same = masks[0].instrument == instrument and all(asked.pop(k) == usual[k] for k in later)
     same &= not any(catalog._says(name) for name in declarations(catalog, since=2, rule=True))

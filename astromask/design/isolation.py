@@ -12,6 +12,7 @@ from ..catalog.frames import vectors_of
 from ..instrument import Instrument
 from ..projection import ARCSEC_PER_RADIAN
 from ..quantities import arcsec
+from .options import DesignOptions
 
 #: Arcsec within which an entry of a neighbour list, or a row beside a star, is the source itself.
 SAME_SOURCE = 0.5
@@ -25,11 +26,12 @@ _Test = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 class AllSources:
     """The rows of a catalogue and then its neighbours, on the date of observation."""
 
-    def __init__(self, catalog: Catalog, directions: np.ndarray, obstime: Any) -> None:
+    def __init__(self, catalog: Catalog, directions: np.ndarray, options: DesignOptions) -> None:
         self.catalog, self.directions = catalog, directions
         self.mag, self.name = catalog.mag, catalog.name
         if (listed := catalog.neighbors) is not None:
-            self.directions = np.concatenate([directions, vectors_of(listed.coords_at(obstime))])
+            theirs = options.from_icrs(vectors_of(listed.coords_at(options.obstime)))
+            self.directions = np.concatenate([directions, theirs])
             self.mag = np.concatenate([catalog.mag, listed.mag])
             self.name = np.concatenate([catalog.name, listed.name])
 

@@ -16,7 +16,7 @@ from .progress import monitored
 
 #: The options that mean nothing at one pointing.
 SEARCH_OPTIONS = (
-    *("search_radius", "method", "tolerance", "time_limit"),
+    *("search_radius", "parallactic_tolerance", "method", "tolerance", "time_limit"),
     *("threads", "seed", "formulation", "progress"),
 )
 
@@ -58,7 +58,7 @@ def select_targets(
     catalog: Catalog,
     instrument: Instrument,
     center: SkyCoord,
-    position_angle: u.Quantity,
+    position_angle: u.Quantity | str,
     **options: Any,
 ) -> Mask:
     """Choose the best targets for a given pointing, exactly.
@@ -69,7 +69,7 @@ def select_targets(
     ----------
     center : SkyCoord
         The centre of the mask.
-    position_angle : Quantity
+    position_angle : Quantity or "parallactic"
         The direction of its +y, from north through east.
 
     Examples

@@ -3,25 +3,33 @@
 import copy
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ..catalog import Catalog
-from ..catalog.frames import as_time, offline, to_icrs
+from ..catalog.frames import offline, to_icrs
 from ..declarations import Kind, check_fields, declarations, declare
 from ..errors import InputError, NoMaskError, option
 from ..instrument import Instrument
-from ..projection import mask_axes
+from ..night.dates import read_moment
+from ..projection import mask_axes, ra_dec, unit_vectors
 from ..quantities import FLAG, MAGNITUDE_RANGE, in_unit, measure, one_of, scalar_in_unit, whole
+from .zenith import PARALLACTIC, Ranges, frame_and_angles
 
 FEWER_STARS = "Mark more, or lower " + option("alignment_stars") + "."
 
 
-def _angle_ranges(position_angle: Any, argument: str) -> list[list[float]]:
-    """Return ranges in degrees, each from its first angle upwards."""
+def _angle_ranges(position_angle: Any, argument: str) -> Ranges | str:
+    """Return ranges in degrees, each from its first angle upwards; or `PARALLACTIC`."""
+    items = position_angle if isinstance(position_angle, (list, tuple)) else [position_angle]
+    if any(isinstance(item, str) and item.strip().lower() == PARALLACTIC for item in items):
+        if len(items) > 1:
+            cure = "For a range around it, give " + option("parallactic_tolerance") + "."
+            raise InputError(argument + f" cannot mix {PARALLACTIC!r} with other angles. " + cure)
+        return PARALLACTIC
     if not isinstance(position_angle, (list, tuple)):
         position_angle = np.atleast_1d(in_unit(position_angle, u.deg, argument)) * u.deg
     ranges = []
@@ -48,11 +56,9 @@ def _center(center: Any, argument: str) -> list[float]:
 
 
 def _date(obstime: Any, argument: str) -> str:
-    time = as_time(obstime, argument)
-    if not time.isscalar:
-        raise InputError(argument + " must be one date.")
+    time, _ = read_moment(obstime, argument)
     with offline():
-        return str(time.utc.isot)
+        return str(time.isot)
 
 
 def _seconds(time_limit: Any, argument: str) -> float | None:
@@ -69,7 +75,7 @@ def _name(name: Any, argument: str) -> str:
     return name
 
 
-_DISTANCE = measure(plain=True, least=0)
+_DISTANCE, _TURN = measure(plain=True, least=0), measure(u.deg, plain=True, least=0)
 _MAGNITUDES = MAGNITUDE_RANGE._replace(check=lambda *args: list(MAGNITUDE_RANGE.check(*args)))
 
 
@@ -83,9 +89,10 @@ class DesignOptions:
         The targets, alignment stars and neighbours.
     instrument : Instrument
         The rules of the spectrograph, such as `EMIR` or `MOSFIRE`.
-    position_angle : Quantity or list, optional
+    position_angle : Quantity, list or "parallactic", optional
         The angles to choose from; by default, any. ``30 * u.deg`` is one and ``[0, 90] * u.deg``
         is two. A pair inside a list is a range, upwards: ``[(350, 10)] * u.deg``.
+        "parallactic" points +y to the zenith at ``obstime``, wherever the centre falls.
     center : SkyCoord, optional
         Where the mask's centre is; by default, anywhere.
     search_radius : Quantity, optional
@@ -103,7 +110,8 @@ class DesignOptions:
         The bound covers the pointings that have this much clearance beyond the margin.
         At least 0.001 arcsec.
     obstime : Time or str, optional
-        Date of observation, to which proper motions are applied.
+        Date of observation, to which proper motions are applied. A time of day is UTC, unless it
+        names its zone.
     time_limit : float or Quantity, optional
         Seconds after which to return the best mask so far, with a true bound. The compilation on
         a machine's first run does not count.
@@ -128,11 +136,15 @@ class DesignOptions:
         Least distance along the mask, in y, between the outermost alignment stars.
     guide_star : bool
         Allow only pointings at which a guide star stays on the guider through the nod.
+    parallactic_tolerance : Quantity, optional
+        How far to either side of the parallactic angle the position angle may be.
+    bars_may_move : bool
+        Allow only the angles at which the rotator lets the bars move at ``obstime``.
     """
 
     # An option's `role` is "rule" if it decides which masks are valid, "effort" if it steers the
     # search, or none if the mask does not record it. Those of `since=2` are not in masks of 0.1.0.
-    position_angle: list[list[float]] | None = declare(Kind(_angle_ranges), None, role="rule")
+    position_angle: Ranges | str | None = declare(Kind(_angle_ranges), None, role="rule")
     center: list[float] | None = declare(Kind(_center), None, role="rule")
     search_radius: float | None = declare(_DISTANCE, None, role="rule")
     method: str = declare(one_of("auto", "search", "cbc", "ils"), "auto", role="effort")
@@ -150,9 +162,21 @@ class DesignOptions:
     alignment_mag_range: list[float] | None = declare(_MAGNITUDES, None, role="rule", since=2)
     alignment_spread: float | None = declare(_DISTANCE, None, role="rule", since=2)
     guide_star: bool = declare(FLAG, False, role="rule", since=2)
+    parallactic_tolerance: float | None = declare(_TURN, None, role="rule", since=2)
+    bars_may_move: bool = declare(FLAG, False, role="rule", since=2)
+    # What follows from those. The solvers work in a frame with these axes, or in ICRS if it is
+    # None, and `angles` are the position angles that are allowed in that frame.
+    time_of_day: bool = field(default=False, init=False)
+    frame: np.ndarray | None = field(default=None, init=False, compare=False)
+    angles: Ranges | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
+        if self.obstime is not None:
+            _, vars(self)["time_of_day"] = read_moment(self.obstime, option("obstime"))
         check_fields(self, option)
+        if self.parallactic_tolerance is not None and self.position_angle != PARALLACTIC:
+            needed = option("position_angle", PARALLACTIC)
+            raise InputError(option("parallactic_tolerance") + " needs " + needed + ".")
         if self.center is None and self.search_radius is not None:
             raise InputError(option("search_radius") + " needs a center to search around.")
         if (self.search_radius or 0) > 45 * 3600:
@@ -163,19 +187,13 @@ class DesignOptions:
         if self.threads is None:
             usable = getattr(os, "sched_getaffinity", None)
             vars(self)["threads"] = len(usable(0)) if usable else os.cpu_count() or 1
-        ranges = self.position_angle
-        if self.method == "cbc" and (ranges is None or any(low < high for low, high in ranges)):
-            raise InputError(
-                option("method", "cbc") + " solves one angle at a time. Give "
-                + option("position_angle") + " as one angle or a list, or use "
-                + option("method", "search") + "."
-            )  # fmt: skip
 
     def as_dict(self) -> dict[str, Any]:
         """Return `Mask.options`."""
         names = [name for name, one in declarations(self).items() if "role" in one.traits]
         method = "select" if self.one_pointing else self.solver.removesuffix("_or_search")
-        return {name: copy.deepcopy(getattr(self, name)) for name in names} | {"method": method}
+        record = {name: copy.deepcopy(getattr(self, name)) for name in [*names, "time_of_day"]}
+        return record | {"method": method}
 
     @property
     def solver(self) -> str:
@@ -187,7 +205,7 @@ class DesignOptions:
     @property
     def one_angle(self) -> bool:
         """Whether the position angle is fixed."""
-        ranges = self.position_angle
+        ranges = self.angles
         return ranges is not None and len(ranges) == 1 and ranges[0][0] == ranges[0][1]
 
     @property
@@ -197,9 +215,20 @@ class DesignOptions:
 
     @property
     def only_axes(self) -> np.ndarray:
-        """The axes of the pointing, if there is just `one_pointing`."""
-        assert self.center is not None and self.position_angle is not None
-        return mask_axes(*np.radians([*self.center, self.position_angle[0][0]]))
+        """The axes of the pointing in the solvers' frame, if there is just `one_pointing`."""
+        assert self.center is not None and self.angles is not None
+        ra, dec, angle = np.radians([*self.center, self.angles[0][0]])
+        if self.frame is not None:
+            ra, dec = ra_dec(self.from_icrs(unit_vectors(ra, dec)))
+        return mask_axes(ra, dec, angle)
+
+    def from_icrs(self, vectors: np.ndarray) -> np.ndarray:
+        """Return ICRS directions, or a mask's axes, in the solvers' frame."""
+        return vectors if self.frame is None else vectors @ self.frame.T
+
+    def in_icrs(self, vectors: np.ndarray) -> np.ndarray:
+        """Undo `from_icrs`."""
+        return vectors if self.frame is None else vectors @ self.frame
 
 
 def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> DesignOptions:
@@ -212,6 +241,16 @@ def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> Des
         raise InputError(f"instrument must be an Instrument, such as EMIR, not {instrument!r}.")
     options = DesignOptions(**given)
     vars(options)["alignment_stars"] = _star_count(catalog, instrument, options.alignment_stars)
+    frame, angles = frame_and_angles(catalog, instrument, options)
+    vars(options).update(frame=frame, angles=angles)
+    if frame is None:  # record the angles that are left, since the bound speaks of those alone
+        vars(options)["position_angle"] = angles
+    if options.method == "cbc" and (angles is None or any(low < high for low, high in angles)):
+        raise InputError(
+            option("method", "cbc") + " solves one angle at a time. Give "
+            + option("position_angle") + " as one angle or a list, or use "
+            + option("method", "search") + "."
+        )  # fmt: skip
     if options.alignment_spread and options.alignment_stars < 2:
         raise InputError(
             option("alignment_spread") + " needs at least two alignment stars on the mask. "

@@ -23,7 +23,10 @@ from .wavelengths import wavelength_x_limits
 
 @dataclass(frozen=True, kw_only=True)
 class PreparedDesign:
-    """The user's input, beside the problem that the solvers see."""
+    """The user's input, beside the problem that the solvers see.
+
+    Directions and axes are in the solvers' frame: see `DesignOptions.from_icrs`.
+    """
 
     catalog: Catalog
     instrument: Instrument
@@ -47,7 +50,7 @@ class PreparedDesign:
 def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) -> PreparedDesign:
     """Work out what each source needs, and set aside those that can never be observed."""
     coords = catalog.coords_at(options.obstime)
-    directions = vectors_of(coords)
+    directions = options.from_icrs(vectors_of(coords))
     field, allowed = _field(instrument, options), _allowed(options)
     in_reach = within(directions, allowed.center, allowed.radius + field.reach)
     # A row that is both a target and a star gives two sources.
@@ -57,7 +60,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     sources = _sources(catalog, instrument, rows, star, recorded)
     sources["direction"] = directions[rows]
     widest_margin = options.margin + options.tolerance
-    sky = AllSources(catalog, directions, options.obstime)
+    sky = AllSources(catalog, directions, options)
     near = surroundings(sky, rows, catalog.nod[rows] & ~star, instrument, widest_margin)
     sources["blockers_start"], sources["blockers_stop"], sources["neighbours_stop"] = near.slices
     unfiltered = Problem(
@@ -126,11 +129,11 @@ def _field(instrument: Instrument, options: DesignOptions) -> Field:
 
 
 def _allowed(options: DesignOptions) -> Allowed:
-    ranges = np.radians(options.position_angle or np.empty((0, 2)))
+    ranges = np.radians(options.angles or np.empty((0, 2)))
     angles = np.column_stack([ranges.mean(axis=1), np.diff(ranges, axis=1) / 2])
     if options.center is None or options.search_radius is None:
         return Allowed(angles, (0.0, 0.0, 1.0), math.inf)
-    center = unit_vectors(*np.radians(options.center))
+    center = options.from_icrs(unit_vectors(*np.radians(options.center)))
     radius = math.tan(options.search_radius / ARCSEC_PER_RADIAN) * ARCSEC_PER_RADIAN
     return Allowed(angles, tuple(center.tolist()), radius)
 

@@ -43,7 +43,7 @@ def run_set(
     design, planner = _plan(request, clock)
     builder = _Builder(request, design, planner)
     if start is not None:
-        _take_over(planner, start)
+        _take_over(planner, start, request.options)
 
     saved = planner.masks
 
@@ -101,16 +101,17 @@ def _plan(request: SetRequest, clock: Monitor) -> tuple[PreparedDesign, Planner]
     )
 
 
-def _take_over(planner: Planner, start: MaskSet) -> None:
+def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None:
     """Give the planner the masks of an earlier run, and what that run proved."""
     selector, rows, planned = Selector(planner.problem), planner.problem.sources["row"], {}
     for mask in sorted(start, key=lambda mask: len(mask.options["bound_given"])):
-        needs = selector.needs(mask._axes, planner.margin)
+        axes = options.from_icrs(mask._axes)
+        needs = selector.needs(axes, planner.margin)
         its_rows, star = rows[needs["source"]], planner.problem.sources["star"][needs["source"]]
         held = np.where(star, *(np.isin(its_rows, of["row"]) for of in (mask.stars, mask.targets)))
         if held.sum() != len(mask.targets) + len(mask.stars):
             raise InputError(f"Cannot resume: {mask.name!r} breaks a rule. Try check_mask on it.")
-        planned[mask.name] = PlannedMask(mask._axes, needs[held])
+        planned[mask.name] = PlannedMask(axes, needs[held])
     for mask in start:
         others = [planned[name] for name in mask.options["bound_given"]]
         planner.proofs.append(

@@ -28,6 +28,7 @@ from ..quantities import (
 )
 from .grism import Grism
 from .guider import Guider
+from .telescope import Telescope
 
 
 def _travel(value: Any, argument: str) -> u.Quantity:
@@ -133,6 +134,8 @@ class Instrument(Declared):
         A narrower slit gets a caution.
     guider : Guider, optional
         Where guide stars must lie.
+    telescope : Telescope, optional
+        The site, its limits of pointing and the rotator, for `plan_night`.
     """
 
     # A rule with `flag` has one on the command line. `since` is the version of the file format
@@ -175,6 +178,7 @@ class Instrument(Declared):
     advised_star_mags: tuple[float, ...] | None = declare(MAGNITUDE_RANGE, None, since=2)
     narrowest_slit: u.Quantity | None = declare(_SIZE, None, since=2)
     guider: Guider | None = declare(part(Guider), None, since=2)
+    telescope: Telescope | None = declare(part(Telescope), None, since=2)
 
     def __post_init__(self) -> None:
         super().__post_init__()

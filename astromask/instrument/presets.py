@@ -5,6 +5,7 @@ import astropy.units as u
 from .grism import Grism
 from .guider import Guider
 from .instrument import Instrument
+from .telescope import Telescope
 
 # The fits miss a real mask's spectra by up to 23 Angstrom in J, which is 6 arcsec of x.
 _SAFETY = 6.0
@@ -60,6 +61,14 @@ EMIR = Instrument(
     # Half the width of a box, so that none overhangs the field.
     alignment_margin=2 * u.arcsec,
     grisms=_EMIR_GRISMS,
+    # Its limits of pointing, its air and its rotator are unknown.
+    telescope=Telescope(
+        name="GTC",
+        longitude=-17.8919 * u.deg,
+        latitude=28.7567 * u.deg,
+        height=2267 * u.m,
+        timezone="Atlantic/Canary",
+    ),
 )
 
 _SCALE = 1.38028 * u.arcsec / u.mm
@@ -124,6 +133,22 @@ MOSFIRE = Instrument(
         width=167 * u.arcsec,
         height=167 * u.arcsec,
         margin=10 * u.arcsec,
+    ),
+    telescope=Telescope(
+        name="Keck I",
+        longitude=-155.474716 * u.deg,
+        latitude=19.825945 * u.deg,
+        height=4160 * u.m,
+        timezone="Pacific/Honolulu",
+        pressure=615 * u.hPa,
+        lowest_altitude=18 * u.deg,
+        # The limit for guiding, which a mask needs. Tracking goes on to 85 deg.
+        highest_altitude=84 * u.deg,
+        deck_altitude=33.3 * u.deg,
+        deck_azimuths=[5.3, 146.2] * u.deg,
+        rotator_offset=0 * u.deg,
+        bad_rotator_angles=[0, 180] * u.deg,
+        bad_rotator_margin=10 * u.deg,
     ),
 )
 

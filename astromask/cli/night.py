@@ -1,0 +1,58 @@
+"""The night command."""
+
+import io
+from argparse import Namespace
+from pathlib import Path
+
+from ..design.observed import loaded
+from ..errors import InputError
+from ..io.files import as_path, check_writable, write_file
+from ..night.plan import nights_of
+from ..night.summary import night_data, night_text
+from .console import Exit, tell, with_flags
+from .outputs import print_json, protect_inputs
+
+
+def night(arguments: Namespace) -> Exit:
+    """Print and draw the night of a mask or a set."""
+    source = as_path(arguments.mask)
+    nights = nights_of(masks := loaded([source]), arguments.date, arguments.lowest_altitude)
+    first, path = nights[0], None
+    if arguments.chart:
+        path = _page_path(arguments, source, str(first.evening))
+    if path is not None:
+        from ..plot import plot_night
+
+        page = io.BytesIO()
+        try:
+            figure = plot_night(masks, first.evening, lowest_altitude=arguments.lowest_altitude)
+        except ImportError as error:
+            tell(f"astromask: warning: no page was saved. {error}")
+            path = None
+        else:
+            figure.savefig(page, format=path.suffix[1:].lower())
+            write_file(path, page.getvalue(), overwrite=arguments.overwrite)
+    if arguments.json:
+        site = {"telescope": first.telescope.name, "timezone": first.telescope.timezone}
+        about = {"evening": str(first.evening), **site, "page": path and str(path)}
+        print_json(about | {"masks": [night_data(one) for one in nights]})
+    else:
+        print(with_flags(night_text(nights)), flush=True)
+    if path is not None:
+        tell(f"Saved {path}")
+    return Exit.OK
+
+
+def _page_path(arguments: Namespace, source: Path, evening: str) -> Path | None:
+    """Return where to draw. A page that a run with the same name left is no reason to fail."""
+    name = f"night_{evening}.pdf"
+    beside = source / name if source.is_dir() else source.with_name(f"{source.stem}_{name}")
+    path = as_path(arguments.output or beside)
+    if path.suffix.lower() not in (".pdf", ".png", ".svg"):
+        raise InputError(f"{path}: end the name in .pdf, .png or .svg, to choose a format.")
+    protect_inputs(arguments, [path])
+    if not arguments.output and not arguments.overwrite and path.exists():
+        tell(f"astromask: warning: {path} exists, and is left as it is. --overwrite redraws it.")
+        return None
+    check_writable([path], overwrite=arguments.overwrite)
+    return path
