@@ -7,6 +7,7 @@ from pathlib import Path
 from ..design.observed import loaded
 from ..errors import InputError
 from ..io.files import as_path, check_writable, write_file
+from ..mask import MaskSet
 from ..night.plan import nights_of
 from ..night.summary import night_data, night_text
 from .console import Exit, tell, with_flags
@@ -16,7 +17,8 @@ from .outputs import print_json, protect_inputs
 def night(arguments: Namespace) -> Exit:
     """Print and draw the night of a mask or a set."""
     source = as_path(arguments.mask)
-    nights = nights_of(masks := loaded([source]), arguments.date, arguments.lowest_altitude)
+    masks = MaskSet(masks=tuple(loaded([source])))
+    nights = nights_of(masks, arguments.date, arguments.lowest_altitude)
     first, path = nights[0], None
     if arguments.chart:
         path = _page_path(arguments, source, str(first.evening))

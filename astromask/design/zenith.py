@@ -54,8 +54,10 @@ def frame_and_angles(
 def _horizon_and_bad_angles(
     instrument: Instrument, options: "DesignOptions"
 ) -> tuple[np.ndarray, list[tuple[float, float]]]:
-    rule = option("position_angle", PARALLACTIC)
-    rule = rule if options.position_angle == PARALLACTIC else option("bars_may_move", True)
+    is_parallactic = options.position_angle == PARALLACTIC
+    rule = (
+        option("position_angle", PARALLACTIC) if is_parallactic else option("bars_may_move", True)
+    )
     if (telescope := instrument.telescope) is None:
         raise InputError(
             rule + f" needs a telescope, and that of {instrument.name} is not known. "

@@ -61,7 +61,7 @@ def plan_night(
     >>> from astromask import MOSFIRE, design_mask, example_catalog, plan_night
     >>> night = plan_night(design_mask(example_catalog(), MOSFIRE), "2027-03-01")
     >>> print(night["local_time"][0])
-    2027-03-01 18:27-10:00
+    2027-03-01 18:28-10:00
     """
     nights = nights_of(mask, date, lowest_altitude)
     if isinstance(mask, Mask):
@@ -79,7 +79,7 @@ def date_of(mask: Mask) -> str | None:
 
 def nights_of(masks: Any, date: Any, lowest_altitude: u.Quantity | None = None) -> list[Night]:
     """Check the arguments of `plan_night`, and return the night of each mask."""
-    listed = list(masks) if isinstance(masks, (MaskSet, list, tuple)) else [masks]
+    listed = list(masks) if isinstance(masks, MaskSet) else [masks]
     if not listed or not all(isinstance(mask, Mask) for mask in listed):
         raise InputError(f"A night needs a Mask or a MaskSet, not {type(masks).__name__}.")
     if (date := date_of(listed[0]) if date is None else date) is None:

@@ -11,6 +11,9 @@ from ..errors import Message, option
 from .plan import Night
 from .sky import DARK
 
+# Below this altitude the model of refraction runs away.
+_GRAZING = 10 * u.deg
+
 
 def spans(chosen: np.ndarray) -> list[tuple[int, int]]:
     """Return the first and last row of each run of true values."""
@@ -86,10 +89,12 @@ def night_facts(night: Night) -> dict[str, str]:
         facts["Bars"] = f"do not reconfigure from {periods}"
     else:
         facts["Bars"] = "may move whenever the field is observable"
-    facts["Refraction"] = f"shifts a target across its slit by {row['refraction']:.2f} at the best"
-    facts["Refraction"] += " time"
-    if telescope.lowest_altitude is not None:  # it has no limit at the horizon
-        facts["Refraction"] += f", and at most {seen['refraction'].max():.2f}"
+    facts["Refraction"] = (
+        f"shifts a target across its slit by {row['refraction']:.2f} at the best time, and by "
+        f"{seen['refraction'].max():.2f} at the worst"
+        if seen["altitude"].min() > _GRAZING
+        else f"shifts a target across its slit by {row['refraction']:.2f} at the best time"
+    )
     distances = seen["moon_distance"][seen["moon_altitude"] > 0]
     facts["Moon"] = (
         f"at least {distances.min():.0f} away, and up for {len(distances) / len(seen):.0%} "
@@ -131,7 +136,7 @@ def night_data(night: Night) -> dict[str, Any]:
 
     table, telescope, best = night.table, night.telescope, best_row(night)
     lowest, knows_bars = telescope.lowest_altitude, telescope.bad_rotator_angles is not None
-    data = {
+    data: dict[str, Any] = {
         "name": night.mask.name,
         "dark": periods(_is_dark(night)),
         "observable": periods(table["observable"]),

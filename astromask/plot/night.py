@@ -58,7 +58,7 @@ def plot_night(
     figure.set_layout_engine("none")
     set_literal(figure.text(0.03, 0.955, "", size=15), night_title(nights[0]), longest=85)
     _write_facts(figure, nights)
-    layout = {"left": 0.08, "right": 0.8, "bottom": 0.07, "top": 0.69, "hspace": 0.12}
+    layout = {"left": 0.1, "right": 0.8, "bottom": 0.07, "top": 0.69, "hspace": 0.12}
     axes = figure.subplots(3, height_ratios=[3, 2, 1.2], gridspec_kw=layout)
     draw_altitude(axes[0], nights)
     _draw_rotator(axes[1], nights)
@@ -79,12 +79,12 @@ def _write_facts(figure: "Figure", nights: list[Night]) -> None:
     if len(nights) == 1:
         lines = [("Mask", nights[0].mask.name), *night_facts(nights[0]).items()]
     else:
-        lines = [("Dark", night_facts(nights[0])["Dark"])]
-        for night in nights[:6]:
+        lines = [line for line in night_facts(nights[0]).items() if line[0] in ("Dark", "Limit")]
+        for night in nights[:5]:
             facts = night_facts(night)
             bars = f"; bars: {facts['Bars']}" if "Bars" in facts else ""
-            lines.append((night.mask.name, facts["Observable"] + bars))
-        lines += [("...", f"and {len(nights) - 6} more")] if nights[6:] else []
+            lines.append((night.mask.name, f"observable {facts['Observable']}{bars}"))
+        lines += [("...", f"and {len(nights) - 5} more")] if nights[5:] else []
     for index, (label, text) in enumerate(lines):
         y = 0.92 - 0.021 * index
         set_literal(figure.text(0.03, y, "", size=9, color="0.35"), label, longest=14)
@@ -144,7 +144,7 @@ def _draw_refraction(ax: "Axes", nights: list[Night]) -> None:
         greatest = np.nanmax([greatest, *shifts])
     # It has no limit at the horizon, and a slit's width is all that matters.
     top = min(1.1 * greatest, nights[0].mask.instrument.slit_width.to_value(u.arcsec))
-    ax.set(ylim=(0, top), ylabel="Refraction across\na slit (arcsec)")
+    ax.set(ylim=(0, top), ylabel="Refraction\n(arcsec)")
     _time_axis(ax, nights[0])
 
 

@@ -1,0 +1,56 @@
+"""The twins that ``design --twin`` saves beside its masks."""
+
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..catalog import Catalog
+from ..design import design_twin
+from ..errors import InputError, NoMaskError
+from ..instrument import MOSFIRE
+from ..io.files import check_writable, write_files
+from ..io.masks import mask_bytes, mask_files
+from ..io.text import safe_file_name
+from ..mask import Mask
+from .console import tell, with_flags
+from .outputs import chart_path, protect_inputs
+
+
+def earlier_twins(arguments: Namespace, folder: Path) -> list[Path]:
+    """Return the files of twins that the masks of this run would outdate, if it may remove them."""
+    pattern = re.escape(safe_file_name(arguments.name)) + r"(_\d+)?_twin"
+    stems = {path.name.rpartition("_twin")[0] + "_twin" for path in folder.glob("*_twin*")}
+    paths = [
+        path
+        for stem in sorted(stems)
+        if re.fullmatch(pattern, stem)
+        # MOSFIRE has every format.
+        for path in [*mask_files(stem, MOSFIRE, folder), chart_path(folder, stem)]
+        if path.exists()
+    ]
+    if not (arguments.twin or arguments.overwrite):
+        if paths:
+            tell(f"astromask: warning: {paths[0]} is from an earlier run, and is left as it is.")
+        return []
+    protect_inputs(arguments, paths)
+    check_writable(paths, overwrite=arguments.overwrite or arguments.resume)
+    return paths
+
+
+def save_twins(masks: Sequence[Mask], catalog: Catalog, folder: Path) -> list[Mask]:
+    """Design and save the twin of each mask. The masks are safe, so a failure is a warning."""
+    twins, contents = [], {}
+    for mask in masks:
+        try:
+            twins.append(twin := design_twin(mask, catalog))
+        except NoMaskError as error:
+            tell(f"astromask: warning: {with_flags(error)}")
+            continue
+        for path, format in mask_files(twin.name, twin.instrument, folder).items():
+            try:
+                contents[path] = mask_bytes(twin, path, format)
+            except InputError as error:  # such as a bar beyond its travel, which only the XML minds
+                tell(f"astromask: warning: {with_flags(error)}")
+    write_files(contents, overwrite=False)
+    return twins
