@@ -105,6 +105,14 @@ def night_facts(night: Night) -> dict[str, str]:
     return facts
 
 
+def chart_facts(night: Night) -> dict[str, str]:
+    """Return the few lines that a mask's chart has room for."""
+    facts = night_facts(night)
+    caveat = "; lowest altitude unknown" if "Limit" in facts else ""
+    lines = {"Night": f"{night.evening}: observable {facts['Observable']}{caveat}"}
+    return lines | ({"Bars": facts["Bars"]} if bars_stay(night).any() else {})
+
+
 def _why_never(night: Night) -> str:
     table, telescope, dark = night.table, night.telescope, _is_dark(night)
     if abs(night.mask.center.dec - telescope.latitude) >= 90 * u.deg:

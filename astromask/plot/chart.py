@@ -1,18 +1,22 @@
 """The one-page chart of a mask."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import counted
+from ..errors import InputError, counted
 from ..mask import Mask
 from ..mask.summary import mask_facts
+from ..night.plan import Night, nights_of
+from ..night.summary import chart_facts
 from .bands import draw_coverage, plot_bands
 from .drawing import STAR_COLOR, check_drawable, literal, set_literal, write_key
 from .images import read_image
+from .night import draw_night_strip
 from .sky import draw_guider_view, draw_sky, label_sky_axes, north_up
 
 if TYPE_CHECKING:
@@ -26,6 +30,8 @@ _PAGE = (11, 8.25)
 _SKY = (1.0, 4.5, 3.1, 3.1)
 _GUIDER = (4.2, 6.35, 1.25, 1.25)
 _SUMMARY = (0.3, 0.25, 5.1, 3.6)
+_SUMMARY_OVER_NIGHT = (0.3, 1.25, 5.1, 2.6)
+_NIGHT = (0.75, 0.48, 3.4, 0.68)
 _BANDS_ALONE = (6.0, 1.2, 4.15, 6.6)
 _BANDS = (6.0, 1.2, 2.95, 6.6)
 _COVERAGE = (9.7, 1.2, 0.9, 6.6)
@@ -37,7 +43,9 @@ _LINE_PITCH, _LABEL_WIDTH = 1.25, 6.4
 _MOST_LINES_OF_A_FACT = 3
 
 
-def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None) -> "Figure":
+def plot_chart(
+    mask: Mask, *, image: Any = None, date: Any = None, figure: "Figure | None" = None
+) -> "Figure":
     """Draw one page: the sky view, any guider, the summary, the mask view and any coverage.
 
     Parameters
@@ -46,6 +54,9 @@ def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None)
         The mask to draw.
     image : path, HDU, HDUList, NDData or (array, WCS), optional
         A background for the sky view, as for `plot_sky`.
+    date : str, date or Time, optional
+        The night to show, as for `~astromask.plan_night`. Default: that of the design's
+        ``obstime``, if it had one.
     figure : Figure, optional
         An empty figure, which is resized to the page. Default: a new one that pyplot does not
         know of, so that it needs no display and no closing.
@@ -58,12 +69,18 @@ def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None)
     check_drawable(mask)
     from matplotlib.figure import Figure
 
+    night = _night(mask, date)
     figure = Figure(dpi=150) if figure is None else figure
     figure.set_size_inches(_PAGE)
     figure.set_layout_engine("none")
     set_literal(figure.text(0.03, 0.957, "", size=16), mask.name, longest=60)
     _draw_sky_views(figure, mask, image)
-    _write_summary(figure, mask, _SUMMARY)
+    if night is None:
+        _write_summary(figure, mask_facts(mask), mask.notes, _SUMMARY)
+    else:
+        facts = mask_facts(mask) | chart_facts(night)
+        _write_summary(figure, facts, mask.notes, _SUMMARY_OVER_NIGHT)
+        draw_night_strip(figure.add_axes(_on_page(_NIGHT)), night)
     if mask.instrument.grism is None:
         plot_bands(mask, ax=figure.add_axes(_on_page(_BANDS_ALONE))).set_aspect("auto")
     else:
@@ -73,6 +90,14 @@ def plot_chart(mask: Mask, *, image: Any = None, figure: "Figure | None" = None)
         draw_coverage(coverage, mask)
         coverage.set(ylabel="", yticks=[])
     return figure
+
+
+def _night(mask: Mask, date: Any) -> Night | None:
+    if date is not None:
+        return nights_of(mask, date)[0]
+    with suppress(InputError):  # the mask has no date, or no telescope
+        return nights_of(mask, None)[0]
+    return None
 
 
 def _on_page(box: Box) -> Box:
@@ -94,21 +119,21 @@ def _draw_sky_views(figure: "Figure", mask: Mask, image: Any) -> None:
     write_key(sky, keys, loc="lower left", bbox_to_anchor=(1.02, 0), borderaxespad=0)
 
 
-def _write_summary(figure: "Figure", mask: Mask, box: Box) -> None:
+def _write_summary(figure: "Figure", facts: dict[str, str], texts: Sequence[str], box: Box) -> None:
     """Write the facts and the notes in a box. A note is shown whole, or counted as not shown."""
     left, bottom, width, height = np.multiply(box, 72)
     wrap = _wrapper()
     for size in _TEXT_SIZES:
         room, most = width / size - _LABEL_WIDTH, int(height / (size * _LINE_PITCH))
         entries = []
-        for label, text in mask_facts(mask).items():
+        for label, text in facts.items():
             lines = wrap(text, room)
             if label == "Centre" and len(lines) > 1:
                 lines = text.split(" = ")
             if len(lines) > _MOST_LINES_OF_A_FACT:
                 lines[_MOST_LINES_OF_A_FACT - 1 :] = ["... (print the mask to read the rest)"]
             entries.append((label, lines))
-        notes = [wrap(note, room) for note in mask.notes]
+        notes = [wrap(note, room) for note in texts]
         spare = most - sum(len(lines) for _, lines in entries)
         if sum(map(len, notes)) <= spare:
             break

@@ -60,18 +60,32 @@ def plot_night(
     _write_facts(figure, nights)
     layout = {"left": 0.1, "right": 0.8, "bottom": 0.07, "top": 0.69, "hspace": 0.12}
     axes = figure.subplots(3, height_ratios=[3, 2, 1.2], gridspec_kw=layout)
-    draw_altitude(axes[0], nights)
+    _draw_altitude(axes[0], nights)
+    _utc_axis(axes[0], nights[0])
     _draw_rotator(axes[1], nights)
     _draw_refraction(axes[2], nights)
     for ax in axes[:2]:
         ax.set_xlabel("")
         ax.tick_params(labelbottom=False)
-        handles, labels = ax.get_legend_handles_labels()
-        key = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
-        for text in key.get_texts():
-            text.set_size(8)
-            set_literal(text, text.get_text(), longest=32)
+        _key(ax)
     return figure
+
+
+def draw_night_strip(ax: "Axes", night: Night) -> None:
+    """Draw the altitude through a night, small enough for a mask's chart."""
+    _draw_altitude(ax, [night])
+    ax.tick_params(labelsize=7, pad=2)
+    ax.set_xlabel(ax.get_xlabel(), size=7, labelpad=1)
+    ax.set_ylabel("Altitude", size=7, labelpad=2)
+    _key(ax, size=6, labelspacing=0.3, borderaxespad=0, borderpad=0)
+
+
+def _key(ax: "Axes", size: float = 8, **style: Any) -> None:
+    key = ax.legend(
+        loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=size, **style
+    )
+    for text in key.get_texts():
+        set_literal(text, text.get_text())
 
 
 def _write_facts(figure: "Figure", nights: list[Night]) -> None:
@@ -92,13 +106,14 @@ def _write_facts(figure: "Figure", nights: list[Night]) -> None:
         set_literal(figure.text(0.135, y, "", size=9), line, longest=145)
 
 
-def draw_altitude(ax: "Axes", nights: list[Night]) -> None:
+def _draw_altitude(ax: "Axes", nights: list[Night]) -> None:
     """Draw the fields and the Moon, the limits of pointing, and when the bars should not move."""
     table, telescope = nights[0].table, nights[0].telescope
     for index, night in enumerate(nights):
         altitude, color = night.table["altitude"].value, MASK_COLORS[index % len(MASK_COLORS)]
         ax.plot(altitude, color=color, lw=0.8)
-        name = f"Observable: {night.mask.name}" if index < len(MASK_COLORS) else None
+        name = f"Observable: {night.mask.name}" if nights[1:] else "Observable"
+        name = name if index < len(MASK_COLORS) else ""
         ax.plot(np.where(night.table["observable"], altitude, np.nan), color, lw=2.5, label=name)
     stays = np.array([np.where(bars_stay(n), n.table["altitude"].value, np.nan) for n in nights])
     if np.isfinite(stays).any():
@@ -112,7 +127,7 @@ def draw_altitude(ax: "Axes", nights: list[Night]) -> None:
     moon = f"Moon, {least:.0f} to {greatest:.0f} deg away"
     ax.plot(table["moon_altitude"].value, color="0.45", lw=1, ls="--", label=moon)
     ax.set(ylim=(0, 90), yticks=[0, 30, 60, 90], ylabel="Altitude (deg)")
-    _time_axis(ax, nights[0], with_utc=True).set_label("Twilight: -6, -12, -18 deg")
+    _time_axis(ax, nights[0]).set_label("Twilight: -6, -12, -18 deg")
 
 
 def _draw_rotator(ax: "Axes", nights: list[Night]) -> None:
@@ -148,7 +163,7 @@ def _draw_refraction(ax: "Axes", nights: list[Night]) -> None:
     _time_axis(ax, nights[0])
 
 
-def _time_axis(ax: "Axes", night: Night, *, with_utc: bool = False) -> Any:
+def _time_axis(ax: "Axes", night: Night) -> Any:
     """Label the rows with the hours, and shade twilight. Return one piece of the shading."""
     table = night.table
     shades = [
@@ -161,9 +176,10 @@ def _time_axis(ax: "Axes", night: Night, *, with_utc: bool = False) -> Any:
     zones = " then ".join(dict.fromkeys(f"{local:%Z}" for local in moments.values()))
     ax.set_xticks(list(hours), [f"{local:%H}" for local in hours.values()])
     ax.set(xlim=(0, max(len(table) - 1, 1)), xlabel=f"Local time ({zones})")
-    if with_utc:
-        utc = {row: local.astimezone(datetime.UTC) for row, local in moments.items()}
-        hours = {row: one for row, one in utc.items() if one.minute == 0}
-        top = ax.secondary_xaxis("top", xlabel="UTC")
-        top.set_xticks(list(hours), [f"{one:%H}" for one in hours.values()])
     return shades[0] if shades else ax.patch
+
+
+def _utc_axis(ax: "Axes", night: Night) -> None:
+    moments = (moment(night, row).astimezone(datetime.UTC) for row in range(len(night.table)))
+    hours = {row: f"{utc:%H}" for row, utc in enumerate(moments) if utc.minute == 0}
+    ax.secondary_xaxis("top", xlabel="UTC").set_xticks(list(hours), list(hours.values()))
