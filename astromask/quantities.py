@@ -126,6 +126,8 @@ def part(owner: type) -> Kind:
     """Return the kind of an object that is made of declarations itself."""
 
     def check(value: Any, argument: str) -> Any:
+        if isinstance(value, dict):  # as a table's meta holds it
+            value = owner(**value)
         if not isinstance(value, owner):
             raise InputError(argument + f" must be a {owner.__name__}, not {value!r}.")
         return value

@@ -134,6 +134,7 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("mask", help="a mask's FITS file, or a MAGMA XML file")
     plot.add_argument("-o", "--output", metavar="FILE", help="default: the mask's, ending in .pdf")
     plot.add_argument("--image", metavar="FITS", help="an image to draw the sky view over")
+    plot.add_argument("--date", help="show this night: the " + _DATE)
     plot.add_argument("--overwrite", action="store_true", help="replace a file that exists")
     _add_night(commands.add_parser("night", help="say when a mask can be observed, and draw it"))
     return top
@@ -185,5 +186,6 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     command.set_defaults(name="mask")
     add("--overwrite", action="store_true", help="replace files that exist")
     add("--image", metavar="FITS", help="an image to draw the chart's sky view over")
+    add("--twin", action="store_true", help="also save each mask's twin, at PA + 180 deg")
     add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save a PDF chart")
     add("--json", action="store_true", help="print one JSON object")

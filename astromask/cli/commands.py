@@ -1,4 +1,4 @@
-"""The commands: design, check and plot."""
+"""The commands: design, check and plot; night has a file of its own."""
 
 import sys
 from argparse import Namespace
@@ -20,6 +20,7 @@ from ..io.folder import SetFolder
 from ..io.masks import mask_bytes, mask_files
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
+from ..night.plan import date_of
 from ..plot.images import read_image
 from .console import Exit, tell
 from .inputs import given, load_catalog, load_instrument, search_options
@@ -35,6 +36,7 @@ from .outputs import (
     save_charts,
     verdict_json,
 )
+from .twins import earlier_twins, save_twins
 
 
 def design(arguments: Namespace) -> Exit:
@@ -47,16 +49,20 @@ def design(arguments: Namespace) -> Exit:
     run = _design_set if is_set else _design_one
     catalog = load_catalog(arguments)
     with output_folder(arguments) as folder:
+        outdated = earlier_twins(arguments, folder)
         result, interrupted = run(arguments, catalog, instrument, folder, options)
     masks = list(result) if isinstance(result, MaskSet) else [result]
+    remove(outdated)
+    twins = save_twins(masks, catalog, folder) if arguments.twin and not interrupted else []
     # Charts take a while, and whoever pressed Ctrl-C is waiting.
     if arguments.chart and not interrupted:
-        save_charts(masks, folder, image)
+        save_charts([*masks, *twins], folder, image)
     if arguments.json:
         extras = {"interrupted": interrupted, "folder": str(folder)}
+        extras |= {"twins": [mask_json(twin) for twin in twins]} if arguments.twin else {}
         print_json({"masks": [mask_json(mask) for mask in masks]} | verdict_json(result) | extras)
     else:
-        print(result, flush=True)
+        print(result, *twins, sep="\n", flush=True)
     if not interrupted:
         tell(f"Saved in {folder}")
         return Exit.OK
@@ -148,7 +154,7 @@ def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
         mask.instrument,
         alignment_stars=len(mask.stars) if catalog.alignment.any() else 0,
         margin=mask.options.get("margin", 0) * u.arcsec,
-        obstime=mask.options.get("obstime"),
+        obstime=date_of(mask),
         progress=sys.stderr.isatty(),
         name="best",
     )
@@ -162,7 +168,8 @@ def plot(arguments: Namespace) -> Exit:
     path = as_path(arguments.output or as_path(arguments.mask).with_suffix(".pdf"))
     protect_inputs(arguments, [path])
     check_writable([path], overwrite=arguments.overwrite)
-    write_file(path, chart_bytes(mask, path, arguments.image), overwrite=arguments.overwrite)
+    chart = chart_bytes(mask, path, arguments.image, arguments.date)
+    write_file(path, chart, overwrite=arguments.overwrite)
     tell(f"Saved {path}")
     return Exit.OK
 

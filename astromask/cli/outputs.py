@@ -72,14 +72,14 @@ def chart_path(folder: Path, name: str) -> Path:
     return folder / f"{safe_file_name(name)}.pdf"
 
 
-def chart_bytes(mask: Mask, path: Path, image: Any) -> bytes:
+def chart_bytes(mask: Mask, path: Path, image: Any, date: str | None = None) -> bytes:
     """Draw a mask's chart, in the format that a path's ending names."""
     from ..plot import plot_chart
 
     format, content = path.suffix[1:].lower(), io.BytesIO()
     if format not in ("pdf", "png", "svg"):
         raise InputError(f"{path}: end the name in .pdf, .png or .svg, to choose a format.")
-    plot_chart(mask, image=image).savefig(content, format=format)
+    plot_chart(mask, image=image, date=date).savefig(content, format=format)
     return content.getvalue()
 
 

@@ -37,16 +37,16 @@ def frame_and_angles(
         # These are counted from north, and no one frame holds both kinds of range.
         middle, spread = _parallactic_range(catalog, instrument, options, horizon[2])
         frame, ranges = None, _without(asked, [(at + middle, half + spread) for at, half in bad])
-        cure = "Allow other angles, or choose another " + option("obstime") + "."
+        cure = "Allow other angles, or choose another " + option("obstime")
     else:
         half = min(options.parallactic_tolerance or 0.0, 180.0) if asked else 180.0
         frame, ranges = horizon, _without([[-half % 360, -half % 360 + 2 * half]], bad)
-        cure = "Give a wider " + option("parallactic_tolerance") + "." if asked else ""
+        cure = "Give a wider " + option("parallactic_tolerance")
     if not ranges:
         within = f"{bad[0][1]:g} deg of a bad one"
         raise InputError(
             option("bars_may_move", True) + " leaves no position angle: at that time each may "
-            f"put the rotator within {within}. " + cure
+            f"put the rotator within {within}. " + cure + "."
         )
     return frame, ranges
 

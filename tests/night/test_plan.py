@@ -188,10 +188,8 @@ def test_a_set_is_one_table():
 
 def test_far_dates_on_threads_need_no_network_and_change_nothing(monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("network"))
-    mask, before = mask_at(EXAMPLE), dict(iers.conf.items())
-    before = {name: getattr(iers.conf, name) for name in before}
-    plan_night(mask, "2040-10-25")
-    with ThreadPoolExecutor(1) as pool:
+    mask, before = mask_at(EXAMPLE), {name: getattr(iers.conf, name) for name in iers.conf}
+    with ThreadPoolExecutor(3) as pool:
         nights = list(pool.map(lambda year: plan_night(mask, f"{year}-10-25"), [2045, 2060, 2090]))
     assert all(480 < night["observable"].sum() < 520 for night in nights)
     assert before == {name: getattr(iers.conf, name) for name in before}
