@@ -1,4 +1,4 @@
-"""Time and memory to read a large catalogue, and to prepare it for one pointing.
+"""CPU time and memory to read a large catalogue, and to prepare it for one pointing.
 
 Run as ``python benchmarks/reading.py [--rows N ...] [--formats NAME ...]``. Each file is read in
 a new process, so that the peak memory is its own. It includes Python and the imports.
@@ -26,6 +26,7 @@ FORMATS = {
     "ecsv": "ascii.ecsv",
     "votable": "votable",
     "ipac": "ascii.ipac",
+    "spaces": "ascii.basic",
 }
 
 
@@ -53,14 +54,14 @@ def write_field(path: Path, n_rows: int, format: str) -> None:
 
 
 def measure(path: Path) -> tuple[float, ...]:
-    """Return the seconds and the peak memory so far: after reading, and after selecting."""
+    """Return the CPU seconds and the peak memory so far: after reading, and after selecting."""
     # The solver's kernels are loaded first, since that cost does not grow with the rows.
     astromask.select_targets(astromask.Catalog(CENTER), astromask.EMIR, CENTER, 0 * u.deg)
-    start = time.perf_counter()
+    start = time.process_time()
     catalog = astromask.Catalog.read(path)
-    read, read_peak = time.perf_counter(), peak_gb()
+    read, read_peak = time.process_time(), peak_gb()
     astromask.select_targets(catalog, astromask.EMIR, CENTER, 0 * u.deg)
-    done = time.perf_counter()
+    done = time.process_time()
     return read - start, read_peak, done - read, peak_gb()
 
 

@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, InitVar, dataclass
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import astropy.units as u
 import numpy as np
@@ -217,7 +217,7 @@ class Catalog:
     @classmethod
     def read(
         cls,
-        path: str | os.PathLike[str],
+        path: str | os.PathLike[str] | IO[Any],
         *,
         format: str | None = None,
         table: int | str | None = None,
@@ -228,11 +228,12 @@ class Catalog:
 
         Parameters
         ----------
-        path : str or Path
-            A local file.
+        path : str, Path or file-like
+            A local file, or one that is open for reading, as text or as bytes.
         format : str, optional
-            One of text (or csv, tsv, vizier), ecsv, ipac, mrt, sextractor, ds9, magma, dsim, fits,
-            votable or xlsx. Default: what the contents show.
+            One of text (or csv, tsv, vizier), ecsv, ipac, mrt, sextractor, ds9, magma, dsim,
+            starlist, fits, votable or xlsx, or any that ``Table.read`` takes, such as parquet,
+            hdf5 or ascii.latex. Default: what the contents show.
         table : int or str, optional
             Name or number, from 1, of a FITS extension, sheet or table, if there are several.
         encoding : str, optional
@@ -243,6 +244,26 @@ class Catalog:
         from ..io.catalogs import read_catalog
 
         return read_catalog(path, format=format, table=table, encoding=encoding, **options)
+
+    def write(
+        self, path: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False
+    ) -> None:
+        """Write the catalogue, with its neighbours, so that `read` gives an equal one back.
+
+        A format that cannot hold one of the ``extra`` columns exactly is refused.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file. It is gzipped if its name ends in ``.gz``.
+        format : {"ecsv", "fits", "csv", "votable", "parquet"}, optional
+            Default: what the end of the name shows.
+        overwrite : bool
+            Replace a file that exists.
+        """
+        from ..io.catalogs.writing import write_catalog
+
+        write_catalog(self, path, format, overwrite)
 
     def replace(self, **changes: Any) -> Self:
         """Return a catalogue of the same sources, with some arguments changed.

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..declarations import Kind, check_fields, declare
 from ..errors import option
-from ..quantities import one_of
+from ..quantities import TEXT, one_of
 
 # The reader checks these against the table.
 _ANY = Kind(lambda value, _: value)
@@ -28,8 +28,8 @@ class ReadOptions:
         The frame's equinox, such as ``"B1950"`` for FK4, or ``"J2015"`` for FK5.
     epoch : str, float or Time, optional
         Date of the positions, for proper motion.
-    ra_unit : {"deg", "hour", "rad"} or Unit, optional
-        Unit of the RA. With radians, Dec is in radians too.
+    ra_unit : {"deg", "hour", "rad", "hhmmss"} or Unit, optional
+        Unit of the RA. With radians, Dec is in radians too; with hhmmss, it is ddmmss.
     wavelength_unit : str or Unit, optional
         Unit of wavelength columns that state none.
     decimal : {".", ","}, optional
@@ -37,6 +37,10 @@ class ReadOptions:
     negative : {"alignment", "bright", "neighbor"}, optional
         What a negative priority marks. With "bright", the column is a signed rank: its size
         is the rank, and a negative one is not nodded.
+    zero : {"alignment", "best", "neighbor"}, optional
+        What a priority or rank of 0 marks. With "best", the column is a rank that starts at 0.
+    blank : str, optional
+        Words that stand for no value in a column of numbers or flags, as in ``"X,-1"``.
     priority_from_mag : bool
         Give each target the priority ``faintest - mag + 1``.
     """
@@ -49,6 +53,8 @@ class ReadOptions:
     wavelength_unit: Any = declare(_ANY, None)
     decimal: str | None = declare(one_of(".", ","), None)
     negative: str | None = declare(one_of("alignment", "bright", "neighbor"), None)
+    zero: str | None = declare(one_of("alignment", "best", "neighbor"), None)
+    blank: str | None = declare(TEXT, None)
     priority_from_mag: bool = declare(Kind(lambda value, _: bool(value), "flag"), False)
 
     def __post_init__(self) -> None:

@@ -4,16 +4,13 @@ A format's reader fills a `RawTable`, and `build_catalog` finds what its columns
 """
 
 import dataclasses
-import gzip
 import inspect
 import io
 import os
-import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from astropy.table import Table
@@ -21,58 +18,67 @@ from astropy.table import Table
 from ... import limits
 from ...catalog import Catalog
 from ...catalog.read_options import ReadOptions
-from ...errors import InputError, message_of, option
-from ...quantities import one_of
+from ...errors import InputError, quiet
 from .. import files
-from . import ds9, formats, keck
+from . import formats, stored
 from .build import build_catalog
 from .columns import ALIASES, check_roles
+from .contents import read_contents
 from .raw_table import RawTable, listing
-from .text import find_header
 
-_BINARY = {"fits": formats.read_fits, "votable": formats.read_votable, "xlsx": formats.read_xlsx}
-_DELIMITED = dict.fromkeys(("text", "csv", "tsv", "vizier"), formats.read_delimited)
-_TEXT: dict[str, Callable[..., None]] = {
-    **_DELIMITED,
-    "ecsv": partial(formats.read_with_astropy, format="ecsv"),
-    "mrt": partial(formats.read_with_astropy, format="mrt"),
-    "ds9": ds9.read_ds9,
-    "ipac": formats.read_ipac,
-    "sextractor": formats.read_sextractor,
-    "magma": keck.read_magma,
-    "dsim": keck.read_dsim,
-}
-_SPARE_LINES = 10_000  # for the header and comments
-_SIGNATURES = {
-    "ecsv": re.compile(r"\A\s*# %ECSV"),
-    "mrt": re.compile(r"(?m)^\s*Byte-by-byte Description"),
-    "ipac": re.compile(
-        r"(?mi)^\|.*\|\s*\n\|([ -]*(double|real|float|int|long|char|date|[dricl])[ -]*\|)+"
-        r"|\A(\\.*\n)*\|.*\| *\n +[^|\n]+$"
-    ),
-    "sextractor": re.compile(r"(?m)\A\s*# +1 +[A-Z][A-Z_0-9]+\b.*\s+# +\d+ +[A-Z]"),
-    "ds9": ds9.SIGNATURE,
-}
+# astropy's readers swap the warning filters of the process, and two at once would mix them up.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def read_catalog(path: Any, format: Any, table: Any, encoding: Any, **options: Any) -> Catalog:
-    """Read a catalogue from a file."""
-    content = files.read_bytes(files.as_path(path), limits.MAX_FILE_BYTES, allow_pipe=True)
-    format = format and one_of(*_TEXT, *_BINARY).check(format, option("format"))
+    """Read a catalogue from a path or an open file."""
+    is_open = hasattr(path, "read")
+    if not is_open and not isinstance(path, (str, os.PathLike)):
+        cure = "For a table, use Catalog.from_table."
+        raise InputError(
+            f"path must be a path or an open file, not a {type(path).__name__}. {cure}"
+        )
     settings, overrides = _sort_options(options)
-    raw = RawTable(os.fspath(path), settings, which=table)
-    with _reading(raw):
-        if content.startswith(b"\x1f\x8b"):  # measured first, so that it cannot fill the memory
-            with gzip.open(io.BytesIO(content)) as packed:
-                files.check_size(packed.seek(limits.MAX_FILE_BYTES + 1), limits.MAX_FILE_BYTES)
-            content = gzip.decompress(content)
-        format = format or _binary_format(content)
-        if format in _BINARY:
-            _BINARY[format](content, raw)
-        else:
-            _read_text(_lines(content, raw, encoding), raw, format)
+    name = getattr(path, "name", None) if is_open else os.fspath(path)
+    raw = RawTable(name if isinstance(name, str) else "The file", settings, which=table)
+    if is_open:
+        with _as_input_errors(raw):
+            encoding = "utf-8" if isinstance(path.read(0), str) else encoding
+            content = _rest_of(path)
+    else:
+        content = files.read_bytes(files.as_path(path), limits.MAX_FILE_BYTES, allow_pipe=True)
+    with _ONE_AT_A_TIME, quiet(Warning), _as_input_errors(raw):
+        read_contents(content, raw, format, encoding)
         del content
-        return build_catalog(raw, overrides)
+        return _catalog(raw, overrides)
+
+
+def _rest_of(file: Any) -> bytes:
+    content = io.BytesIO()
+    while block := file.read(2**22):
+        content.write(block.encode() if isinstance(block, str) else block)
+        files.check_size(content.tell(), limits.MAX_FILE_BYTES)
+    return content.getvalue()
+
+
+def _catalog(raw: RawTable, overrides: dict[str, Any]) -> Catalog:
+    """Return the catalogue in a table: exactly as it was, if it is one that astromask wrote."""
+    has_options = raw.options != ReadOptions(columns={})
+    if not stored.is_stored(raw.table):
+        exact = None if has_options or overrides else stored.from_own_table(raw)
+        return build_catalog(raw, overrides) if exact is None else exact
+    catalog = stored.from_stored(raw)
+    if not has_options:
+        return catalog.replace(**overrides) if overrides else catalog
+    # The options apply as to any table, but no extra column is used unless they name it.
+    table, own = catalog.to_table(), catalog.replace(extra=None).to_table().colnames
+    absent = [role for role in ALIASES if not any(name.startswith(role) for name in own)]
+    usual: dict[str, Any] = dict.fromkeys(absent)
+    if not raw.options.columns.keys() & {"ra", "dec"}:
+        usual.update(ra="ra", dec="dec")
+    options = dataclasses.replace(raw.options, columns={**usual, **raw.options.columns})
+    again = RawTable(raw.label, options, table, raw.lines)
+    return build_catalog(again, {"neighbors": catalog.neighbors} | overrides)
 
 
 def catalog_from_table(table: Any, **options: Any) -> Catalog:
@@ -81,13 +87,13 @@ def catalog_from_table(table: Any, **options: Any) -> Catalog:
         raise InputError("from_table takes a table. For a file, use Catalog.read.")
     settings, overrides = _sort_options(options)
     raw = RawTable("The table", settings)
-    with _reading(raw):
+    with _ONE_AT_A_TIME, quiet(Warning), _as_input_errors(raw):
         raw.check_rows(len(table))
         if hasattr(table, "dtypes"):
             table = _from_pandas(table)
         raw.table = table if isinstance(table, Table) else Table(table)
         raw.implied = formats.stated_system(raw.table.meta)
-        return build_catalog(raw, overrides)
+        return _catalog(raw, overrides)
 
 
 def _from_pandas(frame: Any) -> Table:
@@ -119,7 +125,7 @@ def _read_neighbors(path: files.PathLike, epoch: Any) -> Catalog:
         found = read()
     except InputError as error:
         raise (files.FileError if isinstance(error, OSError) else InputError)(
-            "In the neighbours, " + message_of(error) + " (Options apply only to the targets' "
+            f"In the neighbours, {error} (Options apply only to the targets' "
             "file. Save this one with clear headings such as ra_deg and dec_deg, or in Python "
             "pass neighbors=Catalog.read(path, ...).)"
         ) from error
@@ -127,59 +133,15 @@ def _read_neighbors(path: files.PathLike, epoch: Any) -> Catalog:
 
 
 @contextmanager
-def _reading(raw: RawTable) -> Iterator[None]:
-    """Quieten the libraries, and restate their many kinds of error as ours."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            yield
-        except files.FileError as error:
-            raise raw.error(f"{error}.") from error
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:
-            reason = str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
-            cure = "Check that it is a whole table, in the format that it claims."
-            raise raw.error(f"it cannot be read ({reason}). {cure}") from error
-
-
-def _binary_format(data: bytes) -> str | None:
-    start = data[:20_000].decode(files.evident_encoding(data) or "ascii", errors="ignore")
-    if start.startswith("SIMPLE  ="):
-        return "fits"
-    if re.match(r"\W*<", start) and re.search(r"<(\w+:)?VOTABLE", start):
-        return "votable"
-    return "xlsx" if start.startswith("PK\x03\x04") else None
-
-
-def _lines(content: bytes, raw: RawTable, encoding: str | None) -> list[str]:
-    with files.about(raw.label):
-        text = files.decoded(content, encoding, raw.notes).rstrip("\0\x1a").replace("\ufeff", "")
-    if "\0" in text:  # fixed-width exports pad their cells with it
-        text = re.sub(r"(?<=[^\0\s])\0{1,80}(?=[\s,;|])", "", text)
-    if "\0" in text:
-        cure = "Unpack it, or save it as CSV."
-        raise raw.error(f"it is not text, FITS, VOTable or xlsx, plain or gzipped. {cure}")
-    raw.check_rows(text.count("\n") - _SPARE_LINES)
-    return text.rstrip("\n").split("\n")
-
-
-def _text_format(lines: Sequence[str], raw: RawTable) -> str:
-    head = "\n".join(line[:5000] for line in lines[:2000] if line.strip())
-    if marked := [name for name, signature in _SIGNATURES.items() if signature.search(head)]:
-        return marked[0]
-    header = find_header(lines, raw.options.columns)
-    coords = ".coords" in Path(raw.label.lower()).suffixes
-    if header is None or keck.is_only_a_remark(header, lines, coords):
-        if keck.looks_like(keck.DSIM, lines):
-            return "dsim"
-        if keck.looks_like(keck.MAGMA, lines) or (coords and header is None):
-            return "magma"
-    return "text"
-
-
-def _read_text(lines: Sequence[str], raw: RawTable, format: str | None) -> None:
-    format = format or _text_format(lines, raw)
-    if format not in _DELIMITED and raw.which not in (None, 1, "1"):
-        raise raw.error("there is only one table. Leave out " + option("table") + ".")
-    _TEXT[format](lines, raw)
+def _as_input_errors(raw: RawTable) -> Iterator[None]:
+    """Restate the libraries' many kinds of error as ours."""
+    try:
+        yield
+    except files.FileError as error:
+        raise raw.error(f"{error}.") from error
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
+        cure = "Check that it is a whole table, in the format that it claims."
+        raise raw.error(f"it cannot be read ({reason}). {cure}") from error

@@ -9,7 +9,19 @@ import numpy as np
 
 from ...errors import option
 from .headings import as_unit, unit_of
-from .raw_table import RawTable, contains, each, give, is_numeric, plain_signs, replaced, to_floats
+from .raw_table import (
+    MINUS_SIGNS,
+    RawTable,
+    any_has,
+    as_in,
+    contains,
+    each,
+    give,
+    is_numeric,
+    plain_signs,
+    replaced,
+    to_floats,
+)
 
 _HOUR = "h\N{MODIFIER LETTER SMALL H}"
 _DEGREE = "d\xb0\xba"
@@ -19,9 +31,17 @@ _SECOND = f'{_MINUTE}s\N{MODIFIER LETTER SMALL S}"\N{DOUBLE PRIME}\N{RIGHT DOUBL
 _SEXAGESIMAL = re.compile(
     rf"([-+]?) *(\d+(?:\.\d*(?=\D*$))?)(?: *([{_HOUR}{_DEGREE}r]) *|[:\s]+|$)"
     rf"(?:(\d\d?(?:\.\d*(?=\D*$))?)(?: *[{_MINUTE}] *|[:\s]+|$)"
-    rf"(?:(\d\d?(?:\.\d*)?) *[{_SECOND}]{{0,2}})?)?",
+    rf"(?:(0?\d\d?(?:\.\d*)?) *[{_SECOND}]{{0,2}})?)?",
     re.IGNORECASE,
 )
+_THREE_PARTS = r"\d+ +\d+ +[\d.]+"
+_ONE_PART = rf"\d+[.:{_HOUR}{_DEGREE}][^\s,+{MINUS_SIGNS}-]*"
+#: A whole position in one cell. Unless a sign shows where the latitude starts, each is one word.
+BOTH_ANGLES = re.compile(
+    rf"J?({_ONE_PART}|{_THREE_PARTS}|\d+ [\d.]+(?= [-+]))(?:[\s,]+|(?=[-+{MINUS_SIGNS}]))"
+    rf"([-+{MINUS_SIGNS}]?(?:{_ONE_PART}|{_THREE_PARTS})|[-+{MINUS_SIGNS}][\d. ]+)"
+)
+_COMPACT = re.compile(r"([-+]?)(\d{1,6})([.,]\d*)?")  # hhmmss.s, perhaps without leading zeros
 # A cell's scale is the degrees in its unit, or one of two codes if it names no unit.
 _SCALES = {**dict.fromkeys(_HOUR, 15.0), "r": np.degrees(1.0), **dict.fromkeys(_DEGREE, 1.0)}
 _DECIMAL, _PARTS = -1.0, -2.0
@@ -39,18 +59,49 @@ def _parse(cell: str) -> complex:
     return complex(-value if sign == "-" else value, scale)
 
 
-def _read(raw: RawTable, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+def are_angles(text: np.ndarray) -> bool:
+    """Return whether every cell is a number or a sexagesimal angle."""
+    text = replaced(plain_signs(text), ",", ".")
+    rest = text[~np.isfinite(to_floats(text)[0].filled())]
+    return all(np.isfinite(_parse(cell)) for cell in rest)
+
+
+def _is_compact(raw: RawTable, names: tuple[str, ...]) -> bool:
+    """Return whether a position is hhmmss and ddmmss, as its six digits or the user may say."""
+    if raw.options.ra_unit is not None or len(names) > 2:
+        return str(raw.options.ra_unit) == "hhmmss"
+    columns = [raw.column(name) for name in names]
+    if any(map(is_numeric, columns)) or unit_of(raw, names[0]) not in (None, u.hourangle):
+        return False
+    matches = (_COMPACT.fullmatch(str(cell).strip()) for column in columns for cell in column)
+    return all(match and len(match[2]) == 6 for match in matches)
+
+
+def _with_colons(cell: str) -> str:
+    match = _COMPACT.fullmatch(cell)
+    if match is None:
+        return cell
+    digits = match[2].zfill(6)
+    return f"{match[1]}{digits[:2]}:{digits[2:4]}:{digits[4:]}{match[3] or ''}"
+
+
+def _read(raw: RawTable, names: tuple[str, ...], compact: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return the values and scales of one coordinate."""
     name = names[-3:][0]
     scales = np.full(len(raw.table), _DECIMAL)
-    if len(names) == 1 and is_numeric(raw.column(name)):
+    if len(names) == 1 and not compact and is_numeric(raw.column(name)):
         values = raw.numbers(name).filled()
     else:
         text = plain_signs(raw.text(name) if len(names) == 1 else _joined(raw, names))
-        if contains(text, ",").any():
+        if compact:
+            text = np.array([_with_colons(cell) for cell in text.tolist()])
+        if any_has(text, ","):
             raw.implied["decimal"] = ","
         text = replaced(text, ",", ".")
-        decimal = ~(contains(text, ":") | contains(text, " ") | contains(text, "m"))
+        decimal = np.ones(len(text), bool)
+        for mark in ": m":
+            if any_has(text, mark):
+                decimal &= ~contains(text, mark)
         values = np.full(len(text), np.nan)
         values[decimal] = to_floats(text[decimal])[0].filled()
         rest = np.isnan(values)
@@ -95,20 +146,27 @@ def read_angles(
     raw: RawTable, lon: tuple[str, ...], lat: tuple[str, ...], equatorial: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the longitudes and latitudes in degrees."""
-    (x, x_scales), (y, y_scales) = _read(raw, lon), _read(raw, lat)
+    compact = _is_compact(raw, lon + lat)
+    if compact:
+        raw.notes.append("Positions are read as hhmmss and ddmmss.")
+    (x, x_scales), (y, y_scales) = _read(raw, lon, compact), _read(raw, lat, compact)
     x_name, y_name = lon[0], lat[-3:][0]
     if len(lat) in (2, 3):
         _check_zero_has_its_sign(raw, lat)
-    stated = _scale(raw, raw.options.ra_unit, x_name)
+    stated = _scale(raw, "hour" if compact else raw.options.ra_unit, x_name)
     x_scale = stated or _scale(raw, unit_of(raw, x_name), x_name)
     x_scale = x_scale or _scale(raw, raw.implied.get("ra_unit"), x_name)
     radians = x_scale if x_scale and np.isclose(x_scale, _SCALES["r"]) else None
     y_unit = None if stated else unit_of(raw, y_name)
     y_scale = _scale(raw, y_unit, y_name) or radians or 1.0
 
-    raw.reject(y_scales == 15, y_name, "<> is in hours. Are RA and Dec swapped?")
+    swap = as_in("If RA and Dec are swapped, name them", ra=",".join(lat), dec=",".join(lon))
+    raw.reject(y_scales == 15, y_name, "<> is in hours. " + swap)
     y = y * np.select([y_scales == _DECIMAL, y_scales == _PARTS], [y_scale, 1.0], y_scales)
-    raw.reject(abs(y) > 90, y_name, "<> is beyond the pole. Are RA and Dec swapped?")
+    cure = swap if abs(x).max() <= 90 and abs(y).max() <= 360 else "Correct it."
+    if x.max() > 360 and x.min() >= 0:
+        cure = "If it is ddmmss, give " + option("ra_unit", "hhmmss") + "."
+    raw.reject(abs(y) > 90, y_name, "<> is beyond the pole. " + cure)
 
     decimal, parts = x_scales == _DECIMAL, x_scales == _PARTS
     if equatorial and x_scale is None and decimal.any():

@@ -9,22 +9,18 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 from ...catalog import Catalog
-from ...errors import InputError, Message, RowError, option
-from .columns import ANGLES, KINDS, ROLES, find_roles, magnitude_columns
-from .headings import as_unit, in_units, unit_of
+from ...errors import InputError, RowError, message_of, option
+from .columns import ALIASES, ANGLES, KINDS, NEWER, ROLES, find_roles
+from .headings import as_unit, in_units, key, unit_of
+from .magnitudes import choose_band, read_magnitudes
 from .position_columns import Pair, find_position
 from .positions import as_epoch, read_epoch, read_positions
-from .raw_table import RawTable, as_in, give, listing
+from .priorities import brighter_first, read_priorities
+from .raw_table import RawTable, give, listing
 
 # The meanings that make up an argument of Catalog, where the two differ.
 _PAIRS = {name: tuple(roles) for name, roles in ROLES.items() if len(roles) == 2}
 _ROLES = _PAIRS | dict.fromkeys(("priority", "rank"), ("priority", "rank"))
-_NEGATIVE = {
-    "alignment": "an alignment star",
-    "bright": "a signed rank (1 is best, and negative is not nodded)",
-    "neighbor": "a source that is no target",
-}
-_FAINTEST = 50  # beyond this, on either side, a magnitude is a code such as 99 or -999
 
 
 def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
@@ -43,16 +39,19 @@ def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
     if not pair.lat:
         raw.notes.append("Positions are in the frame that they state.")
         columns |= dict.fromkeys(("pm_ra", "pm_dec", "equinox"))
-    roles = find_roles(raw, columns, position)
+    roles = raw.roles = find_roles(raw, columns, position)
     try:
         coords = read_positions(raw, pair, roles) if pair.lat else raw.table[position[0]]
         if "mag" not in columns and "mag" not in roles:
-            _choose_band(raw, roles)
+            choose_band(raw)
+        _drop_other_meanings(raw)
         arguments = _plain_arguments(raw, roles) | dict(overrides)
         if not {"priority", "rank"} & overrides.keys():
-            arguments |= _priorities(raw, roles, arguments)
+            arguments |= read_priorities(raw, arguments)
         arguments["epoch"] = _epoch(raw, coords, pair, roles)
-        unused = [n for n in raw.table.colnames if n not in (*position, *roles.values())]
+        taken = [*position, *(name for role, name in roles.items() if role not in NEWER)]
+        unused = [name for name in raw.table.colnames if name not in taken]
+        _note_unused(raw, unused, given)
         if "extra" not in arguments:
             arguments["extra"] = Table([raw.typed(n) for n in unused], names=unused, copy=False)
         catalog = Catalog(coords, **arguments)
@@ -63,8 +62,11 @@ def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
             problem = f"with {names[1]!r}, " + problem
         raise raw.error(problem, next(iter(names), None), error.row) from None
 
+    if pair.lat and "pm_ra" in roles and coords.frame.name == "icrs":
+        change = coords.data.differentials["s"]
+        catalog = with_motion(catalog, u.Quantity([change.d_lon_coslat, change.d_lat]))
     if raw.options.priority_from_mag:
-        catalog = _brighter_first(raw, catalog)
+        catalog = brighter_first(raw, catalog)
     used = [f"position from {listing(position)}", *(f"{r} from {n!r}" for r, n in roles.items())]
     notes = [f"Columns used: {'; '.join(used)}.", *raw.notes]
     if catalog.neighbors:
@@ -72,22 +74,23 @@ def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
     return catalog._noted(notes)
 
 
-def _choose_band(raw: RawTable, roles: dict[str, str]) -> None:
-    """With no column called mag, take the first that holds a magnitude."""
-    bands = magnitude_columns(raw, [n for n in raw.table.colnames if n not in roles.values()])
-    if len(bands) > 1 and raw.options.priority_from_mag:
-        problem = f"any of {listing(bands)} may be the magnitude."
-        raise raw.error(as_in(f"{problem} Choose", mag=bands[-1]))
-    for name in bands:
+def with_motion(catalog: Catalog, motion: u.Quantity) -> Catalog:
+    """Give a new catalogue its ICRS proper motions, without the rounding of a transformation."""
+    vars(catalog)["proper_motion"] = np.where(np.isfinite(motion).all(axis=0), motion, 0)
+    return catalog
+
+
+def _drop_other_meanings(raw: RawTable) -> None:
+    """Leave a column to the user if it has a newer role's heading but not its values."""
+    for role in [role for role in raw.roles if role in NEWER and role not in raw.options.columns]:
+        name = raw.roles[role]
         try:
-            raw.numbers(name)
-        except InputError:
-            continue
-        roles["mag"] = name
-        if len(bands) > 1:
-            note = f"{name!r} is the first of the magnitudes; choose another"
-            raw.notes.append(as_in(note, mag=bands[-1]))
-        return
+            KINDS[role].check(
+                _plain_arguments(raw.fresh(), {role: name})[role], len(raw.table), role
+            )
+        except InputError as error:
+            del raw.roles[role]
+            raw.notes.append(f"Column {name!r} is not used as the {role}. " + message_of(error))
 
 
 def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
@@ -96,7 +99,9 @@ def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
         if role not in KINDS or role == "priority":
             continue
         plain = {"text": raw.text, "flag": raw.flags}.get(KINDS[role].form, raw.numbers)
-        if KINDS[role].unit is None:
+        if KINDS[role] is KINDS["mag"]:
+            found[role] = read_magnitudes(raw, name)
+        elif KINDS[role].unit is None:
             found[role] = plain(name)
         elif role in ANGLES:
             found[role] = in_units(raw, name, u.arcsec, u.arcsec)
@@ -110,64 +115,37 @@ def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
         raw.notes.append(f"Taken as arcsec: {listing(bare_angles)}.")
     if "nod" in found:
         raw.note_rows(found["nod"].mask, "Rows with a blank nod flag, which are nodded")
-    if "mag" in found:
-        code = abs(found["mag"].filled()) > _FAINTEST
-        raw.note_rows(code, "Magnitudes such as 99 or -999, taken as unknown")
-        found["mag"][code] = np.ma.masked
+    if "name" in found:
+        found["name"] = _with_made_up_names(raw, found["name"])
     for argument in _PAIRS:
         if found.keys() & _ROLES[argument]:
             found[argument] = tuple(found.pop(end, None) for end in _ROLES[argument])
     return found
 
 
-def _priorities(raw: RawTable, roles: dict[str, str], arguments: dict[str, Any]) -> dict[str, Any]:
-    """Return the priority or rank, and the flags that its sign stands for."""
-    if "priority" in roles and "rank" in roles:
-        raise InputError("In " + option("columns") + ", give priority or rank, not both.")
-    role = "rank" if "rank" in roles else "priority"
-    if role not in roles:
-        if not raw.options.priority_from_mag:
-            raw.notes.append("There is no priority or rank column, so all targets are equal.")
-        return {}
-    name = roles[role]
-    values = raw.numbers(name)
-    cure = "Give a number, or leave it blank for a source that is only a neighbour."
-    raw.reject(~np.isfinite(values.filled(1)), name, f"<> is not a {role}. {cure}")
-    raw.note_rows(values.mask, f"Rows with a blank {role}, which are only neighbours")
-    negative = values.filled(0) < 0
-    meaning = raw.options.negative or raw.implied.get("negative")
-    found = {}
-    if meaning is None:
-        cure = Message("; ").join(option("negative", m) + f" for {n}" for m, n in _NEGATIVE.items())
-        raw.reject(negative, name, "<> is negative. Say what that marks: " + cure + ".")
-    elif meaning == "bright":
-        role, values = "rank", np.ma.masked_where(values.filled(0) == 0, abs(values))
-        found["nod"] = np.ma.filled(arguments.get("nod", True), True) & ~negative
-        raw.note_rows(negative, "Negative ranks, which mark bright targets")
-    else:
-        values[negative] = np.ma.masked
-        kind = "alignment stars" if meaning == "alignment" else "neighbours"
-        raw.note_rows(negative, f"Rows with a negative {role}, which are {kind}")
-        if meaning == "alignment":
-            found["alignment"] = np.ma.filled(arguments.get("alignment", False), False) | negative
-    if role == "rank":
-        raw.notes.append("Rank 1 is best: priority = max(rank) - rank + 1, and higher wins.")
-    elif not raw.options.priority_from_mag:
-        ranked = option("columns", {"rank": name})
-        raw.notes.append("Higher priority wins. If 1 is best, give " + ranked + ".")
-    return found | {role: values}
+def _with_made_up_names(raw: RawTable, names: np.ndarray) -> np.ndarray:
+    """Name each row that has no name after its number, but never as another row is named."""
+    blank = names == ""
+    if not blank.any():
+        return names
+    raw.note_rows(blank, "Rows with no name, which are named by their number from 0")
+    made_up = np.arange(len(names)).astype(f"U{len(str(len(names)))}")
+    while (taken := blank & np.isin(made_up, names)).any():
+        made_up = np.where(taken, "row" + made_up, made_up)
+    return np.where(blank, made_up, names)
 
 
-def _brighter_first(raw: RawTable, catalog: Catalog) -> Catalog:
-    known = catalog._is_target & np.isfinite(catalog.mag)
-    if not known.any():
-        problem = option("priority_from_mag") + " needs targets with magnitudes. "
-        raise raw.error(problem + as_in("Name their column", mag=...))
-    faintest = catalog.mag[known].max()
-    raw.notes.append(f"Brighter is better: priority = {faintest + 1:g} - mag, and higher wins.")
-    unknown = catalog._is_target & ~known
-    raw.note_rows(unknown & ~catalog.required, "Rows with no magnitude, which are only neighbours")
-    return catalog.replace(priority=np.where(known, faintest + 1 - catalog.mag, catalog.required))
+def _note_unused(raw: RawTable, unused: list[str], given: list[str]) -> None:
+    """Note the columns that would have moved the positions, had they been used."""
+    for role in ("pm_ra", "pm_dec", "epoch", "equinox"):
+        if role in (*raw.roles, *raw.options.columns, *given):
+            continue
+        for name in [name for name in unused if key(name) in ALIASES[role].split()]:
+            reason: str = "it does not apply to this position."
+            if role == "epoch":
+                reason = "no row has a proper motion. If it is the equinox, give "
+                reason += option("columns", {"equinox": name}) + "."
+            raw.notes.append(f"Column {name!r} is not used: " + reason)
 
 
 def _epoch(raw: RawTable, coords: SkyCoord, pair: Pair, roles: dict[str, str]) -> Any:

@@ -1,7 +1,7 @@
 """Which column holds what, the position apart, from UCDs, units and usual names."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import astropy.units as u
@@ -33,6 +33,8 @@ ALIASES = {
     "epoch": "refepoch epoch",
     "equinox": "equinox eqx",
 }
+#: Columns that 0.1.0 left to the user, whose files may mean something else by them.
+NEWER = [name for name, column in declarations(Catalog).items() if "since" in column.traits]
 ANGLES = [role for role, kind in KINDS.items() if kind.unit == u.arcsec]
 _UCDS = {
     "name": "(meta.)?id;meta.main",
@@ -41,8 +43,6 @@ _UCDS = {
 }
 # Beside these, a column with no unit describes the source's image, most likely in pixels.
 _SHAPE_COMPANIONS = {"x_min": "ymin", "x_max": "ymax", "length": "width"}
-_MAGNITUDE = re.compile(r"(?i)mag(?!e|nif)|^[jhk]_m$")
-_ABOUT_A_MAGNITUDE = re.compile(r"^[eflnoq]_.+mag|(?i:^dmag|err|sig|unc|flag|lim|abs|_e$)")
 # Names that are too unsure to use, and too close to pass over in silence.
 _NEAR_MISSES = {
     "priority": "weight|score|.*prio.*",
@@ -119,13 +119,3 @@ def _objection(raw: RawTable, role: str, name: str, roles: Mapping[str, str]) ->
     if not unit and _SHAPE_COMPANIONS.get(role, "?") in map(key, raw.table.colnames):
         return f"beside {_SHAPE_COMPANIONS[role]!r} it may describe the source's image"
     return ""
-
-
-def magnitude_columns(raw: RawTable, names: Iterable[str]) -> list[str]:
-    """Return the columns that look like a magnitude in some band."""
-    return [
-        name
-        for name in names
-        if ucd_of(raw.table[name]).startswith("phot.mag")
-        or (_MAGNITUDE.search(name) and not _ABOUT_A_MAGNITUDE.search(name))
-    ]

@@ -16,7 +16,7 @@ from ...catalog.read_options import ReadOptions
 from .angles import read_angles
 from .positions import FRAMES
 from .raw_table import RawTable, give, listing
-from .text import NumberedRow, fill
+from .rows import NumberedRow, fill
 
 _SKY = {name: name for name in FRAMES} | {"j2000": "fk5", "b1950": "fk4"}
 _PIXELS = r"image|physical|linear|amplifier|detector|wcs[a-z]?"

@@ -3,25 +3,33 @@
 import datetime
 import io
 import re
+import textwrap
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
+from xml.parsers import expat
 
+import numpy as np
 from astropy.io import ascii, fits, votable
-from astropy.table import Table
+from astropy.table import MaskedColumn, Table
 
 from ... import limits
 from ...errors import option
 from ..files import check_size
+from ..fits_yaml import from_yaml
+from .header import find_header, is_comment
 from .position_columns import known_pairs
 from .raw_table import RawTable, listing
-from .text import fill, find_header, is_comment, of_width, read_text, records
+from .rows import fill, of_width, records
+from .text import read_text
 
 T = TypeVar("T")
 _VO_FRAMES = {"eq_fk4": "fk4", "eq_fk5": "fk5", "ecl_fk5": "ecliptic"}
 
 
-def _choose(raw: RawTable, tables: Mapping[int, tuple[str, T]], usable: Callable[[T], Any]) -> T:
+def choose_table(
+    raw: RawTable, tables: Mapping[int, tuple[str, T]], usable: Callable[[T], Any]
+) -> T:
     """Return the table asked for, by number or name, or else the only one with positions."""
     if not tables:
         raise raw.error("there is no table in it. Give a catalogue.")
@@ -44,7 +52,8 @@ def _choose(raw: RawTable, tables: Mapping[int, tuple[str, T]], usable: Callable
     return table
 
 
-def _has_positions(table: Table, raw: RawTable) -> bool:
+def has_positions(table: Table, raw: RawTable) -> bool:
+    """Return whether a table has the columns of a position."""
     named = str(raw.options.columns.get("ra")).lower() in map(str.lower, table.colnames)
     return named or bool(known_pairs(table))
 
@@ -61,15 +70,51 @@ def read_fits(data: bytes, raw: RawTable) -> None:
     with fits.open(io.BytesIO(data), character_as_bytes=True, uint=True) as hdus:
         kinds = (fits.BinTableHDU, fits.TableHDU)
         tables = {n: (hdu.name, hdu) for n, hdu in enumerate(hdus) if type(hdu) in kinds}
-        hdu = _choose(raw, tables, lambda hdu: _has_positions(headings(hdu), raw))
+        hdu = choose_table(raw, tables, lambda hdu: has_positions(headings(hdu), raw))
         raw.check_rows(hdu.header["NAXIS2"])
         if hdu.fileinfo()["datLoc"] + hdu.size > len(data):
             raise raw.error("the file is cut short. Copy or download it again.")
-        raw.table = Table.read(hdu, unit_parse_strict="silent")
+        raw.table = _fits_table(hdu)
         raw.implied = stated_system({**hdus[0].header, **hdu.header})
         for column in headings(hdu).itercols():
             if column.meta["ucd"] and column.name in raw.table.colnames:
                 raw.table[column.name].info.meta["ucd"] = column.meta["ucd"]
+
+
+def check_yaml(lines: Iterable[str]) -> None:
+    """Load a table's metadata with care first, as an array that lies would crash astropy."""
+    from_yaml(textwrap.dedent("\n".join(lines)))
+
+
+def _check_serialized_columns(comments: list[str]) -> None:
+    """Check the YAML that astropy keeps in comments, where a 71st character continues a line."""
+    marks = [f"--{end}-ASTROPY-SERIALIZED-COLUMNS--" for end in ("BEGIN", "END")]
+    if all(mark in comments for mark in marks):
+        start, end = map(comments.index, marks)
+        cards = (
+            card[:70] + ("" if len(card) == 71 else "\n") for card in comments[start + 1 : end]
+        )
+        check_yaml(["".join(cards)])
+
+
+def _fits_table(hdu: Any) -> Table:
+    if isinstance(hdu, fits.BinTableHDU):
+        _check_serialized_columns(list(hdu.header.get("COMMENT", [])))
+        for column in hdu.columns:
+            column.disp = None  # astropy refuses a display format that does not suit its column
+        return Table.read(hdu, unit_parse_strict="silent")
+    # In an ASCII table astropy would take a blank for 0, and stumble on a word for null.
+    cells, table = hdu.data.view(np.ndarray), Table()
+    for column, field in zip(hdu.columns, cells.dtype.names, strict=True):
+        text = np.strings.strip(cells[field].astype(str))
+        blank = np.isin(text, ["", str(column.null or "").strip()])
+        values = text
+        if not column.format.startswith("A"):
+            digits = np.strings.replace(np.where(blank, "0", text), "D", "E")
+            values = digits.astype(np.int64 if column.format.startswith("I") else float)
+            values = values * (column.bscale or 1) + (column.bzero or 0)
+        table[column.name] = MaskedColumn(values, mask=blank, unit=column.unit or None)
+    return table
 
 
 def stated_system(meta: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,17 +133,34 @@ def stated_system(meta: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def check_self_contained(data: bytes, raw: RawTable) -> None:
+    """Refuse a VOTable whose rows astropy would fetch from another file or from the network."""
+
+    def check_element(tag: str, attributes: dict[str, str]) -> None:
+        is_link = any(name.rpartition(":")[2] == "href" for name in attributes)
+        if is_link and tag.rpartition(":")[2] in ("STREAM", "PARQUET", "FITS"):
+            raise raw.error("its rows are in another file. Save it with the rows included.")
+
+    def refuse_entity(*_: Any) -> None:
+        raise raw.error("it declares XML entities. Save it again as a plain VOTable.")
+
+    letters = data.replace(b"\0", b"")
+    if b"href" in letters or b"<!ENTITY" in letters:  # XML has no other way to spell them
+        parser = expat.ParserCreate()
+        parser.StartElementHandler, parser.EntityDeclHandler = check_element, refuse_entity
+        parser.Parse(data, True)
+
+
 def read_votable(data: bytes, raw: RawTable) -> None:
     """Read a table from a VOTable, with the frame, equinox and epoch of its COOSYS."""
-    if re.search(rb"STREAM\b[^>]*\bhref\s*=", data.replace(b"\0", b"")):
-        raise raw.error("its rows are in another file. Save it with the rows included.")
+    check_self_contained(data, raw)
     raw.check_rows(data.count(b"<TR>"))
     document = votable.parse(io.BytesIO(data), verify="ignore")
     tables = {
         number: (table.name or table.ID or "", (table, table.to_table(use_names_over_ids=True)))
         for number, table in enumerate(document.iter_tables(), 1)
     }
-    element, raw.table = _choose(raw, tables, lambda t: _has_positions(t[1], raw))
+    element, raw.table = choose_table(raw, tables, lambda t: has_positions(t[1], raw))
     systems = {system.ID: system for system in document.iter_coosys()}
     only = next(iter(systems.values())) if len(systems) == 1 else None
     for field, column in zip(element.fields, raw.table.itercols(), strict=True):
@@ -126,7 +188,7 @@ def read_xlsx(data: bytes, raw: RawTable) -> None:
         for number, sheet in enumerate(values.worksheets, 1)
     }
     raw.row_word = "row"
-    sheets = _choose(
+    sheets = choose_table(
         raw, tables, lambda both: find_header(_sheet_lines(both, raw, 200), raw.options.columns)
     )
     read_text(_sheet_lines(sheets, raw), raw)
@@ -171,7 +233,7 @@ def read_delimited(lines: Sequence[str], raw: RawTable) -> None:
             number: (lines[start][6:].strip("\t :"), [""] * start + list(lines[start:end]))
             for number, (start, end) in enumerate(zip(starts, [*starts[1:], None], strict=True), 1)
         }
-    chosen = _choose(raw, tables, lambda part: find_header(part, raw.options.columns))
+    chosen = choose_table(raw, tables, lambda part: find_header(part, raw.options.columns))
     read_text(chosen, raw)
 
 
@@ -186,20 +248,3 @@ def read_sextractor(lines: Sequence[str], raw: RawTable) -> None:
     for column in header.itercols():
         raw.table[column.name].unit = column.unit
         raw.table[column.name].description = column.description
-
-
-def read_ipac(lines: Sequence[str], raw: RawTable) -> None:
-    """Read an IPAC table. astropy would drop a digit that stands under a bar of the header."""
-    top = next((line.rstrip() for line in lines if line.startswith("|")), "|")
-    bars = [match.start() for match in re.finditer(r"\|", top)]
-    for number, line in enumerate(lines, 1):
-        outside = "".join(line[bar : bar + 1] for bar in bars) + line[len(top) :]
-        if outside.strip() and not line.startswith(("|", "\\")):
-            raise raw.error(f"line {number} does not keep between the header's bars. Align it.")
-    read_with_astropy(lines, raw, "ipac")
-
-
-def read_with_astropy(lines: Sequence[str], raw: RawTable, format: str) -> None:
-    """Read a text format that declares the types of its columns."""
-    raw.table = ascii.read(lines, format=format, guess=False)
-    raw.implied = stated_system(raw.table.meta)

@@ -1,4 +1,4 @@
-"""The target lists of Keck's mask programs, MAGMA and DSIMULATOR. Neither has a header."""
+"""Keck's lists, whose columns are fixed and need no header: MAGMA, DSIMULATOR and starlists."""
 
 import re
 from collections.abc import Sequence
@@ -6,8 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import option
+from .columns import ALIASES
+from .header import Header, is_comment, is_data
+from .headings import key
+from .position_columns import pairs_by_name
 from .raw_table import MINUS_SIGNS, RawTable, listing, plain_signs, replaced, to_floats
-from .text import Header, NumberedRow, fill, is_comment, is_data
+from .rows import NumberedRow, fill
 
 _FRACTION = r"\d*[.,]\d*"
 # MAGMA tells the forms apart by which numbers are whole: h m s, h m.m, h:m:s, h:m.m or h.h.
@@ -23,7 +27,14 @@ DSIM = re.compile(
     rf"{_PLACE}(?P<equinox>{_YEAR}(?=\s)|\d{{4}}(?:\.0)?)\s*(?P<mag>\S+)\s+(?P<passband>[^\d\s]\S*)"
     r"\s+(?P<priority>\S+)\s*(?P<sample>\S*)\s*(?P<selected>\S*)\s*(?P<rest>.*)"
 )
-_CENTER = re.compile(rf"{_PLACE}{_YEAR}\s+PA=.*|\s*CENTER\s+9999(\.0*)?\s.*")
+_PARTS = rf"[-+{MINUS_SIGNS}]?\d\d?[\s:]+\d\d?[\s:]+\d\d?(?:\.\d*)?"
+# The name's field is 15 characters wide, and may hold spaces.
+STARLIST = re.compile(
+    rf"\s*(?P<name>\S+|\S.{{0,14}}?)\s+(?P<ra>{_PARTS})\s+(?P<dec>{_PARTS})\s+(?P<equinox>{_YEAR})"
+    r"(?:\s+(?P<mag>-?[\d.]+))?(?P<rest>\s+(?:#|[\w-]+=).*|\s*)"
+)
+LAYOUTS = {"dsim": DSIM, "magma": MAGMA, "starlist": STARLIST}
+_CENTER = re.compile(rf"\s*(\S+\s+){{3}}({_YEAR}\s+)?PA=.*|\s*CENTER\s+9999(\.0*)?\s.*")
 
 
 def looks_like(layout: re.Pattern[str], lines: Sequence[str]) -> bool:
@@ -31,6 +42,18 @@ def looks_like(layout: re.Pattern[str], lines: Sequence[str]) -> bool:
     rows = [line for line in lines[:200] if not is_comment(line) and is_data(line.split())]
     matches = filter(None, map(layout.fullmatch, rows[:3]))
     return any(re.fullmatch(_YEAR, match["equinox"]) for match in matches)
+
+
+def agrees(header: Header, layout: re.Pattern[str]) -> bool:
+    """Return whether each heading that means something stands where a layout has that meaning."""
+    meanings = {word: role for role, words in ALIASES.items() for word in words.split()}
+    meanings["epoch"] = "epoch" if layout is MAGMA else "equinox"
+    roles = [meanings.get(key(name)) for name in header.names]
+    for pair in pairs_by_name(header.names)[:1]:
+        for name, role in zip(pair.lon + pair.lat, ("ra", "dec"), strict=False):
+            roles[header.names.index(name)] = role
+    fields = list(layout.groupindex)
+    return all(role is None or [role] == fields[i : i + 1] for i, role in enumerate(roles))
 
 
 def is_only_a_remark(header: Header, lines: Sequence[str], coords: bool) -> bool:
@@ -50,16 +73,16 @@ def _read(lines: Sequence[str], raw: RawTable, layout: re.Pattern[str]) -> None:
     for number, line in enumerate(lines, 1):
         if not line.strip() or is_comment(line):
             continue
-        if not rows and _CENTER.fullmatch(line):
+        if not rows and layout is not STARLIST and _CENTER.fullmatch(line):
             raw.notes.append(f"Line {number} is a mask's centre, not a source. It is not used.")
         elif match := layout.fullmatch(line):
-            rows.append((number, list(match.groups())))
+            rows.append((number, list(match.groups(""))))
         elif not rows and sum(is_data([word] * 2) for word in line.split()) < 4:
             titles.append(number)
         else:
-            fields = " ".join(list(layout.groupindex)[:7])
+            fields = " ".join(list(layout.groupindex)[: 4 if layout is STARLIST else 7])
             raise raw.error(
-                f"line {number} is not '{fields}'. Give all seven, with no space in the name and "
+                f"line {number} is not '{fields}'. Give them all, with no space in the name and "
                 "a decimal point in an angle that is one number."
             )
     if titles:
@@ -88,3 +111,12 @@ def read_dsim(lines: Sequence[str], raw: RawTable) -> None:
         "Read as a DSIMULATOR list. Its samples, slit angles and slit sizes are not used; to "
         "require the preselected targets, give " + option("columns", {"required": "selected"}) + "."
     )
+
+
+def read_starlist(lines: Sequence[str], raw: RawTable) -> None:
+    """Read ``name RA Dec equinox [magnitude] [key=value ...]``."""
+    _read(lines, raw, STARLIST)
+    keys = dict.fromkeys(re.findall(r"([\w-]+)=", " ".join(raw.text("rest"))))
+    raw.table.remove_column("rest")
+    unused = f" Its keywords are not used: {listing(keys)}." if keys else ""
+    raw.notes.append(f"Read as a Keck starlist.{unused}")

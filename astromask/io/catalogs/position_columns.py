@@ -3,18 +3,32 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
-from enum import IntEnum
+from enum import IntEnum, auto
+from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
+from .angles import BOTH_ANGLES, are_angles
 from .headings import key, named, split_unit, ucd_of
-from .raw_table import RawTable, as_in, listing
+from .raw_table import RawTable, as_in, as_text, listing, to_floats
 
-#: What shows that two columns are a position, the surest first. Unlike names are those such as
-#: ``RA_ICRS`` with ``DE``; unusual ones have a word added, as in ``target_ra``.
-Clue = IntEnum("Clue", "SKYCOORD MAIN_UCD NAMES SPLIT UCD UNLIKE_NAMES WORLD UNUSUAL_NAMES LETTERS")
+
+class Clue(IntEnum):
+    """What shows that columns are a position, the surest first."""
+
+    SKYCOORD = auto()
+    MAIN_UCD = auto()
+    NAMES = auto()
+    SPLIT = auto()  # RAh, RAm, RAs
+    UCD = auto()
+    UNLIKE_NAMES = auto()  # RA_ICRS with DE
+    WORLD = auto()  # SExtractor's X_WORLD
+    UNUSUAL_NAMES = auto()  # target_ra
+    LETTERS = auto()  # l and b
+    ONE_COLUMN = auto()  # coordinates
 
 
 class Pair(NamedTuple):
@@ -58,6 +72,9 @@ _UCDS = {  # in order of preference
     "ecliptic": ("pos.ecliptic.lon", "pos.ecliptic.lat"),
 }
 _USUAL_SUFFIX = re.compile(r"(win)?(world|sky)?(icrs|fk[45])?([jb]?\d{4,5})?(d|deg|sex|str)?")
+_BOTH = re.compile(
+    r"((sky)?coord(s|inates?|1)?|pos(ition)?|radec?)(icrs|fk[45]|gal|ecl|[jb]\d{4}|$)"
+)
 _NOT_A_POSITION = re.compile(r"^(e|d|s|pm|delta)_|err|sig|unc|off|pm|corr|std|rms|min|max|ivar")
 
 
@@ -96,16 +113,27 @@ def pairs_by_name(names: Collection[str]) -> list[Pair]:
                     if alike or clue != Clue.LETTERS:  # beside l, B is a magnitude
                         shown = clue if alike else max(clue, Clue.UNLIKE_NAMES)
                         pairs.append(Pair((name,), (other,), system, shown))
-    return pairs
+    return pairs + [_one_column(name) for name in names if _BOTH.match(key(name))]
+
+
+def _one_column(name: str) -> Pair:
+    system = next((system for system in _UCDS if system[:3] in name.lower()), "equatorial")
+    return Pair((name,), (), system, Clue.ONE_COLUMN)
 
 
 def _style(name: str) -> tuple[bool, bool]:
     return name.islower(), name.startswith("_")
 
 
+def _holds_both(column: Any) -> bool:
+    if not isinstance(column, np.ndarray) or column.ndim > 1:
+        return False
+    return not len(column) or any(map(BOTH_ANGLES.fullmatch, as_text(column[:100])))
+
+
 def known_pairs(table: Table) -> list[Pair]:
     """Return the pairs of columns that may be the position, likeliest first."""
-    pairs = pairs_by_name(table.colnames)
+    pairs = [p for p in pairs_by_name(table.colnames) if p.lat or _holds_both(table[p.lon[0]])]
     ready = [name for name in table.colnames if isinstance(table[name], SkyCoord)]
     pairs += [Pair((name,), (), clue=Clue.SKYCOORD) for name in ready]
     ucds = {name: ucd_of(table[name]) for name in table.colnames}
@@ -118,19 +146,56 @@ def known_pairs(table: Table) -> list[Pair]:
     return sorted(pairs, key=Pair.preference)
 
 
+def likely_position(raw: RawTable) -> dict[str, Any]:
+    """Return the first columns, if any, whose values could be a position. It is only advice."""
+    sample = {c.info.name: as_text(c[:100]) for c in raw.table.itercols() if c.ndim == 1}
+    angles = [name for name, text in sample.items() if are_angles(text)]
+    is_whole = {n: np.strings.isdigit(np.strings.lstrip(sample[n], "+-")).all() for n in angles}
+    size = {name: np.max(abs(to_floats(sample[name])[0].filled())) for name in angles}
+    for start in range(len(angles) - 5):
+        parts = angles[start : start + 6]
+        limits = zip(parts, (24, 60, 60, 90, 60, 60), strict=True)
+        if all(size[n] <= most for n, most in limits) and all(
+            is_whole[parts[i]] for i in (0, 1, 3, 4)
+        ):
+            return {"ra": ",".join(parts[:3]), "dec": ",".join(parts[3:])}
+    for lon, lat in pairwise(name for name in angles if not is_whole[name]):
+        if not (size[lon] > 360 or size[lat] > 90):  # a sexagesimal one has no size
+            return {"ra": lon, "dec": lat}
+    both = [name for name, text in sample.items() if all(map(BOTH_ANGLES.fullmatch, text))]
+    return {"ra": both[0], "dec": both[0]} if both else {}
+
+
 def find_position(raw: RawTable, columns: Mapping[str, Any]) -> Pair:
     """Return the columns that the user named, or else the likeliest pair."""
+    pair = _chosen_pair(raw, columns)
+    return _split_in_two(raw, pair) if pair.clue == Clue.ONE_COLUMN else pair
+
+
+def _split_in_two(raw: RawTable, pair: Pair) -> Pair:
+    """Replace a column of whole positions with one for each angle."""
+    name = pair.lon[0]
+    matches = [BOTH_ANGLES.fullmatch(cell) for cell in raw.text(name).tolist()]
+    problem = "<> is not a position such as 10:01:00.0 +02:12:00. Correct it, or remove the row."
+    raw.reject(np.array([match is None for match in matches]), name, problem)
+    halves = f"{name}, first half", f"{name}, second half"
+    raw.table = raw.table.copy(copy_data=False)
+    raw.table.remove_column(name)
+    raw.table.add_columns(list(np.array([m.groups() for m in matches if m]).T), names=halves)
+    return Pair(halves[:1], halves[1:], pair.system)
+
+
+def _chosen_pair(raw: RawTable, columns: Mapping[str, Any]) -> Pair:
     pairs = known_pairs(raw.table)
-    cure = as_in("Name them", ra=..., dec=...)
-    if columns.get("ra") or columns.get("dec"):
-        lon, lat = (_named_parts(raw, columns.get(role)) for role in ("ra", "dec"))
+    lon, lat = (_named_parts(raw, columns.get(role)) for role in ("ra", "dec"))
+    if lon or lat:
         for pair in pairs:
-            if lon in ((), pair.lon) and lat in ((), pair.lat):
+            if lon in ((), pair.lon) and lat in ((), pair.lat or pair.lon):
                 return pair
-        if not (lon and lat):
-            raise raw.error("both columns of the position are needed. " + cure)
-        return Pair(lon, lat)
-    if not pairs:
+        if lon and lat:
+            return _one_column(lon[0]) if lon == lat else Pair(lon, lat)
+    if lon or lat or not pairs:
+        cure = as_in("Name both", **(likely_position(raw) or {"ra": ..., "dec": ...}))
         raise raw.error(f"found no RA and Dec among {listing(raw.table.colnames)}. " + cure)
     best = pairs[0]
     rivals = [
@@ -141,7 +206,8 @@ def find_position(raw: RawTable, columns: Mapping[str, Any]) -> Pair:
     ]
     if rivals:
         names = listing(dict.fromkeys(n for pair in (best, *rivals) for n in pair.lon + pair.lat))
-        cure = as_in("Choose", ra=",".join(best.lon))
+        example = {"ra": ",".join(best.lon), "dec": ",".join(best.lat or best.lon)}
+        cure = as_in("Choose", **example)
         raise raw.error(f"any of {names} may be the position's columns. " + cure)
     return best
 

@@ -26,6 +26,9 @@ FRAMES = {
 }
 _EQUATORIAL = (None, "icrs", "fk5", "fk4")
 _FIRST_JULIAN_EQUINOX = 1984
+_OLD_EQUINOX = re.compile(
+    r"(?i)\bB19(00|50|75)|\bFK4|(equinox|epoch)\W{0,3}[BJ]?1[89]\d[05](?!\.0*[1-9])"
+)
 _PLACEHOLDERS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999)
 _FASTEST_STAR = 11_000  # mas/yr
 
@@ -106,13 +109,31 @@ def _equinoxes(raw: RawTable, pair: Pair, roles: dict[str, str]) -> Any:
     described = re.search(r"ICRS|(?<!Ep=)(?<!Epoch=)\b[BJ]\d{4}", _description(raw, pair))
     if stated := _declared(raw, pair, "equinox") or (described and described[0]):
         return _equinox(stated)
-    # Old lists say "epoch" for the equinox, or mention it only in a comment.
-    epoch = f" epoch {raw.table[roles['epoch']][0]}" if "epoch" in roles else ""
-    hint = re.search(r"(?i)\bB1950|\bFK4|(equinox|epoch)\W{0,3}1950", raw.remarks + epoch)
-    if hint and not raw.options.frame:
-        cure = give("equinox", "B1950", "J2000")
-        raise raw.error(f"it mentions {hint[0]!r}, which may be the equinox. " + cure)
+    if not raw.options.frame:
+        _check_no_old_equinox(raw, roles)
     return ""
+
+
+def _check_no_old_equinox(raw: RawTable, roles: Mapping[str, str]) -> None:
+    """Refuse a list that may say "epoch" for its equinox, or mention it only in a comment."""
+    if hint := _OLD_EQUINOX.search(raw.remarks):
+        year = re.search(r"\d{4}", hint[0])
+        cure = give("equinox", _equinox(year[0] if year else 1950), "J2000")
+        raise raw.error(f"it mentions {hint[0]!r}, which may be the equinox. " + cure)
+    name = roles.get("epoch")
+    if name is None or isinstance(raw.table[name], Time):
+        return
+    cells = np.unique(raw.text(name)).tolist()
+    # Beside proper motions a year is most likely a true epoch, unless it is the classic equinox.
+    year_form = "B1950" if "pm_ra" in roles else r"[BJ]1\d{3}"
+    years = list(dict.fromkeys(map(_equinox, cells)))
+    if suspects := [year for year in years if re.fullmatch(year_form, year)]:
+        if not all(re.fullmatch(r"[BJ]\d{4}|", year) for year in years):
+            return  # dates of observation
+        as_equinox = option("columns", {"equinox": name})
+        cure = option("equinox", years[0]) if len(years) == 1 else as_equinox
+        cure = "Give " + cure + " if so, and " + option("equinox", "J2000") + " if not."
+        raise raw.error(f"the epoch {suspects[0][1:]} in {name!r} may be the equinox. " + cure)
 
 
 def _equinox(value: Any) -> str:
@@ -185,6 +206,8 @@ def read_epoch(raw: RawTable, pair: Pair, name: str | None, moves: np.ndarray) -
 
 
 def _year(cell: str) -> float:
+    if _equinox(cell):
+        return float(cell.upper().lstrip("BJ").replace(",", "."))
     try:
         with offline():
             return as_epoch(cell).jyear

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -13,9 +13,11 @@ from ... import limits
 from ...catalog.read_options import ReadOptions
 from ...errors import InputError, Message, option
 
-_BLANKS = ("", "-", "--", "---", "...", "null", "none", "na", "n/a", "\N{EM DASH}")
+_NO_VALUE = ("", "-", "--", "---", "...", "null", "none", "na", "n/a", "indef", "~", "\N{EM DASH}")
+BLANKS = sorted({case(word) for word in _NO_VALUE for case in (str.lower, str.upper, str.title)})
 _FLAGS = dict.fromkeys(("1", "1.0", "yes", "y", "true", "t"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "no", "n", "false", "f"), False)
+_MARKER = re.compile(r"[^\d,]{1,20}|#DIV/0!")  # with a digit, it is more likely a mistyped value
 MINUS_SIGNS = "\N{MINUS SIGN}\N{EN DASH}"
 
 
@@ -31,6 +33,8 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     remarks: str = ""  # the free text above the table
     row_word: str = "line"
+    is_text: bool = False  # whether the cells have no types yet
+    roles: dict[str, str] = field(default_factory=dict)  # the column for each meaning
     which: int | str | None = None  # the table that the user chose, in a file of several
 
     @property
@@ -48,7 +52,22 @@ class RawTable:
         """Return an error that names the file, the row and the column."""
         place = "" if row is None else self.place(row)
         where = filter(None, [self.label, place, name and f"column {name!r}"])
+        if unused := {role: None for role, column in self.roles.items() if column == name}:
+            problem += " To leave the column out, give " + option("columns", unused) + "."
         return InputError(", ".join(where) + ": " + problem)
+
+    def fresh(self) -> "RawTable":
+        """Return a copy on which to try a reading, which `adopt` may then accept."""
+        return replace(self, implied=dict(self.implied), notes=list(self.notes))
+
+    def adopt(self, attempt: "RawTable") -> None:
+        """Accept a reading."""
+        vars(self).update(vars(attempt))
+
+    def keep_rows(self, rows: np.ndarray) -> None:
+        """Drop all other rows."""
+        self.table = self.table[rows]
+        self.lines = None if self.lines is None else self.lines[rows]
 
     def check_rows(self, n_rows: int) -> None:
         """Refuse more rows than the limit."""
@@ -83,20 +102,41 @@ class RawTable:
         """Return a column as text."""
         return as_text(self.column(name))
 
-    def numbers(self, name: str) -> np.ma.MaskedArray:
-        """Return a column as floats. Blank cells are masked, and a typed NaN is not."""
+    def numbers(self, name: str, unknown: Any = False) -> np.ma.MaskedArray:
+        """Return a column as floats. Blank and ``unknown`` cells are masked; a typed NaN is not."""
         column = self.column(name)
         if is_numeric(column):
-            blank = np.ma.getmaskarray(column).copy()
-            return np.ma.array(np.asarray(column), float, mask=blank, fill_value=np.nan)
-        values, bad = to_floats(self._with_decimal_points(plain_signs(self.text(name)), name))
-        self.reject(bad, name, "<> is not a number. Correct it, or leave it blank.")
+            values = np.asarray(column)
+            blank = np.ma.getmaskarray(column) | unknown
+            if self.options.blank:
+                blank |= np.isin(values, to_floats(np.array(self._blank_words))[0].compressed())
+            return np.ma.array(values, float, mask=blank, fill_value=np.nan)
+        text = self._without_blank_words(name)
+        text[unknown] = ""
+        values, bad = to_floats(self._with_decimal_points(plain_signs(text), name))
+        self._reject_words(bad, name, "<> is not a number. Correct it")
         return values
+
+    @property
+    def _blank_words(self) -> list[str]:
+        return self.options.blank.split(",") if self.options.blank else []
+
+    def _without_blank_words(self, name: str) -> np.ndarray:
+        text = self.text(name)
+        text[np.isin(text, self._blank_words)] = ""
+        return text
+
+    def _reject_words(self, bad: np.ndarray, name: str, problem: str) -> None:
+        words = np.unique(self.text(name)[bad]).tolist() if bad.any() else []
+        if len(words) <= 5 and all(map(_MARKER.fullmatch, words)):
+            blank = option("blank", ",".join([*self._blank_words, *words]))
+            problem += ", or give " + blank + " if it stands for no value"
+        self.reject(bad, name, problem + ".")
 
     def _with_decimal_points(self, text: np.ndarray, name: str) -> np.ndarray:
         other = "," if self.decimal == "." else "."
-        marked, stated = contains(text, other), option("decimal", self.decimal)
-        if marked.any():
+        if any_has(text, other):
+            marked, stated = contains(text, other), option("decimal", self.decimal)
             thousands = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{self.decimal}]\d*)?")
             grouped = marked.copy()
             grouped[marked] = [bool(thousands.fullmatch(cell)) for cell in text[marked]]
@@ -110,19 +150,24 @@ class RawTable:
 
     def flags(self, name: str) -> np.ma.MaskedArray:
         """Return a column of yes/no, true/false or 1/0 as booleans, with blanks masked."""
-        words, index = np.unique(self.text(name), return_inverse=True)
+        column = self.column(name)
+        if is_numeric(column) and np.isin(values := np.asarray(column), (0, 1)).all():
+            return np.ma.array(values == 1, mask=np.ma.getmaskarray(column))
+        words, index = np.unique(self._without_blank_words(name), return_inverse=True)
         words = replaced(np.strings.lower(words), ",", ".")
-        blank = np.isin(words, _BLANKS)
+        blank = np.isin(words, BLANKS)
         bad = ~blank & ~np.isin(words, list(_FLAGS))
-        self.reject(bad[index], name, "<> is not a flag. Use yes or no, true or false, 1 or 0.")
+        self._reject_words(
+            bad[index], name, "<> is not a flag. Use yes or no, true or false, 1 or 0"
+        )
         return np.ma.array([_FLAGS.get(word, False) for word in words], mask=blank)[index]
 
     def typed(self, name: str) -> Any:
         """Return a column of a text file as numbers, if that loses nothing; others as they are."""
         column = self.table[name]
-        if self.lines is None or not isinstance(column, Column) or column.dtype.kind != "U":
-            return column
-        text = replaced(np.asarray(column), self.decimal, ".")
+        if not (self.is_text and isinstance(column, Column) and column.dtype.kind == "U"):
+            return decoded_column(column)
+        text = replaced(np.ma.filled(column.data, ""), self.decimal, ".")
         if to_floats(text[:100])[1].any():
             return column
         values, bad = to_floats(text)
@@ -158,12 +203,22 @@ def is_numeric(column: Any) -> bool:
     return getattr(column, "dtype", np.dtype(object)).kind in "biuf"
 
 
+def decoded_column(column: Any) -> Any:
+    """Return a column of bytes, as FITS has, as one of text; any other as it is."""
+    if not isinstance(column, Column) or column.dtype.kind != "S":
+        return column
+    cells = np.asarray(column)
+    is_ascii = cells.tobytes().isascii()
+    text = cells.astype(str) if is_ascii else np.strings.decode(cells, errors="backslashreplace")
+    data = np.ma.array(text, mask=column.mask) if isinstance(column, MaskedColumn) else text
+    kept = {name: getattr(column, name) for name in ("name", "unit", "description", "meta")}
+    return type(column)(data, **kept)
+
+
 def as_text(column: Any) -> np.ndarray:
     """Return any column as text without surrounding spaces; masked cells are empty."""
-    cells = np.asarray(column)
-    if cells.dtype.kind == "S" and cells.tobytes().isascii():
-        cells = cells.astype(str)
-    elif cells.dtype.kind in "SOT":
+    cells = np.asarray(decoded_column(column))
+    if cells.dtype.kind in "SOT":
         items = (c.decode(errors="backslashreplace") if isinstance(c, bytes) else c for c in cells)
         cells = text_array(["" if item is None else str(item) for item in items])
     text = np.strings.strip(cells.astype(str, copy=False))
@@ -188,9 +243,14 @@ def contains(text: np.ndarray, part: str) -> np.ndarray:
     return np.strings.find(text, part) >= 0
 
 
+def any_has(text: np.ndarray, character: str) -> bool:
+    """Return whether any cell has a character, many times faster than `contains`."""
+    return bool((np.ascontiguousarray(text).view(np.uint32) == ord(character)).any())
+
+
 def replaced(text: np.ndarray, old: str, new: str) -> np.ndarray:
-    """Return the cells with ``old`` replaced, and without a copy if there is none."""
-    return np.strings.replace(text, old, new) if old != new and contains(text, old).any() else text
+    """Return the cells with one character replaced, and without a copy if there is none."""
+    return np.strings.replace(text, old, new) if old != new and any_has(text, old) else text
 
 
 def plain_signs(text: np.ndarray) -> np.ndarray:
@@ -202,8 +262,7 @@ def plain_signs(text: np.ndarray) -> np.ndarray:
 
 def is_blank(text: np.ndarray) -> np.ndarray:
     """Return which cells are empty, or hold a usual word for that."""
-    spellings = {case(word) for word in _BLANKS for case in (str.lower, str.upper, str.title)}
-    return np.isin(text, list(spellings))
+    return np.isin(text, BLANKS)
 
 
 def each(convert: Callable[[str], Any], text: np.ndarray, dtype: Any = float) -> np.ndarray:
@@ -214,7 +273,11 @@ def each(convert: Callable[[str], Any], text: np.ndarray, dtype: Any = float) ->
 
 def to_floats(text: np.ndarray) -> tuple[np.ma.MaskedArray, np.ndarray]:
     """Return the numbers with blanks masked, and which cells are neither."""
-    values, (blank, bad) = each(_float, text), np.zeros((2, len(text)), bool)
+    blank, bad = np.zeros((2, len(text)), bool)
+    try:
+        values = each(_float if any_has(text, "_") else float, text)
+    except ValueError:
+        values = each(_float, text)
     rest = np.isnan(values)
     blank[rest] = is_blank(text[rest])
     bad[rest] = ~blank[rest] & ~np.isin(np.strings.lower(text[rest]), ["nan", "+nan", "-nan"])

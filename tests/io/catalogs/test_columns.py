@@ -213,6 +213,23 @@ def test_a_column_that_may_mean_something_else_is_noted_and_not_used(columns, un
     assert np.isnan([catalog.length, catalog.slit_width, catalog.x_limits[0]]).all()
 
 
+@pytest.mark.parametrize("heading", ["redshift", "zspec", "z_spec", "Z_SPEC", "z", "Z"])
+def test_a_redshift_needs_a_clearer_heading_than_z_which_may_be_a_magnitude(heading):
+    catalog = Catalog.from_table(table(**{heading: [1.5, 2, 3]}))
+    np.testing.assert_equal(catalog.redshift, [1.5, 2, 3] if heading[1:] else [np.nan] * 3)
+    assert catalog.extra.colnames == [heading]
+    assert Catalog.from_table(catalog.to_table()) == catalog
+
+
+@pytest.mark.parametrize("values", [["gold", "tin", "tin"], [0.5, 1, 2]])
+def test_a_newer_heading_over_other_values_is_left_to_the_user(values):
+    catalog = Catalog.from_table(table(tier=values))
+    assert "'tier' is not used as the tier" in notes(catalog)
+    assert (catalog.tier.any(), list(catalog.extra["tier"])) == (False, values)
+    with pytest.raises(InputError, match="column 'tier'"):
+        Catalog.from_table(table(tier=values), columns={"tier": "tier"})
+
+
 def test_an_id_that_does_not_tell_rows_apart_is_no_name():
     assert list(Catalog.from_table(table(id=[7, 7, 7], source=list("abc"))).name) == list("abc")
 

@@ -1,0 +1,89 @@
+"""Priorities from a column of priorities, ranks or magnitudes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...catalog import Catalog
+from ...errors import InputError, Message, option
+from .raw_table import RawTable, as_in
+
+_MARKS = {"alignment": "an alignment star", "neighbor": "a source that is no target"}
+_MEANINGS = {
+    "negative": _MARKS | {"bright": "a signed rank (1 is best, and negative is not nodded)"},
+    "zero": _MARKS | {"best": "the best rank"},
+}
+
+
+def _choices(name: str) -> Message:
+    choices = (option(name, word) + f" for {meaning}" for word, meaning in _MEANINGS[name].items())
+    return Message("; ").join(choices) + "."
+
+
+def read_priorities(raw: RawTable, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the priority or rank, and the flags that a negative or zero one stands for."""
+    if "priority" in raw.roles and "rank" in raw.roles:
+        raise InputError("In " + option("columns") + ", give priority or rank, not both.")
+    role = "rank" if "rank" in raw.roles else "priority"
+    if role not in raw.roles:
+        if not raw.options.priority_from_mag:
+            raw.notes.append("There is no priority or rank column, so all targets are equal.")
+        return {}
+    name = raw.roles[role]
+    values = raw.numbers(name).copy()
+    cure = "Give a number, or leave it blank for a source that is only a neighbour."
+    raw.reject(~np.isfinite(values.filled(1)), name, f"<> is not a {role}. {cure}")
+    raw.note_rows(values.mask, f"Rows with a blank {role}, which are only neighbours")
+
+    is_negative, is_zero = values.filled(0) < 0, values.filled(1) == 0
+    negative, zero = raw.options.negative or raw.implied.get("negative"), raw.options.zero
+    found = {"alignment": np.ma.filled(arguments.get("alignment", False), False)}
+    if negative is None:
+        raw.reject(
+            is_negative, name, "<> is negative. Say what that marks: " + _choices("negative")
+        )
+    elif negative == "bright":
+        role, values, zero = "rank", abs(values), zero or "neighbor"
+        found["nod"] = np.ma.filled(arguments.get("nod", True), True) & ~is_negative
+        raw.note_rows(is_negative, "Negative ranks, which mark bright targets")
+    if zero is None and role == "rank":
+        raw.reject(is_zero, name, "0 is not a rank. Say what it marks: " + _choices("zero"))
+    for rows, meaning, what in ((is_negative, negative, "negative"), (is_zero, zero, "zero")):
+        if meaning in _MARKS:
+            values[rows] = np.ma.masked
+            kind = "alignment stars" if meaning == "alignment" else "neighbours"
+            raw.note_rows(rows, f"Rows with a {what} {role}, which are {kind}")
+        if meaning == "alignment":
+            found["alignment"] = found["alignment"] | rows
+
+    if zero == "best":
+        raw.notes.append("Rank 0 is best: priority = max(rank) - rank + 1, and higher wins.")
+        return found | {"rank": values + 1}
+    if role == "rank":
+        raw.notes.append("Rank 1 is best: priority = max(rank) - rank + 1, and higher wins.")
+    elif not raw.options.priority_from_mag:
+        _note_the_order(raw, name, is_zero & (zero is None), found["alignment"])
+    return found | {role: values}
+
+
+def _note_the_order(raw: RawTable, name: str, is_zero: np.ndarray, is_star: Any) -> None:
+    ranked = "Higher priority wins. If 1 is best, give " + option("columns", {"rank": name})
+    raw.notes.append(ranked + (" and " + option("zero", "neighbor") if is_zero.any() else "") + ".")
+    if (unexplained := is_zero & np.logical_not(is_star)).any():
+        raw.note_rows(unexplained, "Rows with priority 0, which are only neighbours")
+        raw.notes[-1] += " If they are stars, give " + option("zero", "alignment") + "; "
+        raw.notes[-1] += "if 0 is the best rank, " + option("zero", "best") + "."
+
+
+def brighter_first(raw: RawTable, catalog: Catalog) -> Catalog:
+    """Return the catalogue with priorities that follow from its magnitudes."""
+    known = catalog._is_target & np.isfinite(catalog.mag)
+    if not known.any():
+        problem = option("priority_from_mag") + " needs targets with magnitudes. "
+        raise raw.error(problem + as_in("Name their column", mag=...))
+    faintest = catalog.mag[known].max()
+    raw.notes.append(f"Brighter is better: priority = {faintest + 1:g} - mag, and higher wins.")
+    unknown = catalog._is_target & ~known
+    raw.note_rows(unknown & ~catalog.required, "Rows with no magnitude, which are only neighbours")
+    return catalog.replace(priority=np.where(known, faintest + 1 - catalog.mag, catalog.required))

@@ -1,0 +1,256 @@
+"""The table in which a catalogue is stored, from which it comes back exactly.
+
+It is `Catalog.to_table` with the neighbours as further rows. Its first column, whose name holds the
+format version, tells the rows apart; a column survives in every format, as metadata do not.
+"""
+
+import json
+import re
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import Column, MaskedColumn, Table
+from astropy.time import Time
+
+from ...catalog import Catalog
+from ...catalog.frames import MAS_PER_YEAR
+from ...catalog.rows import as_neighbors
+from ...errors import RowError
+from ..files import about, check_version
+from ..text import one_line, unescaped
+from .build import with_motion
+from .columns import KINDS, ROLES
+from .headings import in_units
+from .raw_table import RawTable, contains, decoded_column, is_numeric, listing, to_floats
+
+VERSION = 1
+_MARKER = re.compile(r"astromask_v(\d+)")
+_ROW_KINDS = ("source", "neighbor", "distinct neighbor")
+_MOTION = ("pm_ra_cosdec", "pm_dec")
+_OWN = ("ra", "dec", *_MOTION, "epoch", *KINDS)
+#: Before each column of ``extra``, so that none can be mistaken, even for one of a later release.
+_EXTRA = "extra_"
+_MASKED = r"\N"
+# What some format would strip, or what would be mistaken for an escape or for a unit's start.
+_UNSAFE = re.compile(r"\\|^ | \Z|(?:^|(?<=;))'")
+_UNIT_MARK = " / "
+_FORMULA_GUARD = re.compile(r"(^|;)'")
+
+
+def to_stored(catalog: Catalog, format: str) -> Table:
+    """Return the table to write in a format."""
+    own = catalog.replace(extra=None).to_table()
+    parts, kinds = [own], np.zeros(len(catalog), int)
+    if catalog.neighbors is not None:
+        neighbors = as_neighbors(catalog.neighbors)
+        parts.append(neighbors.to_table())
+        kinds = np.append(kinds, 1 + neighbors._is_distinct)
+    columns = {f"astromask_v{VERSION}": Column(np.array(_ROW_KINDS[: kinds.max() + 1])[kinds])}
+    for name in dict.fromkeys(name for part in parts for name in part.colnames):
+        pieces = [part[name] if name in part.colnames else len(part) for part in parts]
+        columns[name] = _joined(pieces, format)
+    for name, column in catalog.extra.columns.items():
+        heading = _escaped(name, format).replace(_UNIT_MARK, r" \x2f ")
+        columns[_EXTRA + heading] = _joined([column, len(kinds) - len(catalog)], format)
+    if format == "csv":
+        columns = {_csv_heading(name, column): column for name, column in columns.items()}
+    return Table(columns, copy=False)
+
+
+def _joined(pieces: list[Any], format: str) -> Any:
+    """Return pieces of a column as one. A number stands for as many blank rows."""
+    first: Any = next(piece for piece in pieces if not isinstance(piece, int))
+    description = first.info.description
+    if not isinstance(first, np.ndarray):  # such as a Time, which may have no blank
+        return first[np.append(np.arange(len(first)), np.zeros(pieces[-1], int))]
+    arrays = [piece if isinstance(piece, int) else _plain(piece, format) for piece in pieces]
+    like = next(array for array in arrays if not isinstance(array, int))
+    for index, count in enumerate(arrays):
+        if isinstance(count, int):
+            blanks = np.zeros((count, *like.shape[1:]), like.dtype)
+            arrays[index] = np.ma.array(blanks, mask=like.dtype.kind != "U")
+    data = np.ma.concatenate(arrays)
+    if data.dtype.kind == "f":
+        data = (
+            np.ma.masked_where(np.isnan(data.data), data)
+            if format == "csv"
+            else data.filled(np.nan)
+        )
+    described = {"unit": getattr(first, "unit", None), "description": description}
+    if np.ma.is_masked(data):
+        return MaskedColumn(data, **described)
+    return Column(np.asarray(data), **described)
+
+
+def _plain(column: Any, format: str) -> np.ma.MaskedArray:
+    """Return a column's values, with text escaped."""
+    values, blank = np.asarray(decoded_column(column)), np.ma.getmaskarray(column)
+    if values.dtype.kind in "UTO":
+        cells = values.ravel().tolist()
+        if all(isinstance(cell, str) for cell in cells):
+            text = np.array([_escaped(cell, format) for cell in cells]).reshape(values.shape)
+            return np.ma.array(np.where(blank, _MASKED, text) if blank.any() else text)
+    return np.ma.array(values, mask=blank)
+
+
+def _escaped(text: str, format: str) -> str:
+    text = _UNSAFE.sub(lambda match: rf"\x{ord(match[0]):02x}", text)
+    text = text if text.isprintable() else one_line(text)
+    return text.encode("ascii", "backslashreplace").decode() if format == "fits" else text
+
+
+def _csv_heading(name: str, column: Any) -> str:
+    """Return a name with what CSV has no other place for: a unit, or that digits are text."""
+    if name.startswith(_EXTRA) and isinstance(column, Column) and column.dtype.kind == "U":
+        cells = np.asarray(column)
+        is_word = to_floats(cells[cells != ""][:1])[1] & ~_is_flag(cells[cells != ""][:1])
+        return name if is_word.any() else f"{name}{_UNIT_MARK}text"
+    return f"{name}{_UNIT_MARK}{column.unit}" if getattr(column, "unit", None) else name
+
+
+def _is_flag(cells: np.ndarray) -> np.ndarray:
+    return np.isin(np.strings.lower(cells), ("true", "false"))
+
+
+def is_stored(table: Table) -> bool:
+    """Return whether astromask wrote a table."""
+    return any(map(_MARKER.fullmatch, table.colnames))
+
+
+def from_stored(raw: RawTable) -> Catalog:
+    """Return the catalogue in a table that `to_stored` made, and that a user may have edited."""
+    marker = next(filter(None, map(_MARKER.fullmatch, raw.table.colnames)))
+    with about(raw.label):
+        check_version(int(marker[1]), VERSION)
+    raw.check_rows(len(raw.table) // 2)  # the sources and the neighbours each have the limit
+    kinds = raw.text(marker[0])
+    problem = f"<> is not one of {listing(_ROW_KINDS)}. Correct it."
+    raw.reject(~np.isin(kinds, _ROW_KINDS), marker[0], problem)
+    raw.table = raw.table.copy(copy_data=False)
+    raw.table.remove_column(marker[0])
+    text_columns = _take_csv_units(raw) if raw.is_text else []
+    if missing := [name for name in ("ra", "dec") if name not in raw.table.colnames]:
+        raise raw.error(f"the column {missing[0]!r} is missing. Put it back.")
+
+    is_source, others, neighbors = kinds == "source", raw.fresh(), None
+    if not is_source.any():
+        raise raw.error("there are no rows of sources. It needs at least one target.")
+    if not is_source.all():
+        others.keep_rows(np.flatnonzero(~is_source))
+        neighbors = _catalog(others, _own_texts(others))
+        vars(neighbors)["_is_distinct"] = kinds[~is_source] == "distinct neighbor"
+        raw.keep_rows(np.flatnonzero(is_source))
+    unused = [name for name in raw.table.colnames if name not in _OWN]
+    extra = {
+        _text(name.removeprefix(_EXTRA), raw): _extra(raw, name, text_columns) for name in unused
+    }
+    catalog = _catalog(raw, _own_texts(raw) | {"neighbors": neighbors, "extra": extra})
+    notes = ["Read as astromask wrote it: positions are ICRS, and higher priority wins."]
+    if added := [name for name in unused if not name.startswith(_EXTRA)]:
+        notes.append(f"Columns that were added since, and are not used: {listing(added)}.")
+    return catalog._noted([*raw.notes, *notes])
+
+
+def from_own_table(raw: RawTable) -> Catalog | None:
+    """Return the catalogue in a table of `Catalog.to_table`, whose meta lists the extra columns.
+
+    None if it is another table, or has gained a column whose meaning must be found.
+    """
+    try:
+        extra = {name: raw.table[name] for name in json.loads(raw.table.meta["MASKXTRA"])}
+    except (KeyError, TypeError, ValueError):
+        return None
+    own = [name for name in raw.table.colnames if name not in extra]
+    if not {"ra", "dec"} <= set(own) <= set(_OWN):
+        return None
+    attempt = raw.fresh()
+    attempt.table = raw.table[own]
+    return _catalog(attempt, {"extra": extra})
+
+
+def _take_csv_units(raw: RawTable) -> list[str]:
+    """Move units from the headings to the columns, and return the columns marked as text."""
+    text_columns = []
+    for heading in raw.table.colnames:
+        name, mark, unit = heading.partition(_UNIT_MARK)
+        if mark:
+            raw.table.rename_column(heading, name)
+            if unit == "text":
+                text_columns.append(name)
+            else:
+                raw.table[name].unit = u.Unit(unit, parse_strict="silent")
+    return text_columns
+
+
+def _text(cell: str, raw: RawTable) -> str:
+    if raw.is_text and "'" in cell:
+        cell = _FORMULA_GUARD.sub(r"\1", cell)
+    return unescaped(cell) if "\\" in cell else cell
+
+
+def _texts(cells: np.ndarray, raw: RawTable) -> np.ndarray:
+    """Undo `_plain` for text."""
+    cells, blank = cells.copy(), cells == _MASKED
+    changed = (contains(cells, "\\") | contains(cells, "'")) & ~blank
+    cells[changed] = [_text(cell, raw) for cell in cells[changed].tolist()]
+    return np.ma.array(cells, mask=blank) if blank.any() else cells
+
+
+def _own_texts(raw: RawTable) -> dict[str, Any]:
+    names = [name for name in raw.table.colnames if name in KINDS and KINDS[name].form == "text"]
+    return {name: _texts(raw.text(name), raw) for name in names}
+
+
+def _extra(raw: RawTable, name: str, text_columns: list[str]) -> Any:
+    column = raw.table[name]
+    if raw.is_text and name not in text_columns:
+        cells = raw.text(name)
+        if (cells == "").all():
+            return Column(np.full(len(cells), np.nan), unit=column.unit)
+        if (_is_flag(cells) | (cells == "")).all():
+            return raw.flags(name)
+        column = raw.typed(name)
+    column = decoded_column(column)
+    if not isinstance(column, Column) or is_numeric(column):
+        return column
+    cells = np.where(np.ma.getmaskarray(column), "", np.asarray(column))
+    if column.dtype.kind != "U" and not all(isinstance(cell, str) for cell in cells.flat):
+        return column
+    text = _texts(cells.astype(str), raw)
+    return (MaskedColumn if np.ma.is_masked(text) else Column)(text, description=column.description)
+
+
+def _catalog(raw: RawTable, arguments: dict[str, Any]) -> Catalog:
+    """Return the catalogue whose columns have their own names, and no codes in their values."""
+
+    def values(name: str, unit: Any) -> Any:
+        return in_units(raw, name, unit, unit) if name in raw.table.colnames else None
+
+    for argument, roles in ROLES.items():
+        kind = KINDS[next(iter(roles))]
+        if kind.unit is not None:
+            ends = tuple(values(role, kind.unit) for role in roles)
+            if any(end is not None for end in ends):
+                arguments[argument] = ends if len(ends) > 1 else ends[0]
+        elif argument in raw.table.colnames and kind.form == "text":
+            arguments.setdefault(argument, raw.table[argument])
+        elif argument in raw.table.colnames:
+            arguments[argument] = (raw.flags if kind.form == "flag" else raw.numbers)(argument)
+    years = values("epoch", u.yr)
+    if years is not None and np.isfinite(years).any():
+        raw.reject(~np.isfinite(years), "epoch", "<> is not a year. Give every row one.")
+        years = years.value
+        arguments["epoch"] = Time(years if np.ptp(years) else years[0], format="jyear")
+    ra, dec = values("ra", u.deg), values("dec", u.deg)
+    raw.reject(~np.isfinite(ra.value), "ra", "<> is not an RA. Correct it.")
+    raw.reject(~(abs(dec.value) <= 90), "dec", "<> is not a declination. Correct it.")
+    try:
+        catalog = Catalog(SkyCoord(ra, dec), **arguments)
+    except RowError as error:
+        raise raw.error(error.problem, error.argument, error.row) from None
+    motion = [values(name, MAS_PER_YEAR) for name in _MOTION if name in raw.table.colnames]
+    if len(motion) == 1:
+        raise raw.error("one half of the proper motion is missing. Put it back.")
+    return with_motion(catalog, u.Quantity(motion)) if motion else catalog
