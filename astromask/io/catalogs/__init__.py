@@ -24,7 +24,7 @@ from . import formats, stored
 from .build import build_catalog
 from .columns import ALIASES, check_roles
 from .contents import read_contents
-from .raw_table import RawTable, listing
+from .raw_table import RawTable, decoded_column, listing
 
 # astropy's readers swap the warning filters of the process, and two at once would mix them up.
 _ONE_AT_A_TIME = threading.RLock()
@@ -39,8 +39,8 @@ def read_catalog(path: Any, format: Any, table: Any, encoding: Any, **options: A
             f"path must be a path or an open file, not a {type(path).__name__}. {cure}"
         )
     settings, overrides = _sort_options(options)
-    name = getattr(path, "name", None) if is_open else os.fspath(path)
-    raw = RawTable(name if isinstance(name, str) else "The file", settings, which=table)
+    label = getattr(path, "name", None) if is_open else os.fspath(path)
+    raw = RawTable(label if isinstance(label, str) else "The file", settings, which=table)
     if is_open:
         with _as_input_errors(raw):
             encoding = "utf-8" if isinstance(path.read(0), str) else encoding
@@ -50,6 +50,9 @@ def read_catalog(path: Any, format: Any, table: Any, encoding: Any, **options: A
     with _ONE_AT_A_TIME, quiet(Warning), _as_input_errors(raw):
         read_contents(content, raw, format, encoding)
         del content
+        for name, column in list(raw.table.columns.items()):
+            if (text := decoded_column(column)) is not column:
+                raw.table.replace_column(name, text, copy=False)
         return _catalog(raw, overrides)
 
 

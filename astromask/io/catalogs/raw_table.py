@@ -166,7 +166,7 @@ class RawTable:
         """Return a column of a text file as numbers, if that loses nothing; others as they are."""
         column = self.table[name]
         if not (self.is_text and isinstance(column, Column) and column.dtype.kind == "U"):
-            return decoded_column(column)
+            return column
         text = replaced(np.ma.filled(column.data, ""), self.decimal, ".")
         if to_floats(text[:100])[1].any():
             return column

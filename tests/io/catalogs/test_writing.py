@@ -134,6 +134,13 @@ def test_a_table_with_proper_motions_makes_an_equal_catalogue():
     assert Catalog.from_table(catalog.to_table()) == catalog
 
 
+def test_bytes_stay_bytes_in_a_table_and_become_text_in_a_file(tmp_path):
+    catalog = Catalog.from_table({"ra": [150.1], "dec": [2.1], "kind": [b"QSO"]})
+    assert Catalog.from_table(catalog.to_table()) == catalog
+    catalog.write(tmp_path / "a.fits")
+    assert Catalog.read(tmp_path / "a.fits") == catalog.replace(extra={"kind": ["QSO"]})
+
+
 def test_a_table_that_lists_its_extra_columns_is_taken_as_it_is():
     catalog = awkward().replace(neighbors=None)
     table = catalog.to_table()
