@@ -39,10 +39,13 @@ class SetRequest(NamedTuple):
 def run_set(
     request: SetRequest, start: MaskSet | None, store: SetFolder | None, clock: Monitor
 ) -> MaskSet:
-    """Design a set. At Ctrl-C, raise `DesignInterrupted` with the masks that are finished."""
+    """Design a set. At Ctrl-C, raise `DesignInterrupted` with the masks found so far."""
     design, planner = _plan(request, clock)
     builder = _Builder(request, design, planner)
-    if start is not None:
+    if start is not None and start.options.get("provisional"):
+        # Its search starts again, with this mask to beat.
+        planner.pool.append(request.options.from_icrs(start[0]._axes))
+    elif start is not None:
         _take_over(planner, start, request.options)
 
     saved = planner.masks
@@ -70,13 +73,32 @@ def run_set(
     except Unplaced as unplaced:
         raise _unplaced(design, planner, unplaced) from None
     except KeyboardInterrupt:
-        so_far = builder.build(finished=False) if planner.masks else None
+        so_far = builder.build(finished=False) if planner.masks else _provisional(builder)
         if store is not None and so_far is not None:
             store.save(so_far)
         raise DesignInterrupted(so_far) from None
     for caution in builder.cautions:
         warn(caution)
     return masks
+
+
+def _provisional(builder: "_Builder") -> MaskSet | None:
+    """Return a set of the best mask, if any, that an interrupted first search had found."""
+    planner = builder.planner
+    if planner.last_search is None:
+        return None
+    subproblem, monitor = planner.last_search
+    if monitor.result.axes is None:
+        return None
+    # The search may have been for the required targets alone.
+    for_all = subproblem._replace(weights=planner.subproblem([]).weights)
+    mask = planner.mask_at(monitor.result.axes, for_all)
+    if mask is None:
+        return None
+    planner.masks = [mask]
+    planner.proofs.append(ProvedBound(subproblem, monitor.result.bound))
+    masks = builder.build(finished=False)
+    return dataclasses.replace(masks, options={**masks.options, "provisional": True})
 
 
 def _plan(request: SetRequest, clock: Monitor) -> tuple[PreparedDesign, Planner]:

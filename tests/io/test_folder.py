@@ -12,7 +12,7 @@ from astropy.table import Table
 from matplotlib import pyplot
 from regions import Regions
 
-from astromask import DesignInterrupted, InputError, MaskSet, design_masks
+from astromask import DesignInterrupted, InputError, MaskSet, check_mask, design_masks
 from astromask.solvers.sets.planner import Planner
 from tests.set_examples import FIXED, SMALL, UPRIGHT, assert_sound, field, names_on, scattered
 
@@ -257,3 +257,21 @@ def test_a_set_saved_by_the_first_release_resumes_with_its_own_catalogue_only(tm
     masks = design_masks(catalog, SMALL, 2, **options)
     assert_sound(masks, catalog)
     assert len(masks) == 2 and names_on(masks)[:1] == names_on([first])
+
+
+@pytest.mark.parametrize("required", [False, np.arange(30) < 2])
+def test_ctrl_c_in_the_first_search_saves_its_mask_and_resuming_betters_it(
+    tmp_path, request, monkeypatch, required
+):
+    catalog, options = scattered(required=required), {"joint": False, "method": "search"}
+    whole = design_masks(catalog, SMALL, 3, **options)
+    request.getfixturevalue("ctrl_c_after_the_first_mask")
+    with pytest.raises(DesignInterrupted) as stop:
+        design_masks(catalog, SMALL, 3, folder=tmp_path, **options)
+    monkeypatch.undo()
+    (found,) = so_far = MaskSet.read(tmp_path)
+    assert so_far == stop.value.result and not so_far.finished
+    assert check_mask(found, catalog) and found.score > 0 and so_far.bound >= whole.score
+    resumed = design_masks(catalog, SMALL, 3, folder=tmp_path, resume=True, **options)
+    assert_sound(resumed, catalog)
+    assert len(resumed) == 3 and all(mask.optimal for mask in resumed)

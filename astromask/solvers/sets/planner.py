@@ -79,6 +79,7 @@ class Planner:
     proofs: list[ProvedBound] = field(default_factory=list)
     pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
     known_bound: float = math.inf
+    last_search: tuple[Subproblem, SearchMonitor] | None = None  # which may still be under way
 
     @property
     def priority(self) -> np.ndarray:
@@ -151,6 +152,7 @@ class Planner:
         """
         problem, _ = self.narrowed(subproblem)
         monitor = SearchMonitor(self.clock, share)
+        self.last_search = subproblem, monitor
         if _is_hopeless(problem):
             monitor.proved(0, 1)
         elif self.only_pointing is not None:
