@@ -12,8 +12,9 @@ from astropy.table import Table, vstack
 from astropy.wcs import WCS
 from regions import Regions
 
-from astromask import EMIR, MOSFIRE, Instrument, Mask
+from astromask import EMIR, MOSFIRE, Mask
 from astromask.io.masks import mask_files
+from astromask.io.toml import instrument_from_data
 from tests.io_examples import example, off_axis, sky
 
 UNUSUAL = {
@@ -99,8 +100,7 @@ def test_tables_carry_the_pointing_the_targets_and_the_options(case):
     assert [float(row["target_ra"]) for row in rows[:3]] == list(mask.targets["ra"].value)
     assert {float(row["throw"]) for row in rows} == {0, 4.4 * mask.instrument.nod_fraction}
     meta = Table.read(paths["ecsv"]).meta
-    del meta["instrument"]["format_version"], meta["instrument"]["grisms"]
-    assert Instrument(**meta["instrument"]) == mask.instrument.replace(grisms=())
+    assert instrument_from_data(meta["instrument"]) == mask.instrument
     assert meta["options"] == mask.options
     assert Mask.read(paths["fits"]) == mask
 
