@@ -151,7 +151,12 @@ def _names(values: Any, n_rows: int, argument: str) -> np.ndarray:
         text = np.array(["" if item is None else str(item) for item in items]).reshape(text.shape)
     text = per_row(text.astype(str), n_rows, argument)
     blank = (text == "") | missing
-    return read_only(np.where(blank, _names(None, n_rows, argument), text)) if blank.any() else text
+    if not blank.any():
+        return text
+    made_up = _names(None, n_rows, argument)
+    while (taken := blank & np.isin(made_up, text[~blank])).any():
+        made_up = np.where(taken, "row" + made_up, made_up)
+    return read_only(np.where(blank, made_up, text))
 
 
 def flags(blank: bool) -> Kind:

@@ -1,6 +1,7 @@
 """A catalogue as a table, for users, for files and for comparing."""
 
 import html
+import json
 from typing import Any
 
 import astropy.units as u
@@ -30,7 +31,10 @@ def catalog_table(catalog: Catalog) -> QTable:
         if catalog.epoch is not None:
             with offline():
                 table["epoch"] = np.broadcast_to(catalog.epoch.tt.jyear, len(catalog)) * u.yr
+    n_own = len(table.colnames)
     add_extra_columns(table, catalog.extra)
+    # So that `from_table` need not guess what any column means.
+    table.meta["MASKXTRA"] = json.dumps(table.colnames[n_own:])
     return table
 
 

@@ -61,3 +61,14 @@ def test_a_notebook_shows_names_as_text():
     assert "&lt;i&gt;" in page
     assert "<i>" not in page and "<u>" not in page
     assert len(example_catalog()._repr_html_()) < 5000
+
+
+def test_odd_values_survive_the_table():
+    extra = {"Kmag": [1.0, 2.0], "raw": [b"a", b"b"]}
+    for mag in None, [99, 0]:
+        catalog = placed([0, 9], [0, 0], name=[" a", "b "], mag=mag, extra=extra)
+        assert Catalog.from_table(catalog.to_table()) == catalog
+
+
+def test_a_made_up_name_is_never_a_real_one():
+    assert list(placed([0, 9], [0, 0], name=["", "0"]).name) == ["row0", "0"]

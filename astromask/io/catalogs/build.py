@@ -116,23 +116,13 @@ def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
     if "nod" in found:
         raw.note_rows(found["nod"].mask, "Rows with a blank nod flag, which are nodded")
     if "name" in found:
-        found["name"] = _with_made_up_names(raw, found["name"])
+        raw.note_rows(
+            found["name"] == "", "Rows with no name, which are named by their number from 0"
+        )
     for argument in _PAIRS:
         if found.keys() & _ROLES[argument]:
             found[argument] = tuple(found.pop(end, None) for end in _ROLES[argument])
     return found
-
-
-def _with_made_up_names(raw: RawTable, names: np.ndarray) -> np.ndarray:
-    """Name each row that has no name after its number, but never as another row is named."""
-    blank = names == ""
-    if not blank.any():
-        return names
-    raw.note_rows(blank, "Rows with no name, which are named by their number from 0")
-    made_up = np.arange(len(names)).astype(f"U{len(str(len(names)))}")
-    while (taken := blank & np.isin(made_up, names)).any():
-        made_up = np.where(taken, "row" + made_up, made_up)
-    return np.where(blank, made_up, names)
 
 
 def _note_unused(raw: RawTable, unused: list[str], given: list[str]) -> None:
