@@ -168,6 +168,7 @@ class Catalog:
         stored["neighbors"] = _neighbors(self.neighbors)
         self._check_rows()
         self._reader_notes: tuple[str, ...] = ()
+        self._file_stem = ""  # after which Keck's files call an unnamed mask
         # In a list of neighbours: the entries that are known not to be a target, however near.
         self._is_distinct = np.zeros(n_rows, bool)
 
@@ -282,7 +283,7 @@ class Catalog:
             del kept["priority"]
         other = type(self)(self.coords, **(kept | changes))
         vars(other).update(proper_motion=self.proper_motion, _reader_notes=self._reader_notes)
-        return other
+        return other._from_file(self._file_stem)
 
     def with_stars(
         self, stars: Any, mag_range: tuple[float, float] | None = None, *, guide: bool = False
@@ -323,6 +324,11 @@ class Catalog:
         other = copy.copy(self)
         vars(other).update(_reader_notes=tuple(notes))
         return other
+
+    def _from_file(self, stem: str) -> Self:
+        """Mark a new catalogue as coming from a file, and return it."""
+        vars(self).update(_file_stem=stem)
+        return self
 
     @property
     def _is_target(self) -> np.ndarray:

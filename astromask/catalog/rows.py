@@ -47,6 +47,7 @@ def take(catalog: SomeCatalog, rows: np.ndarray, distinct: bool = False) -> Some
         proper_motion=catalog.proper_motion[:, rows],
         _is_distinct=catalog._is_distinct[rows] | distinct,
         _reader_notes=catalog._reader_notes,
+        _file_stem=catalog._file_stem,
     )
     return part
 

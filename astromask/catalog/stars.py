@@ -38,7 +38,7 @@ def with_stars(catalog: Catalog, stars: Any, mag_range: Any, guide: bool) -> Cat
         if names is not added.name:
             notes.append(f"Names clash, so the new stars are renamed, as in {str(names[0])!r}.")
         merged = joined(merged, added.replace(name=names, **{role: True}))
-    return merged._noted(notes)
+    return merged._noted(notes)._from_file(catalog._file_stem)
 
 
 def _in_range(stars: Catalog, mag_range: Any, argument: str) -> np.ndarray:

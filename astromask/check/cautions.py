@@ -10,6 +10,7 @@ from ..errors import Message, option
 from ..mask import Mask
 from .contamination import in_boxes, in_slits
 from .geometry import Geometry, PlacedSource
+from .magma import in_magma
 from .night import night_cautions
 
 # Stars are too bunched if an error in their positions grows this much at the edge of the field.
@@ -33,6 +34,7 @@ def cautions(mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]) ->
             yield from caution(geometry, rows)
     yield from _not_moved(geometry, np.unique([source.row for source in sources]).astype(int))
     yield from _unguided(geometry)
+    yield from in_magma(mask, geometry, sources)
     yield from night_cautions(mask)
 
 

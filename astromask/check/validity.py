@@ -16,6 +16,7 @@ from ..errors import InputError, Message, counted
 from ..mask import Mask
 from .cautions import cautions
 from .geometry import SAME_SOURCE, Geometry, PlacedSource
+from .magma import may_be_label
 from .night import angle_faults
 
 #: Arcsec by which floating-point arithmetic may miss a limit.
@@ -76,7 +77,8 @@ def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
     mask : Mask
         A designed mask, or one read from a file. If the file rounds its numbers,
         ``mask.options["precision"]`` says by how many arcsec (at most 0.5) its tables may be off.
-        The rules themselves allow only 1e-5 arcsec.
+        The rules themselves allow only 1e-5 arcsec, or the ``options["slack"]`` of a file whose
+        program rounded the pointing.
     catalog : Catalog
         The sources, in any order: each is found by its name and position.
 
@@ -108,6 +110,7 @@ class _Checker:
         self.geometry = Geometry(mask, catalog)
         self.is_rounded = "precision" in mask.options
         self.precision = min(max(_NOISE, mask.options.get("precision") or 0), SAME_SOURCE)
+        self.slack = min(max(_NOISE, mask.options.get("slack") or 0), self.precision)
         self.is_target = (catalog.priority > 0) & (catalog.also_target | ~catalog.alignment)
         self.listed_clearances: dict[str, float] = {}
         self.clearances: dict[str, float] = {}
@@ -194,9 +197,11 @@ class _Checker:
                 distance,
             )
 
-        rows = np.flatnonzero(catalog.name == entry["name"])
-        rows = rows[np.abs(places[rows] - entry["sky"]) <= SAME_SOURCE]
-        return min(rows.tolist(), key=misfit, default=None)
+        near = np.flatnonzero(np.abs(places - entry["sky"]) <= SAME_SOURCE).tolist()
+        rows = [row for row in near if catalog.name[row] == entry["name"]]
+        if not rows and "slack" in self.mask.options:  # MAGMA keeps only its own labels
+            rows = [row for row in near if may_be_label(entry["name"], str(catalog.name[row]))]
+        return min(rows, key=misfit, default=None)
 
     def _entry_faults(self, entry: TableRow, source: PlacedSource) -> Iterator[str]:
         catalog, row = self.catalog, source.row
@@ -284,9 +289,9 @@ class _Checker:
         for clearance, rule in limits:
             if clearance == -np.inf:
                 yield f"{rule}."
-            elif not clearance >= -_NOISE:
+            elif not clearance >= -self.slack:
                 yield f"{rule}: it misses by {-clearance:.3g} arcsec."
-            elif clearance < margin - _NOISE:
+            elif clearance < margin - self.slack:
                 yield f"{rule} with a margin of {margin:g} arcsec: it has {clearance:.6g}."
         claimed = self.mask.clearance.to_value(u.arcsec)
         clearance, rule = min(limits, default=(np.inf, ""))

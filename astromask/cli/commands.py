@@ -14,10 +14,10 @@ from ..design import design_mask, design_masks
 from ..design.observed import flattened, loaded
 from ..design.several_masks import mask_names
 from ..errors import DesignInterrupted, InputError, message_of
-from ..instrument import MOSFIRE, Instrument
+from ..instrument import Instrument
 from ..io.files import as_path, check_folder, check_writable, make_folder, write_file, write_files
 from ..io.folder import SetFolder
-from ..io.masks import mask_bytes, mask_files
+from ..io.masks import mask_contents, mask_files, mask_paths
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
 from ..night.plan import date_of
@@ -84,16 +84,16 @@ def _design_one(
     arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
 ) -> tuple[Mask, bool]:
     files = mask_files(arguments.name, instrument, folder)
-    # All that could bear this name, for any instrument.
-    paths = [*mask_files(arguments.name, MOSFIRE, folder), chart_path(folder, arguments.name)]
+    paths = [*mask_paths(arguments.name, folder), chart_path(folder, arguments.name)]
     protect_inputs(arguments, paths)
     check_folder(folder)
     check_writable(paths, overwrite=arguments.overwrite)
     mask, interrupted = _unless_interrupted(design_mask, catalog, instrument, **options)
-    contents, refusals = {}, []
+    contents: dict[Path, bytes] = {}
+    refusals = []
     for path, format in files.items():
         try:
-            contents[path] = mask_bytes(mask, path, format)
+            contents |= mask_contents(mask, path, format)
         except InputError as error:  # such as a bar beyond its travel, which only the XML minds
             refusals.append(error)
     make_folder(folder)

@@ -8,9 +8,8 @@ from pathlib import Path
 from ..catalog import Catalog
 from ..design import design_twin
 from ..errors import InputError, NoMaskError
-from ..instrument import MOSFIRE
 from ..io.files import check_writable, write_files
-from ..io.masks import mask_bytes, mask_files
+from ..io.masks import mask_contents, mask_files, mask_paths
 from ..io.text import safe_file_name
 from ..mask import Mask
 from .console import tell, with_flags
@@ -25,8 +24,7 @@ def earlier_twins(arguments: Namespace, folder: Path) -> list[Path]:
         path
         for stem in sorted(stems)
         if re.fullmatch(pattern, stem)
-        # MOSFIRE has every format.
-        for path in [*mask_files(stem, MOSFIRE, folder), chart_path(folder, stem)]
+        for path in [*mask_paths(stem, folder), chart_path(folder, stem)]
         if path.exists()
     ]
     if not (arguments.twin or arguments.overwrite):
@@ -40,7 +38,8 @@ def earlier_twins(arguments: Namespace, folder: Path) -> list[Path]:
 
 def save_twins(masks: Sequence[Mask], catalog: Catalog, folder: Path) -> list[Mask]:
     """Design and save the twin of each mask. The masks are safe, so a failure is a warning."""
-    twins, contents = [], {}
+    twins = []
+    contents: dict[Path, bytes] = {}
     for mask in masks:
         try:
             twins.append(twin := design_twin(mask, catalog))
@@ -49,7 +48,7 @@ def save_twins(masks: Sequence[Mask], catalog: Catalog, folder: Path) -> list[Ma
             continue
         for path, format in mask_files(twin.name, twin.instrument, folder).items():
             try:
-                contents[path] = mask_bytes(twin, path, format)
+                contents |= mask_contents(twin, path, format, overwrite=False)
             except InputError as error:  # such as a bar beyond its travel, which only the XML minds
                 tell(f"astromask: warning: {with_flags(error)}")
     write_files(contents, overwrite=False)

@@ -52,6 +52,7 @@ def assemble(
     box_widths = np.full(len(stars), arcsec(instrument.alignment_box_width))
     score = problem.score_of(chosen)
     margin = problem.exact_margin if design.options.one_pointing else problem.design_margin
+    origin = {"catalog": catalog._file_stem} if catalog._file_stem else {}
     mask = Mask(
         name=design.options.name,
         instrument=instrument,
@@ -65,7 +66,7 @@ def assemble(
         guide_stars=_guide_stars(design, axes),
         bound=reported_bound(bound, score),
         clearance=min([*targets["clearance"], *stars["clearance"]]),
-        options=design.options.as_dict(),
+        options=design.options.as_dict() | origin,
     )
     cautions = require_valid(mask, catalog).cautions
     for caution in cautions:

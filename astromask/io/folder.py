@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, option
-from ..instrument import MOSFIRE
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask, MaskSet
 from .csv import table_bytes
@@ -34,13 +33,15 @@ from .files import (
     write_files,
 )
 from .fits import mask_from_fits
-from .masks import ds9_bytes, mask_bytes, mask_files
+from .magma import has_bars, starlist_bytes
+from .masks import ds9_bytes, mask_bytes, mask_contents, mask_files, mask_paths
 from .text import safe_file_name
 
 FORMAT_VERSION = 1
 INDEX = "masks.json"
 
 _OVERLAY = "masks.reg"
+_STARLIST = "masks_StarList.txt"
 _TABLES = {"targets.ecsv": "ecsv", "targets.csv": "csv"}
 _FIELDS = {"finished": bool, "options": dict, "notes": list, "masks": dict, "files": list}
 
@@ -74,9 +75,8 @@ class SetFolder:
 
     def paths(self, names: Sequence[str]) -> list[Path]:
         """Return every file that saving masks of these names could write or remove."""
-        # MOSFIRE has every format.
-        files = [path.name for name in names for path in mask_files(name, MOSFIRE, self.path)]
-        files = [INDEX, _OVERLAY, *_TABLES, *files, *sorted(self._own)]
+        files = [path.name for name in names for path in mask_paths(name, self.path)]
+        files = [INDEX, _OVERLAY, _STARLIST, *_TABLES, *files, *sorted(self._own)]
         return [self.path / name for name in dict.fromkeys(files)]
 
     def reserve(self, names: Sequence[str]) -> None:
@@ -94,17 +94,21 @@ class SetFolder:
         contents, digests = {}, {}
         for mask in masks:
             for path, format in mask_files(mask.name, mask.instrument, self.path).items():
-                if path.name in contents or path.name in (_OVERLAY, *_TABLES):
+                if path.name in contents or path.name in (_OVERLAY, _STARLIST, *_TABLES):
                     raise InputError(f"Two files would be called {path}. Rename {mask.name!r}.")
                 if format == "fits":
                     contents[path.name] = self._fits_bytes(mask, path)
                     digests[path.name] = _digest(contents[path.name])
                 elif not brief:
-                    contents[path.name] = mask_bytes(mask, path, format)
+                    contents |= {
+                        p.name: data for p, data in mask_contents(mask, path, format).items()
+                    }
         if not brief:
             table = masks.targets
             contents[_OVERLAY] = ds9_bytes(masks)
             contents |= {name: table_bytes(table, format) for name, format in _TABLES.items()}
+            if at_keck := [mask for mask in masks if has_bars(mask.instrument)]:
+                contents[_STARLIST] = starlist_bytes(at_keck)
         contents[INDEX] = _index_bytes(masks, digests, list(contents))
         self._check(list(contents))
         make_folder(self.path)

@@ -1,19 +1,26 @@
 """The formats of a mask, and which one a file name means."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from ..check.consistency import require_consistent
 from ..errors import InputError
-from ..instrument import Instrument
+from ..instrument import MOSFIRE, Instrument
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask, MaskSet
 from .csv import slit_listing, table_bytes
-from .files import MAX_TEXT_BYTES, PathLike, about, as_path, read_bytes, write_file
+from .files import MAX_TEXT_BYTES, PathLike, about, as_path, read_bytes, write_files
 from .fits import fits_bytes, mask_from_fits
-from .magma_reader import mask_from_xml
-from .magma_writer import has_bars, slit_list_bytes, starlist_bytes, xml_bytes
+from .magma import (
+    has_bars,
+    mask_from_xml,
+    slit_list_bytes,
+    starlist_bytes,
+    target_list_path,
+    xml_files,
+)
 from .text import safe_file_name
 
 
@@ -23,22 +30,36 @@ def ds9_bytes(masks: Mask | MaskSet) -> bytes:
     return masks.regions.serialize(format="ds9", precision=10).encode()
 
 
+#: From a mask, a path and whether to overwrite, to the content of each file.
+_Writer = Callable[[Mask, Path, bool], dict[Path, bytes]]
+
+
+def _one_file(content: Callable[[Mask], bytes]) -> _Writer:
+    return lambda mask, path, _: {path: content(mask)}
+
+
+def _starlist(mask: Mask, path: Path, _: bool) -> dict[Path, bytes]:
+    return {path: starlist_bytes([mask], re.sub(r"(?i)_?starlist$", "", path.stem))}
+
+
 class _Format(NamedTuple):
     endings: tuple[str, ...]
-    write: Callable[[Mask], bytes]
+    write: _Writer
     read: Callable[[bytes], Mask] | None = None
     max_bytes: int = MAX_TEXT_BYTES
     needs_bars: bool = False
 
 
 _FORMATS = {
-    "fits": _Format((".fits", ".fit", ".fts"), fits_bytes, mask_from_fits, MAX_FILE_BYTES),
-    "ds9": _Format((".reg",), ds9_bytes),
-    "ecsv": _Format((".ecsv",), lambda mask: table_bytes(slit_listing(mask), "ecsv")),
-    "csv": _Format((".csv",), lambda mask: table_bytes(slit_listing(mask), "csv")),
-    "magma": _Format((".xml",), xml_bytes, mask_from_xml, needs_bars=True),
-    "slitlist": _Format(("_SlitList.txt",), slit_list_bytes, needs_bars=True),
-    "starlist": _Format(("_StarList.txt",), starlist_bytes, needs_bars=True),
+    "fits": _Format(
+        (".fits", ".fit", ".fts"), _one_file(fits_bytes), mask_from_fits, MAX_FILE_BYTES
+    ),
+    "ds9": _Format((".reg",), _one_file(ds9_bytes)),
+    "ecsv": _Format((".ecsv",), _one_file(lambda mask: table_bytes(slit_listing(mask), "ecsv"))),
+    "csv": _Format((".csv",), _one_file(lambda mask: table_bytes(slit_listing(mask), "csv"))),
+    "magma": _Format((".xml",), xml_files, mask_from_xml, needs_bars=True),
+    "slitlist": _Format(("_SlitList.txt",), _one_file(slit_list_bytes), needs_bars=True),
+    "starlist": _Format(("_StarList.txt",), _starlist, needs_bars=True),
 }
 
 
@@ -46,15 +67,22 @@ def write_mask(
     mask: Mask, path: PathLike, *, format: str | None = None, overwrite: bool = False
 ) -> None:
     """Write a mask to a file. See `Mask.write`."""
-    write_file(path, mask_bytes(mask, path, format), overwrite=overwrite)
+    write_files(mask_contents(mask, path, format, overwrite=overwrite), overwrite=overwrite)
 
 
-def mask_bytes(mask: Mask, path: PathLike, format: str | None = None) -> bytes:
+def mask_contents(
+    mask: Mask, path: PathLike, format: str | None = None, *, overwrite: bool = True
+) -> dict[Path, bytes]:
     """Return what `write_mask` would write, for a caller that writes many files or none."""
     with about(path):
         write = _format_of(as_path(path), format).write
         require_consistent(mask)
-        return write(mask)
+        return write(mask, as_path(path), overwrite)
+
+
+def mask_bytes(mask: Mask, path: PathLike, format: str | None = None) -> bytes:
+    """Return the content of one file, without any that goes with it."""
+    return mask_contents(mask, path, format)[as_path(path)]
 
 
 def read_mask(path: PathLike, *, format: str | None = None) -> Mask:
@@ -76,6 +104,13 @@ def mask_files(name: str, instrument: Instrument, folder: PathLike) -> dict[Path
         for known, format in _FORMATS.items()
         if has_bars(instrument) or not format.needs_bars
     }
+
+
+def mask_paths(name: str, folder: PathLike) -> list[Path]:
+    """Return every file that a mask of this name could have, whatever its instrument."""
+    files = mask_files(name, MOSFIRE, folder)
+    xml = next(path for path, format in files.items() if format == "magma")
+    return [*files, target_list_path(xml, overwrite=True)]
 
 
 def _format_of(path: Path, name: str | None) -> _Format:

@@ -156,8 +156,9 @@ class Mask:
             "fits" (``.fits``) holds the whole mask; "ds9" (``.reg``) its regions; "ecsv" and "csv"
             the slit table. For an instrument with ``bar_scale`` there are also Keck's "magma"
             (``.xml``), "slitlist" (``_SlitList.txt``) and "starlist" (``_StarList.txt``).
+            The XML comes with the target list that MAGMA needs, ``_orig.coords``.
         overwrite : bool
-            Whether to replace a file that exists.
+            Whether to replace a file that exists. A target list of your own is never replaced.
 
         Raises
         ------

@@ -18,7 +18,7 @@ from regions import Regions
 from astromask import EMIR, MOSFIRE, InputError, Mask, MaskSet
 from astromask.io.csv import table_bytes
 from astromask.io.files import write_files
-from astromask.io.masks import ds9_bytes, mask_files
+from astromask.io.masks import ds9_bytes, mask_files, mask_paths
 from astromask.io.text import one_line, safe_file_name
 from tests.io_examples import HOSTILE, example, hostile_mask
 
@@ -72,7 +72,7 @@ def test_nothing_is_overwritten_unless_asked(mask, tmp_path):
         assert isinstance(caught.value, OSError) and path.read_text() == "old"
         write(path, overwrite=True)
         assert path.read_bytes() != b"old"
-    assert set(tmp_path.iterdir()) == set(writers)
+    assert set(tmp_path.iterdir()) == {*writers, tmp_path / "example_orig.coords"}
 
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
@@ -140,7 +140,7 @@ def test_no_name_breaks_any_file(tmp_path, name):
     }
     for path in paths.values():
         mask.write(path)
-    assert set(tmp_path.iterdir()) == set(paths.values())
+    assert set(tmp_path.iterdir()) == set(mask_paths(mask.name, tmp_path))
     assert Mask.read(paths["fits"]) == mask
 
     regions = Regions.parse(paths["ds9"].read_text(encoding="utf-8"), format="ds9")
@@ -178,7 +178,9 @@ assert Instrument.read(path.with_suffix(".toml")) == mask.instrument
     command = [sys.executable, "-c", script, paths[0], there]
     subprocess.run(command, env=os.environ | locale, check=True)
     for path in paths:
-        assert (there / path.name).read_bytes() == path.read_bytes(), path.name
+        # The XML holds its own folder.
+        content = (there / path.name).read_bytes().replace(bytes(there), bytes(tmp_path))
+        assert content == path.read_bytes(), path.name
 
 
 def test_any_simple_table_is_written_safely(tmp_path):

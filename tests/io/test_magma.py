@@ -139,6 +139,81 @@ def test_a_wrong_file_is_refused(path, pattern, replacement, message):
         Mask.read(path)
 
 
+@pytest.mark.parametrize(
+    ("dec", "arcsec"), [("00 00 -10.40", -10.4), ("60 01 -10.40", 216_049.6), ("-00 00 1.5", -1.5)]
+)
+def test_a_sign_on_the_seconds_counts_as_in_magma(path, dec, arcsec):
+    parts = 'centerDecD="{}" centerDecM="{}" centerDecS="{}"'.format(*dec.split())
+    path.write_text(re.sub('centerDecD=.*centerDecS="[^"]*"', parts, as_magma_wrote_it(path)))
+    assert Mask.read(path).center.dec.arcsec == pytest.approx(arcsec)
+
+
+def with_row(text, number, *, shift=0.0, width=None):
+    """Return a file in which one row's gap is moved or resized."""
+    root = ElementTree.fromstring(text)
+    row = root.find(f"*/mechanicalSlit[@slitNumber='{number}']").attrib
+    del row["leftBarPositionMM"], row["rightBarPositionMM"]
+    row["centerPositionArcsec"] = str(float(row["centerPositionArcsec"]) + shift)
+    row["slitWidthArcsec"] = str(width or row["slitWidthArcsec"])
+    return ElementTree.tostring(root, "unicode")
+
+
+def test_a_row_that_magma_added_is_put_in_line(path):
+    mask, catalog = example()
+    theirs = as_magma_wrote_it(path)
+    ours = path.read_text()
+    path.write_text(with_row(theirs, 4, shift=0.16))
+    back = Mask.read(path)
+    assert u.allclose(back.slits["x"], mask.slits["x"], atol=1e-4 * u.arcsec)
+    assert "0.16 arcsec out of line, for 'third'" in back.notes[-1]
+    assert check_mask(back, catalog).problems == ()
+    for text in with_row(theirs, 4, shift=0.6), with_row(ours, 4, shift=0.16):
+        path.write_text(text)
+        with pytest.raises(InputError, match="straight"):
+            Mask.read(path)
+
+
+def test_an_empty_row_that_magma_widened_is_noted(path):
+    theirs = as_magma_wrote_it(path)
+    ours = path.read_text()
+    path.write_text(with_row(theirs, 10, width=0.3))
+    assert "taken as closed: 10." in Mask.read(path).notes[-1]
+    path.write_text(with_row(ours, 10, width=0.3))
+    with pytest.raises(InputError, match="open for 'none'"):
+        Mask.read(path)
+
+
+@pytest.mark.parametrize(
+    ("by_magma", "miss", "ok"), [(True, 0.2, True), (True, 0.3, False), (False, 0.001, False)]
+)
+def test_only_magmas_files_may_miss_a_rule_and_only_by_their_rounding(path, by_magma, miss, ok):
+    mask, catalog = example()
+    limit = abs(mask.targets["x"]).max().value  # that of the target which is not nodded
+    theirs = as_magma_wrote_it(path)
+    text = theirs if by_magma else path.read_text()
+    path.write_text(re.sub(' xrange="[^"]*"', f' xrange="{(limit - miss) / 30}"', text))
+    problems = check_mask(Mask.read(path), catalog).problems
+    assert ["range of x" in problem for problem in problems] == ([] if ok else [True])
+
+
+def test_a_mask_that_magma_saved_again_finds_its_sources_by_their_labels(path):
+    names = ["a b", "é", "none", "s", "s", "loser"]
+    mask, catalog = example(names=names)
+    mask.write(path)
+    path.write_text(re.sub(r' astromask\w+="[^"]*"', "", path.read_text()))
+    assert check_mask(Mask.read(path), catalog).problems == ()
+    (problem,) = check_mask(Mask.read(path), catalog.replace(name=["other", *names[1:]])).problems
+    assert "'a_b' is not in the catalogue" in problem
+
+
+def test_masks_from_magma_are_judged_on_their_merits(data):
+    catalog = Catalog.read(data / "magma" / "q1700.coords")
+    assert check_mask(Mask.read(data / "magma" / "q1700_fresh.xml"), catalog).problems == ()
+    # The edit took the row in which the next target lies.
+    (problem,) = check_mask(Mask.read(data / "magma" / "q1700_extended.xml"), catalog).problems
+    assert re.search("'MD156'.* every band .* 6.24 arcsec", problem)
+
+
 def test_a_file_of_version_1_is_still_read():
     folder = Path(__file__).parents[1] / "data"
     xml, fits = Mask.read(folder / "mask_v1.xml"), Mask.read(folder / "mask_v1.fits")

@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from astropy.table import Table
@@ -53,7 +54,9 @@ def read_catalog(path: Any, format: Any, table: Any, encoding: Any, **options: A
         for name, column in list(raw.table.columns.items()):
             if (text := decoded_column(column)) is not column:
                 raw.table.replace_column(name, text, copy=False)
-        return _catalog(raw, overrides)
+        is_file = not is_open and files.as_path(path).is_file()  # and so no pipe
+        stem = Path(raw.label.removesuffix(".gz")).stem if is_file else ""
+        return _catalog(raw, overrides)._from_file(stem)
 
 
 def _rest_of(file: Any) -> bytes:

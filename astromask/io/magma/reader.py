@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
@@ -11,17 +12,19 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
-from ..catalog import Catalog
-from ..errors import InputError
-from ..instrument import MOSFIRE, Instrument
-from ..mask import Mask
-from ..mask.tables import left_out_table, slit_table, source_table
-from ..projection import ARCSEC_PER_RADIAN, mask_axes
-from ..quantities import arcsec
-from .files import decoded
-from .magma_writer import NO_MAGNITUDE, POSITION_PARTS, bar_readings, has_bars, star_buffer
-from .text import unescaped
-from .toml import instrument_from_data
+from ...catalog import Catalog
+from ...catalog.frames import vectors_of
+from ...check.magma import NO_TARGET
+from ...errors import InputError
+from ...instrument import MOSFIRE, Instrument
+from ...mask import Mask
+from ...mask.tables import left_out_table, slit_table, source_table
+from ...projection import ARCSEC_PER_RADIAN, mask_axes, to_mask_frame
+from ...quantities import arcsec
+from ..files import decoded
+from ..text import unescaped
+from ..toml import instrument_from_data
+from .numbers import NO_MAGNITUDE, POSITION_PARTS, bar_readings, has_bars, star_buffer
 
 # MAGMA's plate scale before 19 April 2012.
 _OLD_SCALE = 1.37896 * u.arcsec / u.mm
@@ -56,13 +59,22 @@ def mask_from_xml(content: bytes) -> Mask:
     if (inputs := root.find("mascgenArguments/inputs")) is not None:
         instrument = _with_settings(instrument, inputs)
     stars = [_Slit(box, [box]) for box in boxes]
-    science = _science_slits(rows, list(_child(root, "scienceSlitConfig")), instrument)
+    # MAGMA opens the rows that serve nothing too, when it widens every slit.
+    ajar = [row for row in rows if row.get("target") == NO_TARGET and _gap(row)[1] > 0]
+    if ajar and "astromaskInstrument" not in description.attrib:
+        numbers = ", ".join(_text(row, "slitNumber") for row in ajar)
+        notes.append(f"Rows that are open for no target are taken as closed: {numbers}.")
+    else:
+        ajar = []
+    science = _science_slits(rows, list(_child(root, "scienceSlitConfig")), instrument, ajar)
     if instrument.alignment_takes_bands:
         science = [slit for slit in science if _number(slit.source, "targetPriority") >= 0]
     if not science:
         raise InputError("The mask has no science target, so there is nothing to read.")
 
     ra, dec = _position(description, "center")
+    tolerances = _tolerances(description, dec)
+    notes += _straightened(science + stars, instrument, tolerances["precision"])
     angle = _number(description, "maskPA") % 360
     axes = mask_axes(*np.radians([ra, dec, angle]))
     targets, slits = _tables(science, instrument, axes, first_row=0, alignment=False)
@@ -82,7 +94,7 @@ def mask_from_xml(content: bytes) -> Mask:
         left_out=left_out_table(catalog, catalog.coords, nothing, nothing, nothing),
         bound=math.inf,
         clearance=np.nan * u.arcsec,
-        options={"precision": _precision(description, dec)}
+        options=tolerances
         | _json(description, "astromaskOptions")
         | {"alignment_stars": len(stars)},
         notes=tuple(notes),
@@ -154,22 +166,34 @@ def _json(element: Element, attribute: str) -> dict[str, Any]:
 
 
 def _position(element: Element, prefix: str) -> tuple[float, float]:
-    """Return RA and Dec in degrees. The sign is on the degrees alone, and -00 has one."""
+    """Return RA and Dec in degrees.
+
+    As in MAGMA, the sign of the degrees, even of -00, applies to the sum of all three parts, in
+    which minutes and seconds keep any sign of their own.
+    """
     parts = np.array([_number(element, prefix + part) for part in POSITION_PARTS]).reshape(2, 3)
-    hours, degrees = np.abs(parts) @ [1, 1 / 60, 1 / 3600]
     fractions = parts[:, 1:]
-    if parts[0, 0] < 0 or hours > 24 or degrees > 90 or ((fractions < 0) | (fractions > 60)).any():
+    hours, degrees = np.abs(parts[:, 0]) + fractions @ [1 / 60, 1 / 3600]
+    if parts[0, 0] < 0 or hours > 24 or degrees > 90 or (np.abs(fractions) > 60).any():
         raise _error(element, f"the {prefix} position is out of range")
-    return float(hours * 15 % 360), math.copysign(degrees, parts[1, 0])
+    return float(hours * 15 % 360), float(degrees * math.copysign(1, parts[1, 0]))
 
 
-def _precision(description: Element, dec: float) -> float:
-    """Return by how many arcsec the file's bars and positions may disagree, for `check_mask`."""
+def _tolerances(description: Element, dec: float) -> dict[str, float]:
+    """Return the arcsec that `check_mask` allows in the file's tables, and in the rules."""
     if "astromaskInstrument" in description.attrib:
-        return 1e-4
-    # MAGMA rounds the RA of both centre and target to 0.01 s, and takes the sky to be flat.
-    curvature = arcsec(MOSFIRE.field_radius) ** 2 / ARCSEC_PER_RADIAN * np.tan(np.radians(dec))
-    return round(float(0.17 + abs(curvature)), 2)
+        return {"precision": 1e-4}
+    radius, latitude = float(arcsec(MOSFIRE.field_radius)), math.radians(dec)
+    curvature = radius**2 / ARCSEC_PER_RADIAN * abs(math.tan(latitude))
+    # MAGMA rounds RA to 0.01 s, Dec to 0.01 arcsec and the angle to 0.01 deg.
+    rounding = 0.005 * (15 * math.cos(latitude) + 1 + math.radians(radius))
+    return {
+        # Both the centre and the target are rounded.
+        "precision": round(float(0.17 + curvature), 2),
+        # The rules go by the catalogue's positions, so only the pointing is. MAGMA's flat sky
+        # moves a source most on the rim of the field, 55 deg from north or south.
+        "slack": round(float(rounding + curvature / math.sqrt(3)), 3),
+    }
 
 
 def _base_instrument(description: Element, rows: list[Element]) -> Instrument:
@@ -238,9 +262,9 @@ def _band(row: Element, instrument: Instrument) -> int:
 
 
 def _science_slits(
-    rows: list[Element], listed: list[Element], instrument: Instrument
+    rows: list[Element], listed: list[Element], instrument: Instrument, ajar: list[Element]
 ) -> list[_Slit]:
-    """Pair each science slit with its rows."""
+    """Pair each science slit with its rows. No other row may be open, unless it is ``ajar``."""
     if [_number(row, "slitNumber") for row in rows] != sorted(instrument._band_numbers):
         raise InputError(
             f"<mechanicalSlitConfig> must list each of the {instrument.n_bands} rows once and in "
@@ -251,7 +275,7 @@ def _science_slits(
         its = list(run)
         if waiting and _text(waiting[-1], "target") == name:
             slits.append(_Slit(waiting.pop(), its))
-        elif any(_gap(row)[1] > 0 for row in its):
+        elif any(_gap(row)[1] > 0 and row not in ajar for row in its):
             raise _error(its[0], f"it is open for {name!r}, which is not the next <scienceSlit>")
     if waiting:
         raise _error(waiting[-1], "no row of its own is open for its target")
@@ -284,10 +308,14 @@ def _tables(
     """Return the table of the sources and that of their slits."""
     catalog = _catalog(slits, alignment=alignment)
     held = {i: [_band(row, instrument) for row in slit.rows] for i, slit in enumerate(slits)}
-    x, y, width = np.transpose([_middle(slits[i], held[i], instrument) for i in held])
-    middles = QTable({"name": catalog.name, "row": list(held)})
-    middles["x"], middles["y"] = x * u.arcsec, y * u.arcsec
-    gaps = slit_table(middles, width, instrument, axes, held)
+    heights = to_mask_frame(axes, vectors_of(catalog.coords))[1]
+    # The row that is nearest to the source says where its slit lies.
+    x, y, width = np.transpose(
+        [min(_gaps(slits[i], instrument), key=lambda gap: abs(gap[1] - heights[i])) for i in held]
+    )
+    anchors = QTable({"name": catalog.name, "row": list(held)})
+    anchors["x"], anchors["y"] = x * u.arcsec, y * u.arcsec
+    gaps = slit_table(anchors, width, instrument, axes, held)
     # Two slits may serve one source.
     rows = np.array([_number(slits[i].source, "astromaskRow", first_row + i) for i in held], int)
     firsts = np.unique(rows, return_index=True)[1]
@@ -296,11 +324,25 @@ def _tables(
     return sources, gaps
 
 
-def _middle(slit: _Slit, bands: list[int], instrument: Instrument) -> tuple[float, float, float]:
-    """Return x, y and width of a slit, whose rows must make one straight gap."""
+def _gaps(slit: _Slit, instrument: Instrument) -> np.ndarray:
+    """Return x, y and width of the gap in each of a slit's rows."""
     x, width = np.transpose([_gap(row) for row in slit.rows])
-    y = instrument._band_centers[bands]
-    crooked = np.ptp(x - y * np.tan(instrument.slit_tilt).value)
-    if max(crooked, np.ptp(width)) > _ROUNDING or width.min() <= 0:
-        raise _error(slit.source, "its rows do not make one straight, open slit of one width")
-    return x.mean(), y.mean(), width[0]
+    y = instrument._band_centers[[_band(row, instrument) for row in slit.rows]]
+    return np.column_stack([x, y, width])
+
+
+def _straightened(slits: list[_Slit], instrument: Instrument, precision: float) -> Iterator[str]:
+    """Yield a note on slits with a step, as when MAGMA adds a row from its rounded positions."""
+    steps = {}
+    for slit in slits:
+        x, y, width = _gaps(slit, instrument).T
+        step = np.ptp(x - y * np.tan(instrument.slit_tilt).value)
+        if step > max(precision, _ROUNDING) or np.ptp(width) > _ROUNDING or width.min() <= 0:
+            raise _error(slit.source, "its rows do not make one straight, open slit of one width")
+        if step > _ROUNDING:
+            steps[_name(slit.source, "target")] = step
+    if steps:
+        yield (
+            f"The rows of a slit are up to {max(steps.values()):.2f} arcsec out of line, for "
+            f"{', '.join(map(repr, steps))}. They are put in line with the target's own row."
+        )

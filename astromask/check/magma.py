@@ -1,0 +1,121 @@
+"""What Keck's MAGMA and its pipelines will mind about a mask that breaks no rule."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import astropy.units as u
+
+from ..errors import option
+from ..mask import Mask
+from .geometry import Geometry, PlacedSource
+
+#: The target of a row that serves nothing.
+NO_TARGET = "none"
+#: Words by which the pipelines know a long slit, anywhere in a mask's name.
+LONG_SLIT_WORDS = re.compile("long2pos|longslit", re.IGNORECASE)
+
+_PLAIN_NAME = re.compile(r"(?!.{101})[A-Za-z0-9]([A-Za-z0-9_.+-]*[A-Za-z0-9+-])?")
+_MOST_LISTED = 8
+
+
+def in_magma(mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]) -> Iterator[str]:
+    """Yield the cautions for an instrument that has a narrowest slit, or bar positions."""
+    targets = [source for source in sources if not source.is_star]
+    yield from _too_narrow(geometry, targets)
+    if mask.instrument.bar_scale is not None and mask.instrument.bar_center is not None:
+        yield from _closed_rows(mask)
+        yield from _not_nodded(geometry, targets)
+        yield from _reserved_names(mask, geometry, sources)
+        yield from _sixty_seconds(mask)
+
+
+def may_be_label(label: str, name: str) -> bool:
+    """Say whether MAGMA's files may know a source by this label, in place of its name."""
+    is_padded = re.fullmatch(rf"_?{re.escape(name)}(_\d+)?", label)
+    return bool(is_padded) or not _PLAIN_NAME.fullmatch(name)
+
+
+def _listed(items: Iterable[object]) -> str:
+    texts = [repr(item) for item in items]
+    more = f" and {len(texts) - _MOST_LISTED} more" if texts[_MOST_LISTED:] else ""
+    return ", ".join(texts[:_MOST_LISTED]) + more
+
+
+def _names(geometry: Geometry, sources: Iterable[PlacedSource]) -> str:
+    return _listed(str(geometry.catalog.name[source.row]) for source in sources)
+
+
+def _too_narrow(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[str]:
+    least = geometry.size("narrowest_slit", 0)
+    narrow = [one for one in targets if any(slit["width"] < least - 1e-5 for slit in one.slits)]
+    if narrow:
+        yield (
+            f"Slits are narrower than the {least:g} arcsec that {geometry.instrument.name} allows: "
+            f"{_names(geometry, narrow)}. Give at least " + option("slit_width", least * u.arcsec)
+            + ", and no less in any column of widths."
+        )  # fmt: skip
+
+
+def _closed_rows(mask: Mask) -> Iterator[str]:
+    instrument = mask.instrument
+    gaps = [*mask.slits, *(mask.boxes if instrument.alignment_takes_bands else ())]
+    closed = [
+        band
+        for band in range(instrument.first_band, instrument.first_band + instrument.n_bands)
+        if not any(gap["first_band"] <= band <= gap["last_band"] for gap in gaps)
+    ]
+    if not closed:
+        return
+    if "slack" in mask.options:
+        cure = "Have MAGMA join unassigned slits to their neighbours."
+    elif not instrument.lengthen_slits:
+        cure = "To give them to the slits beside them, give " + option("lengthen_slits", True) + "."
+    else:
+        cure = "A dead band, a bright source or the field's edge keeps the slits out of them."
+    yield (
+        f"Rows are closed to zero width: {_listed(closed)}. MAGMA then refuses to widen all "
+        "slits by a little, and PypeIt does not match slits to targets. " + cure
+    )
+
+
+def _not_nodded(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[str]:
+    def has_dither_space(target: PlacedSource) -> bool:
+        height, space = geometry.places[target.row].imag, geometry.size("throw") / 2
+        return all(
+            abs(height - slit["y"]) / geometry.along_slit.imag < slit["length"] / 2 - space
+            for slit in target.slits
+        )
+
+    tight = [one for one in targets if not (geometry.catalog.nod[one.row] or has_dither_space(one))]
+    if tight:
+        yield (
+            "MAGMA will call slits invalid whose targets are not nodded and lack the dither space: "
+            f"{_names(geometry, tight)}. If the telescope nods, their light may be cut off. "
+            "To make room, set the catalogue's column 'nod' to true for them."
+        )
+
+
+def _reserved_names(
+    mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]
+) -> Iterator[str]:
+    if LONG_SLIT_WORDS.search(mask.name) or mask.name.strip() == "OPEN":
+        yield (
+            f"Keck's software takes a mask called {mask.name!r} for a long slit or an open field. "
+            "Give another " + option("name") + "."
+        )
+    if any(geometry.catalog.name[source.row] == NO_TARGET for source in sources):
+        yield (
+            f"A source is called {NO_TARGET!r}, which in MAGMA's files means an empty row. "
+            "Rename it in the catalogue."
+        )
+
+
+def _sixty_seconds(mask: Mask) -> Iterator[str]:
+    center = mask.center.icrs
+    seconds = center.ra.hour * 3600, abs(center.dec.arcsec)
+    # From the six decimals of the file, which already carry a whole minute over.
+    if any(round(second, 6) % 60 >= 59.995 for second in seconds):
+        yield (
+            "MAGMA will round the seconds of the centre to 60.00, which has upset the alignment at "
+            "the telescope. Design the mask at a " + option("center") + " 0.1 arcsec away."
+        )
