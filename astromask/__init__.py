@@ -11,13 +11,15 @@ from .design import (
     design_masks,
     design_survey,
     design_twin,
+    revise_mask,
+    scan_angles,
     select_targets,
     solve_cosp,
     write_cosp,
 )
 from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
 from .instrument import EMIR, MOSFIRE, Grism, Guider, Instrument, Telescope
-from .mask import Mask, MaskSet
+from .mask import Mask, MaskChanges, MaskSet
 from .night import plan_night
 from .version import __version__
 
@@ -34,6 +36,7 @@ __all__ = [
     "InputError",
     "Instrument",
     "Mask",
+    "MaskChanges",
     "MaskSet",
     "NoMaskError",
     "Survey",
@@ -46,6 +49,8 @@ __all__ = [
     "design_twin",
     "example_catalog",
     "plan_night",
+    "revise_mask",
+    "scan_angles",
     "select_targets",
     "solve_cosp",
     "write_cosp",

@@ -19,7 +19,10 @@ class Option(NamedTuple):
 
     def __str__(self) -> str:
         if hasattr(self.value, "unit"):
-            return f"{self.name}={self.value.value:g} * u.{self.value.unit}"
+            return f"{self.name}={self.value.value:.12g} * u.{self.value.unit}"
+        if hasattr(self.value, "ra"):
+            ra, dec = self.value.ra.deg, self.value.dec.deg
+            return f"{self.name}=SkyCoord({ra:.10f}, {dec:.10f}, unit='deg')"
         if not isinstance(self.value, Mapping):
             return self.name if self.value is None else f"{self.name}={self.value!r}"
         shown = {None: "None", ...: "..."}
@@ -85,7 +88,15 @@ class RowError(InputError):
 
 
 class NoMaskError(AstromaskError):
-    """No mask that obeys the rules was found. The message says which rule is in the way."""
+    """No mask that obeys the rules was found. The message says which rule is in the way.
+
+    Attributes
+    ----------
+    move : dict or None
+        From `revise_mask`: the ``center`` and ``position_angle`` at which an addition would fit.
+    """
+
+    move: dict[str, Any] | None = None
 
 
 class DesignInterrupted(KeyboardInterrupt):

@@ -16,7 +16,7 @@ from astromask.errors import option
 
 # A summary, and each parameter in its order with a type and a sentence.
 CHECKS = {"GL06", "GL07", "GL08", "SS01", "SS06", "RT03"} | {f"PR{n:02d}" for n in range(1, 11)}
-MADE_BY_CALLS = {"CheckReport", "DesignInterrupted", "Mask", "MaskSet", "Survey"}
+MADE_BY_CALLS = {"CheckReport", "DesignInterrupted", "Mask", "MaskChanges", "MaskSet", "Survey"}
 
 
 def public_callables():

@@ -14,11 +14,10 @@ from astropy.coordinates import SkyCoord, angular_separation, offset_by, positio
 
 from ..errors import InputError, counted
 from ..mask import Mask
+from ..mask.tables import BLANK_SKY
 
 #: Arcsec by which floating-point arithmetic may miss.
 _NOISE = 1e-5
-#: The ``row`` of a slit on blank sky, which has no target.
-_BLANK_SKY = -1
 
 # The columns that the writers rely on, each with its unit, or its type if it has none.
 _IDENTITY: dict[str, Any] = {"name": np.character, "row": np.integer, "ra": u.rad, "dec": u.rad}
@@ -39,8 +38,7 @@ def require_consistent(mask: Mask) -> None:
         others = f" (and {counted(len(faults) - 1, 'other fault')})" if faults[1:] else ""
         raise InputError(
             f"The mask contradicts itself, as if it was edited by hand: {faults[0]}{others}. "
-            "Undo the edit. To change a mask, change the catalogue or the pointing, and call "
-            "select_targets."
+            "Undo the edit. To change a mask, call revise_mask."
         )
 
 
@@ -130,7 +128,7 @@ class _Layout:
                 faults.insert(0, f"has row {source['row']}, which is listed more than once")
             yield from (f"{kind} {source['name']!r} {fault}" for fault in faults)
         for name, row in slits_of:
-            if (opening, row) != ("slit", _BLANK_SKY):
+            if (opening, row) != ("slit", BLANK_SKY):
                 yield f"there is a {opening} for {name!r}, which is not among the {kind}s"
         for slit in slits:
             yield from (f"the {opening} of {slit['name']!r} {f}" for f in self._slit_faults(slit))

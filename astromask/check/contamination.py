@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -13,6 +14,8 @@ from .geometry import Geometry, PlacedSource
 COMPARABLE = 1.0
 #: Arcsec beyond a slit's edge from which a source still spills into it, in ordinary seeing.
 BLUR = 0.5
+#: Arcsec that a slit on blank sky keeps from every source.
+BLANK = 2.0
 
 
 def in_slits(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[str]:
@@ -54,16 +57,27 @@ def in_boxes(geometry: Geometry, stars: Sequence[PlacedSource]) -> Iterator[str]
         )
 
 
+def beside_sky_slit(geometry: Geometry, slit: dict[str, Any]) -> list[str]:
+    """Return the names of the sources that are too near a slit that should be on blank sky."""
+    is_near = _in_slit(geometry, slit, geometry.nod_shifts(), BLANK)
+    return [geometry.name_of(entry) for entry in np.flatnonzero(is_near).tolist()]
+
+
+def _in_slit(geometry: Geometry, slit: dict[str, Any], shifts: np.ndarray, blur: float) -> Any:
+    along = geometry.along_slit
+    offsets = np.add.outer(geometry.entry_places, shifts) - complex(slit["x"], slit["y"])
+    across = offsets.real - offsets.imag * along.real / along.imag
+    within = abs(across) <= slit["width"] / 2 + blur
+    return (within & (abs(offsets.imag) <= slit["length"] / 2 + blur)).any(axis=1)
+
+
 def _inside(
     geometry: Geometry, source: PlacedSource, shifts: np.ndarray, blur: float
 ) -> np.ndarray:
     """Return the entries that some shift of the sky puts in a source's slits, brightest first."""
-    along, inside = geometry.along_slit, np.zeros(len(geometry.entries), bool)
+    inside = np.zeros(len(geometry.entries), bool)
     for slit in source.slits:
-        offsets = np.add.outer(geometry.entry_places, shifts) - complex(slit["x"], slit["y"])
-        across = offsets.real - offsets.imag * along.real / along.imag
-        within = abs(across) <= slit["width"] / 2 + blur
-        inside |= (within & (abs(offsets.imag) <= slit["length"] / 2 + blur)).any(axis=1)
+        inside |= _in_slit(geometry, slit, shifts, blur)
     entries = np.flatnonzero(inside & geometry.others_than(source.row))
     return entries[np.argsort(geometry.entry_mags[entries], kind="stable")]
 

@@ -72,6 +72,7 @@ def _closed_rows(mask: Mask) -> Iterator[str]:
         cure = "To give them to the slits beside them, give " + option("lengthen_slits", True) + "."
     else:
         cure = "A dead band, a bright source or the field's edge keeps the slits out of them."
+        cure += " To put slits on blank sky there, give " + option("sky_slits", True) + "."
     yield (
         f"Rows are closed to zero width: {_listed(closed)}. MAGMA then refuses to widen all "
         "slits by a little, and PypeIt does not match slits to targets. " + cure

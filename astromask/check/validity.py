@@ -14,7 +14,9 @@ from astropy.table import QTable, Row
 from ..catalog import Catalog
 from ..errors import InputError, Message, counted
 from ..mask import Mask
+from ..mask.tables import BLANK_SKY
 from .cautions import cautions
+from .contamination import BLANK, beside_sky_slit
 from .geometry import SAME_SOURCE, Geometry, PlacedSource
 from .magma import may_be_label
 from .night import angle_faults
@@ -114,6 +116,7 @@ class _Checker:
         self.is_target = (catalog.priority > 0) & (catalog.also_target | ~catalog.alignment)
         self.listed_clearances: dict[str, float] = {}
         self.clearances: dict[str, float] = {}
+        self.sky_slits: list[PlacedSource] = []
         self.sources: list[PlacedSource] = []
 
     def problems(self) -> Iterator[str]:
@@ -146,7 +149,10 @@ class _Checker:
         kind, opening = ("Star", "box") if is_star else ("Target", "slit")
         slits_of = defaultdict(list)
         for slit in self._records(slits, slits.colnames):
-            slits_of[slit["name"], slit["row"]].append(slit)
+            if slit["row"] == BLANK_SKY and not is_star:
+                yield from self._sky_slit(slit)
+            else:
+                slits_of[slit["name"], slit["row"]].append(slit)
         for index, entry in enumerate(self._records(sources, _SOURCE_COLUMNS)):
             its_slits = slits_of.pop((entry["name"], entry["row"]), [])
             row = self._find(entry, is_star)
@@ -182,6 +188,24 @@ class _Checker:
             yield from (f"{source.label} {fault}." for fault in faults)
         for name, _ in slits_of:
             yield f"There is a {opening} for {name!r}, which is not among the {kind.lower()}s."
+
+    def _sky_slit(self, slit: TableRow) -> Iterator[str]:
+        """Yield the faults of a slit on blank sky, and collect its bands."""
+        label, geometry = f"Sky slit {slit['name']!r}", self.geometry
+        bands = geometry.bands_numbered(slit["first_band"], slit["last_band"])
+        if bands is None:
+            yield f"{label} holds bands that do not all exist."
+            return
+        self.sky_slits.append(PlacedSource(label, BLANK_SKY, False, bands, [slit]))
+        middle = complex(slit["x"], np.mean(geometry.borders(bands)))
+        yield from (f"{label} is listed {fault}." for fault in self._misplaced(slit, middle))
+        off_middle = abs(middle.real - geometry.size("x_center"))
+        if off_middle > geometry.size("width") / 2 or abs(middle) > geometry.size(
+            "field_radius", np.inf
+        ):
+            yield f"{label} lies outside the field."
+        if near := beside_sky_slit(geometry, slit):
+            yield f"{label} is not on blank sky: {near[0]} is within {BLANK:g} arcsec of it."
 
     def _find(self, entry: TableRow, is_star: bool) -> int | None:
         """Return the catalogue row of an entry. Of namesakes, take the one that fits it best."""
@@ -247,6 +271,8 @@ class _Checker:
         asked = self.catalog.slit_width[source.row]
         asked = instrument.slit_width if np.isnan(asked) else asked
         width = (instrument.alignment_box_width if source.is_star else asked).to_value(u.arcsec)
+        if not source.is_star:
+            width = dict(self.mask.options.get("slit_widths", ())).get(slit["row"], width)
         sizes = {
             "length": (length, self.precision),
             "width": (width, min(self.precision, _ROUNDING)),
@@ -268,7 +294,7 @@ class _Checker:
         dead = {*instrument.dead_bands, *(grism.dead_bands if grism else ())}
         numbers = range(instrument.first_band, instrument.first_band + instrument.n_bands)
         holders: dict[tuple[bool, int], PlacedSource] = {}
-        for source in self.sources:
+        for source in *self.sources, *self.sky_slits:
             second_configuration = source.is_star and not instrument.alignment_takes_bands
             for band in source.bands:
                 number = numbers[~band if instrument.numbered_from_top else band]

@@ -58,6 +58,11 @@ def _column(text: str) -> tuple[str, str | None]:
     return meaning, name or None
 
 
+def _size(text: str) -> tuple[str | None, u.Quantity]:
+    name, equals, size = text.rpartition("=")
+    return name if equals else None, _quantity(size, u.arcsec)
+
+
 def _table(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
@@ -122,7 +127,9 @@ def parser() -> argparse.ArgumentParser:
         )
     _add_declared(design.add_argument_group("design"), DesignOptions)
     _add_set(design)
-    _add_output(design)
+    _add_output(design, "CATALOG_masks")
+    design.add_argument("--twin", action="store_true", help="also save each twin, at PA + 180 deg")
+    design.set_defaults(name="mask")
 
     check = commands.add_parser("check", help="check a mask against every rule")
     check.add_argument("mask", help="a mask's FITS file, a MAGMA XML file, or a set's folder")
@@ -137,7 +144,38 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("--date", help="show this night: the " + _DATE)
     plot.add_argument("--overwrite", action="store_true", help="replace a file that exists")
     _add_night(commands.add_parser("night", help="say when a mask can be observed, and draw it"))
+    _add_revise(commands.add_parser("revise", help="change a mask, and say what that costs"))
     return top
+
+
+def _add_revise(command: argparse.ArgumentParser) -> None:
+    command.add_argument("mask", help="a mask's FITS file, or a MAGMA XML file")
+    _add_catalog(command)
+    add, on_off = command.add_argument_group("changes").add_argument, argparse.BooleanOptionalAction
+    names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
+    add("--add", **names, help="targets or alignment stars to put on the mask")
+    add("--drop", **names, help="those to take off it, for later revisions too")
+    add("--add-stars", **names, help="rows that are both targets and stars, to add as stars")
+    add("--alignment-stars", type=int, metavar="N", help="default: as many as now")
+    add("--center", **_SPECIAL["center"])
+    angle = partial(_quantity, bare=u.deg)
+    add("--pa", dest="position_angle", type=angle, metavar="ANGLE", help="a new position angle")
+    sizes: dict[str, Any] = {**names, "type": _size, "metavar": "NAME=SIZE"}
+    add("--slit-width", **sizes, help="as in BX30=1.0; a size alone is for all slits")
+    add("--slit-length", **sizes, help="likewise; it becomes a whole number of bands")
+    add("--sky-slits", action=on_off, help="give free bands slits on blank sky")
+    add("--refill", action=on_off, help="give freed bands new targets (default)")
+    add("--reselect", action="store_true", help="choose the best targets afresh")
+    add(
+        "--others",
+        nargs="+",
+        action="extend",
+        metavar="MASK",
+        help="masks whose targets are not free",
+    )
+    add("--offer-move", action=on_off, help="look for a move that fits an addition (default)")
+    add("--name", help="of the new mask and its files; default: the old one")
+    _add_output(command, "MASK_revised")
 
 
 def _add_night(command: argparse.ArgumentParser) -> None:
@@ -180,12 +218,10 @@ def _add_set(command: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="go on from an interrupted set")
 
 
-def _add_output(command: argparse.ArgumentParser) -> None:
+def _add_output(command: argparse.ArgumentParser, folder: str) -> None:
     add = command.add_argument_group("output").add_argument
-    add("-o", "--output", metavar="DIR", help="default: a new folder, CATALOG_masks")
-    command.set_defaults(name="mask")
+    add("-o", "--output", metavar="DIR", help=f"default: a new folder, {folder}")
     add("--overwrite", action="store_true", help="replace files that exist")
     add("--image", metavar="FITS", help="an image to draw the chart's sky view over")
-    add("--twin", action="store_true", help="also save each mask's twin, at PA + 180 deg")
     add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save a PDF chart")
     add("--json", action="store_true", help="print one JSON object")

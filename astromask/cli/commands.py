@@ -1,28 +1,28 @@
 """The commands: design, check and plot; night has a file of its own."""
 
+import dataclasses
 import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import astropy.units as u
 import numpy as np
 
 from ..catalog import Catalog
 from ..check import check_mask
 from ..design import design_mask, design_masks
 from ..design.observed import flattened, loaded
+from ..design.options import rules_of
 from ..design.several_masks import mask_names
-from ..errors import DesignInterrupted, InputError, message_of
+from ..errors import DesignInterrupted, InputError
 from ..instrument import Instrument
-from ..io.files import as_path, check_folder, check_writable, make_folder, write_file, write_files
+from ..io.files import as_path, check_folder, check_writable, write_file
 from ..io.folder import SetFolder
-from ..io.masks import mask_contents, mask_files, mask_paths
+from ..io.masks import mask_paths, save_mask
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
-from ..night.plan import date_of
 from ..plot.images import read_image
-from .console import Exit, tell
+from .console import Exit, show, tell
 from .inputs import given, load_catalog, load_instrument, search_options
 from .night import night
 from .outputs import (
@@ -36,6 +36,7 @@ from .outputs import (
     save_charts,
     verdict_json,
 )
+from .revise import revise
 from .twins import earlier_twins, save_twins
 
 
@@ -62,7 +63,7 @@ def design(arguments: Namespace) -> Exit:
         extras |= {"twins": [mask_json(twin) for twin in twins]} if arguments.twin else {}
         print_json({"masks": [mask_json(mask) for mask in masks]} | verdict_json(result) | extras)
     else:
-        print(result, *twins, sep="\n", flush=True)
+        show(result, *twins)
     if not interrupted:
         tell(f"Saved in {folder}")
         return Exit.OK
@@ -83,24 +84,13 @@ def _unless_interrupted(function: Any, *args: Any, **options: Any) -> tuple[Any,
 def _design_one(
     arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
 ) -> tuple[Mask, bool]:
-    files = mask_files(arguments.name, instrument, folder)
     paths = [*mask_paths(arguments.name, folder), chart_path(folder, arguments.name)]
     protect_inputs(arguments, paths)
     check_folder(folder)
     check_writable(paths, overwrite=arguments.overwrite)
     mask, interrupted = _unless_interrupted(design_mask, catalog, instrument, **options)
-    contents: dict[Path, bytes] = {}
-    refusals = []
-    for path, format in files.items():
-        try:
-            contents |= mask_contents(mask, path, format)
-        except InputError as error:  # such as a bar beyond its travel, which only the XML minds
-            refusals.append(error)
-    make_folder(folder)
-    write_files(contents, overwrite=arguments.overwrite)
-    remove(path for path in paths if path not in contents)
-    if refusals:
-        raise InputError(message_of(refusals[0]) + f" The other files are saved in {folder}.")
+    save_mask(mask, folder, overwrite=arguments.overwrite)
+    remove([chart_path(folder, mask.name)])
     return mask, interrupted
 
 
@@ -129,7 +119,10 @@ def check(arguments: Namespace) -> Exit:
     for mask in masks:
         report = check_mask(mask, catalog)
         verdict = mask_json(mask) | {"ok": report.ok, "problems": list(report.problems)}
-        lines = [str(mask), str(report)]
+        verdict["cautions"] = list(report.cautions)
+        # A design puts its cautions in the notes, and once is enough.
+        notes = tuple(note for note in mask.notes if note not in report.cautions)
+        lines: list[object] = [dataclasses.replace(mask, notes=notes), report]
         if arguments.best:
             best = _best_under_the_rules_of(mask, catalog)
             verdict["best"] = mask_json(best)
@@ -139,7 +132,7 @@ def check(arguments: Namespace) -> Exit:
             )
         verdicts.append(verdict)
         if not arguments.json:
-            print(*lines, sep="\n")
+            show(*lines)
     ok = all(verdict["ok"] for verdict in verdicts)
     if arguments.json:
         print_json({"masks": verdicts, "ok": ok})
@@ -149,15 +142,8 @@ def check(arguments: Namespace) -> Exit:
 def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
     if (rows := mask.options.get("required_rows")) is not None:  # the mask is one of a set
         catalog = catalog.replace(required=catalog.required & np.isin(range(len(catalog)), rows))
-    return design_mask(
-        catalog,
-        mask.instrument,
-        alignment_stars=len(mask.stars) if catalog.alignment.any() else 0,
-        margin=mask.options.get("margin", 0) * u.arcsec,
-        obstime=date_of(mask),
-        progress=sys.stderr.isatty(),
-        name="best",
-    )
+    rules = rules_of(mask) | ({} if catalog.alignment.any() else {"alignment_stars": 0})
+    return design_mask(catalog, mask.instrument, progress=sys.stderr.isatty(), name="best", **rules)
 
 
 def plot(arguments: Namespace) -> Exit:
@@ -174,4 +160,4 @@ def plot(arguments: Namespace) -> Exit:
     return Exit.OK
 
 
-COMMANDS = {"design": design, "check": check, "plot": plot, "night": night}
+COMMANDS = {"design": design, "check": check, "plot": plot, "night": night, "revise": revise}

@@ -34,7 +34,9 @@ def _as_typed(option: Option) -> str:
     if isinstance(value, tuple):
         return " ".join([flag, *map("{:g}".format, value)])
     if hasattr(value, "unit"):
-        return f"{flag} {value.value:g}{value.unit}"
+        return f"{flag} {value.value:.12g}{value.unit}"
+    if hasattr(value, "ra"):
+        return f"{flag} {value.ra.deg:.10f} {value.dec.deg:.10f}"
     if value is False:
         return f"--no-{flag[2:]}"
     return flag if value is None or value is True else f"{flag} {value!r}"
@@ -48,3 +50,8 @@ def with_flags(subject: object) -> str:
 def tell(message: str) -> None:
     """Print a message on standard error."""
     print(message, file=sys.stderr)
+
+
+def show(*results: object) -> None:
+    """Print some results on standard output, with the options in their notes spelled as flags."""
+    print(*map(with_flags, results), sep="\n", flush=True)

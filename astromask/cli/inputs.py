@@ -88,13 +88,18 @@ def search_options(arguments: Namespace) -> dict[str, Any]:
     options = given_for(arguments, DesignOptions)
     if arguments.position_angle:
         options["position_angle"] = [item for items in arguments.position_angle for item in items]
-    if arguments.center:
-        ra, dec = arguments.center
-        unit = u.hourangle if re.search(r"[:h]|\d\s+\d", ra) else u.deg
-        try:
-            options["center"] = SkyCoord(ra, dec, unit=(unit, u.deg))
-        except ValueError as error:
-            raise InputError(
-                f"--center {ra} {dec} is not a position. Give degrees, or h:m:s and d:m:s."
-            ) from error
-    return options
+    return options | center_option(arguments)
+
+
+def center_option(arguments: Namespace) -> dict[str, SkyCoord]:
+    """Return the ``center``, if one was given."""
+    if not arguments.center:
+        return {}
+    ra, dec = arguments.center
+    unit = u.hourangle if re.search(r"[:h]|\d\s+\d", ra) else u.deg
+    try:
+        return {"center": SkyCoord(ra, dec, unit=(unit, u.deg))}
+    except ValueError as error:
+        raise InputError(
+            f"--center {ra} {dec} is not a position. Give degrees, or h:m:s and d:m:s."
+        ) from error

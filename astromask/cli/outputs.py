@@ -36,8 +36,15 @@ def output_folder(arguments: Namespace) -> Iterator[Path]:
         return
     if old and SetFolder(old[-1]).is_unfinished:
         tell(f"{old[-1]} holds an unfinished set. This run starts afresh; --resume would go on.")
+    with new_folder(stem) as new:
+        yield new
+
+
+@contextmanager
+def new_folder(stem: str, ending: str = "masks") -> Iterator[Path]:
+    """Give a folder that no run has used, and remove it again if it stays empty."""
     check_folder(Path())
-    new = next(filter(_claimed, _numbered(stem)))
+    new = next(filter(_claimed, _numbered(stem, ending)))
     try:
         yield new
     finally:
@@ -45,8 +52,8 @@ def output_folder(arguments: Namespace) -> Iterator[Path]:
             new.rmdir()  # which succeeds only if nothing was saved
 
 
-def _numbered(stem: str) -> Iterator[Path]:
-    first = f"{safe_file_name(stem)}_masks"
+def _numbered(stem: str, ending: str = "masks") -> Iterator[Path]:
+    first = f"{safe_file_name(stem)}_{ending}"
     yield Path(first)
     yield from (Path(f"{first}_{number}") for number in itertools.count(2))
 
@@ -60,9 +67,9 @@ def _claimed(folder: Path) -> bool:
     return True
 
 
-def protect_inputs(arguments: Namespace, outputs: Iterable[Path]) -> None:
-    """Refuse to replace a file that any argument but the output names, even with --overwrite."""
-    values = [value for name, value in vars(arguments).items() if name != "output"]
+def protect_inputs(arguments: Namespace, outputs: Iterable[Path], *but: str) -> None:
+    """Refuse to replace a file that an argument names, even with --overwrite; ``but`` for some."""
+    values = [value for name, value in vars(arguments).items() if name not in ("output", *but)]
     words = [word for value in values for word in (value if isinstance(value, list) else [value])]
     protect([word for word in words if isinstance(word, str)], outputs, "output")
 
@@ -120,6 +127,7 @@ def mask_json(mask: Mask) -> dict[str, Any]:
         "targets": mask.targets["name"].tolist(),
         "rows": mask.targets["row"].tolist(),
         "stars": mask.stars["name"].tolist(),
+        "guide_stars": mask.guide_stars["name"].tolist(),
         "notes": list(mask.notes),
     }
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ..catalog import Catalog
 from ..design import design_twin
-from ..errors import InputError, NoMaskError
-from ..io.files import check_writable, write_files
-from ..io.masks import mask_contents, mask_files, mask_paths
+from ..errors import AstromaskError
+from ..io.files import check_writable
+from ..io.masks import mask_paths, save_mask
 from ..io.text import safe_file_name
 from ..mask import Mask
 from .console import tell, with_flags
@@ -39,17 +39,10 @@ def earlier_twins(arguments: Namespace, folder: Path) -> list[Path]:
 def save_twins(masks: Sequence[Mask], catalog: Catalog, folder: Path) -> list[Mask]:
     """Design and save the twin of each mask. The masks are safe, so a failure is a warning."""
     twins = []
-    contents: dict[Path, bytes] = {}
     for mask in masks:
         try:
-            twins.append(twin := design_twin(mask, catalog))
-        except NoMaskError as error:
+            twins.append(design_twin(mask, catalog))
+            save_mask(twins[-1], folder, overwrite=False)
+        except AstromaskError as error:
             tell(f"astromask: warning: {with_flags(error)}")
-            continue
-        for path, format in mask_files(twin.name, twin.instrument, folder).items():
-            try:
-                contents |= mask_contents(twin, path, format, overwrite=False)
-            except InputError as error:  # such as a bar beyond its travel, which only the XML minds
-                tell(f"astromask: warning: {with_flags(error)}")
-    write_files(contents, overwrite=False)
     return twins

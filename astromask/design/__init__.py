@@ -2,6 +2,8 @@
 
 from .cosp import solve_cosp, write_cosp
 from .one_mask import design_mask, select_targets
+from .revision.revise import revise_mask
+from .scan import scan_angles
 from .several_masks import design_masks
 from .survey import Survey, design_survey
 from .twin import design_twin
@@ -12,6 +14,8 @@ __all__ = [
     "design_masks",
     "design_survey",
     "design_twin",
+    "revise_mask",
+    "scan_angles",
     "select_targets",
     "solve_cosp",
     "write_cosp",

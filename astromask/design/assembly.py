@@ -18,10 +18,11 @@ from ..projection import mask_axes, pointing_of, to_mask_frame
 from ..quantities import arcsec
 from ..solvers.pointing.clearance import clearances
 from ..solvers.problem import reported_bound
-from .lengthening import lengthened
+from .fingerprint import catalog_digest
 from .options import DesignOptions
 from .preparation import PreparedDesign
 from .reasons import left_out
+from .slits import ByHand, science_slits
 
 
 def assemble(
@@ -30,6 +31,7 @@ def assemble(
     chosen: np.ndarray,
     bound: float,
     warn: Callable[[str], None] = warn,
+    by_hand: ByHand | None = None,
 ) -> Mask:
     """Build a mask from placements of ``design.problem``, check it, and note its cautions."""
     catalog, instrument, problem = design.catalog, design.instrument, design.problem
@@ -39,20 +41,13 @@ def assemble(
     is_star = problem.sources["star"][chosen["source"]]
     targets, science = _table(design, axes, chosen[~is_star], as_stars=False)
     stars, boxes = _table(design, axes, chosen[is_star], as_stars=True)
-    widths = arcsec(catalog.slit_width[targets["row"]])
-    widths = np.where(np.isnan(widths), arcsec(instrument.slit_width), widths)
-    if instrument.lengthen_slits:
-        free = ~instrument._dead
-        for placement in chosen if instrument.alignment_takes_bands else chosen[~is_star]:
-            free[problem.bands_of(placement)] = False
-        science = lengthened(design, axes, targets, widths, science, free)
-    slits = slit_table(targets, widths, instrument, on_sky, science)
-    if instrument._grism is not None:
-        slits["wavelength_min"], slits["wavelength_max"] = instrument._grism.coverage(slits["x"])
+    by_hand = by_hand or ByHand()
+    slits = science_slits(design, on_sky, targets, science, boxes, by_hand)
     box_widths = np.full(len(stars), arcsec(instrument.alignment_box_width))
     score = problem.score_of(chosen)
     margin = problem.exact_margin if design.options.one_pointing else problem.design_margin
-    origin = {"catalog": catalog._file_stem} if catalog._file_stem else {}
+    origin = {"catalog_digest": by_hand.options.get("catalog_digest") or catalog_digest(catalog)}
+    origin |= {"catalog": catalog._file_stem} if catalog._file_stem else {}
     mask = Mask(
         name=design.options.name,
         instrument=instrument,
@@ -66,7 +61,7 @@ def assemble(
         guide_stars=_guide_stars(design, axes),
         bound=reported_bound(bound, score),
         clearance=min([*targets["clearance"], *stars["clearance"]]),
-        options=design.options.as_dict() | origin,
+        options={**design.options.as_dict(), **origin, **by_hand.options},
     )
     cautions = require_valid(mask, catalog).cautions
     for caution in cautions:

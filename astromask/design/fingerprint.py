@@ -28,6 +28,22 @@ def fingerprint(
     return _digest(catalog, rules, columns, options.obstime)[:32]
 
 
+def catalog_digest(catalog: Catalog) -> str:
+    """Return the digest that tells whether a mask's rows and its bound speak of a catalogue."""
+    if "_digest" not in vars(catalog):  # a catalogue never changes
+        vars(catalog)["_digest"] = _catalog_digest(catalog)
+    return str(vars(catalog)["_digest"])
+
+
+def _catalog_digest(catalog: Catalog) -> str:
+    said = [name for name in declarations(catalog) if name != "name" and catalog._says(name)]
+    columns = [getattr(catalog, name) for name in said]
+    for sources in filter(None, (catalog, catalog.neighbors)):
+        columns += [sources._is_distinct, sources.proper_motion.value.round(3)]
+    epoch = None if catalog.epoch is None else float(np.mean(catalog.epoch.jd).round(3))
+    return _digest(catalog, [said, epoch], [*columns, catalog._redshift], None)[:32]
+
+
 def is_same_input(
     masks: MaskSet,
     catalog: Catalog,

@@ -1,5 +1,7 @@
 """Growing slits into free bands, for better sky."""
 
+from collections.abc import Collection
+
 import numpy as np
 from astropy.table import QTable
 
@@ -18,6 +20,7 @@ def lengthened(
     widths: np.ndarray,
     held: Holdings,
     free: np.ndarray,
+    fixed: Collection[int],
 ) -> dict[int, list[int]]:
     """Give free bands to the slits next to them: the shortest first, then the most important."""
     can_grow = _is_in_field(design, targets, widths) & _is_dark(design, axes, targets, widths)
@@ -29,7 +32,7 @@ def lengthened(
         (len(bands), -priority[index[row]], band, row)
         for row, bands in grown.items()
         for band in unclaimed & {own + side for own in bands for side in (-1, 1)}
-        if can_grow[index[row], band]
+        if row not in fixed and can_grow[index[row], band]
     ]:
         *_, band, row = min(claims)
         grown[row].append(band)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from astropy.coordinates import SkyCoord
+from astropy.table import QTable
 
 from ..catalog import Catalog
 from ..catalog.frames import vectors_of
@@ -51,7 +52,7 @@ def visits_made(catalog: Catalog, masks: Iterable[Mask]) -> tuple[np.ndarray, li
     """Return on how many of some masks each row is, and a caution for each doubt."""
     visits, cautions = np.zeros(len(catalog), int), []
     for mask in masks:
-        rows, names = _rows_of(mask, catalog), np.asarray(mask.targets["name"])
+        rows, names = rows_of(mask.targets, mask, catalog), np.asarray(mask.targets["name"])
         visits[rows[rows >= 0]] += 1
         doubts = {
             f"have no row within {SAME_SOURCE} arcsec, and count for nothing": rows < 0,
@@ -68,25 +69,26 @@ def visits_made(catalog: Catalog, masks: Iterable[Mask]) -> tuple[np.ndarray, li
     return visits, cautions
 
 
-def _rows_of(mask: Mask, catalog: Catalog) -> np.ndarray:
-    """Return a different row for each of a mask's targets, or -1 where there is none.
+def rows_of(targets: QTable, mask: Mask, catalog: Catalog) -> np.ndarray:
+    """Return a different row for each source in a mask's table, or -1 where there is none.
 
     Only rows at a target's position can be that target. Its name, its priority and its old row
     number, in that order, only choose among them, since a catalogue gets edited between runs.
     """
     from scipy.spatial import KDTree
 
-    targets = mask.targets
     places = vectors_of(catalog.coords_at(mask.options.get("obstime"))) * ARCSEC_PER_RADIAN
     listed = vectors_of(SkyCoord(targets["ra"], targets["dec"])) * ARCSEC_PER_RADIAN
     pairs = []
-    for index, near in enumerate(KDTree(places).query_ball_point(listed, SAME_SOURCE)):
+    for index, near in enumerate(
+        KDTree(places, balanced_tree=False).query_ball_point(listed, SAME_SOURCE)
+    ):
         name, priority, old_row = targets[index]["name", "priority", "row"]
         distances = np.linalg.norm(places[near] - listed[index], axis=1)
         moved, renamed = distances > _UNCHANGED, catalog.name[near] != name
         if len(near) > 1 and (moved & renamed).all():
             raise InputError(
-                f"Target {str(name)!r} of the observed mask {mask.name!r} could be any of rows "
+                f"Target {str(name)!r} of the mask {mask.name!r} could be any of rows "
                 f"{', '.join(map(str, sorted(near)))} (counted from 0). Give one of them its name."
             )
         misfits = moved, renamed, catalog.priority[near] != priority, np.not_equal(near, old_row)

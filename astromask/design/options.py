@@ -14,11 +14,16 @@ from ..catalog.frames import offline, to_icrs
 from ..declarations import Kind, check_fields, declarations, declare
 from ..errors import InputError, NoMaskError, option
 from ..instrument import Instrument
+from ..mask import Mask
+from ..mask.tables import BLANK_SKY
 from ..night.dates import read_moment
+from ..night.plan import date_of
 from ..projection import mask_axes, ra_dec, unit_vectors
 from ..quantities import FLAG, MAGNITUDE_RANGE, in_unit, measure, one_of, scalar_in_unit, whole
 from .zenith import PARALLACTIC, Ranges, frame_and_angles
 
+#: The options that say where a mask may point.
+POINTING = ("position_angle", "parallactic_tolerance", "bars_may_move", "center", "search_radius")
 FEWER_STARS = "Mark more, or lower " + option("alignment_stars") + "."
 
 
@@ -124,8 +129,9 @@ class DesignOptions:
         "windows" solves a small model for each range of centres that may hold the best mask.
         "paper" is the published big-M model, which CBC can prove only for a few targets: give it
         a ``time_limit``. It is refused above 40,000 variables.
-    progress : bool
-        Show a bar with the score and the bound.
+    progress : bool or callable
+        Show a bar with the score and the bound. A function is called in its place, with the share
+        done, the score and the bound; it may raise KeyboardInterrupt to stop the design.
     name : str
         The mask's name, for files and charts.
     brightest_in_box : bool
@@ -140,6 +146,8 @@ class DesignOptions:
         How far to either side of the parallactic angle the position angle may be.
     bars_may_move : bool
         Allow only the angles at which the rotator lets the bars move at ``obstime``.
+    sky_slits : bool
+        Give each free band a slit on blank sky, where the catalogue has no source.
     """
 
     # An option's `role` is "rule" if it decides which masks are valid, "effort" if it steers the
@@ -156,7 +164,7 @@ class DesignOptions:
     threads: int = declare(whole(1), None)
     seed: int = declare(whole(), 0, role="effort")
     formulation: str | None = declare(one_of("windows", "paper"), None, role="rule", flag=False)
-    progress: bool = declare(Kind(lambda value, _: bool(value)), False, flag=False)
+    progress: Any = declare(Kind(lambda value, _: value), False, flag=False)
     name: str = declare(Kind(_name), "mask")
     brightest_in_box: bool = declare(FLAG, True, role="rule", since=2)
     alignment_mag_range: list[float] | None = declare(_MAGNITUDES, None, role="rule", since=2)
@@ -164,6 +172,7 @@ class DesignOptions:
     guide_star: bool = declare(FLAG, False, role="rule", since=2)
     parallactic_tolerance: float | None = declare(_TURN, None, role="rule", since=2)
     bars_may_move: bool = declare(FLAG, False, role="rule", since=2)
+    sky_slits: bool = declare(FLAG, False, role="rule", since=2)
     # What follows from those. The solvers work in a frame with these axes, or in ICRS if it is
     # None, and `angles` are the position angles that are allowed in that frame.
     time_of_day: bool = field(default=False, init=False)
@@ -267,6 +276,16 @@ def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> Des
             "Mark them in a 'guide' column, or add them from a second file."
         )
     return options
+
+
+def rules_of(mask: Mask) -> dict[str, Any]:
+    """Return the options that a mask was made under, but for those that say where to point."""
+    rules: dict[str, Any] = {"brightest_in_box": False}  # as for a mask from before that rule
+    for name, (kind, _, _) in declarations(DesignOptions, role="rule").items():
+        if name not in (*POINTING, "formulation") and (value := mask.options.get(name)) is not None:
+            rules[name] = value * kind.unit if kind.unit else value
+    rules.setdefault("sky_slits", BLANK_SKY in mask.slits["row"])
+    return rules | {"alignment_stars": len(mask.stars), "obstime": date_of(mask)}
 
 
 def _star_count(catalog: Catalog, instrument: Instrument, asked: int | None) -> int:

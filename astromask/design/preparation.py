@@ -51,7 +51,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     """Work out what each source needs, and set aside those that can never be observed."""
     coords = catalog.coords_at(options.obstime)
     directions = options.from_icrs(vectors_of(coords))
-    field, allowed = _field(instrument, options), _allowed(options)
+    field, allowed = field_of(instrument, options), _allowed(options)
     in_reach = within(directions, allowed.center, allowed.radius + field.reach)
     # A row that is both a target and a star gives two sources.
     roles = np.column_stack([catalog._is_target, catalog.alignment & (options.alignment_stars > 0)])
@@ -108,7 +108,8 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     return dataclasses.replace(design, problem=unfiltered.replace(sources=sources[observable]))
 
 
-def _field(instrument: Instrument, options: DesignOptions) -> Field:
+def field_of(instrument: Instrument, options: DesignOptions) -> Field:
+    """Return the geometry that all sources share."""
     tilt = float(instrument.slit_tilt.to_value(u.rad))
     half_width = max(map(abs, instrument._x_range))
     widest = max(map(abs, instrument._field_x_range)) if options.alignment_stars else half_width

@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from ..solvers.monitor import Monitor
 
@@ -13,7 +14,7 @@ _COMPILING = "Compiling the solver for this machine. This happens once, in under
 
 
 @contextmanager
-def monitored(time_limit: float | None, progress: bool, label: str) -> Iterator[Monitor]:
+def monitored(time_limit: float | None, progress: Any, label: str) -> Iterator[Monitor]:
     """Yield a monitor that feeds a progress bar, and whose clock stops while it awaits a kernel."""
     from tqdm import tqdm
 
@@ -21,11 +22,15 @@ def monitored(time_limit: float | None, progress: bool, label: str) -> Iterator[
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     bar = (
-        tqdm(desc=label, total=1, bar_format=layout, leave=False, miniters=0) if progress else None
+        tqdm(desc=label, total=1, bar_format=layout, leave=False, miniters=0)
+        if progress and not callable(progress)
+        else None
     )
     announced = False
 
     def show(done: float, score: float, bound: float) -> None:
+        if callable(progress):
+            progress(done, score, bound)
         if bar is not None:
             bar.set_postfix_str(f"score {score:.10g}, bound {bound:.10g}", refresh=False)
             bar.update(max(min(done, 0.99) - bar.n, 0))

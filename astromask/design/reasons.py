@@ -92,4 +92,6 @@ def _band_reasons(
         elif rivals:
             winner = max(rivals, key=lambda rival: rival["priority"])
             found.append((row, "lost its band", design.catalog.name[winner["row"]]))
+        else:
+            found.append((row, "not taken", ""))
     return found

@@ -49,11 +49,13 @@ def _at_one_pointing(design: PreparedDesign, selector: Selector) -> Mask:
     problem, axes = design.problem, design.options.only_axes
     chosen = select(selector, axes, problem.exact_margin)
     if chosen is None or not problem.score_of(chosen):
-        raise _nothing_here(design, selector, axes)
+        raise why_not_here(design, selector, axes)
     return assemble(design, axes, chosen, problem.score_of(chosen))
 
 
-def _nothing_here(design: PreparedDesign, selector: Selector, axes: np.ndarray) -> NoMaskError:
+def why_not_here(
+    design: PreparedDesign, selector: Selector, axes: np.ndarray, must: str = "Required"
+) -> NoMaskError:
     """Say why one pointing has no mask."""
     problem = design.problem
     needs = selector.needs(axes, problem.exact_margin)
@@ -71,7 +73,7 @@ def _nothing_here(design: PreparedDesign, selector: Selector, axes: np.ndarray) 
             f"{str(name)!r}: {reason}" + (f" to {str(winner)!r}" if winner else "")
             for name, reason, winner in lost.iterrows("name", "reason", "lost_to")
         )
-        return NoMaskError(f"Required targets cannot be placed at this pointing. {listed}.")
+        return NoMaskError(f"{must} targets cannot be placed at this pointing. {listed}.")
     if not len(best):
         return NoMaskError(
             f"No target can be observed at this pointing: {count_reasons(why['reason'])}."

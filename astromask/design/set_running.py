@@ -11,7 +11,7 @@ from ..errors import DesignInterrupted, InputError, NoMaskError, counted, option
 from ..instrument import Instrument
 from ..io.folder import SetFolder
 from ..mask import Mask, MaskSet
-from ..mask.tables import ELSEWHERE, OBSERVED
+from ..mask.tables import ELSEWHERE, OBSERVED, with_reasons
 from ..solvers.monitor import Monitor
 from ..solvers.pointing.selection import Selector
 from ..solvers.problem import reported_bound
@@ -19,6 +19,7 @@ from ..solvers.sets.joint import improve
 from ..solvers.sets.planner import PlannedMask, Planner, ProvedBound
 from ..solvers.sets.sequence import Unplaced, extend
 from .assembly import assemble
+from .fingerprint import catalog_digest
 from .options import DesignOptions
 from .preparation import PreparedDesign, prepare
 from .running import why_no_mask
@@ -150,6 +151,7 @@ class _Builder:
     def __init__(self, request: SetRequest, design: PreparedDesign, planner: Planner) -> None:
         self.request, self.design, self.planner = request, design, planner
         self.cautions: list[str] = []  # of the last set built
+        self._catalog_digest = catalog_digest(request.catalog)
         self._assembled: dict[bytes, tuple[Mask, list[str]]] = {}
 
     def build(self, *, finished: bool) -> MaskSet:
@@ -157,7 +159,7 @@ class _Builder:
         scores = [planner.total([mask_plan]) for mask_plan in planner.masks]
         best_first = sorted(range(len(scores)), key=lambda index: -scores[index])
         names = dict(zip(best_first, self.request.names, strict=False))
-        masks = tuple(self._mask(index, names) for index in best_first)
+        masks = tuple(self._mask(index, names, finished) for index in best_first)
         shortfall = self._shortfall() if finished else []
         self.cautions += shortfall
         total, bound = planner.total(planner.masks), planner.total_bound()
@@ -178,19 +180,18 @@ class _Builder:
             ),
         )
 
-    def _mask(self, index: int, names: dict[int, str]) -> Mask:
+    def _mask(self, index: int, names: dict[int, str], finished: bool) -> Mask:
         planner, catalog, visits_made = self.planner, self.request.catalog, self.request.visits_made
         mask, cautions = self._geometry(planner.masks[index])
         self.cautions += [f"{names[index]}: " + caution for caution in cautions]
         demand, rows = planner.subproblem_of(index), planner.problem.sources["row"]
-        bound, left_out = planner.mask_bound(demand), mask.left_out.copy()
-        observed = (visits_made >= catalog.visits)[left_out["row"]]
-        gone = observed | np.isin(
-            left_out["row"], rows[(demand.weights == 0) & ~planner.problem.sources["star"]]
-        )
-        reasons = np.select([observed, gone], [OBSERVED, ELSEWHERE], np.asarray(left_out["reason"]))
-        left_out.replace_column("reason", reasons)
-        left_out["lost_to"][gone] = left_out["neighbor"][gone] = ""
+        bound, is_target = planner.mask_bound(demand), ~planner.problem.sources["star"]
+        observed = np.flatnonzero(visits_made >= catalog.visits)
+        gone = rows[(demand.weights == 0) & is_target]
+        left_out = with_reasons(mask.left_out, {OBSERVED: observed, ELSEWHERE: gone})
+        # For `revise_mask`: in a sequence, the masks that came later hold targets too.
+        others = [other for k, other in enumerate(planner.masks) if k != index]
+        spent = rows[(planner.counts(others) >= planner.visits) & is_target]
         return dataclasses.replace(
             mask,
             name=names[index],
@@ -199,6 +200,8 @@ class _Builder:
             options={
                 **mask.options,
                 "required_rows": rows[demand.required].tolist(),
+                "catalog_digest": self._catalog_digest,
+                "spent_rows": spent.tolist() if finished else [],
                 "bound_given": [names[k] for k in names if k in planner.given(index)],
             },
         )

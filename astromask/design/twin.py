@@ -2,25 +2,25 @@
 
 import dataclasses
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
-from astropy.table import QTable, vstack
 
 from ..catalog import Catalog
 from ..check import check_mask
-from ..declarations import declarations
 from ..errors import AstromaskWarning, InputError, NoMaskError, quiet
 from ..mask import Mask
+from ..mask.changes import tier_scores
+from ..mask.tables import with_reasons
 from ..solvers.problem import reported_bound
-from .one_mask import design_checked
-from .options import DesignOptions, check_options
+from .one_mask import design_mask
+from .options import POINTING, rules_of
+from .revision.revise import revise_mask
 
 NOT_ON_THE_ORIGINAL = "not on the original"
-# The options that say where to point. The twin has its own.
-_POINTING = "position_angle parallactic_tolerance bars_may_move center search_radius formulation"
 
 
 def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mask:
@@ -62,21 +62,20 @@ def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mas
     180.0 deg
     """
     is_held = _held_rows(mask, catalog)
-    catalog = catalog.replace(required=catalog.required & is_held)
-    same_targets = catalog.replace(priority=np.where(is_held, catalog.priority, 0))
+    name = f"{mask.name}_twin" if name is None else name
     # The cautions of the twin that is chosen are in its notes.
     with quiet(AstromaskWarning):
-        twin = _best_twin(mask, same_targets)
-        best = _turned(mask, catalog.replace(tier=None), center=twin.center)
-    options = dict(best.options)
-    if "required_rows" in mask.options:  # of a set, whose other masks hold the rest
-        options["required_rows"] = np.flatnonzero(catalog.required).tolist()
+        twin = _best_twin(mask, catalog, is_held, name)
+        free = catalog.replace(tier=None, required=catalog.required & is_held)
+        best = _turned(mask, free, center=twin.center)
+    pointing = {key: best.options[key] for key in (*POINTING, "method")}
+    never_wanted = np.flatnonzero(~is_held)
     return dataclasses.replace(
         twin,
-        name=DesignOptions(name=f"{mask.name}_twin" if name is None else name).name,
         bound=reported_bound(best.bound, twin.score),
-        left_out=_left_out(mask, twin),
-        options=options,
+        left_out=with_reasons(twin.left_out, {NOT_ON_THE_ORIGINAL: never_wanted}),
+        # Its bound is not of the kind that a revision can inherit.
+        options={**twin.options, **pointing, "catalog_digest": None},
         notes=(_differences(mask, twin), *twin.notes),
     )
 
@@ -90,50 +89,43 @@ def _held_rows(mask: Mask, catalog: Catalog) -> np.ndarray:
     return np.isin(np.arange(len(catalog)), rows)
 
 
-def _best_twin(mask: Mask, catalog: Catalog) -> Mask:
-    """Return the twin at the same centre, or else at the allowed one that scores more."""
+def _best_twin(mask: Mask, catalog: Catalog, is_held: np.ndarray, name: str) -> Mask:
+    """Return the twin at the same centre, or else at the allowed one that keeps more."""
+    angle = mask.position_angle + 180 * u.deg
+    turned = partial(revise_mask, mask, catalog, position_angle=angle, refill=False, name=name)
     in_place = None
     with suppress(NoMaskError):
-        in_place = _turned(mask, catalog, center=mask.center)
+        in_place = turned()
         if len(in_place.targets) == len(mask.targets):
             return in_place
     allowed: dict[str, Any] = {"method": "search"}
     if center := mask.options.get("center"):
         allowed["center"] = SkyCoord(*center, unit="deg")
         allowed["search_radius"] = mask.options["search_radius"] * u.arcsec
+    priority = np.where(is_held, catalog.priority, 0)
+    same_targets = catalog.replace(priority=priority, required=catalog.required & is_held)
     try:
-        moved = _turned(mask, catalog, **allowed)
+        moved = turned(center=_turned(mask, same_targets, **allowed).center)
     except NoMaskError as error:
         if in_place is None:
             raise NoMaskError(f"{mask.name!r} has no twin. " + error.args[0]) from None
         return in_place
-    return in_place if in_place is not None and in_place.score >= moved.score else moved
+    tiers = sorted(tier_scores(mask))
+    twins = filter(None, (in_place, moved))
+    return max(twins, key=lambda twin: [tier_scores(twin).get(tier, 0) for tier in tiers])
 
 
 def _turned(mask: Mask, catalog: Catalog, **pointing: Any) -> Mask:
     """Design a mask half a turn from another, under the rules that that one records."""
-    rules: dict[str, Any] = {"brightest_in_box": False}  # as for a mask from before that rule
-    for name, (kind, _, _) in declarations(DesignOptions, role="rule").items():
-        if name not in _POINTING.split() and (value := mask.options.get(name)) is not None:
-            rules[name] = value * kind.unit if kind.unit else value
-    rules |= {"alignment_stars": len(mask.stars), "time_limit": mask.options.get("time_limit")}
+    rules = rules_of(mask) | {"time_limit": mask.options.get("time_limit")}
     angle = mask.position_angle + 180 * u.deg
-    options = check_options(catalog, mask.instrument, position_angle=angle, **rules, **pointing)
-    vars(options)["time_of_day"] = bool(mask.options.get("time_of_day"))
-    return design_checked(catalog, mask.instrument, options)
-
-
-def _left_out(mask: Mask, twin: Mask) -> QTable:
-    others = mask.left_out.copy()
-    for column, text in {"reason": NOT_ON_THE_ORIGINAL, "lost_to": "", "neighbor": ""}.items():
-        others[column] = np.full(len(others), text)
-    both = vstack([twin.left_out, others]) if len(twin.left_out) else others
-    return both[np.argsort(both["row"])]
+    return design_mask(catalog, mask.instrument, position_angle=angle, **rules, **pointing)
 
 
 def _differences(mask: Mask, twin: Mask) -> str:
     lost = ", ".join(
-        f"{str(name)!r} ({reason})" for name, reason in twin.left_out.iterrows("name", "reason")
+        f"{str(name)!r} ({reason})"
+        for name, reason in twin.changes_from(mask).lost.iterrows("name", "reason")
     )
     sentences = [
         f"Twin of {mask.name!r}, " + (f"without {lost}." if lost else "with the same targets.")

@@ -11,6 +11,7 @@ import numpy as np
 from astropy.table import QTable, Table, vstack
 
 from ..mask import Mask
+from ..mask.tables import BLANK_SKY
 from .text import one_line
 from .toml import instrument_data
 
@@ -76,7 +77,7 @@ def slit_listing(mask: Mask) -> Table:
 
 def _with_sources(slits: QTable, sources: QTable, kind: str) -> Table:
     table = Table(slits)
-    table.add_column(np.full(len(slits), kind), name="kind", index=1)
+    table.add_column(np.where(slits["row"] == BLANK_SKY, "sky", kind), name="kind", index=1)
     index_of = {row: index for index, row in enumerate(sources["row"])}
     index = np.array([index_of.get(row, -1) for row in slits["row"]], dtype=int)
     its = Table(sources["ra", "dec", "priority", "mag", "nod"])

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..check.consistency import require_consistent
-from ..errors import InputError
+from ..errors import InputError, message_of
 from ..instrument import MOSFIRE, Instrument
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask, MaskSet
 from .csv import slit_listing, table_bytes
-from .files import MAX_TEXT_BYTES, PathLike, about, as_path, read_bytes, write_files
+from .files import MAX_TEXT_BYTES, PathLike, about, as_path, make_folder, read_bytes, write_files
 from .fits import fits_bytes, mask_from_fits
 from .magma import (
     has_bars,
@@ -78,6 +78,28 @@ def mask_contents(
         write = _format_of(as_path(path), format).write
         require_consistent(mask)
         return write(mask, as_path(path), overwrite)
+
+
+def save_mask(mask: Mask, folder: Path, *, overwrite: bool) -> None:
+    """Write a mask in every format that applies, in the place of any older one of its name.
+
+    A format may refuse it, as the XML does a bar beyond its travel. The others are then saved
+    before that error is raised.
+    """
+    require_consistent(mask)
+    outdated, refusals = mask_paths(mask.name, folder) if overwrite else [], []
+    contents: dict[Path, bytes] = {}
+    for path, format in mask_files(mask.name, mask.instrument, folder).items():
+        try:
+            contents |= mask_contents(mask, path, format, overwrite=overwrite)
+        except InputError as error:
+            refusals.append(error)
+    make_folder(folder)
+    write_files(contents, overwrite=overwrite)
+    for path in set(outdated) - contents.keys():
+        path.unlink(missing_ok=True)
+    if refusals:
+        raise InputError(message_of(refusals[0]) + f" The other files are saved in {folder}.")
 
 
 def mask_bytes(mask: Mask, path: PathLike, format: str | None = None) -> bytes:

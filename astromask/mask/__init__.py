@@ -1,6 +1,7 @@
 """What a design gives: `Mask` and `MaskSet`, with their tables, regions and summaries."""
 
+from .changes import MaskChanges
 from .mask import Mask
 from .mask_set import MaskSet
 
-__all__ = ["Mask", "MaskSet"]
+__all__ = ["Mask", "MaskChanges", "MaskSet"]

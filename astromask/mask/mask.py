@@ -15,12 +15,14 @@ from astropy.table import QTable
 from ..instrument import Instrument
 from ..projection import mask_axes
 from ..quantities import arcsec, identical
-from .tables import no_sources
+from .tables import BLANK_SKY, no_sources
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
     from matplotlib.axes import Axes
     from regions import Regions
+
+    from .changes import MaskChanges
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,7 +51,7 @@ class Mask:
         and ``last_band`` (least and greatest number), the middle of the slit as ``ra``, ``dec``,
         ``x`` and ``y``, ``length``, ``width`` and the local ``position_angle``. With a grism, slits
         also have ``wavelength_min`` and ``wavelength_max``. A target whose two nod positions lie
-        in bands apart has two slits.
+        in bands apart has two slits. A slit on blank sky has the ``row`` -1.
     left_out : QTable
         Every other target: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``reason``, and
         any ``tier``. ``lost_to`` names the source that has its band, and ``neighbor`` the one that
@@ -103,9 +105,9 @@ class Mask:
     def bands(self) -> QTable:
         """The state of every band in the science configuration, in order of band number.
 
-        Columns: ``band``, ``state`` ("slit", "star", "free" or "dead"), ``name`` and ``row`` of its
-        source (empty and -1 if none), and ``y``, ``x`` and ``width`` of the gap between its bars.
-        Bars that serve nothing are closed at x = 0.
+        Columns: ``band``, ``state`` ("slit", "sky", "star", "free" or "dead"), ``name`` and ``row``
+        of its source (empty and -1 if none), and ``y``, ``x`` and ``width`` of the gap between its
+        bars. Bars that serve nothing are closed at x = 0.
         """
         instrument = self.instrument
         numbers, y = instrument._band_numbers, instrument._band_centers
@@ -116,7 +118,8 @@ class Mask:
         for kind, table in (("slit", self.slits), ("star", boxes)):
             for slit in table:
                 its = (slit["first_band"] <= numbers) & (numbers <= slit["last_band"])
-                state[its], name[its], row[its] = kind, slit["name"], slit["row"]
+                name[its], row[its] = slit["name"], slit["row"]
+                state[its] = "sky" if slit["row"] == BLANK_SKY else kind
                 rise = y[its] - arcsec(slit["y"])
                 x[its] = arcsec(slit["x"]) + rise * np.tan(instrument.slit_tilt).value
                 width[its] = arcsec(slit["width"])
@@ -142,6 +145,18 @@ class Mask:
     def _axes(self) -> np.ndarray:
         angle = self.position_angle.to_value(u.rad)
         return mask_axes(self.center.ra.radian, self.center.dec.radian, angle)
+
+    def changes_from(self, original: "Mask") -> "MaskChanges":
+        """Say what this mask gains and loses against another, why, and at what cost in score.
+
+        Parameters
+        ----------
+        original : Mask
+            The mask to compare with, such as the one that was revised.
+        """
+        from .changes import changes
+
+        return changes(original, self)
 
     def write(
         self, path: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False

@@ -24,6 +24,7 @@ from ..instrument import Instrument
 from ..projection import from_mask_frame
 from ..quantities import arcsec
 from .mask import Mask
+from .tables import BLANK_SKY
 
 _COLORS = {
     "field": "magenta",
@@ -92,7 +93,7 @@ def guider_outline(instrument: Instrument) -> tuple[np.ndarray, np.ndarray]:
 
 def split_slits(mask: Mask) -> tuple[QTable, QTable]:
     """Return the slits on targets, and those on blank sky."""
-    on_sky = np.asarray(mask.slits["row"]) < 0
+    on_sky = np.asarray(mask.slits["row"]) == BLANK_SKY
     return mask.slits[~on_sky], mask.slits[on_sky]
 
 

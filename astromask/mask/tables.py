@@ -18,6 +18,10 @@ from ..quantities import arcsec
 OUTSIDE = "outside the field"
 ELSEWHERE = "on another mask"
 OBSERVED = "already observed"
+DROPPED = "dropped"
+
+#: The ``row`` of a slit on blank sky, which has no target.
+BLANK_SKY = -1
 
 #: For each chosen catalogue row, the bands that it holds, counted from 0 at the least y.
 Holdings = Mapping[int, Sequence[int]]
@@ -122,3 +126,13 @@ def left_out_table(
     return QTable(
         identity_columns(catalog, coords, rows) | {"priority": catalog.priority[rows]} | why
     )
+
+
+def with_reasons(left_out: QTable, rows_by_reason: Mapping[str, np.ndarray]) -> QTable:
+    """Return `Mask.left_out` with other reasons for some rows of the catalogue; the first wins."""
+    table = left_out.copy()
+    applies = [np.isin(table["row"], rows) for rows in rows_by_reason.values()]
+    table.replace_column("reason", np.select(applies, list(rows_by_reason), table["reason"].data))
+    changed = np.any(applies, axis=0)
+    table["lost_to"][changed] = table["neighbor"][changed] = ""
+    return table

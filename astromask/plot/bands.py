@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..instrument import Instrument
 from ..mask import Mask
 from ..mask.overlay import field_outline, split_slits
+from ..mask.tables import BLANK_SKY
 from ..quantities import arcsec
 from .drawing import SKY_COLOR, SLIT_COLOR, STAR_COLOR, check_drawable, legend_below, new_axes
 
@@ -117,7 +118,7 @@ def draw_coverage(ax: "Axes", mask: Mask) -> np.ndarray:
 
     y = arcsec(mask.slits["y"])
     height = arcsec(mask.slits["length"]) - 0.15 * arcsec(instrument.band_height)
-    strips, on_sky = _corners(blue, red, y, height), np.asarray(mask.slits["row"]) < 0
+    strips, on_sky = _corners(blue, red, y, height), np.asarray(mask.slits["row"]) == BLANK_SKY
     keys = _polygons(ax, strips[~on_sky], f"grism {grism.name}", facecolor="#B5D6EA", zorder=2)
     keys += _polygons(ax, strips[on_sky], "sky slit", facecolor="#B3E2D5", zorder=2)
     # A slit on blank sky does not narrow the range that the targets share.

@@ -3,15 +3,17 @@
 import base64
 import hashlib
 import json
+import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import astropy.units as u
 from astropy.table import Row
 
 from ...check.magma import LONG_SLIT_WORDS, NO_TARGET
 from ...mask import Mask
+from ...mask.tables import BLANK_SKY
 from ...quantities import arcsec
 from ..text import safe_file_name
 from .numbers import fixed, require_bars, sexagesimal
@@ -27,7 +29,7 @@ class Slit(NamedTuple):
 
     label: str
     gap: Row
-    source: Row
+    source: Row | dict[str, Any]
     is_box: bool
 
 
@@ -79,10 +81,18 @@ def labelled_slits(mask: Mask) -> list[Slit]:
     slits = []
     for gaps, sources in ((mask.slits, mask.targets), (mask.boxes, mask.stars)):
         by_row = {source["row"]: source for source in sources}
-        slits += [Slit(str(g["name"]), g, by_row[g["row"]], gaps is mask.boxes) for g in gaps]
+        for gap in gaps:
+            source = _blank_sky(gap) if gap["row"] == BLANK_SKY else by_row[gap["row"]]
+            slits.append(Slit(str(gap["name"]), gap, source, gaps is mask.boxes))
     labels = unique_labels([slit.label for slit in slits], spare=mask.left_out["name"].tolist())
     slits = [slit._replace(label=label) for slit, label in zip(slits, labels, strict=True)]
     return sorted(slits, key=lambda slit: slit.gap["first_band"])
+
+
+def _blank_sky(gap: Row) -> dict[str, Any]:
+    """Return a target worth nothing in the middle of a sky slit, as MAGMA's slits all have one."""
+    place = {column: gap[column] for column in ("name", "row", "ra", "dec", "y")}
+    return place | {"priority": 0.0, "mag": math.nan, "nod": False, "length": 0 * u.arcsec}
 
 
 def unique_labels(

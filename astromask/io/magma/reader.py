@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from ...check.magma import NO_TARGET
 from ...errors import InputError
 from ...instrument import MOSFIRE, Instrument
 from ...mask import Mask
-from ...mask.tables import left_out_table, slit_table, source_table
+from ...mask.tables import BLANK_SKY, left_out_table, slit_table, source_table
 from ...projection import ARCSEC_PER_RADIAN, mask_axes, to_mask_frame
 from ...quantities import arcsec
 from ..files import decoded
@@ -318,10 +319,17 @@ def _tables(
     gaps = slit_table(anchors, width, instrument, axes, held)
     # Two slits may serve one source.
     rows = np.array([_number(slits[i].source, "astromaskRow", first_row + i) for i in held], int)
-    firsts = np.unique(rows, return_index=True)[1]
+    # MAGMA drops our attributes when it saves, which leaves only the name and the priority.
+    rows[[not alignment and _is_blank_sky(slit.source) for slit in slits]] = BLANK_SKY
+    firsts = [i for i in np.unique(rows, return_index=True)[1] if rows[i] != BLANK_SKY]
     sources = source_table(catalog, catalog.coords, instrument, axes, {i: held[i] for i in firsts})
     sources["row"], gaps["row"] = rows[sources["row"]], rows[gaps["row"]]
     return sources, gaps
+
+
+def _is_blank_sky(source: Element) -> bool:
+    is_so_named = re.fullmatch(r"sky_\d+", _text(source, "target")) is not None
+    return is_so_named and _number(source, "targetPriority") == 0
 
 
 def _gaps(slit: _Slit, instrument: Instrument) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Changing a mask by hand, and keeping all else as it is."""

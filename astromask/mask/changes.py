@@ -1,0 +1,146 @@
+"""How one mask differs from another."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from ..errors import InputError, counted
+from ..projection import ARCSEC_PER_RADIAN, unit_vectors
+from .mask import Mask
+from .tables import BLANK_SKY
+
+# Arcsec within which namesakes of two masks are one source.
+_SAME_SOURCE = 0.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MaskChanges:
+    """What a mask gains and loses against another. Get one from `Mask.changes_from`, and print it.
+
+    Attributes
+    ----------
+    gained, lost : QTable
+        Targets, with ``name`` and ``priority``. The lost also have their ``reason`` and
+        ``lost_to``, as in `Mask.left_out`.
+    stars_gained, stars_lost : tuple of str
+        Names of alignment stars.
+    resized : tuple of str
+        A phrase for each kept target whose slit has another width or length.
+    sky_slits : int
+        How many more slits are on blank sky.
+    shift, turn : Quantity
+        How far the centre moved, and the change in position angle.
+    cost : float
+        How much lower the score is.
+    """
+
+    gained: QTable
+    lost: QTable
+    stars_gained: tuple[str, ...]
+    stars_lost: tuple[str, ...]
+    resized: tuple[str, ...]
+    sky_slits: int
+    shift: u.Quantity
+    turn: u.Quantity
+    cost: float
+    _score: float
+
+    def __str__(self) -> str:
+        lost = [
+            f"{name} ({priority:g}): {reason}" + (f" to {winner}" if winner else "")
+            for name, priority, reason, winner in self.lost.iterrows()
+        ]
+        stars = [*(f"+{name}" for name in self.stars_gained), *(f"-{n}" for n in self.stars_lost)]
+        is_moved = self.shift > 1e-6 * u.arcsec or abs(self.turn) > 1e-9 * u.deg
+        before = self._score + self.cost
+        balance = "a cost" if self.cost > 0 else "a gain"
+        outcome = f"{balance} of {abs(self.cost):.10g}" if self.cost else "the same"
+        lines = {
+            "Gained": [f"{name} ({priority:g})" for name, priority in self.gained.iterrows()],
+            "Lost": lost,
+            "Stars": [", ".join(stars)] if stars else [],
+            "Slits": list(self.resized),
+            "Sky": [f"{self.sky_slits:+d} on blank sky"] if self.sky_slits else [],
+            "Moved": [f"by {self.shift:.2f}, and turned by {self.turn:+.3f}"] if is_moved else [],
+            "Score": [f"{before:.10g} to {self._score:.10g}, {outcome}"],
+        }
+        title = f"{counted(len(self.gained), 'target')} gained, {len(self.lost)} lost"
+        shown = (
+            f"  {'' if place else label:<8}{text}"
+            for label, texts in lines.items()
+            for place, text in enumerate(texts)
+        )
+        return "\n".join([title, *shown])
+
+    __repr__ = __str__
+
+
+def motion(old: Mask, new: Mask) -> tuple[u.Quantity, u.Quantity]:
+    """Return how far the centre moves from one mask to another, and by how much the mask turns."""
+    turn = (new.position_angle - old.position_angle).to_value(u.deg)
+    return old.center.separation(new.center).arcsec * u.arcsec, math.remainder(turn, 360) * u.deg
+
+
+def tier_scores(mask: Mask) -> dict[int, float]:
+    """Return the score of each tier that has targets on a mask; without tiers, all are in 0."""
+    has_tiers = "tier" in mask.left_out.colnames
+    tiers = np.asarray(mask.targets["tier"]) if has_tiers else np.zeros(len(mask.targets), int)
+    return {
+        tier: math.fsum(mask.targets["priority"][tiers == tier]) for tier in set(tiers.tolist())
+    }
+
+
+def changes(old: Mask, new: Mask) -> MaskChanges:
+    """Return `Mask.changes_from`."""
+    if not isinstance(old, Mask):
+        raise InputError(f"changes_from needs a Mask, not {type(old).__name__}.")
+    in_new, in_old = _places_in(old.targets, new.targets), _places_in(new.targets, old.targets)
+    gone = old.targets[in_new < 0]
+    lost, places = gone["name", "priority"], _places_in(gone, new.left_out).tolist()
+    for column, unknown in {"reason": "no longer a target", "lost_to": ""}.items():
+        lost[column] = np.array(
+            [new.left_out[column][k] if k >= 0 else unknown for k in places], str
+        )
+    kept = zip(old.targets[in_new >= 0], new.targets[in_new[in_new >= 0]], strict=True)
+    sizes = [(one["name"], _size(old, one["row"]), _size(new, other["row"])) for one, other in kept]
+    shift, turn = motion(old, new)
+    return MaskChanges(
+        gained=new.targets[in_old < 0]["name", "priority"],
+        lost=lost,
+        stars_gained=tuple(new.stars["name"][_places_in(new.stars, old.stars) < 0].tolist()),
+        stars_lost=tuple(old.stars["name"][_places_in(old.stars, new.stars) < 0].tolist()),
+        resized=tuple(f"{name}: {was} to {now} arcsec" for name, was, now in sizes if was != now),
+        sky_slits=int(sum(new.slits["row"] == BLANK_SKY) - sum(old.slits["row"] == BLANK_SKY)),
+        shift=shift,
+        turn=turn,
+        cost=old.score - new.score,
+        _score=new.score,
+    )
+
+
+def _size(mask: Mask, row: int) -> str:
+    its = np.asarray(mask.slits["row"]) == row
+    width, length = (mask.slits[column].to_value(u.arcsec)[its] for column in ("width", "length"))
+    return f"{width[0]:.3g} x {length.sum():.1f}"
+
+
+def _places_in(sources: QTable, table: QTable) -> np.ndarray:
+    """Return where each source is in another table, or -1. Namesakes are told apart by position."""
+    candidates = np.flatnonzero(np.isin(table["name"], sources["name"]))
+    here, there = (
+        unit_vectors(one["ra"].to_value(u.rad), one["dec"].to_value(u.rad)) * ARCSEC_PER_RADIAN
+        for one in (sources, table)
+    )
+    by_name = defaultdict(list)
+    for place in candidates.tolist():
+        by_name[str(table["name"][place])].append(place)
+    places = np.full(len(sources), -1)
+    for index, name in enumerate(sources["name"].tolist()):
+        distances = np.linalg.norm(there[by_name[name]] - here[index], axis=1)
+        if len(distances) and distances.min() <= _SAME_SOURCE:
+            places[index] = by_name[name].pop(distances.argmin())
+    return places
