@@ -177,5 +177,5 @@ def identical(one: Any, other: Any) -> bool:
 def _values_and_blanks(column: Any) -> tuple[np.ndarray, np.ndarray]:
     values = np.asarray(getattr(column, "unmasked", column))
     if values.dtype.kind == "S":  # files give bytes back as text
-        values = np.strings.decode(values, errors="backslashreplace")
+        values = np.strings.decode(values, "utf-8", "backslashreplace")
     return values, np.asarray(getattr(column, "mask", False) | (values != values))

@@ -133,7 +133,8 @@ class SetFolder:
         check_writable(others, overwrite=self._overwrite)
 
     def _fits_bytes(self, mask: Mask, path: Path) -> bytes:
-        if path.name not in self._fits or self._fits[path.name][0] != mask:
+        saved, _ = self._fits.get(path.name, (None, b""))
+        if saved is None or saved != mask or saved.options != mask.options:
             self._fits[path.name] = mask, mask_bytes(mask, path, "fits")
         return self._fits[path.name][1]
 

@@ -221,10 +221,13 @@ class Mask:
         return plot_sky(self, ax=ax, **options)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mask) and all(
-            identical(getattr(self, spec.name), getattr(other, spec.name))
-            for spec in dataclasses.fields(self)
-        )
+        return isinstance(other, Mask) and all(map(identical, self._values(), other._values()))
+
+    def _values(self) -> list[Any]:
+        # The spent rows speak of the other masks of a set, which may come after this one.
+        options = {key: value for key, value in self.options.items() if key != "spent_rows"}
+        names = (spec.name for spec in dataclasses.fields(self))
+        return [options if name == "options" else getattr(self, name) for name in names]
 
     def __repr__(self) -> str:
         return f"<Mask {self.name!r}: {len(self.targets)} targets, score {self.score:.10g}>"

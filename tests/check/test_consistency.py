@@ -18,7 +18,7 @@ def test_every_writer_refuses_a_slit_that_misses_its_target(tmp_path):
     mask.slits["x"][1] += 5 * u.arcsec
     writers = dict.fromkeys(mask_files(mask.name, MOSFIRE, tmp_path), mask.write)
     for path, write in (writers | {tmp_path / "set": MaskSet(masks=(mask,)).write}).items():
-        with pytest.raises(InputError, match=r"'second' lies 4.99 arcsec to the side.*select_t"):
+        with pytest.raises(InputError, match=r"'second' lies 4.99 arcsec to the side.*revise_mask"):
             write(path)
     assert not list(tmp_path.iterdir())
 
