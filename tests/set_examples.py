@@ -7,6 +7,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from astromask import Catalog, Instrument, check_mask
+from tests.random_designs import totals_of
 
 CENTER = SkyCoord(150, 2, unit="deg")
 SMALL = Instrument(
@@ -46,6 +47,6 @@ def assert_sound(masks, catalog):
     uses = Counter(row for mask in masks for row in mask.targets["row"])
     assert all(count <= catalog.visits[row] for row, count in uses.items())
     assert set(np.flatnonzero(catalog.required)) <= set(uses)
-    scores = [mask.score for mask in masks]
-    assert scores == sorted(scores, reverse=True)
+    totals = [totals_of(catalog, mask.targets["row"]) for mask in masks]
+    assert totals == sorted(totals, reverse=True)
     assert masks.score <= masks.bound

@@ -64,7 +64,8 @@ def write_cosp(
     """Write the integer programme of `solve_cosp` for another solver, unsolved.
 
     The programme is flat, so its limits are widened by the curvature of the sky, and its optimum
-    is a bound on the best score.
+    is a bound on the best score. With tiers, its gains are weights that keep the tiers in order;
+    where no weights can, the higher tiers are solved first and held at their totals.
 
     Parameters
     ----------
@@ -85,6 +86,7 @@ def write_cosp(
     from ..io.lp_mps import WRITERS
     from ..solvers.cbc.cosp import programs_of
     from ..solvers.cbc.program import Program, one_of
+    from ..solvers.solve import last_stage
 
     checked = _checked(catalog, instrument, position_angle, formulation, options)
     path = as_path(path)
@@ -99,6 +101,9 @@ def write_cosp(
         "A name that begins z_N is row N of the catalogue, counted from 0.",
         "A window's x and y are the mask centre's, in arcsec along the axes of its origin.",
     ]
+    if problem.n_tiers > 1:
+        comments.append("The gains rank masks tier by tier, and are not their scores.")
+        problem = last_stage(problem, checked.threads)
     programs: list[Program] = []
     n_variables = 0
     for window, program in programs_of(problem, formulation, checked.seed):

@@ -10,12 +10,12 @@ from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
 from ..catalog.frames import vectors_of
-from ..errors import NoMaskError
+from ..errors import NoMaskError, option
 from ..instrument import Instrument
 from ..projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ..quantities import arcsec
 from ..solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
-from ..solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Problem, working_tolerance
+from ..solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Guides, Problem, working_tolerance
 from .isolation import AllSources, box_clearances, surroundings
 from .options import FEWER_STARS, DesignOptions
 from .wavelengths import wavelength_x_limits
@@ -80,6 +80,11 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
         continuous_slits=instrument.continuous_slits,
         nods=catalog.nod,
         lengths=np.nan_to_num(arcsec(catalog.length)),
+        guides=_guides(directions[catalog.guide], instrument, allowed)
+        if options.guide_star
+        else None,
+        # The solvers add the margin to every limit, but it does not apply to this one.
+        spread=options.alignment_spread - options.margin if options.alignment_spread else None,
     )
     # The fits must serve every margin that the problem uses, so they come last.
     margins = [unfiltered.exact_margin, unfiltered.design_margin, unfiltered.proof_margin]
@@ -139,6 +144,20 @@ def _allowed(options: DesignOptions) -> Allowed:
     return Allowed(angles, tuple(center.tolist()), radius)
 
 
+def _guides(directions: np.ndarray, instrument: Instrument, allowed: Allowed) -> Guides:
+    limits = instrument._guide_limits
+    guides = Guides(
+        directions, *limits.mean(axis=1).tolist(), *(np.diff(limits)[:, 0] / 2).tolist()
+    )
+    near = within(directions, allowed.center, allowed.radius + guides.reach + NOISE)
+    if not near.any():
+        raise NoMaskError(
+            f"None of the {len(directions):,} guide stars is within the guider's reach of an "
+            "allowed centre. Mark more, allow more centres, or drop " + option("guide_star") + "."
+        )
+    return guides._replace(directions=directions[near])
+
+
 def _near_the_required(sources: np.ndarray, field: Field) -> np.ndarray:
     near = np.ones(len(sources), bool)
     for direction in sources["direction"][sources["required"]][: field.n_bands]:
@@ -160,6 +179,8 @@ def _sources(
         catalog.required[rows] & ~star,
     )
     sources["priority"] = np.where(star, 0, catalog.priority[rows])
+    sources["tier"][~star] = np.unique(catalog.tier[rows[~star]], return_inverse=True)[1]
+    sources["rim"] = star * arcsec(instrument.alignment_rim)
     for end, along in zip(("nod_low", "nod_high"), instrument._nod_offsets, strict=True):
         sources[end] = along * (catalog.nod[rows] & ~star)
     least, greatest = field_x_limits(sources, instrument)

@@ -82,7 +82,7 @@ def _band_reasons(
         if problem.stars_take_bands or not problem.sources["star"][placement["source"]]
         for band in problem.bands_of(placement)
     }
-    unhindered = problem.replace(sources=sources, dead=np.zeros_like(dead))
+    unhindered = problem.replace(sources=sources, dead=np.zeros_like(dead), guides=None)
     found = []
     for need in Selector(unhindered).needs(axes, margin):
         row, bands = int(sources["row"][need["source"]]), problem.bands_of(need)
@@ -90,7 +90,7 @@ def _band_reasons(
         if dead[bands].any():
             found.append((row, "dead band", ""))
         elif rivals:
-            winner = max(rivals, key=lambda rival: rival["priority"])
+            winner = max(rivals, key=lambda one: (not one["star"], -one["tier"], one["priority"]))
             found.append((row, "lost its band", design.catalog.name[winner["row"]]))
         else:
             found.append((row, "not taken", ""))

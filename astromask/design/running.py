@@ -1,13 +1,18 @@
 """Running a prepared design: solve it, and build its mask or say why there is none."""
 
+from functools import partial
+
 import numpy as np
 
 from ..errors import DesignInterrupted, NoMaskError, option
 from ..mask import Mask
 from ..solvers.monitor import Monitor
 from ..solvers.pointing.selection import Selector
-from ..solvers.solve import conflicting, polish, select, solve
+from ..solvers.problem import Problem
+from ..solvers.solve import conflicting, finds_a_mask, polish, select, solve
+from ..solvers.stages import bound_of
 from .assembly import assemble
+from .obstacles import rules_in_force, rules_in_the_way
 from .options import FEWER_STARS
 from .preparation import PreparedDesign, count_reasons
 from .reasons import left_out
@@ -41,8 +46,8 @@ def run(design: PreparedDesign, monitor: Monitor) -> Mask:
 
 def _best_so_far(design: PreparedDesign, selector: Selector, monitor: Monitor) -> Mask:
     assert monitor.result.axes is not None
-    bound = min(monitor.result.bound, design.problem.ceiling())
-    return assemble(design, *polish(selector, monitor.result.axes), bound)
+    axes, chosen = polish(selector, monitor.result.axes)
+    return assemble(design, axes, chosen, bound_of(design.problem, chosen, monitor))
 
 
 def _at_one_pointing(design: PreparedDesign, selector: Selector) -> Mask:
@@ -53,12 +58,19 @@ def _at_one_pointing(design: PreparedDesign, selector: Selector) -> Mask:
     return assemble(design, axes, chosen, problem.score_of(chosen))
 
 
+def _has_a_mask_at(axes: np.ndarray, problem: Problem) -> bool:
+    chosen = Selector(problem).select(axes, problem.exact_margin)
+    return chosen is not None and problem.score_of(chosen) > 0
+
+
 def why_not_here(
     design: PreparedDesign, selector: Selector, axes: np.ndarray, must: str = "Required"
 ) -> NoMaskError:
     """Say why one pointing has no mask."""
-    problem = design.problem
-    needs = selector.needs(axes, problem.exact_margin)
+    if error := rules_in_the_way(design, partial(_has_a_mask_at, axes), "at this pointing"):
+        return error
+    problem = selector.problem.without_tiers().replace(guides=None, spread=None)
+    needs = Selector(problem).needs(axes, problem.exact_margin)
     required = problem.sources["required"]
     without_stars = problem.replace(n_stars=0, sources=problem.sources.copy())
     without_stars.sources["required"] = False
@@ -93,9 +105,14 @@ def why_no_mask(design: PreparedDesign, monitor: Monitor) -> NoMaskError:
         problem_text = (
             f"Method {method!r} stopped before it found a mask, though one may exist. "
             "Allow more time, or ask for fewer stars or required targets."
-        )
+        ) + rules_in_force(design)
         cure = " Or use " + option("method", "search") + "." if method == "ils" else ""
         return NoMaskError(problem_text + cure)
+    has_a_mask = partial(finds_a_mask, monitor=monitor, threads=design.options.threads)
+    if design.options.one_pointing:
+        has_a_mask = partial(_has_a_mask_at, design.options.only_axes)
+    if error := rules_in_the_way(design, has_a_mask, "at an allowed pointing"):
+        return error
     if len(culprits := conflicting(problem, monitor, design.options.threads)):
         verdict = "cannot share a mask" if len(culprits) > 1 else "fits no allowed pointing"
         return NoMaskError(
@@ -107,10 +124,10 @@ def why_no_mask(design: PreparedDesign, monitor: Monitor) -> NoMaskError:
         beside = f"the required {design.names(required)}" if len(required) else "a target"
         return NoMaskError(
             f"No allowed pointing holds {problem.n_stars} alignment stars in different bands "
-            f"together with {beside}. " + FEWER_STARS
+            f"together with {beside}. " + FEWER_STARS + rules_in_force(design)
         )
     return NoMaskError(
         f"None of the {len(problem.sources):,} targets that are clear of their neighbours can be "
         "observed at an allowed pointing: each is out of reach, or has its sky position blocked. "
-        "Allow more angles or centres, or change the throw."
+        "Allow more angles or centres, or change the throw." + rules_in_force(design)
     )

@@ -16,10 +16,11 @@ from ..solvers.monitor import Monitor
 from ..solvers.pointing.selection import Selector
 from ..solvers.problem import reported_bound
 from ..solvers.sets.joint import improve
-from ..solvers.sets.planner import PlannedMask, Planner, ProvedBound
+from ..solvers.sets.planner import PlannedMask, Planner, ProvedBound, ProvedLimits
 from ..solvers.sets.sequence import Unplaced, extend
 from .assembly import assemble
 from .fingerprint import catalog_digest
+from .obstacles import rules_in_force
 from .options import DesignOptions
 from .preparation import PreparedDesign, prepare
 from .running import why_no_mask
@@ -97,7 +98,7 @@ def _provisional(builder: "_Builder") -> MaskSet | None:
     if mask is None:
         return None
     planner.masks = [mask]
-    planner.proofs.append(ProvedBound(subproblem, monitor.result.bound))
+    planner.keep_proof(subproblem, monitor)
     masks = builder.build(finished=False)
     return dataclasses.replace(masks, options={**masks.options, "provisional": True})
 
@@ -137,12 +138,19 @@ def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None
         planned[mask.name] = PlannedMask(axes, needs[held])
     for mask in start:
         others = [planned[name] for name in mask.options["bound_given"]]
-        planner.proofs.append(
-            ProvedBound(planner.subproblem(others, planned[mask.name]), mask.bound)
-        )
+        subproblem = planner.subproblem(others, planned[mask.name])
+        # With tiers, a bound on the score says nothing of any one tier unless it is reached.
+        if not subproblem.by_tier:
+            planner.proofs.append(ProvedBound(subproblem, mask.bound))
+        elif mask.optimal:
+            totals = planner.totals([planned[mask.name]])
+            planner.tier_proofs.append(ProvedLimits(subproblem, totals))
     planner.masks = list(planned.values())
     if start.options["n_masks"] >= planner.n_masks:
-        planner.known_bound = start.bound
+        if planner.problem.n_tiers == 1:
+            planner.known_limits.append((start.bound,))
+        elif start.optimal:
+            planner.known_limits.append(planner.totals(planner.masks))
 
 
 class _Builder:
@@ -156,8 +164,8 @@ class _Builder:
 
     def build(self, *, finished: bool) -> MaskSet:
         planner, self.cautions = self.planner, []
-        scores = [planner.total([mask_plan]) for mask_plan in planner.masks]
-        best_first = sorted(range(len(scores)), key=lambda index: -scores[index])
+        totals = [planner.totals([mask_plan]) for mask_plan in planner.masks]
+        best_first = sorted(range(len(totals)), key=totals.__getitem__, reverse=True)
         names = dict(zip(best_first, self.request.names, strict=False))
         masks = tuple(self._mask(index, names, finished) for index in best_first)
         shortfall = self._shortfall() if finished else []
@@ -185,7 +193,8 @@ class _Builder:
         mask, cautions = self._geometry(planner.masks[index])
         self.cautions += [f"{names[index]}: " + caution for caution in cautions]
         demand, rows = planner.subproblem_of(index), planner.problem.sources["row"]
-        bound, is_target = planner.mask_bound(demand), ~planner.problem.sources["star"]
+        bound = planner.mask_bound(demand, planner.masks[index])
+        is_target = ~planner.problem.sources["star"]
         observed = np.flatnonzero(visits_made >= catalog.visits)
         gone = rows[(demand.weights == 0) & is_target]
         left_out = with_reasons(mask.left_out, {OBSERVED: observed, ELSEWHERE: gone})
@@ -255,7 +264,7 @@ def _unplaced(design: PreparedDesign, planner: Planner, unplaced: Unplaced) -> N
         verdict = "holds" if unplaced.proved else "was found in time that holds"
         return NoMaskError(
             f"No allowed pointing{stars} {verdict} any of the required {names}. "
-            "Allow more pointings, or do not require them."
+            "Allow more pointings, or do not require them." + rules_in_force(design)
         )
     masks = counted(count, "mask")
     if planner.masks:
@@ -265,4 +274,5 @@ def _unplaced(design: PreparedDesign, planner: Planner, unplaced: Unplaced) -> N
         f"The {planner.required.sum():,} required targets {verdict} on {masks}. With each mask "
         f"as full of them as could be, these were left over: {names}. "
         "Ask for more masks, allow more pointings, or require fewer targets."
+        + rules_in_force(design)
     )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .problem import Result, beats
+from .problem import Result, Totals, beats
 
 # A run whose time is up before it has any mask goes on for this long, and for at least this many
 # rounds, to return one.
@@ -22,6 +22,7 @@ class Monitor:
         show: Callable[[float, float, float], None] | None = None,
     ) -> None:
         self.result = Result(None, 0.0, math.inf)
+        self.limits: Totals = ()  # with tiers, what no mask outranks
         self.deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self._show = show
         self._rounds = 0
@@ -34,7 +35,11 @@ class Monitor:
     def found(self, axes: np.ndarray, score: float) -> None:
         """Report an allowed pointing and its exact score, at `Problem.design_margin`."""
         if beats(score, self.score):
-            self.result = Result(np.array(axes), float(score), max(self.result.bound, float(score)))
+            self.take(axes, score)
+
+    def take(self, axes: np.ndarray, score: float) -> None:
+        """Keep a pointing as the best. With tiers, it may score less than the last."""
+        self.result = Result(np.array(axes), float(score), max(self.result.bound, float(score)))
 
     def proved(self, bound: float, done: float) -> None:
         """End a round: report the greatest bound of what is still open, and the share done."""

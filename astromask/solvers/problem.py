@@ -3,11 +3,12 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..projection import ARCSEC_PER_RADIAN
+from ..projection import ARCSEC_PER_RADIAN, to_mask_frame
 
 #: Limits are inclusive, so a given pointing may miss one by this much of float noise.
 NOISE = 1e-7
@@ -17,6 +18,11 @@ ROUNDING_MARGIN = 1e-4
 ROUND_OFF = 1e-12
 #: The same for a finished run, whose bound has been rounded up along the way.
 SAME_SCORE = 1e-9
+#: Totals of a tier that differ by less than this share are the same, and the next tier decides.
+SAME_TOTAL = 1e-10
+
+#: A sum of priorities for each tier, the best tier first. Compare two with `outranks`.
+Totals = tuple[float, ...]
 
 #: A target or an alignment star.
 SOURCE = np.dtype(
@@ -26,6 +32,7 @@ SOURCE = np.dtype(
         ("x_min", "f8"),
         ("x_max", "f8"),
         ("y_max", "f8"),  # of |y|
+        ("rim", "f8"),  # how far it keeps inside the field's circle
         ("nod_low", "f8"),  # its two points, along the slit
         ("nod_high", "f8"),
         ("fits_start", "i4"),  # its slice of Problem.fits
@@ -34,6 +41,7 @@ SOURCE = np.dtype(
         ("blockers_stop", "i4"),
         ("neighbours_stop", "i4"),  # neighbours after the blockers only limit the clearance
         ("row", "i4"),  # in the catalogue
+        ("tier", "i4"),  # 0 is the best, and that of every star
         ("required", "?"),
         ("star", "?"),
     ],
@@ -57,6 +65,8 @@ PLACEMENT = np.dtype(
         ("x_high", "f8"),
         ("y_low", "f8"),
         ("y_high", "f8"),
+        ("lowest", "f8"),  # the source's y, as it counts for the bottom of `Problem.spread`
+        ("highest", "f8"),  # and for the top
     ]
 )
 
@@ -85,6 +95,27 @@ class Allowed(NamedTuple):
     radius: float  # in the tangent plane of the centre; infinite for anywhere
 
 
+class Guides(NamedTuple):
+    """The candidates for a guide star, and the rectangle of the mask frame that must hold one."""
+
+    directions: np.ndarray
+    x: float
+    y: float
+    half_width: float
+    half_height: float
+
+    @property
+    def reach(self) -> float:
+        """No guide star is further from the mask's centre."""
+        return math.hypot(abs(self.x) + self.half_width, abs(self.y) + self.half_height)
+
+    def clearance(self, axes: np.ndarray) -> float:
+        """Return how far inside the rectangle the best candidate is."""
+        x, y = to_mask_frame(axes, self.directions)
+        inside = np.minimum(self.half_width - abs(x - self.x), self.half_height - abs(y - self.y))
+        return float(inside.max())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """Everything that a solver needs to know."""
@@ -106,6 +137,9 @@ class Problem:
     continuous_slits: bool
     nods: np.ndarray  # by row of the catalogue
     lengths: np.ndarray
+    guides: Guides | None = None
+    spread: float | None = None  # in y, of the outermost stars; the margin adds to it
+    floors: Totals = ()  # the totals at which the first tiers are held, while the next is maximised
 
     def replace(self, **changes: object) -> Self:
         """Return a copy with some fields changed."""
@@ -141,6 +175,28 @@ class Problem:
         """How many bands are left for targets."""
         return int((~self.dead).sum()) - self.n_star_bands
 
+    @property
+    def lever(self) -> float:
+        """No source that a mask relies on is further from its centre."""
+        return max(self.field.reach, self.guides.reach if self.guides else 0.0)
+
+    @cached_property
+    def n_tiers(self) -> int:
+        """How many tiers there are, counting any that are empty."""
+        return max(int(self.sources["tier"].max(initial=0)) + 1, len(self.floors) + 1)
+
+    @property
+    def gains(self) -> np.ndarray:
+        """What each source adds to the sum that a solver maximises."""
+        priority = self.sources["priority"]
+        return priority * (self.sources["tier"] == len(self.floors)) if self.floors else priority
+
+    def without_tiers(self) -> Self:
+        """Return a copy in which priorities alone decide."""
+        sources = self.sources.copy()
+        sources["tier"] = 0
+        return self.replace(sources=sources, floors=())
+
     def bands_of(self, placement: np.void) -> list[int]:
         """Return the bands of a placement, counted from the least y."""
         first, bits = int(placement["band"]), self.patterns[placement["pattern"]]
@@ -150,18 +206,42 @@ class Problem:
         """Return the sum of the priorities of some placements."""
         return math.fsum(self.sources["priority"][placements["source"]])
 
+    def totals_of(self, placements: np.ndarray) -> Totals:
+        """Return the sum of the priorities of some placements in each tier."""
+        sources, totals = self.sources[placements["source"]], [0.0] * self.n_tiers
+        for tier in set(sources["tier"].tolist()):
+            totals[tier] = math.fsum(sources["priority"][sources["tier"] == tier])
+        return tuple(totals)
+
+    def is_better(self, placements: np.ndarray, other: np.ndarray) -> bool:
+        """Say whether one selection beats another, in the first tier in which they differ."""
+        return outranks(self.totals_of(placements), self.totals_of(other))
+
+    def gain_of(self, placements: np.ndarray) -> float:
+        """Return what a solver scores for a selection.
+
+        That is nothing if it falls short of the ``floors``, and the `ceiling` if it outranks them.
+        """
+        if not self.floors:
+            return self.score_of(placements)
+        totals, floors = self.totals_of(placements), (*self.floors, 0.0)
+        held = (*totals[: len(self.floors)], 0.0)
+        if outranks(held, floors):
+            return self.ceiling()
+        return 0.0 if outranks(floors, held) else totals[len(self.floors)]
+
     def outliers(self, bound: float) -> np.ndarray:
         """Say which targets are so far above a true bound that they spoil the others' precision.
 
         No mask holds them. If the bound is below every priority, there are no others to spoil.
         """
-        priority = self.sources["priority"]
+        priority = self.gains
         far_above = (priority > 10 * bound) & ~self.sources["required"]
         return far_above & (far_above.any() and bound >= priority[priority > 0].min())
 
     def ceiling(self, among: np.ndarray | slice = slice(None)) -> float:
         """Return the simplest true bound: the best priorities, one for each band."""
-        return sum_of_greatest(self.sources["priority"][among], self.n_target_bands)
+        return sum_of_greatest(self.gains[among], self.n_target_bands)
 
 
 def sum_of_greatest(values: np.ndarray, count: int) -> float:
@@ -194,6 +274,14 @@ class Result(NamedTuple):
 def beats(bound: Any, score: float) -> Any:
     """Say whether a bound, or each of an array, exceeds a score by more than round-off."""
     return bound > score * (1 + ROUND_OFF)
+
+
+def outranks(totals: Totals, other: Totals) -> bool:
+    """Say whether some totals are the greater in the first tier in which they differ."""
+    for one, rival in zip(totals[:-1], other[:-1], strict=True):
+        if not math.isclose(one, rival, rel_tol=SAME_TOTAL):
+            return one > rival
+    return bool(totals) and bool(beats(totals[-1], other[-1]))
 
 
 def reported_bound(bound: float, score: float) -> float:

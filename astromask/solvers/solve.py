@@ -1,6 +1,7 @@
 """From a method's name to its solver, and from a solver's pointing to the finished selection."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from .monitor import Monitor
 from .pointing.clearance import maximize_clearance
 from .pointing.selection import Selector
 from .pointing.stars import spread_stars
-from .problem import Problem, Result, beats, reported_bound
+from .problem import Problem, Result, reported_bound
 from .search import ils
 from .search.kernel_input import exact_automaton
 from .search.search import search
 from .search.sphere import as_axes, position_angle
+from .stages import Stages
+from .tiers import stage_of
 
 # The work that "cbc_or_search" allows CBC; see `Windows`. It takes about 0.2 s.
 _CBC_WORK = 10_000
@@ -31,6 +34,22 @@ def solve(
 
     The method "cbc_or_search" is "cbc", but hands over to the search if CBC stalls.
     """
+    solver = partial(_maximize, method=method, threads=threads, seed=seed, formulation=formulation)
+    if problem.n_tiers > 1:
+        Stages(problem, monitor).run(solver)
+    else:
+        solver(problem, monitor)
+
+
+def _maximize(
+    problem: Problem,
+    monitor: Monitor,
+    method: str,
+    threads: int,
+    seed: int,
+    formulation: str | None,
+) -> None:
+    """Maximise the sum of `Problem.gains`."""
     while True:
         _run_method(problem, monitor, method, threads, seed, formulation)
         axes, score, bound = monitor.result
@@ -40,7 +59,7 @@ def solve(
         if axes is not None:
             chosen = Selector(problem).select(axes, problem.recovery_margin)
             assert chosen is not None, "a solver reported a pointing that has no mask"
-            score = problem.score_of(chosen)
+            score = problem.gain_of(chosen)
             monitor.result = Result(axes, score, max(bound, score))
         if reported_bound(bound, score) == score or monitor.seconds_left() <= 0:
             return
@@ -72,6 +91,22 @@ def _run_method(
         search(problem, monitor, threads)
 
 
+def last_stage(problem: Problem, threads: int) -> Problem:
+    """Return a problem with one sum to maximise, and the same best masks.
+
+    Tiers that exact weights cannot join to the last are solved, and held at their totals.
+    """
+    if problem.n_tiers == 1:
+        return problem
+    stages = Stages(problem, Monitor())
+    levels = stages.levels
+    if levels[1:]:
+        stages.run(partial(_maximize, method="search", threads=threads, seed=0, formulation=None))
+    while levels[1:] and not any(stages.totals[levels[-1].first :]):
+        levels = levels[:-1]
+    return stage_of(problem, levels, stages.chosen)
+
+
 def select(selector: Selector, axes: np.ndarray, margin: float) -> np.ndarray | None:
     """Return the best placements at a pointing, with their stars well spread; see `Selector`."""
     needs = selector.needs(axes, margin)
@@ -88,7 +123,7 @@ def polish(selector: Selector, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray
         axes = maximize_clearance(problem, chosen, axes)
         # After a run cut short, the move may well let in another target.
         again = select(selector, axes, problem.design_margin)
-        if again is None or not beats(problem.score_of(again), problem.score_of(chosen)):
+        if again is None or not problem.is_better(again, chosen):
             return axes, chosen
         chosen = again
 
@@ -96,20 +131,35 @@ def polish(selector: Selector, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def conflicting(problem: Problem, monitor: Monitor, threads: int) -> np.ndarray:
     """Return required sources that cannot share a mask, as few as the time left can show.
 
-    Return none if they all can, were it not for the stars.
+    Return none if they all can, were it not for the alignment stars and the guide star.
     """
+    starless = problem.without_tiers().replace(n_stars=0, spread=None, guides=None)
 
     def conflict(sources: np.ndarray) -> bool:
         trial = Monitor(max(monitor.seconds_left(), 0))
         if len(sources):
-            solve(problem.replace(sources=sources, n_stars=0), trial, "search", threads)
+            solve(starless.replace(sources=sources), trial, "search", threads)
         return trial.result.bound == 0
 
-    suspects = problem.sources[problem.sources["required"]]
-    if problem.n_stars and not conflict(suspects):
-        return suspects[:0]
-    for row in suspects["row"]:
-        others = suspects[suspects["row"] != row]
-        if monitor.seconds_left() > 0 and conflict(others):
+    suspects = np.flatnonzero(problem.sources["required"])
+    if (problem.n_stars or problem.guides) and not conflict(starless.sources[suspects]):
+        return problem.sources[:0]
+    for source in suspects:
+        others = suspects[suspects != source]
+        if monitor.seconds_left() > 0 and conflict(starless.sources[others]):
             suspects = others
-    return suspects
+    return problem.sources[suspects]
+
+
+class _FirstMask(Monitor):
+    """Stops a solver as soon as it has any mask."""
+
+    def seconds_left(self) -> float:
+        return super().seconds_left() if self.result.axes is None else 0.0
+
+
+def finds_a_mask(problem: Problem, monitor: Monitor, threads: int) -> bool:
+    """Say whether any mask is found in the time that a monitor has left."""
+    trial = _FirstMask(max(monitor.seconds_left(), 0))
+    solve(problem.without_tiers(), trial, "search", threads)
+    return trial.result.axes is not None

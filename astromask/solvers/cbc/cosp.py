@@ -27,7 +27,7 @@ from .engine import Answer, maximize, maximize_with_heuristic
 from .packing import undominated
 from .program import Program
 from .published import CENTER, published_model
-from .window import Model, node_of, placements_in
+from .window import Model, guide_ranges, node_of, placements_in
 
 # A window that is over either limit is halved instead. So no solve is long, and none is timed,
 # which would make runs differ.
@@ -73,8 +73,12 @@ class Windows:
 
     def model(self, window: np.ndarray, margin: float) -> Model | None:
         """Return the model of a window, or None if it plainly has no mask."""
-        found = placements_in(self.selector, window, margin)
-        return discrete_model(self.problem, found[undominated(self.problem, found)])
+        if (guides := guide_ranges(self.problem, window, margin)) is None:
+            return None
+        return self._model(window, placements_in(self.selector, window, margin), guides)
+
+    def _model(self, window: np.ndarray, found: np.ndarray, guides: np.ndarray) -> Model | None:
+        return discrete_model(self.problem, found[undominated(self.problem, found)], guides)
 
     def _report(self, bound: float) -> bool:
         """End a round, and say whether to go on: not if time is up, or outliers come to light."""
@@ -136,12 +140,12 @@ class Windows:
         axes = moved(as_axes(node.axes), node.turn, x, y)
         allowed = np.array(nearest_allowed(axes, problem.allowed, problem.field.reach))
         chosen = self.selector.select(allowed, problem.design_margin)
-        return allowed, 0.0 if chosen is None else problem.score_of(chosen)
+        return allowed, 0.0 if chosen is None else problem.gain_of(chosen)
 
     def _widest_axis(self, window: np.ndarray) -> int | None:
         """Return the axis to halve, or None if none moves a source by much of the tolerance."""
         node, field = node_of(window), self.problem.field
-        swing = node.d_turn * (field.reach + extent_of(node, field).shift)
+        swing = node.d_turn * (self.problem.lever + extent_of(node, field).shift)
         # A shift of the whole width changes as much as a shift of one pitch does.
         x_worth, y_worth = field.pitch / field.half_width, 1.0
         if len(self.problem.allowed.angles):  # then a shift turns the mask too, with north
@@ -180,9 +184,8 @@ class PublishedWindows(Windows):
         """The greatest bound of what is still open."""
         return self.queue.bound
 
-    def model(self, window: np.ndarray, margin: float) -> Model | None:
-        """Return the model of a window, or None if it plainly has no mask."""
-        return published_model(self.problem, window, placements_in(self.selector, window, margin))
+    def _model(self, window: np.ndarray, found: np.ndarray, guides: np.ndarray) -> Model | None:
+        return published_model(self.problem, window, found, guides)
 
     def _maximize(self, window: np.ndarray, model: Model) -> Answer:
         """Run CBC with the paper's primal heuristic: the OSP at each relaxation's centre."""

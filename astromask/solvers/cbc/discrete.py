@@ -4,19 +4,24 @@ A binary for each placement, a binary for each such value, and no big M.
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..problem import Problem
 from .packing import bands_taken, packing_program
 from .program import Column, Program, total
+from .rules import choose_guide
 from .window import Model
 
 
-def discrete_model(problem: Problem, placements: np.ndarray) -> Model | None:
+def discrete_model(problem: Problem, placements: np.ndarray, guides: np.ndarray) -> Model | None:
     """Return the model of a window's placements, or None if it plainly has no mask."""
     program = packing_program(problem, placements, problem.n_stars)
     if program is None or not len(placements):
         return None
-    taken, ranges = bands_taken(problem, placements), []
+    # Guide stars are like placements that compete for a band of their own.
+    choose_guide(program, guides)
+    taken = block_diag(bands_taken(problem, placements), np.ones((len(guides), 1), bool))
+    placements, ranges = np.concatenate([placements, guides]), []
     for axis in "xy":
         lows, highs = placements[f"{axis}_low"], placements[f"{axis}_high"]
         _choose_a_value(program, axis, lows, highs, taken)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..problem import Problem
+from ..problem import Problem, outranks
 from .engine import maximize
 from .program import Column, Program, total
+from .rules import hold_tiers, keep_spread
 
 _RANGES = ["x_low", "x_high", "y_low", "y_high"]
 _CHUNK = 256
@@ -29,10 +30,12 @@ def bands_taken(problem: Problem, placements: np.ndarray) -> np.ndarray:
 def undominated(problem: Problem, placements: np.ndarray) -> np.ndarray:
     """Return the places of the placements that no other can stand in for; of equals, the first.
 
-    A stand-in is worth as much, takes no other band, and is allowed at all the same centres.
+    A stand-in is of the same tier and worth as much, takes no other band, and is allowed at all the
+    same centres. No star has one if the stars must be spread.
     """
     sources = problem.sources[placements["source"]]
-    star, required = sources["star"], sources["required"]
+    star, tier = sources["star"], sources["tier"]
+    unique = sources["required"] | (star & (problem.spread is not None))
     taken = bands_taken(problem, placements)
     words = np.packbits(np.pad(taken, [(0, 0), (0, -taken.shape[1] % 64)]), axis=1).view(np.uint64)
     reaches = np.array([placements[end] for end in _RANGES]) * [[-1], [1], [-1], [1]]
@@ -43,12 +46,12 @@ def undominated(problem: Problem, placements: np.ndarray) -> np.ndarray:
         new = order[start : start + _CHUNK]
         rivals = np.concatenate([kept, new])
         replaces = np.tri(len(new), len(rivals), len(kept) - 1, bool)
-        replaces &= star[new, None] == star[rivals]
+        replaces &= (star[new, None] == star[rivals]) & (tier[new, None] == tier[rivals])
         for word in words.T:
             replaces &= ~word[new, None] & word[rivals] == 0
         for reach in reaches:
             replaces &= reach[new, None] <= reach[rivals]
-        kept = np.concatenate([kept, new[required[new] | ~replaces.any(axis=1)]])
+        kept = np.concatenate([kept, new[unique[new] | ~replaces.any(axis=1)]])
     return np.sort(kept)
 
 
@@ -59,8 +62,8 @@ def packing_program(problem: Problem, placements: np.ndarray, n_stars: int) -> P
     """
     program, sources = Program(), problem.sources[placements["source"]]
     names = zip(sources["row"], placements["band"], placements["pattern"], strict=True)
-    for name, priority in zip(names, sources["priority"].tolist(), strict=True):
-        program.add(Column("z_{}_{}_{}".format(*name), priority))
+    for name, gain in zip(names, problem.gains[placements["source"]].tolist(), strict=True):
+        program.add(Column("z_{}_{}_{}".format(*name), gain))
     for takers in bands_taken(problem, placements).T:
         if takers.sum() > 1:
             program.require(total(np.flatnonzero(takers)), "<", 1)
@@ -68,6 +71,8 @@ def packing_program(problem: Problem, placements: np.ndarray, n_stars: int) -> P
         program.require(total(np.flatnonzero(placements["source"] == source)), ">", 1)
     if n_stars or sources["star"].any():
         program.require(total(np.flatnonzero(sources["star"])), "=", n_stars)
+    hold_tiers(program, problem, np.arange(len(placements)), sources)
+    keep_spread(program, problem, np.arange(len(placements)), placements)
     return program if all(row.terms for row in program.rows) else None
 
 
@@ -111,12 +116,35 @@ def pack_by_cbc(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
     here = needs.copy()
     here[_RANGES] = 0
     needs = needs[undominated(problem, here)]
+    chosen = needs[:0]
+    for tier in np.unique(problem.sources["tier"][needs["source"]]).tolist() or [0]:
+        sources = problem.sources.copy()
+        sources["priority"] *= sources["tier"] <= tier
+        stage = problem.replace(sources=sources, floors=problem.totals_of(chosen)[:tier])
+        if (found := _pack_one_tier(stage, needs)) is None:
+            return None
+        chosen = found
+    return chosen
+
+
+def _pack_one_tier(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
     program = packing_program(problem, needs, problem.n_star_bands)
     if program is None or not len(needs):
         return None if program is None else needs
-    values = relaxation_with_blossoms(program, bands_taken(problem, needs))
+    held = problem.sources["tier"][needs["source"]] < len(problem.floors)
+    while (taken := _solved(program, bands_taken(problem, needs))) is not None:
+        totals = problem.totals_of(needs[taken])[: len(problem.floors)]
+        if not outranks((*problem.floors, 0.0), (*totals, 0.0)):
+            return needs[taken]
+        # Within CBC's tolerances it matched the held totals. To do so truly takes another target.
+        program.require(total(np.flatnonzero(held & ~taken)), ">", 1)
+    return None
+
+
+def _solved(program: Program, taken: np.ndarray) -> np.ndarray | None:
+    values = relaxation_with_blossoms(program, taken)
     if values is None or abs(values - values.round()).max() > _FUZZ:
         values, proved = maximize(program)
         if not proved:
             raise RuntimeError("CBC gave up on the selection of targets.")
-    return None if values is None else needs[values > 0.5]
+    return None if values is None else values > 0.5

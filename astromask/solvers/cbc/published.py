@@ -13,6 +13,7 @@ import numpy as np
 
 from ..problem import Problem
 from .program import Column, Program, total
+from .rules import choose_guide, hold_tiers, keep_spread
 from .window import Model, flatten, node_of
 
 #: The columns of the centre's x and y.
@@ -35,12 +36,20 @@ class _Region(NamedTuple):
     high: float
 
 
-def published_model(problem: Problem, window: np.ndarray, placements: np.ndarray) -> Model | None:
+def published_model(
+    problem: Problem, window: np.ndarray, placements: np.ndarray, guides: np.ndarray
+) -> Model | None:
     """Return the model of a window, or None if it plainly has no mask."""
     if not len(placements):
         return None
     builder = _Builder(problem, window, placements)
+    builder.add_guides(window, guides)
     return builder.model if all(row.terms for row in builder.program.rows) else None
+
+
+def _label(source: np.void) -> str:
+    """Name a source by its row, which may be both a target and a star."""
+    return f"{source['row']}_star" if source["star"] else str(source["row"])
 
 
 def _segments(problem: Problem, source: np.void) -> list[_Segment]:
@@ -79,10 +88,10 @@ class _Builder:
         self.big_x = max(flat.x.max() - left, right - flat.x.min())
         self.big_y = max(flat.y.max() - bottom, top - flat.y.min())
         self.takers: dict[tuple[bool, int], list[int]] = defaultdict(list)
-        chosen = {}
+        chosen, gains = {}, problem.gains[numbers]
         for place, source in enumerate(sources):
             z = chosen[numbers[place]] = self.program.add(
-                Column(f"z_{source['row']}", float(source["priority"]))
+                Column(f"z_{_label(source)}", float(gains[place]))
             )
             x, y = flat.x[place], flat.y[place]
             self._bind(z, 0, x, x - ranges["x_high"][place], x - ranges["x_low"][place], self.big_x)
@@ -96,6 +105,18 @@ class _Builder:
         if problem.n_stars:
             stars = total(chosen[number] for number in numbers[sources["star"]])
             self.program.require(stars, "=", problem.n_stars)
+        columns = np.array(list(chosen.values()))
+        hold_tiers(self.program, problem, columns, sources)
+        keep_spread(self.program, problem, columns, placements[starts])
+
+    def add_guides(self, window: np.ndarray, guides: np.ndarray) -> None:
+        """Require the centre to be within one of some `guide_ranges`."""
+        node = node_of(window)
+        for binary, guide in zip(choose_guide(self.program, guides), guides, strict=True):
+            for number, (axis, play) in enumerate([("x", 0.0), ("y", self.play)]):
+                low, high = guide[f"{axis}_low"] - play, guide[f"{axis}_high"] + play
+                at, big = node[axis], node[f"d_{axis}"] + play
+                self._bind(binary, number, at, at - high, at - low, big)
 
     def _bind(self, binary: int, axis: int, at: float, low: float, high: float, big: float) -> None:
         """Require low <= at - centre <= high if a binary is 1, and |at - centre| <= big if not."""
@@ -130,7 +151,7 @@ class _Builder:
     def _add_regions(
         self, source: np.void, z: int, y: float, slack: float, heights: tuple[float, float]
     ) -> None:
-        program, field, row = self.program, self.problem.field, source["row"]
+        program, field, row = self.program, self.problem.field, _label(source)
         segments = _segments(self.problem, source)
         rise = (segments[-1].low - segments[0].low) / field.pitch
         whole_bands = not segments[-1].one_band and abs(rise - round(rise)) < 1e-12

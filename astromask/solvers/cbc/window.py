@@ -10,8 +10,8 @@ import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN, to_mask_frame
 from ..pointing.selection import Selector
-from ..problem import NOISE, Problem, beats
-from ..search.nodes import Struct, extent_of, middle_of, swing
+from ..problem import NOISE, PLACEMENT, Problem, beats
+from ..search.nodes import Struct, extent_of, middle_of, swing, warp_within
 from ..search.sphere import as_axes, turned
 from .program import Program
 
@@ -62,7 +62,7 @@ def placements_in(selector: Selector, window: np.ndarray, margin: float) -> np.n
     problem, node = selector.problem, node_of(window)
     found, field = selector.placements(window, margin), problem.field
     # No mask here holds a target that is worth more than the bound.
-    found = found[~beats(problem.sources["priority"][found["source"]], node.bound)]
+    found = found[~beats(problem.gains[found["source"]], node.bound)]
     sources = problem.sources[found["source"]]
     flat = flatten(problem, window, sources)
     _narrow(found, "x", node.x, node.d_x)
@@ -71,7 +71,8 @@ def placements_in(selector: Selector, window: np.ndarray, margin: float) -> np.n
     if np.isfinite(field.radius):
         for along in sources["nod_low"], sources["nod_high"]:
             x, y = flat.x + along * field.sin_tilt, flat.y + along * field.cos_tilt
-            _narrow_to_circle(found, Flat(x, y, flat.x_slack, flat.y_slack), field.radius - margin)
+            radius = field.radius - sources["rim"] - margin
+            _narrow_to_circle(found, Flat(x, y, flat.x_slack, flat.y_slack), radius)
     if np.isfinite(problem.allowed.radius):
         axes = np.array(turned(as_axes(node.axes), node.turn))
         x, y = to_mask_frame(axes, np.array(problem.allowed.center))
@@ -83,7 +84,34 @@ def placements_in(selector: Selector, window: np.ndarray, margin: float) -> np.n
     return found[(found["x_low"] <= found["x_high"]) & (found["y_low"] <= found["y_high"])]
 
 
-def _narrow_to_circle(placements: np.ndarray, middle: Flat, radius: float) -> None:
+def guide_ranges(problem: Problem, window: np.ndarray, margin: float) -> np.ndarray | None:
+    """Return the centres of a window that each guide star serves, as the ranges of placements.
+
+    There are none if the window has no need to choose one, and None if it can have none.
+    """
+    if (guides := problem.guides) is None:
+        return np.empty(0, PLACEMENT)
+    node, found = node_of(window), np.zeros(len(guides.directions), PLACEMENT)
+    extent = extent_of(node, problem.field)
+    x, y = to_mask_frame(np.array(middle_of(node, extent)), guides.directions)
+    near = np.hypot(x, y) <= 2 * (guides.reach + 2 * extent.shift)
+    found, x, y = found[near], x[near] + node.x, y[near] + node.y
+    slack = warp_within(node, extent.d_y, guides.reach + extent.shift) - margin
+    whole = np.ones(len(found), bool)
+    for axis, middle, half in (
+        ("x", x - guides.x, guides.half_width + swing(y, x, node.d_turn) + slack),
+        ("y", y - guides.y, guides.half_height + swing(x, y, node.d_turn) + slack),
+    ):
+        found[f"{axis}_low"], found[f"{axis}_high"] = middle - half, middle + half
+        _narrow(found, axis, node[axis], node[f"d_{axis}"])
+        whole &= abs(middle - node[axis]) + node[f"d_{axis}"] <= half
+    found = found[(found["x_low"] <= found["x_high"]) & (found["y_low"] <= found["y_high"])]
+    if not len(found):
+        return None
+    return found[:0] if whole.any() else found
+
+
+def _narrow_to_circle(placements: np.ndarray, middle: Flat, radius: Any) -> None:
     """Cut each range of x to the longest chord within its range of y."""
     _narrow(placements, "y", middle.y, radius + middle.y_slack)
     gap = np.maximum(placements["y_low"] - middle.y, middle.y - placements["y_high"])

@@ -38,7 +38,8 @@ def circle_clearances(
 ) -> np.ndarray:
     """Return how far inside the field's circle each source's two points are; shape (2, n)."""
     field, along = problem.field, np.array([sources["nod_low"], sources["nod_high"]])
-    return field.radius - np.hypot(x + along * field.sin_tilt, y + along * field.cos_tilt)
+    radius = field.radius - sources["rim"]
+    return radius - np.hypot(x + along * field.sin_tilt, y + along * field.cos_tilt)
 
 
 def clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -56,6 +57,16 @@ def clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.nda
             *(circle_clearances(problem, sources, x, y) if field.radius < math.inf else ()),
         ]
     )
+
+
+def _rule_clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Return by how much a mask has its guide star and its spread of stars, if it needs them."""
+    found = [problem.guides.clearance(axes)] if problem.guides else []
+    if problem.spread is not None:
+        sources = problem.sources[chosen["source"]]
+        _, y = to_mask_frame(axes, sources["direction"][sources["star"]])
+        found.append(np.ptp(y) - problem.spread)
+    return np.array(found)
 
 
 def maximize_clearance(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -77,8 +88,10 @@ def maximize_clearance(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -
             break
         trial = _stepped(problem, axes, step)
         trial = np.array(nearest_allowed(as_axes(trial), problem.allowed, problem.field.reach))
-        valid = clearances(problem, chosen, trial).min() >= min(
-            clearances(problem, chosen, axes).min(), problem.design_margin
+        valid = all(
+            of(problem, chosen, trial).min(initial=math.inf)
+            >= of(problem, chosen, axes).min(initial=problem.design_margin)
+            for of in (clearances, _rule_clearances)
         )
         if valid and merit(trial) > best:
             axes, best, stride = trial, merit(trial), stride * 2
@@ -117,8 +130,10 @@ def _best_step(
 
     def limits(step: np.ndarray) -> np.ndarray:
         there = _stepped(problem, axes, step)
+        # These need only hold. The tolerance keeps a linear step from just overshooting them.
+        rules = _rule_clearances(problem, chosen, there) - problem.margin - problem.asked_tolerance
         return np.concatenate(
-            [clearances(problem, chosen, there), _pointing_slacks(problem, there, axes)]
+            [clearances(problem, chosen, there), _pointing_slacks(problem, there, axes), rules]
         )
 
     here, n_sideways = limits(np.zeros(3)), 2 * len(chosen)

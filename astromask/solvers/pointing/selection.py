@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..problem import NOTHING, PLACEMENT, Problem
-from ..search.bounds import edges_that_fit
 from ..search.compiled import kernel
+from ..search.gains import edges_that_fit
 from ..search.kernel_input import CANDIDATE, KernelInput, exact_automaton, lay_out, takes_dead_band
 from ..search.nodes import extent_of, gather, nodes_at, sift, swing
 from ..search.packing import best_packing
+from ..search.star_spread import list_spans
 
 
 @kernel
@@ -42,6 +43,8 @@ def _list_placements(
                     new.x_low = candidate.x - source.x_max - x_slack
                     new.x_high = candidate.x - source.x_min + x_slack
                     new.y_low, new.y_high = low - band * field.pitch, high - band * field.pitch
+                    new.lowest = candidate.y - y_slack + margin / 2
+                    new.highest = candidate.y + y_slack - margin / 2
                 count += 1
     return count
 
@@ -78,8 +81,13 @@ class Selector:
         return found[np.lexsort([self._sizes[found["pattern"]], found["source"]])]
 
     def needs(self, axes: np.ndarray, margin: float) -> np.ndarray:
-        """Return, for each source that a pointing can observe, its placement of fewest bands."""
-        found = self.placements(nodes_at(axes), margin)
+        """Return, for each source that a pointing can observe, its placement of fewest bands.
+
+        A pointing that lacks its guide star can observe none.
+        """
+        found, guides = self.placements(nodes_at(axes), margin), self.problem.guides
+        if guides and guides.clearance(axes) < margin:
+            return found[:0]
         return found[np.unique(found["source"], return_index=True)[1]]
 
     def select(self, axes: np.ndarray, margin: float) -> np.ndarray | None:
@@ -90,18 +98,28 @@ class Selector:
         return self.choose(self.needs(axes, margin))
 
     def choose(self, needs: np.ndarray) -> np.ndarray | None:
-        """Return the best of some `needs` that can share a mask; see `select`."""
+        """Return the best of some `needs` that can share a mask, tier by tier; see `select`."""
         problem = self.problem
         star = problem.sources["star"][needs["source"]]
         apart = star & (not problem.stars_take_bands)
-        stars = needs[apart][np.unique(needs["band"][apart], return_index=True)[1]]
         packed = self._pack(needs[~apart])
         if packed is None:
             return None
-        chosen = np.concatenate([packed, stars[: problem.n_stars]])
+        chosen = np.concatenate([packed, self._stars_apart(needs[apart])])
         sources = problem.sources[chosen["source"]]
         whole = sources["required"].sum() == problem.sources["required"].sum()
         return chosen if whole and sources["star"].sum() == problem.n_stars else None
+
+    def _stars_apart(self, stars: np.ndarray) -> np.ndarray:
+        """Choose among stars that take no band from the targets."""
+        problem = self.problem
+        one_a_band = stars[np.unique(stars["band"], return_index=True)[1]]
+        if problem.spread is None or len(one_a_band) < 2:
+            return one_a_band[: problem.n_stars]
+        ends = stars[[stars["lowest"].argmin(), stars["highest"].argmax()]]
+        if ends["highest"][1] - ends["lowest"][0] < problem.spread:
+            return stars[:0]
+        return np.concatenate([ends, one_a_band[1:-1]])[: problem.n_stars]
 
     def _pack(self, needs: np.ndarray) -> np.ndarray | None:
         if self._automaton is None:
@@ -118,15 +136,43 @@ class Selector:
             taken |= bits[place]
         free = np.array([not taken & own for own in bits], bool)
         required = needs[sources["required"]]
-        needs, weights = needs[free], sources["priority"][free]
+        needs, weights, star = needs[free], sources["priority"][free], sources["star"][free]
+        levels = np.unique(sources["tier"][free], return_inverse=True)[1]
         # Of equals, the source nearer to the middle of its x range wins, for its clearance.
-        order = np.lexsort([-abs(needs["x_low"] + needs["x_high"]).round(6), weights])
+        order = np.lexsort([-abs(needs["x_low"] + needs["x_high"]).round(6), weights, -levels])
         keys = zip(needs["band"][order].tolist(), needs["pattern"][order].tolist(), strict=True)
         best = dict(zip(keys, order.tolist(), strict=True))
-        gains = np.full((self.problem.field.n_bands, len(self.problem.patterns)), -np.inf)
+        shape = self.problem.field.n_bands, len(self.problem.patterns), levels.max(initial=0) + 1
+        gains = np.full(shape, -np.inf)
         gains[:, NOTHING] = 0
         for key, place in best.items():
-            gains[key] = weights[place]
-        if (packed := best_packing(self._automaton, gains)) is None:
-            return None
-        return np.concatenate([required, needs[[best[key] for key in packed]]])
+            gains[key] = 0
+            gains[key][levels[place]] = weights[place]
+        chosen = None
+        for span in self._spans(needs[star]):
+            if (packed := best_packing(self._automaton, gains, span)) is not None:
+                found = np.concatenate([required, needs[[best[key] for key in packed]]])
+                if chosen is None or self.problem.is_better(found, chosen):
+                    chosen = found
+        return None if chosen is None else self._with_outermost(chosen, needs[star])
+
+    def _spans(self, stars: np.ndarray) -> np.ndarray:
+        """Return the ways in which stars that take bands can be spread; see `list_spans`."""
+        problem, n_bands = self.problem, self.problem.field.n_bands
+        spans = np.zeros((n_bands, 2), np.int64)
+        if problem.spread is None or not problem.n_star_bands:
+            return spans[:1]
+        heights = np.tile([np.inf, -np.inf], (n_bands, 1))
+        np.minimum.at(heights[:, 0], stars["band"], stars["lowest"])
+        np.maximum.at(heights[:, 1], stars["band"], stars["highest"])
+        return spans[: list_spans(heights, n_bands, problem.spread, spans)]
+
+    def _with_outermost(self, chosen: np.ndarray, stars: np.ndarray) -> np.ndarray:
+        """Give the first and the last band of stars to their outermost, if a spread is needed."""
+        if self.problem.spread is not None and len(stars):
+            places = np.flatnonzero(self.problem.sources["star"][chosen["source"]])
+            places = places[np.argsort(chosen["band"][places])]
+            stars = stars[np.argsort(stars["lowest"], kind="stable")]
+            for end in (0, -1):
+                chosen[places[end]] = stars[stars["band"] == chosen["band"][places[end]]][end]
+        return chosen

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from ...projection import to_mask_frame
-from ..problem import beats
 from .selection import Selector
 
 # Each trial repacks the mask, so only this many of the most promising swaps are tried in a round.
@@ -16,12 +15,12 @@ _TRIALS = 40
 def spread_stars(
     selector: Selector, needs: np.ndarray, chosen: np.ndarray, axes: np.ndarray
 ) -> np.ndarray:
-    """Return a selection with the same score, its stars swapped while that spreads them further."""
+    """Return a selection that is as good, its stars swapped while that spreads them further."""
     problem = selector.problem
     is_star = problem.sources["star"]
     targets, stars = needs[~is_star[needs["source"]]], needs[is_star[needs["source"]]]
     places = np.column_stack(to_mask_frame(axes, problem.sources["direction"][stars["source"]]))
-    score = problem.score_of(chosen)
+    best = chosen
     while problem.n_stars > 1:
         current = np.flatnonzero(np.isin(stars["source"], chosen["source"]))
         swaps = [
@@ -35,7 +34,7 @@ def spread_stars(
             for place in np.argsort(-gains.round(6), kind="stable")[:_TRIALS]
             if gains[place] > 1e-6
         )
-        as_good = (t for t in trials if t is not None and not beats(score, problem.score_of(t)))
+        as_good = (t for t in trials if t is not None and not problem.is_better(best, t))
         if (better := next(as_good, None)) is None:
             break
         chosen = better

@@ -8,79 +8,17 @@ import math
 
 import numpy as np
 
-from ..problem import NOTHING, STAR
+from ..problem import STAR
 from . import simd
 from .compiled import kernel, step
-from .kernel_input import N_STRIPS, ROWS_AT_ONCE, KernelInput, Scratch
-from .nodes import Struct, extent_of, gather, set_to_pointing, sift, swing
+from .gains import fill_gains
+from .guiding import rule_out_unguided
+from .kernel_input import KernelInput, Scratch
+from .levels import tighten_by_levels
+from .nodes import Struct, gather, set_to_pointing, sift
 from .packing import Automaton, pack
-from .source_branching import allowed_bands
 from .sphere import Axes, as_axes, nearest_allowed
-
-
-@step
-def strip_y(node: Struct, strip: float) -> float:
-    """Return the y of the middle of a strip, at the first start."""
-    return node.y + node.d_y * ((2 * strip + 1) / N_STRIPS - 1)
-
-
-@step
-def edges_that_fit(fit: Struct, y: float, slack: float, margin: float) -> tuple[float, float]:
-    """Return the range of y in which a pattern's lower edge may lie to serve a source at ``y``."""
-    if fit.high - fit.low < 2 * margin:
-        return 1.0, -1.0
-    return y - fit.high + margin - slack, y - fit.low - margin + slack
-
-
-@step
-def _fill_gains(
-    node: Struct, inputs: KernelInput, scratch: Scratch, weights: np.ndarray, margin: float
-) -> None:
-    """Fill ``gains[row, pattern]`` with the greatest weight that can take it, in each strip."""
-    field, sources, fits, gains = inputs.field, inputs.sources, inputs.fits, scratch.gains
-    n_rows, pitch, per_pitch = field.n_bands + node.starts - 1, field.pitch, 1 / field.pitch
-    _clear(gains, n_rows)
-    d_turn, n_band_limits, strip_height = node.d_turn, node.n_band_limits, 2 * node.d_y / N_STRIPS
-    # The lower edge of row 0 in strip 0 is the origin of heights.
-    origin = strip_y(node, 0.0) - field.half_height
-    edges, last_edge = simd.ramp(strip_height), strip_height * (N_STRIPS - 1)
-    # A source's height is uncertain by half a strip, by the sphere's curvature, and by the turn.
-    common_slack = strip_height / 2 + extent_of(node, field).warp
-    for candidate in scratch.candidates[: node.n_candidates]:
-        source, weight = sources[candidate.source], weights[candidate.source]
-        if weight < 0:
-            continue
-        slack = common_slack + swing(candidate.x, candidate.y, d_turn)
-        for fit in fits[source.fits_start : source.fits_stop]:
-            low, high = edges_that_fit(fit, candidate.y - origin, slack, margin)
-            row = min(max(math.ceil((low - last_edge) * per_pitch), 0), n_rows)
-            # A row too many is harmless, and costs less than a loop whose length varies.
-            stop = max(min(math.floor(high * per_pitch) + 1, n_rows), row + ROWS_AT_ONCE)
-            if n_band_limits:
-                lowest, beyond = allowed_bands(node, candidate.source)
-                row, stop = max(row, lowest), min(stop, beyond)
-            misses = simd.add(edges, row * pitch - (low + high) / 2)
-            pattern, share, leeway = fit.pattern, weight * fit.share, (high - low) / 2
-            while row < stop:
-                gain = simd.if_above(simd.absolute(misses), leeway, -math.inf, share)
-                best = simd.maximum(gain, simd.load(gains, row, pattern))
-                simd.store(gains, row, pattern, best)
-                row, misses = row + 1, simd.add(misses, pitch)
-    if node.starts == 1:
-        _withdraw(gains, inputs.dead_placements)
-
-
-@step
-def _clear(gains: np.ndarray, n_rows: int) -> None:
-    for row in range(n_rows):
-        for pattern in range(NOTHING + 1, gains.shape[1]):
-            simd.store(gains, row, pattern, simd.spread(-math.inf))
-
-
-@step
-def _withdraw(gains: np.ndarray, places: np.ndarray) -> None:
-    for place in range(len(places)):
-        simd.store(gains, places[place, 0], places[place, 1], simd.spread(-math.inf))
+from .star_spread import rule_out_bunched
 
 
 @step
@@ -155,21 +93,35 @@ def bound_node(
     Say whether it was filled.
     """
     ceiling = _sum_of_priorities(node, inputs, scratch.candidates)
-    if ceiling <= floor:
+    # Where tiers are held, the priorities are the first tier's, and serve only as a test.
+    leading = inputs.levels.leading
+    if ceiling <= (leading or floor):
         return False
     for start in range(node.starts):
         simd.store(scratch.bounds, start, 0, simd.spread(ceiling))
+    guiding = inputs.guiding
+    if guiding.reach and not rule_out_unguided(node, inputs.field, guiding, scratch, margin):
+        return False
     automaton = inputs.one_mask if node.starts == 1 else inputs.column
     if inputs.n_required:
-        _fill_gains(node, inputs, scratch, inputs.required_weights, margin)
+        fill_gains(node, inputs, scratch, inputs.required_weights, margin)
         _tighten(node, inputs, scratch, automaton, inputs.n_required - 0.5, True)
-    _fill_gains(node, inputs, scratch, inputs.weights, margin)
+    fill_gains(node, inputs, scratch, inputs.weights, margin)
     _tighten(node, inputs, scratch, automaton, inputs.bonuses + inputs.prices, False)
     if inputs.prices and node.starts > 1:
         # Where stars abound, uncounted ones fill every free band, and it is tighter to have none.
         _tighten(node, inputs, scratch, inputs.starless, inputs.bonuses, False)
     if inputs.n_stars:
         _rule_out_few_stars(node, inputs, scratch)
+    if inputs.spread > -math.inf:
+        rule_out_bunched(node, inputs, scratch, margin)
+    for start in range(node.starts if leading else 0):
+        bound = simd.load(scratch.bounds, start, 0)
+        bound = simd.if_above(bound, leading, inputs.levels.ceiling, 0.0)
+        simd.store(scratch.bounds, start, 0, bound)
+    by_levels = node.starts == 1 and len(inputs.levels.weights) > 0
+    if by_levels and simd.bits_above(simd.load(scratch.bounds, 0, 0), floor):
+        tighten_by_levels(node, inputs, scratch, margin, floor)
     return True
 
 

@@ -101,7 +101,7 @@ class LocalSearch:
         while True:
             chosen = self._selector.select(point.axes, self.problem.design_margin)
             if chosen is not None:
-                self.monitor.found(point.axes, self.problem.score_of(chosen))
+                self.monitor.found(point.axes, self.problem.gain_of(chosen))
             if self.monitor.seconds_left() <= 0:
                 return point
             moves = _DIRECTIONS * self._free_runs(chosen)[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
 from ..patterns import Patterns, halve_gapped_fits, is_one_run
-from ..problem import NOTHING, STAR, Allowed, Field, Problem
+from ..problem import NOTHING, ROUND_OFF, SAME_TOTAL, STAR, Allowed, Field, Problem
 from . import simd
 from .packing import Automaton, automaton
 
@@ -51,6 +51,29 @@ class SkyIndex(NamedTuple):
     directions: np.ndarray
 
 
+class Guiding(NamedTuple):
+    """`Problem.guides`, with an index of the candidates."""
+
+    sky: SkyIndex
+    x: float
+    y: float
+    half_width: float
+    half_height: float
+    reach: float  # 0 if no guide star is needed
+
+
+class Levels(NamedTuple):
+    """What `tighten_by_levels` packs: any required targets, each held tier, and the gains."""
+
+    weights: np.ndarray  # by level and source; no rows if a single sum will do
+    ties: np.ndarray
+    held: np.ndarray  # for each level but the last, the least and greatest total that match it
+    certain: float  # the gains of the required targets
+    leading: float  # the total to beat in the first tier; 0 if none is held
+    ceiling: float
+    with_spans: bool
+
+
 class KernelInput(NamedTuple):
     """What the kernels read."""
 
@@ -76,6 +99,9 @@ class KernelInput(NamedTuple):
     x_scale: float  # half the width of the field, or less if most sources have narrow limits
     proof_margin: float
     design_margin: float
+    spread: float  # minus infinity for any
+    guiding: Guiding
+    levels: Levels
 
 
 class Scratch(NamedTuple):
@@ -85,6 +111,11 @@ class Scratch(NamedTuple):
     gains: np.ndarray  # by first band and pattern: the greatest weight that can take it
     totals: np.ndarray  # by band and state of the packing
     bounds: np.ndarray  # by start
+    guided: np.ndarray  # by start: whether there may be a guide star
+    heights: np.ndarray  # by row: the least and greatest y of its stars
+    spans: np.ndarray  # see `list_spans`
+    level_gains: np.ndarray  # see `pack_levels`
+    level_totals: np.ndarray
 
 
 def packing_patterns(problem: Problem) -> tuple[int, ...]:
@@ -134,17 +165,50 @@ def without_gaps(problem: Problem) -> Problem:
     return problem.replace(sources=sources, fits=fits, patterns=tuple(patterns.bits))
 
 
+def leading_tier(problem: Problem) -> tuple[Problem, float]:
+    """Return the problem of the first held tier alone, and a score that every mask must beat."""
+    sources = problem.sources.copy()
+    sources["priority"] *= sources["tier"] == 0
+    return problem.replace(sources=sources, floors=()), problem.floors[0] * (1 - SAME_TOTAL)
+
+
+def _levels(problem: Problem, leading: float) -> Levels:
+    sources, floors = problem.sources, np.array(problem.floors, float)
+    required, priority = sources["required"], sources["priority"]
+    with_spans = problem.spread is not None and problem.stars_take_bands
+    if not (problem.floors or with_spans):
+        return Levels(np.empty((0, 0)), np.empty(0), np.empty((0, 2)), 0.0, 0.0, 0.0, False)
+    in_tier = sources["tier"] == np.arange(len(floors) + 1)[:, None]
+    # Every mask has the required targets, so they count in a level of their own and no other.
+    certain = (in_tier * priority)[:, required].sum(axis=1)
+    weights = np.where(in_tier & ~required, priority, -np.inf)
+    held = np.outer(floors, [1 - SAME_TOTAL, 1 + SAME_TOTAL]) - certain[:-1, None]
+    ties = np.append(ROUND_OFF * floors, 0.0)
+    if required.any():
+        weights = np.vstack([np.where(required, 1.0, -np.inf), weights])
+        held, ties = np.vstack([[required.sum() - 0.25, np.inf], held]), np.append(0.0, ties)
+    return Levels(weights, ties, held, float(certain[-1]), leading, problem.ceiling(), with_spans)
+
+
+def _guiding(problem: Problem, sky: SkyIndex) -> Guiding:
+    if (guides := problem.guides) is None:
+        return Guiding(sky, 0.0, 0.0, 0.0, 0.0, 0.0)
+    index = _sky_index(guides.directions, max(problem.field.reach, guides.reach / 2))
+    return Guiding(index, guides.x, guides.y, guides.half_width, guides.half_height, guides.reach)
+
+
 def lay_out(problem: Problem) -> KernelInput:
     """Lay a problem out for the kernels; relaxed, if its throw is too large to pack exactly."""
     sky = _sky_index(problem.sources["direction"], problem.field.reach)
     problem = problem.replace(sources=problem.sources.take(sky.order))
     if exact_automaton(problem) is None:
         problem = without_gaps(problem)
-    patterns, sources = packing_patterns(problem), problem.sources
+    first_tier, leading = leading_tier(problem) if problem.floors else (problem, 0.0)
+    patterns, sources = packing_patterns(problem), first_tier.sources
     one_mask, column = exact_automaton(problem), automaton(patterns, None)
     starless = automaton(patterns, 0)
     assert one_mask is not None and column is not None and starless is not None
-    weights, bonuses, prices = _packing_weights(problem)
+    weights, bonuses, prices = _packing_weights(first_tier)
     gaps, x_ranges = _gaps(problem), sources["x_max"] - sources["x_min"]
     splits = problem.dead & all(map(is_one_run, patterns))
     return KernelInput(
@@ -170,6 +234,9 @@ def lay_out(problem: Problem) -> KernelInput:
         x_scale=min(problem.field.half_width, 2 * float(np.median(x_ranges))),
         proof_margin=problem.proof_margin,
         design_margin=problem.design_margin,
+        spread=-np.inf if problem.spread is None else problem.spread,
+        guiding=_guiding(problem, sky),
+        levels=_levels(problem, leading),
     )
 
 
@@ -205,9 +272,15 @@ def new_scratch(inputs: KernelInput) -> Scratch:
     last_pattern = max(inputs.fits["pattern"].max(), STAR, *inputs.dead_placements[:, 1])
     gains = simd.grid(n_rows, last_pattern + 1)
     gains[:, NOTHING] = 0
+    n_bands, n_levels = inputs.field.n_bands, len(inputs.levels.weights)
     return Scratch(
         candidates=np.empty(len(inputs.sources), CANDIDATE),
         gains=gains,
         totals=simd.grid(n_rows + 1, max(len(inputs.one_mask.stops), len(inputs.column.stops))),
         bounds=simd.grid(MAX_STARTS, 1),
+        guided=simd.grid(MAX_STARTS, 1),
+        heights=np.empty((n_rows, 2)),
+        spans=np.empty((n_bands, 2), np.int64),
+        level_gains=simd.grid(n_bands, (last_pattern + 1) * n_levels),
+        level_totals=simd.grid(n_bands + 1, len(inputs.one_mask.stops) * n_levels),
     )

@@ -39,8 +39,8 @@ NODE = np.dtype(
     ]
 )
 
-# The index's keys are large numbers, which hold a place in a row no better than this.
-_KEY_ERROR = 1e-8
+#: The index's keys are large numbers, which hold a place in a row no better than this.
+KEY_ERROR = 1e-8
 
 #: One element of a structured array, whose fields are attributes in a kernel.
 Struct = Any
@@ -70,10 +70,16 @@ def extent_of(node: Struct, field: Field) -> Extent:
     y, d_y = node.y + half_run, node.d_y + half_run
     shift = math.sqrt((abs(node.x) + node.d_x) ** 2 + (abs(y) + d_y) ** 2)
     span = field.reach + field.throw + field.sky_radius + shift
+    return Extent(y, d_y, shift, warp_within(node, d_y, span))
+
+
+@step
+def warp_within(node: Struct, d_y: float, span: float) -> float:
+    """Return `Extent.warp` for sources up to ``span`` from the pivot."""
     # Positions are exact at the middle of the node, so only the change in the sphere's term (see
     # `sphere.warp`) counts. Its slope is under 5 span ** 2; the rest covers its effect on `swing`.
     slope = 8 * (span / ARCSEC_PER_RADIAN) ** 2
-    return Extent(y, d_y, shift, slope * (node.d_x + d_y + span * node.d_turn))
+    return slope * (node.d_x + d_y + span * node.d_turn)
 
 
 @step
@@ -173,7 +179,7 @@ def _confine_turn(node: Struct, angle: float, drift: float, angles: np.ndarray) 
 
 
 @step
-def _first_at_least(keys: np.ndarray, key: float) -> int:
+def first_at_least(keys: np.ndarray, key: float) -> int:
     """Bisect, with arithmetic in place of a branch that the processor could not foresee."""
     low, count = 0, len(keys)
     while count > 1:
@@ -190,13 +196,13 @@ def gather(node: Struct, inputs: KernelInput, candidates: np.ndarray) -> None:
     axes = middle_of(node, extent)
     common = (field.reach + extent.shift) * node.d_turn + extent.warp + NOISE
     x_reach, y_reach = field.widest + node.d_x + common, field.half_height + extent.d_y + common
-    radius = math.sqrt(x_reach**2 + y_reach**2) / ARCSEC_PER_RADIAN + _KEY_ERROR
+    radius = math.sqrt(x_reach**2 + y_reach**2) / ARCSEC_PER_RADIAN + KEY_ERROR
     across, up = dot(axes[2], index.across), dot(axes[2], index.up)
     count = 0
     first_row = math.floor((up - radius) / index.row_height)
     for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
-        start = _first_at_least(index.keys, 4 * row + across - radius)
-        for place in range(start, _first_at_least(index.keys, 4 * row + across + radius)):
+        start = first_at_least(index.keys, 4 * row + across - radius)
+        for place in range(start, first_at_least(index.keys, 4 * row + across + radius)):
             direction = vector(index.directions[place])
             depth = dot(direction, axes[2]) / ARCSEC_PER_RADIAN
             candidates[count].source, candidates[count].may_be_blocked = place, True
@@ -218,10 +224,12 @@ def in_field(
         & (abs(y) - y_slack <= source.y_max - margin)
     )
     if inside and field.radius < math.inf:
+        radius = field.radius - source.rim - margin
+        inside &= radius >= 0
         for along in (source.nod_low, source.nod_high):
             least_x = max(abs(x + along * field.sin_tilt) - x_slack, 0.0)
             least_y = max(abs(y + along * field.cos_tilt) - y_slack, 0.0)
-            inside &= least_x**2 + least_y**2 <= (field.radius - margin) ** 2
+            inside &= least_x**2 + least_y**2 <= radius**2
     return inside
 
 

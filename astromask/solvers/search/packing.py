@@ -4,12 +4,13 @@ Its state says which of the bands ahead are already taken, and perhaps how many 
 The states and the moves between them are listed once, so the kernel only follows a table.
 """
 
+import operator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..problem import NOTHING, STAR
+from ..problem import NOTHING, ROUND_OFF, STAR
 from . import simd
 from .compiled import kernel, step
 
@@ -23,6 +24,7 @@ class Automaton(NamedTuple):
     moves: np.ndarray  # rows of (state before, pattern begun), in order of the state after
     stops: np.ndarray  # for each state, the end of the moves that lead to it
     final: int  # the state with nothing taken and every star placed
+    stars: np.ndarray  # how many each state has placed
 
 
 @lru_cache(maxsize=64)
@@ -48,13 +50,14 @@ def automaton(patterns: tuple[int, ...], n_stars: int | None) -> Automaton | Non
             return None
     table = np.array(sorted(moves))
     stops = np.searchsorted(table[:, 0], np.arange(len(states)), side="right")
-    return Automaton(table[:, 1:].copy(), stops, numbers[0, n_stars or 0])
+    placed = np.array([stars for _, stars in states])
+    return Automaton(table[:, 1:].copy(), stops, numbers[0, n_stars or 0], placed)
 
 
 @step
 def pack(automaton: Automaton, gains: np.ndarray, n_rows: int, totals: np.ndarray) -> None:
     """Fill ``totals[band, state]``: the best sum of ``gains[first band, pattern]`` below it."""
-    moves, stops, _ = automaton
+    moves, stops, _, _ = automaton
     for state in range(len(stops)):
         simd.store(totals, 0, state, simd.spread(-np.inf if state else 0.0))
     for row in range(n_rows):
@@ -68,28 +71,81 @@ def pack(automaton: Automaton, gains: np.ndarray, n_rows: int, totals: np.ndarra
             simd.store(totals, row + 1, state, best)
 
 
-_pack = kernel(pack)
+@step
+def pack_levels(
+    automaton: Automaton,
+    gains: np.ndarray,
+    ties: np.ndarray,
+    n_rows: int,
+    span: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Do as `pack`, with a column for each level of each pattern and state.
+
+    The first level in which two sums differ by more than its tie decides between them. Unless the
+    ``span`` is (0, 0), a star must be below its first band, and another in its second or above.
+    """
+    moves, stops, final, stars = automaton
+    n_levels = len(ties)
+    for column in range(len(stops) * n_levels):
+        simd.store(totals, 0, column, simd.spread(0.0 if column < n_levels else -np.inf))
+    for row in range(n_rows):
+        for state in range(len(stops)):
+            after = state * n_levels
+            for level in range(n_levels):
+                simd.store(totals, row + 1, after + level, simd.spread(-np.inf))
+            too_late = row + 1 == span[0] and stars[state] == 0
+            if too_late or (row + 1 == span[1] and stars[state] == stars[final]):
+                continue
+            for move in range(stops[state - 1] if state else 0, stops[state]):
+                before, pattern = moves[move, 0] * n_levels, moves[move, 1] * n_levels
+                wins = simd.spread(0.0)
+                for level in range(n_levels - 1, -1, -1):
+                    new = _sum_at(totals, before + level, gains, pattern + level, row)
+                    old = simd.load(totals, row + 1, after + level)
+                    wins = simd.if_above(new, simd.add(old, ties[level]), 1.0, wins)
+                    wins = simd.if_above(old, simd.add(new, ties[level]), 0.0, wins)
+                for level in range(n_levels):
+                    new = _sum_at(totals, before + level, gains, pattern + level, row)
+                    old = simd.load(totals, row + 1, after + level)
+                    simd.store(totals, row + 1, after + level, simd.if_above(wins, 0.0, new, old))
 
 
-def best_packing(automaton: Automaton, gains: np.ndarray) -> list[tuple[int, int]] | None:
+@step
+def _sum_at(totals: np.ndarray, state: int, gains: np.ndarray, gain: int, row: int) -> simd.Floats:
+    return simd.add(simd.load(totals, row, state), simd.load(gains, row, gain))
+
+
+_pack_levels = kernel(pack_levels)
+
+
+def best_packing(
+    automaton: Automaton, gains: np.ndarray, span: np.ndarray
+) -> list[tuple[int, int]] | None:
     """Return the (first band, pattern) pairs of a best selection, or None if stars are lacking.
 
-    ``gains[band, pattern]`` is minus infinity where no source can go, and 0 for `NOTHING`.
+    ``gains[band, pattern, level]`` is minus infinity where no source can go, and 0 for `NOTHING`.
+    For the ``span``, see `pack_levels`.
     """
-    n_bands = len(gains)
-    table, totals = simd.grid(*gains.shape), simd.grid(n_bands + 1, len(automaton.stops))
-    table[:] = gains[:, :, None]
-    _pack(automaton, table, n_bands, totals)
-    state, chosen = automaton.final, []
-    best, rows, moves = totals[:, :, 0].tolist(), gains.tolist(), automaton.moves.tolist()
-    if best[n_bands][state] == -np.inf:
-        return None
-    starts = [0, *automaton.stops.tolist()]
+    n_bands, n_patterns, n_levels = gains.shape
+    table = simd.grid(n_bands, n_patterns * n_levels)
+    totals = simd.grid(n_bands + 1, len(automaton.stops) * n_levels)
+    table[:], ties = gains.reshape(n_bands, -1, 1), np.zeros(n_levels)
+    # A level's tie is a share of its own best total, which is known once those above have theirs.
+    for level in range(n_levels):
+        _pack_levels(automaton, table, ties, n_bands, span, totals)
+        best = totals[:, :, 0].reshape(n_bands + 1, -1, n_levels)
+        if best[n_bands, automaton.final, 0] == -np.inf:
+            return None
+        ties[level] = ROUND_OFF * best[n_bands, automaton.final, level]
+    state, chosen, moves = automaton.final, [], automaton.moves.tolist()
+    starts, sums, rows = [0, *automaton.stops.tolist()], best.tolist(), gains.tolist()
     for band in reversed(range(n_bands)):
         state, pattern = next(
             (before, pattern)
             for before, pattern in moves[starts[state] : starts[state + 1]]
-            if best[band][before] + rows[band][pattern] == best[band + 1][state]
+            if [*map(operator.add, sums[band][before], rows[band][pattern])]
+            == sums[band + 1][state]
         )
         if pattern != NOTHING:
             chosen.append((band, pattern))

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..problem import ROUND_OFF, beats
 from . import simd
-from .bounds import bound_node, score_near, strip_y
+from .bounds import bound_node, score_near
 from .compiled import kernel, step
+from .gains import strip_y
 from .kernel_input import N_STRIPS, KernelInput, Scratch
 from .nodes import Struct, confine, extent_of, gather, sift
 from .source_branching import branch_on_source, choose_source
@@ -97,7 +98,8 @@ def _loosest_axis(node: Struct, inputs: KernelInput) -> int:
         axis, most = STARTS, _WORTH_OF_STARTS * field.pitch
     worth_of_x = _WORTH_OF_X * field.pitch / inputs.x_scale
     turn = node.d_turn * max(field.half_width, worth_of_x * field.half_height) / 2
-    if turn > most and node.d_turn * (field.reach + extent_of(node, field).shift) > done:
+    lever = max(field.reach, inputs.guiding.reach)
+    if turn > most and node.d_turn * (lever + extent_of(node, field).shift) > done:
         axis, most = TURN, turn
     x = worth_of_x * node.d_x
     if x > most and node.d_x > done:

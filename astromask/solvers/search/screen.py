@@ -12,7 +12,7 @@ import numpy as np
 from ...projection import ARCSEC_PER_RADIAN
 from ..problem import Field, Problem
 from .compiled import kernel, step
-from .kernel_input import MAX_STARTS
+from .kernel_input import MAX_STARTS, leading_tier
 from .nodes import NODE, Struct, nodes_at, sky_clearance, swing
 from .sphere import as_axes, moved, put_axes, turned, warp
 from .tiles import Mesh, Tile
@@ -34,6 +34,13 @@ def screen_tile(
     """Return nodes that hold every pointing of a tile's slices that may beat ``floor``."""
     if tile.radius == 0:
         return nodes_at(tile.axes, slices, tile.bound)
+    if problem.floors:
+        # Most of the sky cannot match the first tier's total, which says nothing of the gains.
+        leading, floor = leading_tier(problem)
+        its_tile = tile._replace(bound=leading.ceiling(tile.sources))
+        nodes = screen_tile(leading, its_tile, mesh, slices, floor)
+        nodes["bound"] = tile.bound
+        return nodes
     columns, rows = (math.ceil(2 * tile.radius / size) for size in (mesh.width, mesh.height))
     width, height = 2 * tile.radius / columns, 2 * tile.radius / rows
     sums = np.empty((columns + 1, rows + 1))

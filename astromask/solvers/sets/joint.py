@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ..pointing.selection import Selector
-from ..problem import beats
+from ..problem import beats, outranks
 from ..search.sphere import as_axes, position_angle, wrapped
 from .planner import PlannedMask, Planner, Subproblem
 from .pool import PointingBlock, Pool, block_at
@@ -37,9 +37,9 @@ def improve(planner: Planner) -> Iterator[float]:
     planner.joint = True
     joint = _Joint(planner)
     yield from joint.one_pass(far=False)
-    total = 0.0
-    while 0 < planner.seconds_left() < math.inf and beats(planner.total(planner.masks), total):
-        total = planner.total(planner.masks)
+    before: Sequence[PlannedMask] = ()
+    while 0 < planner.seconds_left() < math.inf and planner.is_better(planner.masks, before):
+        before = planner.masks
         yield from (1.0 for _ in joint.one_pass(far=True))
 
 
@@ -63,7 +63,7 @@ class _Joint:
 
     def _may_gain(self) -> bool:
         planner = self.planner
-        gap = beats(planner.total_bound(), planner.total(planner.masks))
+        gap = outranks(planner.total_limits(), planner.totals(planner.masks))
         return gap and planner.seconds_left() > self._kept_for_proofs
 
     def _in_turn(
@@ -80,9 +80,9 @@ class _Joint:
     def _pool_steps(self) -> Iterator[None]:
         """Share the targets out, bound the total, and choose among the pointings so found."""
         planner = self.planner
-        total = planner.total(planner.masks)
+        before = planner.masks
         yield from self._choose_all([])
-        traded = beats(planner.total(planner.masks), total)
+        traded = planner.is_better(planner.masks, before)
         if planner.only_pointing is not None:
             self._price_exactly(planner.only_pointing)
             return
@@ -168,11 +168,12 @@ class _Joint:
         """Search for the best mask with what the others leave, and take it if it is better."""
         planner = self.planner
         subproblem, mask = planner.subproblem_of(index), planner.masks[index]
-        if not beats(planner.mask_bound(subproblem), planner.total([mask])):
+        if not outranks(planner.mask_limits(subproblem), planner.totals([mask])):
             return False
         starts = [mask.axes, *self._rivals()[:_MOST_RIVALS]]
         axes, score, _ = planner.search(subproblem, starts, share=1 / 2).result
-        if axes is None or not beats(score, planner.total([mask])):
+        # With tiers, a better mask may score less.
+        if axes is None or not (subproblem.by_tier or beats(score, planner.total([mask]))):
             return False
         return self._adopt([index], [planner.mask_at(axes, subproblem)])
 
@@ -208,25 +209,26 @@ class _Joint:
                 break
             del blocks[shares.argmin()]
             pool = Pool(planner, blocks, len(subset), *self._left_to(subset))
-        for axes, targets in pool.best(planner.total(planner.masks[k] for k in subset)):
+        for axes, targets in pool.best(planner.weight(planner.masks[k] for k in subset)):
             held = np.isin(np.arange(len(planner.visits)), targets)
             masks.append(planner.mask_at(axes, Subproblem(planner.priority * held, held)))
         return self._adopt(subset, masks)
 
     def _adopt(self, subset: Sequence[int], new: Sequence[PlannedMask | None]) -> bool:
-        """Put new masks in the place of some, if the total grows, and fill every free band."""
+        """Put new masks in the place of some, if they are better, and fill every free band."""
         planner = self.planner
         replaced = dict(itertools.zip_longest(subset, new))
         places = (replaced.get(k, mask) for k, mask in enumerate(planner.masks))
-        masks, total = [mask for mask in places if mask is not None], 0.0
-        if not beats(planner.total(masks), planner.total(planner.masks)):
+        masks = [mask for mask in places if mask is not None]
+        if not planner.is_better(masks, planner.masks):
             return False
-        while beats(planner.total(masks), total):
-            total = planner.total(masks)
+        before: list[PlannedMask] = []
+        while planner.is_better(masks, before):
+            before = masks.copy()
             for index, mask in enumerate(masks):
                 subproblem = planner.subproblem(masks[:index] + masks[index + 1 :], mask)
                 fuller = planner.mask_at(mask.axes, subproblem, move=False)
-                if fuller and beats(planner.total([fuller]), planner.total([mask])):
+                if fuller and planner.is_better([fuller], [mask]):
                     masks[index] = planner.mask_at(mask.axes, subproblem) or fuller
         planner.masks = masks
         # CBC may have done with fewer masks.

@@ -2,12 +2,15 @@
 
 Every search for one mask is kept as a `ProvedBound`: under some weights, no mask beats some
 bound. The bound of each mask of a set, and that of the total, follow from these alone.
+
+With tiers, weights only steer. A mask is chosen, and a change is kept, by its totals in each tier.
 """
 
 import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +18,9 @@ import numpy as np
 from ...projection import within
 from ..monitor import Monitor
 from ..pointing.selection import Selector
-from ..problem import ROUND_OFF, Problem, beats, sum_of_greatest
+from ..problem import ROUND_OFF, Problem, Totals, outranks, reported_bound, sum_of_greatest
 from ..solve import polish, select, solve
+from ..tiers import Level, levels_of, score_bound, steering_weights, tier_ceilings, tightest
 
 
 class PlannedMask(NamedTuple):
@@ -31,6 +35,7 @@ class Subproblem(NamedTuple):
 
     weights: np.ndarray  # 0 for a target that it may not use
     required: np.ndarray
+    by_tier: bool = False  # if so, tiers and priorities choose among the targets that have weight
 
 
 class ProvedBound(NamedTuple):
@@ -38,6 +43,13 @@ class ProvedBound(NamedTuple):
 
     subproblem: Subproblem
     bound: float
+
+
+class ProvedLimits(NamedTuple):
+    """No mask of a subproblem that goes by tier outranks the limits."""
+
+    subproblem: Subproblem
+    limits: Totals
 
 
 class SearchMonitor(Monitor):
@@ -50,10 +62,9 @@ class SearchMonitor(Monitor):
         left = max(clock.deadline - time.monotonic(), 0)
         self._clock, self._kept_back = clock, left * (1 - share) if math.isfinite(left) else 0.0
 
-    def found(self, axes: np.ndarray, score: float) -> None:
-        if beats(score, self.score):
-            self.incumbents.append(np.array(axes))
-        super().found(axes, score)
+    def take(self, axes: np.ndarray, score: float) -> None:
+        self.incumbents.append(np.array(axes))
+        super().take(axes, score)
 
     def seconds_left(self) -> float:
         # The clock's deadline moves while kernels compile.
@@ -78,13 +89,31 @@ class Planner:
     joint: bool = False  # whether a mask's bound takes all the others as given, or those before it
     proofs: list[ProvedBound] = field(default_factory=list)
     pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
-    known_bound: float = math.inf
+    tier_proofs: list[ProvedLimits] = field(default_factory=list)
+    known_limits: list[Totals] = field(default_factory=list)  # of the whole set
     last_search: tuple[Subproblem, SearchMonitor] | None = None  # which may still be under way
 
-    @property
+    @cached_property
     def priority(self) -> np.ndarray:
-        """The priority of each source."""
-        return self.problem.sources["priority"]
+        """The priority of each source; with tiers, its `steering_weights`."""
+        return steering_weights(self.problem.sources, self._levels, self._n_places)
+
+    @property
+    def _n_places(self) -> int:
+        return self.problem.n_target_bands * self.n_masks
+
+    @cached_property
+    def _on_offer(self) -> np.ndarray:
+        """Each target, once for each of its visits."""
+        return np.repeat(self.problem.sources, self.visits)
+
+    @cached_property
+    def _ceilings(self) -> Totals:
+        return tier_ceilings(self._on_offer, self.problem.n_tiers, self._n_places)
+
+    @cached_property
+    def _levels(self) -> list[Level]:
+        return levels_of(self.problem.sources, self._ceilings)
 
     @property
     def margin(self) -> float:
@@ -108,6 +137,19 @@ class Planner:
         """Return the sum of some masks' scores."""
         return math.fsum(self.problem.score_of(mask.chosen) for mask in masks)
 
+    def weight(self, masks: Iterable[PlannedMask]) -> float:
+        """Return the sum of `priority` over some masks."""
+        return math.fsum(math.fsum(self.priority[mask.chosen["source"]]) for mask in masks)
+
+    def totals(self, masks: Iterable[PlannedMask]) -> Totals:
+        """Return the sum of some masks' priorities in each tier."""
+        each = [self.problem.totals_of(mask.chosen) for mask in masks]
+        return tuple(math.fsum(one[tier] for one in each) for tier in range(self.problem.n_tiers))
+
+    def is_better(self, masks: Iterable[PlannedMask], others: Iterable[PlannedMask]) -> bool:
+        """Say whether some masks beat others, in the first tier in which they differ."""
+        return outranks(self.totals(masks), self.totals(others))
+
     def given(self, index: int) -> list[int]:
         """Return the masks whose targets one mask's bound takes as gone."""
         return [k for k in range(len(self.masks) if self.joint else index) if k != index]
@@ -118,7 +160,8 @@ class Planner:
         """Return what some masks leave, with the required targets that only ``mask`` holds."""
         counts = self.counts(others)
         its_own = (self.counts([] if mask is None else [mask]) > 0) & (counts == 0)
-        return Subproblem(self.priority * (counts < self.visits), self.required & its_own)
+        weights = self.priority * (counts < self.visits)
+        return Subproblem(weights, self.required & its_own, self.problem.n_tiers > 1)
 
     def subproblem_of(self, index: int) -> Subproblem:
         """Return the subproblem that one mask's bound is for."""
@@ -131,7 +174,9 @@ class Planner:
     def narrowed(self, subproblem: Subproblem) -> tuple[Problem, np.ndarray]:
         """Return the problem of one mask, and where its sources are in the planner's."""
         sources = self.problem.sources.copy()
-        sources["priority"], sources["required"] = subproblem
+        sources["required"] = subproblem.required
+        if not subproblem.by_tier:
+            sources["priority"], sources["tier"] = subproblem.weights, 0
         usable = (subproblem.weights > 0) | sources["star"]
         for direction in sources["direction"][subproblem.required]:
             usable &= self.near(direction, 2 * self.problem.field.reach)
@@ -156,7 +201,8 @@ class Planner:
         if _is_hopeless(problem):
             monitor.proved(0, 1)
         elif self.only_pointing is not None:
-            _score_starts(Selector(problem), [self.only_pointing], problem.exact_margin, monitor)
+            pointings, margin = [self.only_pointing], problem.exact_margin
+            monitor.limits = _score_starts(Selector(problem), pointings, margin, monitor)
             monitor.proved(monitor.score, 1)
         else:
             _score_starts(Selector(problem), starts, problem.design_margin, monitor)
@@ -166,10 +212,19 @@ class Planner:
                 nearby = problem.replace(allowed=problem.allowed._replace(angles=angles))
                 solve(nearby, monitor, "search", self.threads)
         if angles is None:
-            self.proofs.append(
-                ProvedBound(subproblem, min(monitor.result.bound, problem.ceiling()))
-            )
+            self.keep_proof(subproblem, monitor)
         return monitor
+
+    def keep_proof(self, subproblem: Subproblem, monitor: Monitor) -> None:
+        """Keep what a search has proved, whether or not it is finished."""
+        problem, _ = self.narrowed(subproblem)
+        bound = min(monitor.result.bound, problem.ceiling())
+        if not subproblem.by_tier:
+            self.proofs.append(ProvedBound(subproblem, bound))
+            return
+        limits = monitor.limits or (reported_bound(bound, monitor.score),) * problem.n_tiers
+        empty = (0.0,) * (self.problem.n_tiers - len(limits))
+        self.tier_proofs.append(ProvedLimits(subproblem, limits + empty))
 
     def mask_at(
         self, axes: np.ndarray, subproblem: Subproblem, *, move: bool = True
@@ -187,25 +242,72 @@ class Planner:
         chosen["source"] = kept[chosen["source"]]
         return PlannedMask(axes, chosen)
 
-    def mask_bound(self, subproblem: Subproblem) -> float:
-        """Return a bound for one mask: a proved one, plus the most that raised weights can add."""
+    def mask_bound(self, subproblem: Subproblem, mask: PlannedMask | None = None) -> float:
+        """Return a bound on the score of a subproblem's masks; see `score_bound`."""
+        limits, n_bands = self.mask_limits(subproblem), self.problem.n_target_bands
+        if not subproblem.by_tier:
+            return limits[0]
+        sources = self.problem.sources[subproblem.weights > 0]
+        ceilings = tier_ceilings(sources, self.problem.n_tiers, n_bands)
+        totals = self.totals([] if mask is None else [mask])
+        return score_bound(totals, limits, ceilings, sum_of_greatest(sources["priority"], n_bands))
+
+    def total_bound(self) -> float:
+        """Return a bound on the total of any ``n_masks`` masks; see `score_bound`."""
+        limits = self.total_limits()
+        if self.problem.n_tiers == 1:
+            return limits[0]
+        ceiling = sum_of_greatest(self._on_offer["priority"], self._n_places)
+        return score_bound(self.totals(self.masks), limits, self._ceilings, ceiling)
+
+    def mask_limits(self, subproblem: Subproblem) -> Totals:
+        """Return totals that no mask of a subproblem outranks."""
+        if not subproblem.by_tier:
+            return (self._mask_weight(subproblem),)
+        usable, problem = subproblem.weights > 0, self.problem
+        ceilings = tier_ceilings(problem.sources[usable], problem.n_tiers, problem.n_target_bands)
+        proved = (
+            limits
+            for (weights, required, _), limits in self.tier_proofs
+            if (subproblem.required >= required).all() and weights[usable].all()
+        )
+        return tightest(ceilings, self._limits(self._mask_weight(subproblem), ceilings), *proved)
+
+    def total_limits(self) -> Totals:
+        """Return totals that no ``n_masks`` masks outrank."""
+        if self.problem.n_tiers == 1:
+            return min([(self._total_weight(),), *self.known_limits])
+        proved = (
+            tuple(self.n_masks * limit for limit in limits)
+            for (weights, required, _), limits in self.tier_proofs
+            if (self.n_masks == 1 or not required.any()) and weights[self.visits > 0].all()
+        )
+        weighed = self._limits(self._total_weight(), self._ceilings)
+        return tightest(self._ceilings, weighed, *proved, *self.known_limits)
+
+    def _limits(self, weight: float, ceilings: Totals) -> Totals:
+        """Turn a bound on the sum of `priority` into limits on the tiers."""
+        first = self._levels[0]
+        return (*first.limits(weight), *ceilings[first.stop :])
+
+    def _mask_weight(self, subproblem: Subproblem) -> float:
+        """Bound one mask's weight: by a proof, plus the most that raised weights can add."""
         n_bands = self.problem.n_target_bands
         bounds = [sum_of_greatest(subproblem.weights, n_bands)]
-        for (weights, required), bound in self.proofs:
+        for (weights, required, _), bound in self.proofs:
             if (subproblem.required >= required).all():
                 raises = np.maximum(subproblem.weights - weights, 0)
                 bounds.append(bound + sum_of_greatest(raises, n_bands))
         return self._rounded(min(bounds))
 
-    def total_bound(self) -> float:
-        """Return a bound on the total of any ``n_masks`` masks.
+    def _total_weight(self) -> float:
+        """Bound the weight of any ``n_masks`` masks.
 
         Split each priority into a proof's weight and a price. The masks' weights add up to no more
         than ``n_masks`` bounds, and no price is collected more often than its target has visits.
         """
-        n_bands = self.problem.n_target_bands * self.n_masks
-        bounds = [self.known_bound, sum_of_greatest(np.repeat(self.priority, self.visits), n_bands)]
-        for (weights, required), bound in self.proofs:
+        bounds = [sum_of_greatest(np.repeat(self.priority, self.visits), self._n_places)]
+        for (weights, required, _), bound in self.proofs:
             if self.n_masks == 1 or not required.any():
                 bounds.append(self.collected(weights) + self.n_masks * bound)
         return self._rounded(min(bounds))
@@ -218,7 +320,7 @@ class Planner:
     def report(self, done: float) -> None:
         """Show the total and its bound."""
         if self.masks:
-            self.clock.found(self.masks[0].axes, self.total(self.masks))
+            self.clock.take(self.masks[0].axes, self.total(self.masks))
         self.clock.proved(self.total_bound(), done)
 
     def _rounded(self, bound: float) -> float:
@@ -235,7 +337,13 @@ def _is_hopeless(problem: Problem) -> bool:
 
 def _score_starts(
     selector: Selector, starts: Iterable[np.ndarray], margin: float, monitor: SearchMonitor
-) -> None:
+) -> Totals:
+    """Report the best of some pointings, and return its totals."""
+    problem = selector.problem
+    best = (0.0,) * problem.n_tiers
     for axes in starts:
-        if (chosen := selector.select(axes, margin)) is not None:
-            monitor.found(axes, selector.problem.score_of(chosen))
+        chosen = selector.select(axes, margin)
+        if chosen is not None and outranks(problem.totals_of(chosen), best):
+            best = problem.totals_of(chosen)
+            monitor.take(axes, problem.score_of(chosen))
+    return best

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 from ..cbc.engine import maximize
 from ..cbc.packing import bands_taken
 from ..cbc.program import Column, Program
+from ..cbc.rules import spread_rows
 from ..pointing.selection import Selector
 from .planner import Planner
 
@@ -43,6 +44,7 @@ def block_at(planner: Planner, selector: Selector, axes: np.ndarray) -> Pointing
     rows = np.column_stack([np.full(len(bands), -1.0), bands])
     if star.any():
         rows = np.vstack([rows, np.append(problem.n_stars, -1.0 * star)])
+        rows = np.vstack([rows, np.pad(spread_rows(problem, needs), [(0, 0), (1, 0)])])
     return PointingBlock(axes, needs["source"], sparse.csr_array(rows))
 
 

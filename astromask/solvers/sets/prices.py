@@ -22,7 +22,7 @@ def balance(
     planner: Planner, needs: Sequence[np.ndarray], weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return better weights for some pointings' needs, and how much each pointing is wanted."""
-    problem, total = planner.problem, planner.total(planner.masks)
+    problem, total = planner.problem.without_tiers(), planner.weight(planner.masks)
     # Only the sources in sight, since a selector is made for each step.
     seen = np.unique(np.concatenate([one["source"] for one in needs]))
     sources, needs = problem.sources[seen], [one.copy() for one in needs]

@@ -335,7 +335,7 @@ def test_bad_requests_are_refused(tmp_path):
 
 
 def test_windows_on_the_rim_of_a_search_radius_need_no_endless_halving(monkeypatch, no_first_mask):
-    catalog, instrument, angle, options = random_design(1114, n_targets=30)
+    catalog, instrument, angle, options = random_design(1114, n_targets=30, chance=0)
     assert "search_radius" in options
     solves = []
     monkeypatch.setattr(cosp, "maximize", lambda *args: solves.append(args) or maximize(*args))

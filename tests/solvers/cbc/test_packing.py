@@ -24,8 +24,9 @@ from tests.random_designs import catalog_at, checked, instrument_of, random_desi
 ORIGIN = mask_axes(*np.radians([40, 0, 0]))
 
 
-def selector_of(catalog, instrument):
-    return Selector(prepare(catalog, instrument, check_options(catalog, instrument)).problem)
+def selector_of(catalog, instrument, **options):
+    options = check_options(catalog, instrument, **options)
+    return Selector(prepare(catalog, instrument, options).problem)
 
 
 @pytest.fixture
@@ -37,9 +38,9 @@ def forget_automata():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_cbc_agrees_with_the_dynamic_programme(seed, capfd):
-    catalog, instrument, angle, _ = random_design(seed, n_targets=60)
+    catalog, instrument, angle, options = random_design(seed, n_targets=60)
     instrument = instrument.replace(isolation=0 * u.arcsec)
-    by_table = selector_of(catalog, instrument)
+    by_table = selector_of(catalog, instrument, alignment_spread=options.get("alignment_spread"))
     by_cbc, problem = Selector(by_table.problem), by_table.problem
     by_cbc._automaton = None
     for center in catalog.coords[:3]:
@@ -47,7 +48,7 @@ def test_cbc_agrees_with_the_dynamic_programme(seed, capfd):
         expected, found = by_table.select(axes, 0.0), by_cbc.select(axes, 0.0)
         assert (found is None) == (expected is None)
         if found is not None:
-            assert problem.score_of(found) == pytest.approx(problem.score_of(expected), rel=1e-12)
+            assert problem.totals_of(found) == pytest.approx(problem.totals_of(expected), rel=1e-12)
             assert bands_taken(problem, found).sum(axis=0).max() <= 1
     assert capfd.readouterr() == ("", "")
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from astromask import EMIR, MOSFIRE, Catalog, select_targets
 from tests.placing import CENTER, bands_by_name, placed, reasons
-from tests.random_designs import checked, instrument_of, random_design
+from tests.random_designs import checked, compared, instrument_of, random_design, totals_of
 
 
 def offsets(center, angle, coords):
@@ -20,23 +20,30 @@ def offsets(center, angle, coords):
     return radius * np.sin(direction), radius * np.cos(direction)
 
 
-def needed_bands(catalog, instrument, x, y, row, margin):
+def needed_bands(catalog, instrument, x, y, row, star, margin):
     """Return the bands that a source needs, from 0 at the bottom; None if it is unobservable."""
     names = "band_height width lower_zone upper_zone throw isolation alignment_margin"
     pitch, width, lower, upper, throw, isolation, inset = (
         getattr(instrument, name).value for name in names.split()
     )
-    star, half = catalog.alignment[row], instrument.n_bands * pitch / 2
+    half = instrument.n_bands * pitch / 2
     nods = catalog.nod[row] and not star
     slit = np.exp(1j * (np.pi / 2 - instrument.slit_tilt.to_value(u.rad)))
     here, others = x[row] + 1j * y[row], np.delete(x + 1j * y, row)
+    if instrument.neighbor_contrast is not None:
+        fainter = np.delete(catalog.mag - catalog.mag[row], row)
+        others = others[~(fainter > instrument.neighbor_contrast)]
     points = here + slit * throw * nods * (np.array([0, 1]) - instrument.symmetric_nod / 2)
-    watched = here + slit * throw * nods * np.array([-1, 0, 1])
+    watched = here + slit * throw * instrument.nod_fraction * nods * np.array([-1, 0, 1])
     clearances = [width / 2 - star * inset - abs(points.real), [half - star * inset - abs(y[row])]]
     if not star:
         clearances.append(np.nan_to_num((catalog.x_limits[:, row].value - x[row]) * [-1, 1], nan=9))
+    if not star and instrument.grism:
+        blue, red = np.array([6540, 6600]) * (1 + catalog.redshift[row])
+        clearances.append([(blue - 15000) / 20 - x[row], x[row] - (red - 17000) / 20])
     if instrument.field_radius is not None:
-        clearances.append(instrument.field_radius.value - abs(points))
+        rim = star * instrument.alignment_rim.value
+        clearances.append(instrument.field_radius.value - rim - abs(points))
     if isolation:
         clearances.append(abs(watched[:, None] - others).ravel() - isolation)
     if star and instrument.alignment_zone is not None:
@@ -60,39 +67,83 @@ def needed_bands(catalog, instrument, x, y, row, margin):
     )
 
 
-def brute_force(catalog, instrument, center, angle, margin):
+def is_a_good_star(catalog, instrument, x, y, row, options):
+    least, greatest = options.get("alignment_mag_range") or (None, None)
+    if least is not None and not least <= catalog.mag[row] <= greatest:
+        return False
+    zones = [instrument.lower_zone, instrument.upper_zone]
+    zone = min(zones) if instrument.alignment_zone is None else instrument.alignment_zone
+    far_end = (instrument.band_height - zone).value
+    corner = np.hypot(far_end, 2 + far_end * np.tan(instrument.slit_tilt).value)
+    distances = np.hypot(x - x[row], y - y[row])[catalog.mag < catalog.mag[row]]
+    in_box = (distances > 0.5) & (distances < corner + options["margin"].value)
+    return not (options.get("brightest_in_box", True) and in_box.any())
+
+
+def has_a_guide_star(catalog, instrument, x, y, margin):
+    guider, tilt = instrument.guider, instrument.slit_tilt
+    on_it = catalog.guide.copy()
+    for share in np.array([0, 1]) - instrument.symmetric_nod / 2:
+        move = share * instrument.nod_fraction * instrument.throw
+        spare_x = guider.width / 2 - abs(x * u.arcsec + move * np.sin(tilt) - guider.x)
+        spare_y = guider.height / 2 - abs(y * u.arcsec + move * np.cos(tilt) - guider.y)
+        on_it &= np.minimum(spare_x, spare_y) >= guider.margin + margin
+    return on_it.any()
+
+
+def brute_force(catalog, instrument, center, angle, options):
+    """Return the rows of the best mask's targets; none if there is no mask."""
     x, y = offsets(center, angle, catalog.coords)
-    needs = {row: needed_bands(catalog, instrument, x, y, row, margin) for row in range(len(x))}
-    usable = [row for row, bands in needs.items() if bands]
-    stars = [row for row in usable if catalog.alignment[row]]
-    targets = [row for row in usable if not catalog.alignment[row]]
+    margin, spread = options["margin"], options.get("alignment_spread", 0 * u.arcsec)
+    if options.get("guide_star") and not has_a_guide_star(catalog, instrument, x, y, margin):
+        return []
+    targets = np.flatnonzero((catalog.priority > 0) & (catalog.also_target | ~catalog.alignment))
+    stars = [
+        row
+        for row in np.flatnonzero(catalog.alignment)
+        if is_a_good_star(catalog, instrument, x, y, row, options)
+    ]
+    needs = {
+        (row, star): needed_bands(catalog, instrument, x, y, row, star, margin.value)
+        for star, rows in ((False, targets), (True, stars))
+        for row in rows
+    }
+    targets, stars = ([key for key in needs if needs[key] and key[1] == star] for star in (0, 1))
 
-    def apart(rows):
-        return all(needs[a].isdisjoint(needs[b]) for a, b in itertools.combinations(rows, 2))
+    def apart(keys):
+        return all(needs[a].isdisjoint(needs[b]) for a, b in itertools.combinations(keys, 2))
 
-    def allowed(rows):
-        star_sets = itertools.combinations(stars, instrument.alignment_stars)
-        beside = rows if instrument.alignment_takes_bands else ()
-        has_required = set(np.flatnonzero(catalog.required)) <= set(rows)
-        return has_required and apart(rows) and any(apart(beside + s) for s in star_sets)
+    star_sets = [
+        keys
+        for keys in itertools.combinations(stars, instrument.alignment_stars)
+        if not spread.value or np.ptp([y[row] for row, _ in keys]) >= spread.value
+    ]
+    best = []
+    for size in range(1, instrument.n_bands + 1):
+        for keys in filter(apart, itertools.combinations(targets, size)):
+            rows, beside = [row for row, _ in keys], keys * instrument.alignment_takes_bands
+            if (
+                set(np.flatnonzero(catalog.required)) <= set(rows)
+                and any(apart(beside + its_stars) for its_stars in star_sets)
+                and compared(totals_of(catalog, rows), totals_of(catalog, best)) > 0
+            ):
+                best = rows
+    return best
 
-    sizes = range(1, instrument.n_bands + 1)
-    subsets = (rows for size in sizes for rows in itertools.combinations(targets, size))
-    return max((catalog.priority[list(rows)].sum() for rows in filter(allowed, subsets)), default=0)
 
-
-@settings(max_examples=250)
-@given(st.integers(0, 10**6))
-def test_the_dynamic_programme_equals_brute_force(seed):
-    catalog, instrument, angle, options = random_design(seed, n_targets=24)
+@settings(max_examples=350)
+@given(st.integers(0, 10**6), st.sampled_from([0.25, 0.5]))
+def test_the_dynamic_programme_equals_brute_force(seed, chance):
+    catalog, instrument, angle, options = random_design(seed, n_targets=24, chance=chance)
     center = catalog.coords[0].directional_offset_by(seed * u.rad, 4 * u.arcsec)
-    margin = options["margin"]
-    mask = checked(select_targets, catalog, instrument, center, angle, margin=margin)
-    expected = brute_force(catalog, instrument, center, angle, margin.value)
-    assert (mask.score if mask else 0) == pytest.approx(expected, rel=1e-12, abs=0)
+    options = {k: v for k, v in options.items() if k not in ("center", "search_radius")}
+    mask = checked(select_targets, catalog, instrument, center, angle, **options)
+    expected = totals_of(catalog, brute_force(catalog, instrument, center, angle, options))
+    found = totals_of(catalog, mask.targets["row"] if mask else [])
+    assert found == pytest.approx(expected, rel=1e-12, abs=0)
     if mask:
         assert mask.optimal
-        assert len(mask.targets) + len(mask.left_out) == (~catalog.alignment).sum()
+        assert len(mask.targets) + len(mask.left_out) == catalog._is_target.sum()
 
 
 # The paper's figure of bands and zones, at a tenth of its drawing units.

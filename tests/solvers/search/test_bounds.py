@@ -20,6 +20,8 @@ from astromask.solvers.search.screen import screen_tile
 from astromask.solvers.search.search import Frontier
 from astromask.solvers.search.sphere import as_axes, moved
 from astromask.solvers.search.tiles import choose_mesh, slices, tiles
+from astromask.solvers.stages import Stages
+from astromask.solvers.tiers import stage_of
 from tests.placing import placed
 from tests.random_designs import instrument_of, random_design
 
@@ -53,20 +55,26 @@ def pointings_in(node, pitch, random, count):
 
 def score_at(selector, axes):
     chosen = selector.select(axes, selector.problem.proof_margin)
-    return 0 if chosen is None else selector.problem.score_of(chosen)
+    return 0 if chosen is None else selector.problem.gain_of(chosen)
 
 
 @settings(max_examples=150)
 @given(SEEDS, st.sampled_from([1, 1, 2, 7]))
 def test_no_pointing_beats_its_nodes_bound(seed, starts):
     catalog, instrument, angle, options = random_design(seed, n_targets=30)
-    problem, random = (
-        problem_of(catalog, instrument, margin=options["margin"]),
-        np.random.default_rng(seed),
-    )
+    options = {k: v for k, v in options.items() if k not in ("center", "search_radius")}
+    problem, random = problem_of(catalog, instrument, **options), np.random.default_rng(seed)
     axes = mask_axes(catalog.coords.ra.rad[0], catalog.coords.dec.rad[0], angle.to_value(u.rad))
     node = node_around(axes, random, d_turn=0.1, size=3.5, shift=20, starts=starts)
     node.y -= starts // 2 * problem.field.pitch
+    if problem.n_tiers > 1:
+        # Any one level, with those above it held as one of the node's pointings has them.
+        ((_, _, there),) = pointings_in(node[0], problem.field.pitch, random, 1)
+        chosen = Selector(problem).select(there, problem.proof_margin)
+        assume(chosen is not None)
+        levels = Stages(problem, Monitor()).levels
+        problem = stage_of(problem, levels[: random.integers(len(levels)) + 1], chosen)
+        assume(problem.ceiling())
     rated = Frontier(problem, Monitor()).refine(node.view(NODE, np.ndarray).copy(), RATE).rated
     bound, selector = rated["bound"].max(initial=0), Selector(problem)
     for _, _, there in pointings_in(node[0], problem.field.pitch, random, 25):

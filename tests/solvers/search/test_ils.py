@@ -11,7 +11,14 @@ from astromask.design.preparation import prepare
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.pointing.selection import Selector
 from astromask.solvers.search import ils
-from tests.random_designs import catalog_at, checked, instrument_of, random_design
+from tests.random_designs import (
+    catalog_at,
+    checked,
+    compared,
+    instrument_of,
+    random_design,
+    totals_of,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -68,7 +75,9 @@ def test_it_obeys_every_rule_and_its_bound_is_true(seed):
     best = checked(design_mask, catalog, instrument, **options)
     mask = checked(design_mask, catalog, instrument, method="ils", **options)
     if mask is not None:
-        assert mask.score <= best.score * (1 + 1e-12) <= mask.bound * (1 + 1e-11)
+        order = compared(*(totals_of(catalog, one.targets["row"]) for one in (mask, best)))
+        assert order == 0 or (order < 0 and not mask.optimal)
+        assert best.score <= mask.bound * (1 + 1e-11)
     elif best is not None:
         with pytest.raises(NoMaskError, match="though one may exist"):
             design_mask(catalog, instrument, method="ils", **options)

@@ -13,8 +13,8 @@ from astromask.solvers.pointing.clearance import clearances
 from astromask.solvers.pointing.selection import Selector
 from astromask.solvers.search.sphere import as_axes, moved
 from tests.placing import CENTER, at, placed
-from tests.random_designs import checked, instrument_of, random_design
-from tests.solvers.search.test_bounds import SEEDS, problem_of, score_at
+from tests.random_designs import checked, compared, instrument_of, random_design, totals_of
+from tests.solvers.search.test_bounds import SEEDS, problem_of
 
 
 def searched(catalog, instrument=EMIR, **options):
@@ -33,13 +33,16 @@ def test_no_sampled_pointing_beats_a_finished_mask(seed):
     catalog, instrument, _, options = random_design(seed)
     mask, random = searched(catalog, instrument, **options), np.random.default_rng(seed)
     assert mask is None or (mask.optimal and mask.clearance > options["margin"])
-    selector = Selector(problem_of(catalog, instrument, **options))
+    problem = problem_of(catalog, instrument, **options)
+    selector, best = Selector(problem), totals_of(catalog, mask.targets["row"] if mask else [])
     middle = options.get("center", catalog.coords[0])
     reach = 5.6 if "center" in options else 20
     start = as_axes(mask_axes(middle.ra.rad, middle.dec.rad, 0))
     for turn, x, y in random.uniform(-1, 1, (60, 3)) * [np.pi, reach, reach]:
-        score = score_at(selector, np.array(moved(start, turn, x, y)))
-        assert score <= (mask.bound if mask else 0) * (1 + 1e-12)
+        chosen = selector.select(np.array(moved(start, turn, x, y)), problem.proof_margin)
+        if chosen is not None:
+            sources = problem.sources[chosen["source"]]
+            assert compared(totals_of(catalog, sources["row"][~sources["star"]]), best) <= 0
 
 
 def planted(center, angle, random, instrument=EMIR):
