@@ -26,6 +26,9 @@ from tests.solvers.sets.test_sets import runs_out
 NORTH = 0 * u.deg
 GUIDER = Guider(x=0 * u.arcsec, y=400 * u.arcsec, width=20 * u.arcsec, height=20 * u.arcsec)
 GUIDED = instrument_of(6, throw=0 * u.arcsec, guider=GUIDER, alignment_stars=2)
+# Each of these four targets is within 0.011 arcsec of two limits, which pins EMIR's pointing.
+PINNED = np.array([[1, -1, -1, 1], [-26, -25, 25, 26]]) * [[119.989], [7.235]]
+PINNED[1] += np.array([1, -1, 1, -1]) * (7.235 / 2 - 1.011)
 
 
 @pytest.fixture
@@ -81,14 +84,11 @@ def test_sets_obey_every_rule(seed):
 @pytest.mark.parametrize("dec", [0, -60, 85, 89.9, 89.999, -90])
 @pytest.mark.parametrize("spare", [0.011, -0.2])
 def test_a_guide_star_planted_in_a_corner_of_the_guider(dec, fixed, spare):
-    # Each of these four targets is within 0.011 arcsec of two limits, which pins the pointing.
-    x, y = np.array([1, -1, -1, 1]) * 119.989, np.array([-26, -25, 25, 26]) * 7.235
-    y += np.array([1, -1, 1, -1]) * (7.235 / 2 - 1.011)
     instrument = EMIR.replace(guider=MOSFIRE.guider, throw=0 * u.arcsec)
     corner = instrument._guide_limits[:, 1] - spare
     center, angle = SkyCoord(77, dec, unit="deg"), 33 * u.deg
     catalog = placed(
-        *np.column_stack([[x, y], corner]),
+        *np.column_stack([PINNED, corner]),
         [1, 1, 1, 1, 0],
         center=center,
         angle=angle,
@@ -121,6 +121,42 @@ def test_the_polish_keeps_a_spread_that_barely_holds():
     mask = checked(design_mask, catalog, instrument, alignment_spread=(span - 3.5) * u.arcsec)
     assert mask.optimal
     assert np.ptp(mask.stars["y"].value) >= span - 3.5
+
+
+@pytest.mark.parametrize("takes_bands", [False, True])
+@pytest.mark.parametrize("dec", [0, 85, 89.999])
+@pytest.mark.parametrize("rule", ["spread", "rim"])
+@pytest.mark.parametrize("spare", [0.011, -0.2])
+def test_stars_planted_just_within_a_rule(spare, rule, dec, takes_bands):
+    x, y = np.append(PINNED, [[60, -60], [-24 * 7.235, 24 * 7.235]], axis=1)
+    center, stars = SkyCoord(77, dec, unit="deg"), np.arange(6) > 3
+    catalog = placed(x, y, 1 - stars, center=center, angle=33 * u.deg, nod=False, alignment=stars)
+    instrument = EMIR.replace(alignment_stars=2, alignment_takes_bands=takes_bands)
+    options = {"center": center, "search_radius": 3 * u.arcsec}
+    if rule == "spread":
+        options["alignment_spread"] = (y[5] - y[4] - spare) * u.arcsec
+    else:
+        rim = (300 - np.hypot(x[5], y[5]) - spare) * u.arcsec
+        instrument = instrument.replace(field_radius=300 * u.arcsec, alignment_rim=rim)
+    mask = checked(design_mask, catalog, instrument, **options)
+    assert mask is None or mask.optimal
+    assert (mask is not None and mask.score == 4) == (spare > 0)
+
+
+@pytest.mark.parametrize("formulation", ["windows", "paper"])
+def test_a_row_that_is_both_star_and_target_has_two_names(tmp_path, formulation):
+    catalog = two_pairs_of_stars().replace(priority=1, also_target=np.arange(6) > 1)
+    instrument, path = GUIDED.replace(alignment_takes_bands=False), tmp_path / "model.lp"
+    write_cosp(catalog, instrument, NORTH, path, formulation=formulation)
+    assert optimum_of(path) == pytest.approx(5)
+
+
+def optimum_of(path):
+    model = mip.Model(solver_name=mip.CBC)
+    model.verbose = 0
+    model.read(str(path))
+    assert model.optimize() == mip.OptimizationStatus.OPTIMAL
+    return model.objective_value
 
 
 def with_guide(y):
@@ -158,9 +194,5 @@ def test_a_written_model_holds_the_rules(tmp_path, formulation, guide_y, spread,
     catalog = with_guide(guide_y)
     options = {"guide_star": True, "alignment_spread": spread * u.arcsec}
     write_cosp(catalog, GUIDED, NORTH, tmp_path / "model.lp", formulation=formulation, **options)
-    model = mip.Model(solver_name=mip.CBC)
-    model.verbose = 0
-    model.read(str(tmp_path / "model.lp"))
-    assert model.optimize() == mip.OptimizationStatus.OPTIMAL
-    assert model.objective_value == pytest.approx(score)
+    assert optimum_of(tmp_path / "model.lp") == pytest.approx(score)
     assert checked(solve_cosp, catalog, GUIDED, NORTH, **options).score == score

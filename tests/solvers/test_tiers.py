@@ -102,6 +102,17 @@ def test_a_joint_design_gives_up_score_for_a_higher_tier():
     assert not sequence.optimal
 
 
+@pytest.mark.parametrize("kind", ["whole", "real"])
+def test_a_set_is_resumed_tier_by_tier(tmp_path, kind):
+    catalog, options = small_design(0, kind, count=16)[0], UPRIGHT | {"joint": False}
+    design_masks(catalog, SMALL, 2, folder=tmp_path / "set", **options)
+    resumed = design_masks(catalog, SMALL, 3, folder=tmp_path / "set", resume=True, **options)
+    whole = design_masks(catalog, SMALL, 3, **options)
+    assert_sound(resumed, catalog)
+    assert all(mask.optimal for mask in resumed)
+    assert compared(*(totals_of(catalog, rows_of(*one)) for one in (resumed, whole))) == 0
+
+
 def test_a_set_at_one_pointing():
     catalog = field([-5, 0, 5], 5, [1e9, 0.3, 7], nod=False, tier=[3, 1, 2])
     masks = design_masks(catalog, SMALL, 2, **FIXED)
