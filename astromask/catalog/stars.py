@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..errors import InputError, option
 from ..projection import ARCSEC_PER_RADIAN
@@ -64,6 +63,8 @@ def _matches(stars: Catalog, catalog: Catalog) -> np.ndarray:
     def places(one: Catalog, date: Any) -> np.ndarray:
         can_move = one.epoch is not None and date is not None and date.isscalar
         return vectors_of(one.coords_at(date if can_move else None)) * ARCSEC_PER_RADIAN
+
+    from scipy.spatial import KDTree
 
     found = np.full(len(stars), -1)
     for star_date, row_date in (None, None), (None, stars.epoch), (catalog.epoch, None):

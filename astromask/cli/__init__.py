@@ -1,54 +1,33 @@
-"""The ``astromask`` command: a thin layer over the library."""
+"""The ``astromask`` command: a thin layer over the library.
 
-import atexit
-import gc
-import io
-import logging
+Modules are imported as late as they can be, so that ``--help`` and Ctrl-C answer at once.
+"""
+
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
-from ..errors import AstromaskError, AstromaskWarning, NoMaskError
-from .arguments import parser
-from .commands import COMMANDS
-from .console import Exit, tell, with_flags
+from .process import INTERRUPTED, own_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit code."""
-    arguments = parser().parse_args(argv)
-    # Collecting numba's objects at exit would keep the user waiting for most of a second.
-    atexit.register(gc.freeze)
+    """Run the command line, and return its exit code.
+
+    Without ``argv`` it is the program itself, and the process is about to end when it returns.
+    """
     try:
-        with _talking():
-            code = COMMANDS[arguments.command](arguments)
-            sys.stdout.flush()  # here, so that a closed pipe or a full disk is one more error
-            return code
-    except (AstromaskError, ImportError, OSError) as error:
-        tell(f"astromask: error: {with_flags(error)}")
-        return Exit.NO_MASK if isinstance(error, NoMaskError) else Exit.BAD_INPUT
+        if argv is not None:
+            return _run(argv)
+        with own_process():
+            return _run(sys.argv[1:])
     except KeyboardInterrupt:
-        tell("astromask: interrupted.")
-        return Exit.INTERRUPTED
+        print("astromask: interrupted.", file=sys.stderr)
+        return INTERRUPTED
 
 
-@contextmanager
-def _talking() -> Iterator[None]:
-    """Show warnings and the library's log as plain lines, under any locale."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("astromask"), logging.StreamHandler()
-    level = log.level
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", AstromaskWarning)
-            warnings.showwarning = lambda text, *_, **__: tell(
-                f"astromask: warning: {with_flags(text)}"
-            )
-            yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
+def _run(argv: Sequence[str]) -> int:
+    from .arguments import parser
+
+    arguments = parser().parse_args(argv)
+    from .commands import run
+
+    return run(arguments)

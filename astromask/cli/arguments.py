@@ -1,32 +1,42 @@
-"""The command line's grammar. Flags are named after the library's arguments."""
+"""The command line's grammar. Flags are named after the library's arguments.
+
+The library is imported only by the functions that need it, since astropy is slow to load.
+"""
 
 import argparse
 import re
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import astropy.units as u
-
-from ..catalog import Catalog
-from ..catalog.read_options import ReadOptions
-from ..declarations import Kind, declarations, parameter_docs
-from ..design.options import DesignOptions
-from ..design.zenith import PARALLACTIC
-from ..instrument import Instrument
-from ..instrument.instrument import NOD_WORDS
 from ..version import __version__
-from .console import flag_of
+
+if TYPE_CHECKING:
+    import astropy.units as u
+
+    from ..declarations import Kind
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
+    """A parser that adds its ``flags`` only once its command is the one that was typed."""
+
+    def __init__(self, flags: Callable[["_Parser"], None] | None = None, **options: Any) -> None:
         # Abbreviations would stop working as soon as a later release added a similar flag.
         super().__init__(allow_abbrev=False, **options)
         # So that -28:24:40 and -15:15 are values, not flags.
         self._negative_number_matcher = re.compile(r"^-\.?\d")
+        self._flags = flags
+
+    def parse_known_args(self, *args: Any, **options: Any) -> Any:
+        if flags := self._flags:
+            self._flags = None
+            flags(self)
+        return super().parse_known_args(*args, **options)
 
 
-def _quantity(text: str, bare: u.UnitBase) -> u.Quantity:
+def _quantity(text: str, bare: "u.UnitBase | str") -> "u.Quantity":
+    import astropy.units as u
+
     try:
         value = u.Quantity(text)
     except (TypeError, ValueError):
@@ -37,13 +47,15 @@ def _quantity(text: str, bare: u.UnitBase) -> u.Quantity:
         return value
     if bare == u.AA:  # which would be a guess
         raise argparse.ArgumentTypeError(f"{text} needs a unit, as in 2.1um or 21000AA")
-    return value * bare
+    return value * u.Unit(bare)
 
 
 def _angles(text: str) -> list[Any]:
+    from ..design.zenith import PARALLACTIC
+
     if text.lower() == PARALLACTIC:
         return [PARALLACTIC]
-    ranges = [[_quantity(end, u.deg) for end in item.split(":")] for item in text.split(",")]
+    ranges = [[_quantity(end, "deg") for end in item.split(":")] for item in text.split(",")]
     if max(map(len, ranges)) > 2:
         raise argparse.ArgumentTypeError(f"{text!r} is neither an angle nor a range such as 350:10")
     return [ends[0] if len(ends) == 1 else tuple(ends) for ends in ranges]
@@ -58,9 +70,9 @@ def _column(text: str) -> tuple[str, str | None]:
     return meaning, name or None
 
 
-def _size(text: str) -> tuple[str | None, u.Quantity]:
+def _size(text: str) -> tuple[str | None, "u.Quantity"]:
     name, equals, size = text.rpartition("=")
-    return name if equals else None, _quantity(size, u.arcsec)
+    return name if equals else None, _quantity(size, "arcsec")
 
 
 def _table(text: str) -> int | str:
@@ -83,13 +95,20 @@ _SPECIAL: dict[str, dict[str, Any]] = {
 }  # fmt: skip
 
 
-def flagged(owner: type) -> dict[str, Kind]:
+def flagged(owner: type) -> dict[str, "Kind"]:
     """Return the declarations that have a flag: options do unless they say not, the rest if so."""
+    from ..catalog.read_options import ReadOptions
+    from ..declarations import declarations
+    from ..design.options import DesignOptions
+
     usual = owner in (DesignOptions, ReadOptions)
     return {k: one.kind for k, one in declarations(owner).items() if one.traits.get("flag", usual)}
 
 
 def _add_declared(group: Any, owner: type) -> None:
+    from ..declarations import parameter_docs
+    from .console import flag_of
+
     docs = parameter_docs(owner)
     for name, kind in flagged(owner).items():
         heading, *text = docs.get(name, "").replace("`", "").replace("%", "%%").split("\n")
@@ -109,12 +128,26 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"astromask {__version__}")
     commands = top.add_subparsers(dest="command", required=True, parser_class=_Parser)
 
-    design = commands.add_parser(
+    add = commands.add_parser
+    add(
         "design",
+        flags=_add_design,
         help="design masks from a catalogue",
         description="Design the best mask. Bare lengths are arcsec and bare angles degrees. "
         "A band is one pair of bars, which MAGMA calls a row.",
     )
+    add("check", flags=_add_check, help="check a mask against every rule")
+    add("plot", flags=_add_plot, help="draw a mask's chart")
+    add("night", flags=_add_night, help="say when a mask can be observed, and draw it")
+    add("revise", flags=_add_revise, help="change a mask, and say what that costs")
+    return top
+
+
+def _add_design(design: argparse.ArgumentParser) -> None:
+    from ..design.options import DesignOptions
+    from ..instrument.instrument import NOD_WORDS, Instrument
+    from .console import flag_of
+
     _add_catalog(design)
     rules = design.add_argument_group("instrument")
     rules.add_argument(
@@ -123,7 +156,7 @@ def parser() -> argparse.ArgumentParser:
     _add_declared(rules, Instrument)
     for name, text in NOD_WORDS.items():
         rules.add_argument(
-            flag_of(name), type=partial(_quantity, bare=u.arcsec), metavar="VALUE", help=text
+            flag_of(name), type=partial(_quantity, bare="arcsec"), metavar="VALUE", help=text
         )
     _add_declared(design.add_argument_group("design"), DesignOptions)
     _add_set(design)
@@ -131,21 +164,20 @@ def parser() -> argparse.ArgumentParser:
     design.add_argument("--twin", action="store_true", help="also save each twin, at PA + 180 deg")
     design.set_defaults(name="mask")
 
-    check = commands.add_parser("check", help="check a mask against every rule")
+
+def _add_check(check: argparse.ArgumentParser) -> None:
     check.add_argument("mask", help="a mask's FITS file, a MAGMA XML file, or a set's folder")
     _add_catalog(check)
     check.add_argument("--best", action="store_true", help="also say how far it is from the best")
     check.add_argument("--json", action="store_true", help="print one JSON object")
 
-    plot = commands.add_parser("plot", help="draw a mask's chart")
+
+def _add_plot(plot: argparse.ArgumentParser) -> None:
     plot.add_argument("mask", help="a mask's FITS file, or a MAGMA XML file")
     plot.add_argument("-o", "--output", metavar="FILE", help="default: the mask's, ending in .pdf")
     plot.add_argument("--image", metavar="FITS", help="an image to draw the sky view over")
     plot.add_argument("--date", help="show this night: the " + _DATE)
     plot.add_argument("--overwrite", action="store_true", help="replace a file that exists")
-    _add_night(commands.add_parser("night", help="say when a mask can be observed, and draw it"))
-    _add_revise(commands.add_parser("revise", help="change a mask, and say what that costs"))
-    return top
 
 
 def _add_revise(command: argparse.ArgumentParser) -> None:
@@ -158,7 +190,7 @@ def _add_revise(command: argparse.ArgumentParser) -> None:
     add("--add-stars", **names, help="rows that are both targets and stars, to add as stars")
     add("--alignment-stars", type=int, metavar="N", help="default: as many as now")
     add("--center", **_SPECIAL["center"])
-    angle = partial(_quantity, bare=u.deg)
+    angle = partial(_quantity, bare="deg")
     add("--pa", dest="position_angle", type=angle, metavar="ANGLE", help="a new position angle")
     sizes: dict[str, Any] = {**names, "type": _size, "metavar": "NAME=SIZE"}
     add("--slit-width", **sizes, help="as in BX30=1.0; a size alone is for all slits")
@@ -182,7 +214,7 @@ def _add_night(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("mask", help="a mask's FITS file, a MAGMA XML file, or a set's folder")
     add("--date", help=_DATE)
-    angle = partial(_quantity, bare=u.deg)
+    angle = partial(_quantity, bare="deg")
     add("--lowest-altitude", type=angle, metavar="ANGLE", help="replaces the telescope's limit")
     add("-o", "--output", metavar="FILE", help="default: MASK_night_DATE.pdf, beside the mask")
     add("--overwrite", action="store_true", help="replace a file that exists")
@@ -191,6 +223,9 @@ def _add_night(command: argparse.ArgumentParser) -> None:
 
 
 def _add_catalog(command: argparse.ArgumentParser) -> None:
+    from ..catalog import Catalog
+    from ..catalog.read_options import ReadOptions
+
     source = command.add_mutually_exclusive_group(required=True)
     source.add_argument("catalog", nargs="?", help="a table of sources; higher priority wins")
     source.add_argument("--example", action="store_true", help="use the built-in cluster field")

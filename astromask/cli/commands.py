@@ -1,4 +1,4 @@
-"""The commands: design, check and plot; night has a file of its own."""
+"""Running a command, and the commands design, check and plot. The rest have their own files."""
 
 import dataclasses
 import sys
@@ -14,16 +14,15 @@ from ..design import design_mask, design_masks
 from ..design.observed import flattened, loaded
 from ..design.options import rules_of
 from ..design.several_masks import mask_names
-from ..errors import DesignInterrupted, InputError
+from ..errors import AstromaskError, DesignInterrupted, InputError, NoMaskError
 from ..instrument import Instrument
 from ..io.files import as_path, check_folder, check_writable, write_file
 from ..io.folder import SetFolder
 from ..io.masks import mask_paths, save_mask
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
-from ..plot.images import read_image
-from .console import Exit, show, tell
-from .inputs import given, load_catalog, load_instrument, search_options
+from .console import Exit, show, talking, tell, with_flags
+from .inputs import given, load_catalog, load_image, load_instrument, search_options
 from .night import night
 from .outputs import (
     chart_bytes,
@@ -40,30 +39,42 @@ from .revise import revise
 from .twins import earlier_twins, save_twins
 
 
+def run(arguments: Namespace) -> Exit:
+    """Run the command that was parsed, and report its error, if any."""
+    try:
+        with talking():
+            code = COMMANDS[arguments.command](arguments)
+            sys.stdout.flush()  # here, so that a closed pipe or a full disk is one more error
+            return code
+    except (AstromaskError, ImportError, OSError) as error:
+        tell(f"astromask: error: {with_flags(error)}")
+        return Exit.NO_MASK if isinstance(error, NoMaskError) else Exit.BAD_INPUT
+
+
 def design(arguments: Namespace) -> Exit:
     """Design a mask or a set, and save it; after Ctrl-C, the best so far."""
     instrument = load_instrument(arguments)
     options = search_options(arguments) | {"progress": sys.stderr.isatty()}
     is_set = arguments.masks is not None or arguments.observed or arguments.resume
     # Read now, so that a bad image fails before the search.
-    image = read_image(arguments.image) if arguments.image else None
-    run = _design_set if is_set else _design_one
+    image = load_image(arguments)
+    design_and_save = _design_set if is_set else _design_one
     catalog = load_catalog(arguments)
     with output_folder(arguments) as folder:
         outdated = earlier_twins(arguments, folder)
-        result, interrupted = run(arguments, catalog, instrument, folder, options)
+        result, interrupted = design_and_save(arguments, catalog, instrument, folder, options)
     masks = list(result) if isinstance(result, MaskSet) else [result]
     remove(outdated)
     twins = save_twins(masks, catalog, folder) if arguments.twin and not interrupted else []
-    # Charts take a while, and whoever pressed Ctrl-C is waiting.
-    if arguments.chart and not interrupted:
-        save_charts([*masks, *twins], folder, image)
     if arguments.json:
         extras = {"interrupted": interrupted, "folder": str(folder)}
         extras |= {"twins": [mask_json(twin) for twin in twins]} if arguments.twin else {}
         print_json({"masks": [mask_json(mask) for mask in masks]} | verdict_json(result) | extras)
     else:
         show(result, *twins)
+    # Charts take a while, and whoever pressed Ctrl-C is waiting.
+    if arguments.chart and not interrupted:
+        save_charts([*masks, *twins], folder, image)
     if not interrupted:
         tell(f"Saved in {folder}")
         return Exit.OK

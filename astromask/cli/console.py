@@ -1,10 +1,15 @@
 """Exit codes, and messages in the command line's own terms."""
 
 import enum
+import io
+import logging
 import sys
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
-from ..errors import Option, message_of
+from ..errors import AstromaskWarning, Option, message_of
+from .process import INTERRUPTED
 
 
 class Exit(enum.IntEnum):
@@ -14,7 +19,7 @@ class Exit(enum.IntEnum):
     INVALID_MASK = 1
     BAD_INPUT = 2
     NO_MASK = 3
-    INTERRUPTED = 130
+    INTERRUPTED = INTERRUPTED
 
 
 #: The flags that are not named after the library's argument.
@@ -55,3 +60,24 @@ def tell(message: str) -> None:
 def show(*results: object) -> None:
     """Print some results on standard output, with the options in their notes spelled as flags."""
     print(*map(with_flags, results), sep="\n", flush=True)
+
+
+@contextmanager
+def talking() -> Iterator[None]:
+    """Show warnings and the library's log as plain lines, under any locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("astromask"), logging.StreamHandler()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", AstromaskWarning)
+            warnings.showwarning = lambda text, *_, **__: tell(
+                f"astromask: warning: {with_flags(text)}"
+            )
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

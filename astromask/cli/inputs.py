@@ -83,6 +83,15 @@ def load_instrument(arguments: Namespace) -> Instrument:
     return base.replace(**given_for(arguments, Instrument), **given(arguments, *NOD_WORDS))
 
 
+def load_image(arguments: Namespace) -> Any:
+    """Return the image to draw over, or None."""
+    if not arguments.image:
+        return None
+    from ..plot.images import read_image
+
+    return read_image(arguments.image)
+
+
 def search_options(arguments: Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `design_mask`."""
     options = given_for(arguments, DesignOptions)

@@ -134,4 +134,4 @@ def mask_json(mask: Mask) -> dict[str, Any]:
 
 def print_json(data: dict[str, Any]) -> None:
     """Print one object, in ASCII."""
-    print(json.dumps(data, indent=2, allow_nan=False))
+    print(json.dumps(data, indent=2, allow_nan=False), flush=True)

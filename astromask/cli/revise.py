@@ -11,9 +11,8 @@ from ..io.files import as_path, check_writable, same_file
 from ..io.folder import SetFolder
 from ..io.masks import mask_paths, save_mask
 from ..mask import Mask, MaskChanges, MaskSet
-from ..plot.images import read_image
 from .console import Exit, flag_of, show, tell
-from .inputs import center_option, given, load_catalog
+from .inputs import center_option, given, load_catalog, load_image
 from .outputs import (
     chart_path,
     mask_json,
@@ -37,7 +36,7 @@ def revise(arguments: Namespace) -> Exit:
     if source.is_dir():
         raise InputError(f"{arguments.mask} is a folder. Give the FITS file of one of its masks.")
     mask, catalog = Mask.read(source), load_catalog(arguments)
-    image = read_image(arguments.image) if arguments.image else None
+    image = load_image(arguments)
     changes = given(arguments, *_FLAGS.split()) | center_option(arguments)
     changes |= {name: _sizes(arguments, name) for name in ("slit_width", "slit_length")}
     if "others" not in changes and (others := set_of(source)) is not None:

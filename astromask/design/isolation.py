@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..catalog import Catalog
 from ..catalog.frames import vectors_of
@@ -22,6 +21,15 @@ _STRETCH = 1e-3
 #: Takes rows of the catalogue, entries of `AllSources`, and the arcsec between them.
 _Test = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+
+def _tree(points: np.ndarray) -> "KDTree":
+    from scipy.spatial import KDTree  # which is slow to import
+
+    return KDTree(points, balanced_tree=False)
+
 
 class AllSources:
     """The rows of a catalogue and then its neighbours, on the date of observation."""
@@ -36,9 +44,9 @@ class AllSources:
             self.name = np.concatenate([catalog.name, listed.name])
 
     @cached_property
-    def tree(self) -> KDTree:
+    def tree(self) -> "KDTree":
         """An index of the positions, in arcsec."""
-        return KDTree(self.directions * ARCSEC_PER_RADIAN, balanced_tree=False)
+        return _tree(self.directions * ARCSEC_PER_RADIAN)
 
     @cached_property
     def _listed_as(self) -> np.ndarray:
@@ -48,7 +56,7 @@ class AllSources:
             return rows
         # Match before proper motion, which only one of the two lists may carry.
         candidates = np.flatnonzero(~listed._is_distinct)
-        tree = KDTree(vectors_of(listed.coords)[candidates], balanced_tree=False)
+        tree = _tree(vectors_of(listed.coords)[candidates])
         chords, nearest = tree.query(vectors_of(self.catalog.coords))
         is_itself = chords * ARCSEC_PER_RADIAN <= SAME_SOURCE
         return np.where(is_itself, len(rows) + candidates[nearest], rows)
@@ -111,7 +119,7 @@ def surroundings(
     nodding = np.flatnonzero(nods & (clearance > -margin))
     # Neighbours a little further out block nothing, but may be what limits the clearance.
     ring = radius + margin + pitch
-    tree = KDTree(sky.directions[rows[nodding]] * ARCSEC_PER_RADIAN, balanced_tree=False)
+    tree = _tree(sky.directions[rows[nodding]] * ARCSEC_PER_RADIAN)
     pairs = tree.sparse_distance_matrix(sky.tree, nod + ring, output_type="ndarray")
     owner, entry, miss = nodding[pairs["i"]], pairs["j"], abs(pairs["v"] - nod)
     kept = (miss < ring) & sky.is_other(rows[owner], entry) & counts(rows[owner], entry)

@@ -6,7 +6,6 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from astropy.table import Column, MaskedColumn
-from astropy.units import cds, imperial
 from astropy.utils.masked import Masked
 
 from ..limits import MAX_FILE_BYTES
@@ -84,6 +83,8 @@ def _product(text: str) -> u.UnitBase:
     for word in text.strip("()").split():
         factor, name = u.Unit(word, parse_strict="silent"), word.rstrip("0123456789")
         if isinstance(factor, u.UnrecognizedUnit):
+            from astropy.units import cds, imperial  # which are slow to import
+
             factor = (vars(cds) | vars(imperial))[name] ** int(word.removeprefix(name) or 1)
         product *= factor
     return product
