@@ -1,5 +1,6 @@
 """The public calls, and the way from a call to a `Problem` and back to a `Mask`."""
 
+from . import first_run
 from .cosp import solve_cosp, write_cosp
 from .one_mask import design_mask, select_targets
 from .revision.revise import revise_mask
@@ -20,3 +21,5 @@ __all__ = [
     "solve_cosp",
     "write_cosp",
 ]
+
+first_run.listen()

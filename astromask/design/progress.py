@@ -7,26 +7,50 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ..solvers.monitor import Monitor
+from ..solvers.search.compile_events import watch_waits
 
 log = logging.getLogger("astromask")
 
-_COMPILING = "Compiling the solver for this machine. This happens once, in under half a minute."
+# The progress bars that are on show, by id: tqdm compares them by their place on the screen.
+_bars: dict[int, Any] = {}
+
+
+def tell_of_pause(message: str) -> None:
+    """Log why nothing seems to happen; and print it, if a person is waiting and would not see."""
+    bars = list(_bars.values())
+    with bars[0].external_write_mode(sys.stderr) if bars else nullcontext():
+        log.info(message)
+        if (bars or _is_interactive()) and not _log_is_on_show():
+            print(message, file=sys.stderr, flush=True)
+
+
+def _is_interactive() -> bool:
+    """Say whether this is a terminal, a prompt, IPython or a notebook."""
+    if sys.stderr is None:
+        return False
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    at_prompt = shell is not None or hasattr(sys, "ps1")
+    return at_prompt or getattr(sys.stderr, "isatty", bool)()
+
+
+def _log_is_on_show() -> bool:
+    handlers = log.handlers + (logging.root.handlers if log.propagate else [])
+    return log.isEnabledFor(logging.INFO) and any(
+        handler.level <= logging.INFO and getattr(handler, "stream", 0) in (sys.stderr, sys.stdout)
+        for handler in handlers
+    )
 
 
 @contextmanager
 def monitored(time_limit: float | None, progress: Any, label: str) -> Iterator[Monitor]:
     """Yield a monitor that feeds a progress bar, and whose clock stops while it awaits a kernel."""
-    from tqdm import tqdm
+    bar = None
+    if progress and not callable(progress):
+        from tqdm import tqdm
 
-    from ..solvers.search.compiled import watch_compiling
-
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    bar = (
-        tqdm(desc=label, total=1, bar_format=layout, leave=False, miniters=0)
-        if progress and not callable(progress)
-        else None
-    )
-    announced = False
+        layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+        bar = tqdm(desc=label, total=1, bar_format=layout, leave=False, miniters=0)
+        _bars[id(bar)] = bar
 
     def show(done: float, score: float, bound: float) -> None:
         if callable(progress):
@@ -35,22 +59,13 @@ def monitored(time_limit: float | None, progress: Any, label: str) -> Iterator[M
             bar.set_postfix_str(f"score {score:.10g}, bound {bound:.10g}", refresh=False)
             bar.update(max(min(done, 0.99) - bar.n, 0))
 
-    def announce() -> None:
-        nonlocal announced
-        if not announced:
-            announced = True
-            with tqdm.external_write_mode(sys.stderr) if bar is not None else nullcontext():
-                log.info(_COMPILING)
-                if bar is not None and not log.isEnabledFor(logging.INFO):
-                    print(_COMPILING, file=sys.stderr)
-
     def give_back(seconds: float) -> None:
         monitor.deadline += seconds
 
     monitor = Monitor(time_limit, show)
     try:
-        with watch_compiling(announce, give_back):
+        with watch_waits(give_back):
             yield monitor
     finally:
         if bar is not None:
-            bar.close()
+            _bars.pop(id(bar)).close()

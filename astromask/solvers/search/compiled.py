@@ -8,16 +8,18 @@ without numba's reference counting, which would cost more than their arithmetic.
 import pickle
 import time
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, serialize
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
+
+from . import compile_events
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise ImportError(
@@ -28,15 +30,6 @@ if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-class _Watcher(NamedTuple):
-    compiling: Callable[[], None]
-    waited: Callable[[float], None]
-
-
-# Each thread has its own, so one design's clock is not moved by another's.
-_watcher: ContextVar[_Watcher | None] = ContextVar("watcher", default=None)
 
 
 def step(function: Function) -> Function:
@@ -58,15 +51,23 @@ def kernel(function: Function) -> Function:
     # Numba's cache looks only at a kernel's own file, and would serve stale steps from the others.
     function.__qualname__ += f"_{_source_digest()}"
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    dispatcher._cache, compile_ = _ForgivingCache(function), dispatcher.compile
+    disk, compile_ = _ForgivingCache(function), dispatcher.compile
+    dispatcher._cache = disk
 
     def timed_compile(signature: Any) -> Any:
-        start = time.monotonic()
+        start, n_saved = time.monotonic(), disk.n_saved
         try:
-            return compile_(signature)
+            compiled = compile_(signature)
+            # This thread holds the lock if it is in the middle of compiling another kernel.
+            if disk.n_saved > n_saved and not global_compiler_lock.is_locked():
+                # All of this wait is reported below, so the kernels within must not report theirs.
+                with compile_events.watch_waits(lambda _: None):
+                    for listener in compile_events.after_compiling:
+                        listener()
+            return compiled
         finally:
-            if watcher := _watcher.get():
-                watcher.waited(time.monotonic() - start)
+            if waited := compile_events.waited.get():
+                waited(time.monotonic() - start)
 
     dispatcher.compile = timed_compile
     return cast(Function, dispatcher)
@@ -89,42 +90,34 @@ class _Checksummed(caching.CompileResultCacheImpl):
 class _DiskCache(caching.Cache):
     _impl_class: Any = _Checksummed
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import all that it can compile, and build its memory manager. That takes
+        # ten times as long as the loading, and finished code that does not allocate needs neither.
+        return self._load_overload(signature, context)
+
 
 class _ForgivingCache(caching.NullCache):
     """A cache only saves time. Whatever is wrong with its files, the kernel is compiled instead."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._disk: Any = caching.NullCache()
+        self.n_saved = 0
+        self._disk: Any = None
         with suppress(RuntimeError, OSError):  # no folder can be written to
             self._disk = _DiskCache(function)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            if (compiled := self._disk.load_overload(signature, context)) is not None:
+            if self._disk and (compiled := self._disk.load_overload(signature, context)):
                 return compiled
         except Exception:
             # Start a new index, so that what is compiled now can be saved.
             with suppress(OSError):
                 self._disk.flush()
-        if watcher := _watcher.get():
-            watcher.compiling()
+        for listener in compile_events.before_compiling:
+            listener(self._disk is not None)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             self._disk.save_overload(signature, compiled)
-
-
-@contextmanager
-def watch_compiling(
-    compiling: Callable[[], None], waited: Callable[[float], None]
-) -> Iterator[None]:
-    """Call back when this thread begins to compile a kernel, and with the seconds that it waits.
-
-    It also waits while a kernel loads, and while another thread compiles one that it needs.
-    """
-    token = _watcher.set(_Watcher(compiling, waited))
-    try:
-        yield
-    finally:
-        _watcher.reset(token)
+            self.n_saved += 1

@@ -13,7 +13,7 @@ import numba
 import pytest
 
 import astromask
-from astromask.solvers.search import compiled, refine
+from astromask.solvers.search import compile_events, compiled, refine
 
 PACKAGE = Path(astromask.__file__).parent
 
@@ -45,6 +45,8 @@ def test_the_cache_key_changes_with_every_file_that_a_kernel_uses(tmp_path):
 def new_kernel(tmp_path, monkeypatch):
     """Return a function that defines one small kernel anew, as another process would."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(compile_events, "before_compiling", [])
+    monkeypatch.setattr(compile_events, "after_compiling", [])
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "small_kernel.py").write_text(
         "from astromask.solvers.search.compiled import kernel\n"
@@ -57,8 +59,8 @@ def new_kernel(tmp_path, monkeypatch):
 def compiles(triple):
     """Call a kernel, and say whether it had to be compiled."""
     begun = []
-    with compiled.watch_compiling(lambda: begun.append(True), lambda _: None):
-        assert triple(14) == 42
+    compile_events.before_compiling[:] = [begun.append]
+    assert triple(14) == 42
     return bool(begun)
 
 
@@ -94,16 +96,33 @@ def test_a_cache_file_that_cannot_be_read_or_written_is_passed_over(new_kernel, 
 
 def test_a_thread_hears_only_of_its_own_kernels(new_kernel):
     mine, theirs, heard = new_kernel(), new_kernel(), []
-    with compiled.watch_compiling(lambda: heard.append("begun"), heard.append):
+    with compile_events.watch_waits(heard.append):
         with ThreadPoolExecutor(1) as pool:
             assert pool.submit(compiles, theirs).result()
         assert numba.njit(lambda: 1)() == 1
         assert heard == []
         mine(0.5)
     mine(1j)
-    begun, seconds = heard
-    assert begun == "begun"
+    (seconds,) = heard
     assert seconds > 0
+
+
+def test_what_follows_a_compilation_may_call_kernels_and_is_waited_for_once(new_kernel):
+    triple, waits, results = new_kernel(), [], []
+    compile_events.after_compiling.append(lambda: results.append(triple(0.5)))
+    with compile_events.watch_waits(waits.append):
+        assert triple(1) == 3
+    assert results == [1.5, 1.5] and len(waits) == 1
+    assert new_kernel()(1) == 3 and len(results) == 2  # loading is not compiling
+
+
+def test_with_no_folder_to_write_to_nothing_is_compiled_for_later(new_kernel, monkeypatch):
+    monkeypatch.setattr(compiled._Checksummed, "_locator_classes", [])
+    heard = []
+    compile_events.before_compiling.append(heard.append)
+    compile_events.after_compiling.append(lambda: heard.append("after"))
+    assert new_kernel()(1) == 3
+    assert heard == [False]
 
 
 def test_with_the_compiler_turned_off_the_command_says_so_in_one_line(tmp_path):

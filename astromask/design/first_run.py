@@ -1,0 +1,61 @@
+"""The first run on a machine: say what the pause is, and compile every kernel, not only its own."""
+
+from collections.abc import Callable
+from functools import wraps
+from threading import Lock
+from typing import Any
+
+import astropy.units as u
+from astropy.coordinates import SkyCoord
+
+from ..catalog import Catalog
+from ..errors import DesignInterrupted, quiet
+from ..instrument import EMIR
+from ..solvers.search import compile_events
+from .one_mask import design_mask
+from .progress import tell_of_pause
+
+
+def _once(function: Callable[..., None]) -> Callable[..., None]:
+    """Run a function at its first call only. Other threads, and calls from within, do not wait."""
+    begun = Lock()
+
+    @wraps(function)
+    def first_time(*args: Any) -> None:
+        if begun.acquire(blocking=False):
+            try:
+                function(*args)
+            except KeyboardInterrupt:
+                begun.release()
+                raise
+
+    return first_time
+
+
+def announce(kept: bool) -> None:
+    """Say that the solver is being compiled, and whether that will happen again."""
+    tell_of_pause(
+        "Compiling the solver for this machine, which may take a minute. "
+        + (
+            "Later runs will not need to."
+            if kept
+            else "No folder can keep it, so every run will: set NUMBA_CACHE_DIR to one that can."
+        )
+    )
+
+
+def rehearse() -> None:
+    """Run tiny designs that call every kernel between them. A test fails if they miss one."""
+    catalog = Catalog(SkyCoord([150, 150.01, 150], [2, 2.01, 2.02], unit="deg"))
+    try:
+        with quiet():
+            design_mask(catalog, EMIR, threads=1)
+            design_mask(catalog, EMIR, threads=1, position_angle=0 * u.deg, method="ils")
+    except DesignInterrupted:
+        raise KeyboardInterrupt from None  # its mask must not pass for the user's
+
+
+def listen() -> None:
+    """Have any compilation announced, and followed by that of all the other kernels."""
+    compile_events.before_compiling.append(_once(announce))
+    compile_events.after_compiling.append(_once(rehearse))
