@@ -1,6 +1,7 @@
 """The twin of a mask: the same targets, half a turn round."""
 
 import dataclasses
+import math
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -66,13 +67,15 @@ def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mas
     # The cautions of the twin that is chosen are in its notes.
     with quiet(AstromaskWarning):
         twin = _best_twin(mask, catalog, is_held, name)
-        free = catalog.replace(tier=None, required=catalog.required & is_held)
+        free = catalog.replace(required=catalog.required & is_held)
         best = _turned(mask, free, center=twin.center)
     pointing = {key: best.options[key] for key in (*POINTING, "method")}
+    # With tiers, a bound speaks only of masks that are as good as the best.
+    is_comparable = not catalog.tier.any() or tier_scores(twin) == tier_scores(best)
     never_wanted = np.flatnonzero(~is_held)
     return dataclasses.replace(
         twin,
-        bound=reported_bound(best.bound, twin.score),
+        bound=reported_bound(best.bound, twin.score) if is_comparable else math.inf,
         left_out=with_reasons(twin.left_out, {NOT_ON_THE_ORIGINAL: never_wanted}),
         # Its bound is not of the kind that a revision can inherit.
         options={**twin.options, **pointing, "catalog_digest": None},

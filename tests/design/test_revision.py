@@ -294,3 +294,10 @@ def test_the_command_leaves_a_set_whole(tmp_path, monkeypatch):
     taken = Mask.read("set/mask_2.fits").targets["name"][0]
     assert main(["revise", "set/mask_1.fits", *flags, "--add", taken]) == 2
     assert main(["check", "set", "--example"]) == 0
+
+
+def test_a_twin_that_lacks_a_higher_tier_is_not_called_optimal():
+    mask, catalog = ladder(tier=[1, 2, 1, 1, 1, 1])
+    twin = design_twin(revise_mask(mask, catalog, add="b"), catalog)
+    assert twin.score > mask.score and not twin.optimal
+    assert design_twin(mask, catalog).optimal

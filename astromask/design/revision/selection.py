@@ -83,7 +83,6 @@ class RevisedSelection:
 
     def __init__(self, design: PreparedDesign, revision: Revision, slack: float) -> None:
         self.problem, self.revision, self.axes = design.problem, revision, design.options.only_axes
-        self.tier, self._tiers = design.catalog.tier, np.unique(design.catalog.tier)
         self.selector = Selector(self.problem)
         needs = _needs(self.selector, revision, self.axes, slack)
         star = self.problem.sources["star"][needs["source"]]
@@ -132,7 +131,7 @@ class RevisedSelection:
         if chosen is None or is_added.sum() < len(revision.added_stars):
             return None
         same = self.selector.choose(np.concatenate([targets, stars[is_added | is_present]]))
-        is_as_good = same is not None and self._merit(same) >= self._merit(chosen)
+        is_as_good = same is not None and not self.problem.is_better(chosen, same)
         if (
             same is not None
             and is_as_good
@@ -144,7 +143,7 @@ class RevisedSelection:
         for star in *np.flatnonzero(is_added), *np.flatnonzero(is_present & ~is_added):
             swapped = self._swapped_in(star, chosen, targets, settled)
             if swapped is not None and (
-                is_added[star] or self._merit(swapped) >= self._merit(chosen)
+                is_added[star] or not self.problem.is_better(chosen, swapped)
             ):
                 chosen, settled[star] = swapped, True
             elif is_added[star]:
@@ -168,12 +167,11 @@ class RevisedSelection:
                 current[~settled[current]], key=lambda k: (is_present[k], distance[k])
             )
         )
-        return max((trial for trial in trials if trial is not None), key=self._merit, default=None)
-
-    def _merit(self, chosen: np.ndarray) -> tuple[float, ...]:
-        sources = self.problem.sources[chosen["source"]]
-        tiers = self.tier[sources["row"]]
-        return tuple(math.fsum(sources["priority"][tiers == tier]) for tier in self._tiers)
+        return max(
+            (trial for trial in trials if trial is not None),
+            key=self.problem.totals_of,
+            default=None,
+        )
 
     def _among(self, needs: np.ndarray, rows: Collection[int]) -> np.ndarray:
         return np.isin(self.problem.sources["row"][needs["source"]], list(rows))

@@ -20,6 +20,8 @@ from .tiles import Tile, tiles
 # The paper's f, g, p and q. Its grid of angles spans half a turn, and this one a whole turn.
 _N_ANGLES, _GRID, _ANGLES_DRAWN, _CENTERS_DRAWN = 36, 1000, 10, 100
 _DIRECTIONS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
+# Cutting the whole sky into tiles would take longer than the search.
+_MOST_TILES = 100
 _MULTIPLES = np.arange(1, 6)
 #: The search ends after this many perturbations in a row that find no better mask.
 PATIENCE = 100
@@ -77,7 +79,11 @@ class LocalSearch:
 
     def _construct(self) -> tuple[_Point, Tile]:
         """Draw angles, and for each some vertices of a grid over the targets."""
-        random, allowed, found = self._random, self.problem.allowed, tiles(self.problem)
+        random, allowed, found = (
+            self._random,
+            self.problem.allowed,
+            tiles(self.problem, _MOST_TILES),
+        )
         sizes = np.array([len(tile.sources) for tile in found])
         grid = np.arange(2 * _N_ANGLES) * math.pi / _N_ANGLES
         if len(allowed.angles):

@@ -20,7 +20,7 @@ from .node_queue import NO_NODES, NodeQueue, joined
 from .nodes import NODE
 from .refine import MAX_DEPTH, RATE, SCOUT, SCOUT_FACTOR, SETTLE, TASK_STATUS, ThreadMemory, refine
 from .screen import screen_tile
-from .tiles import Tile, choose_mesh, slices, tiles
+from .tiles import Tile, TileQueue, choose_mesh, slices
 
 _BATCH = 16
 # While an earlier stage has work left, each later one gets this many tasks of a batch.
@@ -52,33 +52,36 @@ class Frontier:
         self.unrated, self.rated = NodeQueue(), NodeQueue()
         self.unsettled = 0.0
         self._mesh = choose_mesh(problem.field)
-        self._tiles = tiles(problem)[::-1]
-        self._n_tiles, self._n_slices = len(self._tiles), 1
-        self._slices = np.empty((0, 2))  # what is left of the last tile
+        self._tiles, self._n_tiles = TileQueue(problem), 0
+        first = self._tiles.pop()
+        assert first is not None
+        self._start_on(first)
         self._effort, self._patience = _FIRST_EFFORT, _PATIENCE
         self._n_begun = 0
         self._local = threading.local()
         # Compile here, on the caller's thread, where Ctrl-C can stop it.
-        self._screen(self._tiles[-1], self._slices)
+        self._screen(first, self._slices[:0])
         self.refine(NO_NODES, RATE)
 
     @property
     def bound(self) -> float:
         """The greatest bound of what is still open."""
-        unscreened = self._tiles[-1].bound if self._tiles else 0.0
+        unscreened = max(self._tiles.bound, self._tile.bound if len(self._slices) else 0.0)
         return max(unscreened, self.unrated.bound, self.rated.bound)
 
     @property
     def done(self) -> float:
         """A rough share of the work done: that of the sky screened, times that of the nodes."""
-        tiles_left = len(self._tiles) - bool(len(self._slices)) + len(self._slices) / self._n_slices
+        left = self._tiles.share_left
+        left += (1 - left) * len(self._slices) / self._n_slices / self._n_tiles
         n_nodes = self._n_begun + self.unrated.size + self.rated.size
-        return (1 - tiles_left / self._n_tiles) * self._n_begun / max(n_nodes, 1)
+        return (1 - left) * self._n_begun / max(n_nodes, 1)
 
     def advance(self, run: _Map, settle: bool) -> None:
         """Run one batch. It refines rated nodes only if asked to ``settle``."""
-        to_screen = bool(self._tiles) and self.unrated.size < _MAX_WAITING
-        to_rate = bool(self._tiles or self.unrated.size) and self.rated.size < _MAX_WAITING
+        has_sky = bool(self._tiles or len(self._slices))
+        to_screen = has_sky and self.unrated.size < _MAX_WAITING
+        to_rate = bool(has_sky or self.unrated.size) and self.rated.size < _MAX_WAITING
         goal = SCOUT if self.rated.bound > SCOUT_FACTOR * self.monitor.score else SETTLE
         tasks = self._tasks(self.rated, settle * (_EARLY_SHARE if to_rate else _BATCH), goal)
         n_settling = len(tasks)
@@ -110,19 +113,23 @@ class Frontier:
 
         return [partial(task, first) for first in range(min(n_tasks, len(nodes)))]
 
+    def _start_on(self, tile: Tile) -> None:
+        self._tile = tile
+        self._slices = slices(tile, self.problem.allowed.angles, self._mesh.d_turn)  # still to do
+        self._n_tiles, self._n_slices = self._n_tiles + 1, len(self._slices)
+
     def _next_slices(self) -> tuple[Tile, np.ndarray] | None:
-        if not self._tiles or not beats(self._tiles[-1].bound, self.monitor.score):
-            self._tiles, self._slices = [], self._slices[:0]
-            return None
-        tile = self._tiles[-1]
+        if not beats(self._tile.bound, self.monitor.score):
+            self._slices = self._slices[:0]
         if not len(self._slices):
-            self._slices = slices(tile, self.problem.allowed.angles, self._mesh.d_turn)
-            self._n_slices = len(self._slices)
+            tries = (self._tiles.pop(self.monitor.score) for _ in range(_BATCH))
+            if (found := next((tile for tile in tries if tile is not None), None)) is None:
+                return None
+            self._start_on(found)
+        tile = self._tile
         cells = 4 * tile.radius**2 / (self._mesh.width * self._mesh.height)
         count = int(self._effort / (len(tile.sources) + cells + 1000)) + 1
         taken, self._slices = self._slices[:count], self._slices[count:]
-        if not len(self._slices):
-            self._tiles.pop()
         return tile, taken
 
     def _screen(self, tile: Tile, turns: np.ndarray) -> _Outcome:

@@ -1,13 +1,14 @@
 """The sky cut into tiles, each flat enough to screen, and the angles cut into slices."""
 
+import heapq
+import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN, mask_axes, ra_dec, to_mask_frame
-from ..problem import Field, Problem
+from ..problem import Field, Problem, beats, sum_of_greatest
 from .kernel_input import MAX_STARTS
 from .sphere import wrapped
 
@@ -46,19 +47,72 @@ class Tile(NamedTuple):
     bound: float
 
 
-def tiles(problem: Problem) -> list[Tile]:
-    """Cover the targets, and no empty sky, with tiles; best bound first."""
-    directions, allowed = problem.sources["direction"], problem.allowed
-    targets = np.flatnonzero(~problem.sources["star"])
-    mesh, reach = choose_mesh(problem.field), problem.field.reach
-    radius = max(min(math.sqrt(_MAX_CELLS * mesh.width * mesh.height) / 2, _MAX_RADIUS), 3 * reach)
-    if allowed.radius < radius:
-        return [_tile(problem, targets, np.array(allowed.center), allowed.radius)]
-    groups = _groups(
-        directions, targets, reach / ARCSEC_PER_RADIAN, 1.6 * radius / ARCSEC_PER_RADIAN
-    )
-    found = [_tile(problem, group, directions[group].mean(axis=0), math.inf) for group in groups]
-    return sorted(found, key=lambda tile: -tile.bound)
+class TileQueue:
+    """Tiles that cover the targets and no empty sky. Each is cut out only when it is asked for.
+
+    A catalogue of the whole sky has a hundred thousand, and most are never needed.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, mesh, reach = problem, choose_mesh(problem.field), problem.field.reach
+        largest = min(math.sqrt(_MAX_CELLS * mesh.width * mesh.height) / 2, _MAX_RADIUS)
+        self._radius = max(largest, 3 * reach)
+        self._heap: list[tuple[float, int, np.ndarray]] = []
+        self._arrivals = itertools.count()
+        self._gains, self._n_bands, self._n_waiting = problem.gains, problem.n_target_bands, 0
+        targets = np.flatnonzero(~problem.sources["star"])
+        self._push(self._ceiling(targets), targets)
+        self._n_targets = self._n_waiting
+
+    def __bool__(self) -> bool:
+        return bool(self._heap)
+
+    @property
+    def bound(self) -> float:
+        """The greatest bound of any tile that is left."""
+        return -self._heap[0][0] if self._heap else 0.0
+
+    @property
+    def share_left(self) -> float:
+        """A rough share of the sky that is left."""
+        return min(self._n_waiting / self._n_targets, 1.0)
+
+    def pop(self, score: float = -1.0) -> Tile | None:
+        """Take a tile from the most promising sky; or None, if that holds none to beat a score."""
+        problem, allowed = self._problem, self._problem.allowed
+        if not self._heap or not beats(self.bound, score):
+            self._heap, self._n_waiting = [], 0
+            return None
+        members = heapq.heappop(self._heap)[2]
+        self._n_waiting -= len(members)
+        if allowed.radius < self._radius:
+            return _tile(problem, members, np.array(allowed.center), allowed.radius)
+        directions = problem.sources["direction"]
+        reach, size = np.array([problem.field.reach, 1.6 * self._radius]) / ARCSEC_PER_RADIAN
+        while parts := _split(directions, members, reach, size):
+            rated = sorted(
+                ((self._ceiling(part), part) for part in parts), key=lambda pair: pair[0]
+            )
+            rated = [(bound, part) for bound, part in rated if beats(bound, score)]
+            if not rated:
+                return None
+            _, members = rated.pop()
+            for bound, part in rated:
+                self._push(bound, part)
+        return _tile(problem, members, directions[members].mean(axis=0), math.inf)
+
+    def _ceiling(self, members: np.ndarray) -> float:
+        return sum_of_greatest(self._gains[members], self._n_bands)
+
+    def _push(self, bound: float, members: np.ndarray) -> None:
+        heapq.heappush(self._heap, (-bound, next(self._arrivals), members))
+        self._n_waiting += len(members)
+
+
+def tiles(problem: Problem, most: int | None = None) -> list[Tile]:
+    """Return all the tiles, or some of the most promising; best bound first."""
+    queue = TileQueue(problem)
+    return sorted(itertools.islice(iter(queue.pop, None), most), key=lambda tile: -tile.bound)
 
 
 def _tile(problem: Problem, members: np.ndarray, middle: np.ndarray, radius: float) -> Tile:
@@ -69,25 +123,21 @@ def _tile(problem: Problem, members: np.ndarray, middle: np.ndarray, radius: flo
     return Tile(axes, members, x.copy(), y.copy(), radius, problem.ceiling(members))
 
 
-def _groups(
+def _split(
     directions: np.ndarray, members: np.ndarray, reach: float, size: float
-) -> Iterator[np.ndarray]:
-    """Cut at every gap that no mask can span, and halve, with an overlap, what is still large."""
-    waiting = [members]
-    while waiting:
-        members = waiting.pop()
-        points = directions[members]
-        order = np.argsort(points, axis=0)
-        gaps = np.diff(np.take_along_axis(points, order, axis=0), axis=0) > 2 * reach
-        if gaps.any():
-            axis = gaps.sum(axis=0).argmax()
-            waiting += np.split(members[order[:, axis]], np.flatnonzero(gaps[:, axis]) + 1)
-        elif np.ptp(points, axis=0).max() > size:
-            along = points[:, np.ptp(points, axis=0).argmax()]
-            cut = (along.min() + along.max()) / 2
-            waiting += [members[along <= cut + reach], members[along >= cut - reach]]
-        else:
-            yield members
+) -> list[np.ndarray]:
+    """Cut at every gap that no mask can span; or else halve, with an overlap, what is large."""
+    points = directions[members]
+    order = np.argsort(points, axis=0)
+    gaps = np.diff(np.take_along_axis(points, order, axis=0), axis=0) > 2 * reach
+    if gaps.any():
+        axis = gaps.sum(axis=0).argmax()
+        return np.split(members[order[:, axis]], np.flatnonzero(gaps[:, axis]) + 1)
+    if np.ptp(points, axis=0).max() <= size:
+        return []
+    along = points[:, np.ptp(points, axis=0).argmax()]
+    cut = (along.min() + along.max()) / 2
+    return [members[along <= cut + reach], members[along >= cut - reach]]
 
 
 def slices(tile: Tile, angles: np.ndarray, d_turn: float) -> np.ndarray:

@@ -11,6 +11,7 @@ from astromask import EMIR, MOSFIRE, Catalog, design_mask, example_catalog, sele
 from astromask.projection import mask_axes
 from astromask.solvers.pointing.clearance import clearances
 from astromask.solvers.pointing.selection import Selector
+from astromask.solvers.search import tiles
 from astromask.solvers.search.sphere import as_axes, moved
 from tests.placing import CENTER, at, placed
 from tests.random_designs import checked, compared, instrument_of, random_design, totals_of
@@ -271,3 +272,13 @@ def test_narrow_x_limits(width, score):
     limits = ([0, 0, np.nan] * u.arcsec, [width, width, np.nan] * u.arcsec)
     mask = searched(placed([0, 9, 50], [0, 20, -60], x_limits=limits))
     assert (mask.score, mask.optimal) == (score, True)
+
+
+def test_a_run_that_is_out_of_time_leaves_most_of_the_sky_uncut(monkeypatch):
+    random, cuts, split = np.random.default_rng(0), [], tiles._split
+    monkeypatch.setattr(tiles, "_split", lambda *args: cuts.append(1) or split(*args))
+    places = random.uniform(0, 360, 20_000), np.degrees(np.arcsin(random.uniform(-1, 1, 20_000)))
+    catalog = Catalog(SkyCoord(*places, unit="deg"), random.integers(1, 10, 20_000))
+    hurried = design_mask(catalog, EMIR, time_limit=0)
+    assert len(cuts) < 1000
+    assert hurried.score <= design_mask(catalog, EMIR).score <= hurried.bound
