@@ -21,11 +21,11 @@ from ..io.folder import SetFolder
 from ..io.masks import mask_paths, save_mask
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
+from .charts import Draw, chart_bytes, drawing_ahead
 from .console import Exit, show, talking, tell, with_flags
 from .inputs import given, load_catalog, load_image, load_instrument, search_options
 from .night import night
 from .outputs import (
-    chart_bytes,
     chart_path,
     mask_json,
     output_folder,
@@ -35,6 +35,7 @@ from .outputs import (
     save_charts,
     verdict_json,
 )
+from .process import is_own_process
 from .revise import revise
 from .twins import earlier_twins, save_twins
 
@@ -53,6 +54,11 @@ def run(arguments: Namespace) -> Exit:
 
 def design(arguments: Namespace) -> Exit:
     """Design a mask or a set, and save it; after Ctrl-C, the best so far."""
+    with drawing_ahead(arguments.chart and arguments.threads != 1 and is_own_process()) as draw:
+        return _design(arguments, draw)
+
+
+def _design(arguments: Namespace, draw: Draw) -> Exit:
     instrument = load_instrument(arguments)
     options = search_options(arguments) | {"progress": sys.stderr.isatty()}
     is_set = arguments.masks is not None or arguments.observed or arguments.resume
@@ -74,7 +80,7 @@ def design(arguments: Namespace) -> Exit:
         show(result, *twins)
     # Charts take a while, and whoever pressed Ctrl-C is waiting.
     if arguments.chart and not interrupted:
-        save_charts([*masks, *twins], folder, image)
+        save_charts([*masks, *twins], folder, image, draw)
     if not interrupted:
         tell(f"Saved in {folder}")
         return Exit.OK

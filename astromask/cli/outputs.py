@@ -1,6 +1,5 @@
 """What the commands write and print."""
 
-import io
 import itertools
 import json
 import math
@@ -18,6 +17,7 @@ from ..io.files import as_path, check_folder, protect, write_files
 from ..io.folder import SetFolder
 from ..io.text import safe_file_name
 from ..mask import Mask, MaskSet
+from .charts import Draw, chart_bytes
 from .console import tell, with_flags
 
 
@@ -79,22 +79,11 @@ def chart_path(folder: Path, name: str) -> Path:
     return folder / f"{safe_file_name(name)}.pdf"
 
 
-def chart_bytes(mask: Mask, path: Path, image: Any, date: str | None = None) -> bytes:
-    """Draw a mask's chart, in the format that a path's ending names."""
-    from ..plot import plot_chart
-
-    format, content = path.suffix[1:].lower(), io.BytesIO()
-    if format not in ("pdf", "png", "svg"):
-        raise InputError(f"{path}: end the name in .pdf, .png or .svg, to choose a format.")
-    plot_chart(mask, image=image, date=date).savefig(content, format=format)
-    return content.getvalue()
-
-
-def save_charts(masks: Sequence[Mask], folder: Path, image: Any) -> None:
+def save_charts(masks: Sequence[Mask], folder: Path, image: Any, draw: Draw = chart_bytes) -> None:
     """Save each mask's chart. The masks are safe by now, so a failure is only a warning."""
     try:
         paths = {chart_path(folder, mask.name): mask for mask in masks}
-        charts = {path: chart_bytes(mask, path, image) for path, mask in paths.items()}
+        charts = {path: draw(mask, path, image) for path, mask in paths.items()}
         write_files(charts, overwrite=False)
     except (InputError, ImportError) as error:
         tell(f"astromask: warning: no chart was saved. {with_flags(error)}")

@@ -16,10 +16,18 @@ _RETRY_SECONDS = 0.02
 # Imports make about a million objects and little garbage. Python's default is a few hundred.
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
+_owned = threading.Event()
+
+
+def is_own_process() -> bool:
+    """Say whether the command is the program, and not a call from another."""
+    return _owned.is_set()
+
 
 @contextmanager
 def own_process() -> Iterator[None]:
     """Collect garbage seldom, and raise KeyboardInterrupt only where it can be caught."""
+    _owned.set()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Collecting numba's objects at exit would keep the user waiting for most of a second.
     atexit.register(gc.freeze)

@@ -16,6 +16,7 @@ from ..errors import InputError, option
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask, MaskSet
 from .csv import table_bytes
+from .ds9 import ds9_bytes
 from .files import (
     MAX_TEXT_BYTES,
     FileError,
@@ -34,7 +35,7 @@ from .files import (
 )
 from .fits import mask_from_fits
 from .magma import has_bars, starlist_bytes
-from .masks import ds9_bytes, mask_bytes, mask_contents, mask_files, mask_paths
+from .masks import mask_bytes, mask_contents, mask_files, mask_paths
 from .text import safe_file_name
 
 FORMAT_VERSION = 1

@@ -9,8 +9,9 @@ from ..check.consistency import require_consistent
 from ..errors import InputError, message_of
 from ..instrument import MOSFIRE, Instrument
 from ..limits import MAX_FILE_BYTES
-from ..mask import Mask, MaskSet
+from ..mask import Mask
 from .csv import slit_listing, table_bytes
+from .ds9 import ds9_bytes
 from .files import MAX_TEXT_BYTES, PathLike, about, as_path, make_folder, read_bytes, write_files
 from .fits import fits_bytes, mask_from_fits
 from .magma import (
@@ -22,13 +23,6 @@ from .magma import (
     xml_files,
 )
 from .text import safe_file_name
-
-
-def ds9_bytes(masks: Mask | MaskSet) -> bytes:
-    """Return the DS9 region file of a mask or a set."""
-    # Ten decimals of a degree are 0.0000004 arcsec, well inside any mask's clearance.
-    return masks.regions.serialize(format="ds9", precision=10).encode()
-
 
 #: From a mask, a path and whether to overwrite, to the content of each file.
 _Writer = Callable[[Mask, Path, bool], dict[Path, bytes]]

@@ -1,23 +1,14 @@
 """A mask laid over the sky: its WCS, its outline and its regions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from astropy.wcs import WCS
-from regions import (
-    CircleSkyRegion,
-    PointSkyRegion,
-    PolygonSkyRegion,
-    RectangleSkyRegion,
-    Regions,
-    SkyRegion,
-    TextSkyRegion,
-)
 
 from ..catalog.frames import coords_of
 from ..instrument import Instrument
@@ -25,6 +16,9 @@ from ..projection import from_mask_frame
 from ..quantities import arcsec
 from .mask import Mask
 from .tables import BLANK_SKY
+
+if TYPE_CHECKING:
+    from regions import Regions, SkyRegion
 
 _COLORS = {
     "field": "magenta",
@@ -47,6 +41,24 @@ _UNSEEN_TEXT = {"fontname": "helvetica", "fontsize": 1}
 _LABEL_FONT = {"fontname": "courier", "fontsize": 9}
 # The DS9 format has no escapes, so its delimiters give way to look-alikes.
 _DS9_STAND_INS = str.maketrans("{};\\", "(),/")
+
+
+class Shapes(NamedTuple):
+    """A shape at each of some places, or one polygon through them."""
+
+    form: str  # as DS9 names it
+    places: SkyCoord
+    sizes: Sequence[u.Quantity] = ()  # the further arguments of the form, for each place
+    texts: Sequence[str] = ()
+    visual: Mapping[str, Any] = {}
+
+
+class Layer(NamedTuple):
+    """Shapes of one kind, with their colour and their two tags: the kind, and ``mask NAME``."""
+
+    shapes: Shapes
+    tags: tuple[str, str]
+    color: str
 
 
 def mask_wcs(mask: Mask) -> WCS:
@@ -97,24 +109,19 @@ def split_slits(mask: Mask) -> tuple[QTable, QTable]:
     return mask.slits[~on_sky], mask.slits[on_sky]
 
 
-def mask_regions(mask: Mask, color: str | None = None) -> Regions:
-    """Return the mask as ICRS regions, in one ``color`` or in a colour for each kind.
-
-    Each region has two tags: its kind, and ``mask NAME``.
-    """
+def mask_layers(mask: Mask, color: str | None = None) -> list[Layer]:
+    """Return what an overlay shows, in one ``color`` or in a colour for each kind."""
     instrument = mask.instrument
     slits, sky_slits = split_slits(mask)
     narrowed = instrument._x_range != instrument._field_x_range
-    shapes: dict[str, list[SkyRegion]] = {
+    shapes = {
         "field": _polygon(mask, *field_outline(instrument)),
         "x range": _polygon(mask, *field_outline(instrument, targets_only=True))
         if narrowed
-        else [],
+        else None,
         "slit": _rectangles(slits),
         "target": _named_circles(mask.targets),
-        "off-source": [
-            PointSkyRegion(point, visual={"marker": "x"}) for point in _off_source(mask)
-        ],
+        "off-source": Shapes("point", _off_source(mask), visual={"marker": "x"}),
         "box": _rectangles(mask.boxes),
         "star": _named_circles(mask.stars),
         "sky slit": _rectangles(sky_slits),
@@ -128,21 +135,59 @@ def mask_regions(mask: Mask, color: str | None = None) -> Regions:
         "sky slit": _labels(mask, sky_slits, _sides_from_stars(mask, sky_slits, star_sides)),
         "guide star": _labels(mask, guides, _outwards(guides)),
     }
-    regions = []
-    for layer in shapes, labels:
-        for kind, members in layer.items():
-            for region in members:
-                tag = "label" if layer is labels else kind
-                region.meta["tag"] = [tag, f"mask {_ds9_text(mask.name)}"]
-                region.visual["color"] = color or _COLORS[kind]
-            regions += members
-    return Regions(regions)
+    own = f"mask {_ds9_text(mask.name)}"
+    return [
+        Layer(members, ("label" if group is labels else kind, own), color or _COLORS[kind])
+        for group in (shapes, labels)
+        for kind, members in group.items()
+        if members is not None and len(members.places)
+    ]
 
 
-def set_regions(masks: Iterable[Mask]) -> Regions:
-    """Return the regions of several masks, with a colour for each mask."""
-    layers = map(mask_regions, masks, cycle(_MASK_COLORS))
-    return Regions([region for layer in layers for region in layer])
+def set_layers(masks: Iterable[Mask]) -> list[Layer]:
+    """Return the layers of several masks, with a colour for each mask."""
+    return [layer for layers in map(mask_layers, masks, cycle(_MASK_COLORS)) for layer in layers]
+
+
+def mask_regions(mask: Mask, color: str | None = None) -> "Regions":
+    """Return a mask's layers as ICRS regions."""
+    return _regions(mask_layers(mask, color))
+
+
+def set_regions(masks: Iterable[Mask]) -> "Regions":
+    """Return the layers of several masks as ICRS regions."""
+    return _regions(set_layers(masks))
+
+
+def _regions(layers: Iterable[Layer]) -> "Regions":
+    from regions import Regions
+
+    found = []
+    for layer in layers:
+        for region in _plain_regions(layer.shapes):
+            region.meta["tag"] = list(layer.tags)
+            region.visual.update({**layer.shapes.visual, "color": layer.color})
+            found.append(region)
+    return Regions(found)
+
+
+def _plain_regions(shapes: Shapes) -> Iterator["SkyRegion"]:
+    import regions
+
+    if shapes.form == "polygon":
+        yield regions.PolygonSkyRegion(shapes.places)
+        return
+    for index, place in enumerate(shapes.places):
+        sizes = [size[index] for size in shapes.sizes]
+        match shapes.form:
+            case "box":
+                yield regions.RectangleSkyRegion(place, *sizes)
+            case "circle":
+                yield regions.CircleSkyRegion(place, *sizes, meta={"text": shapes.texts[index]})
+            case "point":
+                yield regions.PointSkyRegion(place)
+            case "text":
+                yield regions.TextSkyRegion(place, shapes.texts[index])
 
 
 def _ds9_text(text: Any) -> str:
@@ -153,26 +198,21 @@ def _on_sky(mask: Mask, x: np.ndarray, y: np.ndarray) -> SkyCoord:
     return coords_of(from_mask_frame(mask._axes, x, y))
 
 
-def _polygon(mask: Mask, x: np.ndarray, y: np.ndarray) -> list[SkyRegion]:
-    return [PolygonSkyRegion(_on_sky(mask, x[:-1], y[:-1]))] if len(x) else []
+def _polygon(mask: Mask, x: np.ndarray, y: np.ndarray) -> Shapes:
+    return Shapes("polygon", _on_sky(mask, x[:-1], y[:-1]))
 
 
-def _rectangles(slits: QTable) -> list[SkyRegion]:
-    return [
-        RectangleSkyRegion(middle, slit["width"], slit["length"], slit["position_angle"])
-        for middle, slit in zip(SkyCoord(slits["ra"], slits["dec"]), slits, strict=True)
-    ]
+def _rectangles(slits: QTable) -> Shapes:
+    sizes = slits["width"], slits["length"], slits["position_angle"]
+    return Shapes("box", SkyCoord(slits["ra"], slits["dec"]), sizes)
 
 
-def _named_circles(sources: QTable) -> list[SkyRegion]:
-    places = SkyCoord(sources["ra"], sources["dec"])
-    return [
-        CircleSkyRegion(place, _MARK_RADIUS, {"text": _ds9_text(name)}, dict(_UNSEEN_TEXT))
-        for place, name in zip(places, sources["name"], strict=True)
-    ]
+def _named_circles(sources: QTable) -> Shapes:
+    places, radii = SkyCoord(sources["ra"], sources["dec"]), np.ones(len(sources)) * _MARK_RADIUS
+    return Shapes("circle", places, [radii], list(map(_ds9_text, sources["name"])), _UNSEEN_TEXT)
 
 
-def _labels(mask: Mask, sources: QTable, sides: np.ndarray) -> list[SkyRegion]:
+def _labels(mask: Mask, sources: QTable, sides: np.ndarray) -> Shapes:
     """Return names that run across the slits' direction, each towards the sign of x in ``sides``.
 
     DS9 centres a text, whose size does not follow the zoom. So a name is padded on one side with
@@ -184,12 +224,11 @@ def _labels(mask: Mask, sources: QTable, sides: np.ndarray) -> list[SkyRegion]:
     angle = mask.position_angle.to_value(u.deg)
     visual = _LABEL_FONT | {"rotation": round((angle + 90) % 180 - 90, 2)}
     forwards = -1 if (angle + 90) % 360 < 180 else 1
-    labels = []
-    for place, name, side in zip(places, map(_ds9_text, sources["name"]), sides, strict=True):
+    texts = []
+    for name, side in zip(map(_ds9_text, sources["name"]), sides, strict=True):
         padding = " " * (len(name) + 2)
-        text = padding + name if side == forwards else name + padding
-        labels.append(TextSkyRegion(place, text, visual=dict(visual)))
-    return labels
+        texts.append(padding + name if side == forwards else name + padding)
+    return Shapes("text", places, texts=texts, visual=visual)
 
 
 def _outwards(sources: QTable) -> np.ndarray:

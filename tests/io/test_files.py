@@ -17,8 +17,9 @@ from regions import Regions
 
 from astromask import EMIR, MOSFIRE, InputError, Mask, MaskSet
 from astromask.io.csv import table_bytes
+from astromask.io.ds9 import ds9_bytes
 from astromask.io.files import write_files
-from astromask.io.masks import ds9_bytes, mask_files, mask_paths
+from astromask.io.masks import mask_files, mask_paths
 from astromask.io.text import one_line, safe_file_name
 from tests.io_examples import HOSTILE, example, hostile_mask
 
