@@ -42,7 +42,10 @@ def time_commands(
         "design --help": ["-m", "astromask", "design", "--help"],
     }
     rounds = [
-        [{name: _run(checkout, words) for name, words in commands.items()} for checkout in checkouts]
+        [
+            {name: _run(checkout, words) for name, words in commands.items()}
+            for checkout in checkouts
+        ]
         for _ in range(1 + repeats)
     ][1:]  # the first compiles
     results = [

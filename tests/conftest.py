@@ -3,9 +3,16 @@ from pathlib import Path
 
 import pytest
 
+from astromask.design import first_run
 from astromask.solvers.monitor import Monitor
 
 DATA = Path(os.environ.get("ASTROMASK_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_rehearsal():
+    """It would run inside whichever test compiles first, among that test's patches."""
+    first_run.compile_events.after_compiling.clear()
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,8 @@
-"""What the command may set because the process is its own: Ctrl-C, and garbage collection."""
+"""What the command may set because the process is its own: Ctrl-C, and two savings of time."""
 
 import atexit
 import gc
+import os
 import signal
 import sys
 import threading
@@ -28,6 +29,8 @@ def is_own_process() -> bool:
 def own_process() -> Iterator[None]:
     """Collect garbage seldom, and raise KeyboardInterrupt only where it can be caught."""
     _owned.set()
+    # OpenBLAS's idle threads would spin for a tenth of a second, on the cores of the search.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Collecting numba's objects at exit would keep the user waiting for most of a second.
     atexit.register(gc.freeze)

@@ -9,6 +9,7 @@ import pkgutil
 import subprocess
 import sys
 import types
+from contextlib import suppress
 from pathlib import Path
 
 import astropy.units as u
@@ -37,25 +38,30 @@ def one_small_run():
     return [name for name, kernel in kernels().items() if not kernel.signatures]
 
 
+def briefly(design, *arguments, **options):
+    with suppress(astromask.NoMaskError):  # a slow machine may find none in time
+        design(*arguments, **options, time_limit=0.3)
+
+
 def runs_of_every_kind():
     catalog, north = example_catalog(), {"position_angle": 0 * u.deg}
     catalog = catalog[(catalog.priority > 7) | catalog.alignment]
-    center, brief = catalog.coords[0], {"time_limit": 0.3}
     own = Instrument(n_bands=30, band_height=8 * u.arcsec, width=3 * u.arcmin)
+    center = catalog.coords[0]
     for instrument in EMIR, MOSFIRE, own, EMIR.replace(throw=60 * u.arcsec):
-        mask = astromask.design_mask(catalog, instrument, **north, **brief)
-        astromask.design_mask(catalog, instrument, **brief)
-        astromask.design_mask(catalog, instrument, method="ils", **brief)
-        astromask.select_targets(catalog, instrument, mask.center, mask.position_angle)
+        briefly(astromask.design_mask, catalog, instrument)
+        briefly(astromask.design_mask, catalog, instrument, **north)
+        briefly(astromask.design_mask, catalog, instrument, method="ils")
+        briefly(astromask.design_masks, catalog, instrument, 2)
+        mask = astromask.select_targets(catalog, instrument, center, **north, alignment_stars=0)
         astromask.revise_mask(mask, catalog, drop=[mask.targets["name"][0]])
-        astromask.design_masks(catalog, instrument, 2, **brief)
     ranges = [(10 * u.deg, 20 * u.deg), 90 * u.deg]
     near = {"center": center, "search_radius": 10 * u.arcsec}
-    astromask.design_mask(catalog, EMIR, position_angle=ranges, **near, **brief)
+    astromask.design_mask(catalog, EMIR, position_angle=ranges, **near)
     astromask.scan_angles(catalog, EMIR, step=90 * u.deg)
     astromask.solve_cosp(catalog[:10], EMIR, 0 * u.deg)
     tiered = catalog.replace(tier=1 + (catalog.priority < 9), required=catalog.name == "C001")
-    astromask.design_mask(tiered, EMIR, **brief)
+    briefly(astromask.design_mask, tiered, EMIR)
     return [name for name, kernel in kernels().items() if kernel.stats.cache_misses]
 
 
