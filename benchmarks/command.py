@@ -51,7 +51,8 @@ def time_commands(
     results = [
         {name: _medians(own, name) for name in commands} for own in zip(*rounds, strict=True)
     ]
-    cold = {"first run": design, "then at a fixed angle": [*design, "--pa", "0"]}
+    fixed = [*design, "--pa", "0", "--alignment-stars", "0"]  # the stars do not fit at this angle
+    cold = {"first run": design, "then at a fixed angle": fixed}
     for checkout, result in zip(checkouts, results, strict=True):
         with tempfile.TemporaryDirectory() as cache:
             for name in cold if first_run else ():
