@@ -140,29 +140,52 @@ def parser() -> argparse.ArgumentParser:
     add("plot", flags=_add_plot, help="draw a mask's chart")
     add("night", flags=_add_night, help="say when a mask can be observed, and draw it")
     add("revise", flags=_add_revise, help="change a mask, and say what that costs")
+    add(
+        "edit",
+        flags=_add_edit,
+        help="change a mask by eye, in a browser",
+        description="Print the address of the editor. With no mask, design one first: the "
+        "instrument and design flags are for that.",
+    )
     return top
 
 
 def _add_design(design: argparse.ArgumentParser) -> None:
+    _add_catalog(design)
+    _add_rules(design)
+    _add_set(design)
+    _add_output(design, "CATALOG_masks")
+    design.add_argument("--twin", action="store_true", help="also save each twin, at PA + 180 deg")
+    design.set_defaults(name="mask", instrument="emir")
+
+
+def _add_rules(command: argparse.ArgumentParser) -> None:
     from ..design.options import DesignOptions
     from ..instrument.instrument import NOD_WORDS, Instrument
     from .console import flag_of
 
-    _add_catalog(design)
-    rules = design.add_argument_group("instrument")
-    rules.add_argument(
-        "--instrument", default="emir", help="emir (default), mosfire or a TOML file"
-    )
+    rules = command.add_argument_group("instrument")
+    rules.add_argument("--instrument", help="emir (default), mosfire or a TOML file")
     _add_declared(rules, Instrument)
     for name, text in NOD_WORDS.items():
         rules.add_argument(
             flag_of(name), type=partial(_quantity, bare="arcsec"), metavar="VALUE", help=text
         )
-    _add_declared(design.add_argument_group("design"), DesignOptions)
-    _add_set(design)
-    _add_output(design, "CATALOG_masks")
-    design.add_argument("--twin", action="store_true", help="also save each twin, at PA + 180 deg")
-    design.set_defaults(name="mask")
+    _add_declared(command.add_argument_group("design"), DesignOptions)
+
+
+def _add_edit(command: argparse.ArgumentParser) -> None:
+    _add_catalog(command, before_mask=True)
+    command.add_argument("mask", nargs="?", help="a mask's FITS file, or a MAGMA XML file")
+    _add_rules(command)
+    add = command.add_argument_group("editor").add_argument
+    add("--image", metavar="FITS", help="an image to draw the sky view over")
+    add("--others", nargs="+", action="extend", metavar="MASK", help="their targets are not free")
+    add("--port", type=int, default=0, metavar="N", help="of 127.0.0.1; default: any that is free")
+    add("-o", "--output", metavar="DIR", help="default: MASK_edited, or CATALOG_edited")
+    add("--overwrite", action="store_true", help="replace files that the editor did not write")
+    resume = "go on from the autosave of the same command (default)"
+    add("--resume", action=argparse.BooleanOptionalAction, default=True, help=resume)
 
 
 def _add_check(check: argparse.ArgumentParser) -> None:
@@ -222,11 +245,12 @@ def _add_night(command: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object")
 
 
-def _add_catalog(command: argparse.ArgumentParser) -> None:
+def _add_catalog(command: argparse.ArgumentParser, *, before_mask: bool = False) -> None:
     from ..catalog import Catalog
     from ..catalog.read_options import ReadOptions
 
-    source = command.add_mutually_exclusive_group(required=True)
+    # In "--example MASK" the mask is parsed as the catalogue, and the command sorts that out.
+    source = command if before_mask else command.add_mutually_exclusive_group(required=True)
     source.add_argument("catalog", nargs="?", help="a table of sources; higher priority wins")
     source.add_argument("--example", action="store_true", help="use the built-in cluster field")
     group = command.add_argument_group("catalogue")

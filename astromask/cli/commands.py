@@ -23,6 +23,7 @@ from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
 from .charts import Draw, chart_bytes, drawing_ahead
 from .console import Exit, show, talking, tell, with_flags
+from .edit import edit
 from .inputs import given, load_catalog, load_image, load_instrument, search_options
 from .night import night
 from .outputs import (
@@ -177,4 +178,11 @@ def plot(arguments: Namespace) -> Exit:
     return Exit.OK
 
 
-COMMANDS = {"design": design, "check": check, "plot": plot, "night": night, "revise": revise}
+COMMANDS = {
+    "design": design,
+    "check": check,
+    "plot": plot,
+    "night": night,
+    "revise": revise,
+    "edit": edit,
+}

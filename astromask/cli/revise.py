@@ -45,7 +45,7 @@ def revise(arguments: Namespace) -> Exit:
     output = arguments.output
     with nullcontext(as_path(output)) if output else new_folder(source.stem, "revised") as folder:
         paths = [*mask_paths(revised.name, folder), chart_path(folder, revised.name)]
-        _keep_a_set_whole(folder, paths)
+        keep_a_set_whole(folder, paths)
         protect_inputs(arguments, paths, "mask")
         check_writable(paths, overwrite=arguments.overwrite)
         save_mask(revised, folder, overwrite=arguments.overwrite)
@@ -71,7 +71,8 @@ def set_of(path: Path) -> MaskSet | None:
     return masks if any(same_file(path, file) for file in own) else None
 
 
-def _keep_a_set_whole(folder: Path, paths: list[Path]) -> None:
+def keep_a_set_whole(folder: Path, paths: list[Path]) -> None:
+    """Refuse to save over one of the masks of a set."""
     if paths[0].exists() and set_of(paths[0]) is not None:
         raise InputError(
             f"{paths[0]} is one of a set, which would no longer open. "

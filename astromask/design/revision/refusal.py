@@ -29,10 +29,12 @@ def refusal(
     pointing: dict[str, Any],
     design: PreparedDesign | None,
     offer_move: bool,
+    progress: Any,
 ) -> NoMaskError:
     """Return the error for a revision that has no mask. ``catalog`` requires its additions."""
     why, move = _reason(catalog, revision, design), None
     if offer_move and revision.added:
+        rules = rules | {"progress": progress}
         if (best := _least_loss(mask, catalog, revision, rules, pointing)) is None:
             why += " No move makes room for what is added."
         else:
@@ -84,14 +86,14 @@ def _least_loss(
             return design_mask(catalog, mask.instrument, method="search", **rules, **allowed)
         return None
 
-    angles = _allowed_angles(mask)
+    angles = allowed_angles(mask)
     if (anywhere := best(angles)) is None:
         return None
     nearer = filter(None, map(best, _neighborhoods(pointing, angles)))
     return next((one for one in nearer if tier_scores(one) == tier_scores(anywhere)), anywhere)
 
 
-def _allowed_angles(mask: Mask) -> dict[str, Any]:
+def allowed_angles(mask: Mask) -> dict[str, Any]:
     """Return the options that limited the angle of the mask, which a move respects."""
     allowed: dict[str, Any] = {"bars_may_move": bool(mask.options.get("bars_may_move"))}
     if (angles := mask.options.get("position_angle")) is not None:

@@ -90,7 +90,7 @@ def state_of(mask: Mask, catalog: Catalog, others: Any) -> Revision:
         star_bands=np.flatnonzero(np.isin(numbers, mask.boxes["first_band"])).tolist(),
         # In a set, the other masks hold the other required targets.
         required=required & bands.keys() if "required_rows" in mask.options else required,
-        dropped=_dropped_earlier(mask, catalog),
+        dropped=_dropped_earlier(mask, catalog, is_same),
         observed=observed,
         elsewhere=elsewhere - observed,
         widths=widths,
@@ -104,9 +104,11 @@ def _is_version_of(other: Mask, mask: Mask) -> bool:
     return other == mask or (other.name == mask.name and "bound_given" in mask.options)
 
 
-def _dropped_earlier(mask: Mask, catalog: Catalog) -> set[int]:
+def _dropped_earlier(mask: Mask, catalog: Catalog, is_same_catalog: bool) -> set[int]:
     if not (dropped := mask.options.get("dropped")):
         return set()
+    if is_same_catalog:
+        return {row for _, row, *_ in dropped}
     names, units = ("name", "row", "ra", "dec", "priority"), {"ra": u.deg, "dec": u.deg}
     return set(rows_of(QTable(rows=dropped, names=names, units=units), mask, catalog).tolist()) - {
         -1

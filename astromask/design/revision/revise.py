@@ -43,6 +43,7 @@ def revise_mask(
     reselect: bool = False,
     others: Any = None,
     offer_move: bool = True,
+    progress: Any = False,
     name: str | None = None,
 ) -> Mask:
     """Return a changed mask, in which all else stays as it is wherever it can.
@@ -81,6 +82,8 @@ def revise_mask(
         were designed, so this is needed only once they have changed.
     offer_move : bool
         If an addition cannot fit, search for the move that fits it and loses least.
+    progress : bool or callable
+        For that search, as in `design_mask`.
     name : str, optional
         Default: that of ``mask``.
 
@@ -121,7 +124,8 @@ def revise_mask(
         "position_angle": mask.position_angle if position_angle is None else position_angle,
     }
     is_required = np.isin(np.arange(len(catalog)), [*revision.required, *revision.added])
-    demanding = catalog.replace(required=is_required)
+    is_as_given = np.array_equal(is_required, catalog.required)
+    demanding = catalog if is_as_given else catalog.replace(required=is_required)
     name = mask.name if name is None else name
     options = check_options(demanding, mask.instrument, name=name, **rules, **pointing)
     if not options.one_pointing:
@@ -140,7 +144,7 @@ def revise_mask(
             selection = RevisedSelection(design, revision, slack)
             chosen = selection.best() if reselect else selection.nearest(refill, is_moved)
         if design is None or chosen is None or not design.problem.score_of(chosen):
-            raise refusal(mask, demanding, revision, rules, pointing, design, offer_move)
+            raise refusal(mask, demanding, revision, rules, pointing, design, offer_move, progress)
         by_hand = _by_hand(mask, catalog, design, revision, chosen, is_moved)
         revised = assemble(design, options.only_axes, chosen, math.inf, by_hand=by_hand)
     reasons = {

@@ -1,0 +1,181 @@
+"""The editor's output folder: the autosave of every edit, and the files of a saved mask."""
+
+import dataclasses
+import hashlib
+import io
+import itertools
+import json
+import os
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..catalog import Catalog
+from ..design.fingerprint import catalog_digest
+from ..errors import InputError, message_of, option
+from ..io.files import (
+    MAX_TEXT_BYTES,
+    PathLike,
+    as_path,
+    check_folder,
+    check_version,
+    check_writable,
+    make_folder,
+    read_bytes,
+    write_file,
+)
+from ..io.masks import mask_paths, save_mask
+from ..io.text import safe_file_name
+from ..io.toml import instrument_data
+from ..mask import Mask
+from .edits import Edit, pointing_of
+
+_FORMAT_VERSION = 1
+
+
+def origin_of(catalog: Catalog, start: Mask | str) -> str:
+    """Return what tells one editing from another. ``start`` is a mask, or a design's digest."""
+    parts: list[Any] = [catalog_digest(catalog), catalog.name.tolist()]
+    if isinstance(start, Mask):
+        parts += [start.name, pointing_of(start), instrument_data(start.instrument)]
+        parts += [dict(start.options), start.bands.as_array().tolist(), list(start.stars["name"])]
+    else:
+        parts.append(start)
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+class OutputFolder:
+    """Where the editor writes, and the only place.
+
+    The autosave is the first mask and the list of edits. That list is so small that it is on the
+    disk before the page shows an edit, and it brings back the steps to undo.
+    """
+
+    def __init__(self, path: Path, origin: str, *, overwrite: bool = False) -> None:
+        self.path, self._origin, self._overwrite = path, origin, overwrite
+        self._start, self._edits = path / "autosave" / "start.fits", path / "autosave/edits.json"
+        self._writing = threading.Lock()  # a mask is saved on a thread of its own
+        self._content = self._on_disk()
+        self._record = self._parsed()
+
+    @classmethod
+    def choose(
+        cls, path: PathLike | None, stem: str, origin: str, *, overwrite: bool, resume: bool
+    ) -> "OutputFolder":
+        """Return the folder asked for; or else the last one of this editing, or a new one."""
+        if path is not None:
+            folder = cls(as_path(path), origin, overwrite=overwrite)
+            check_folder(folder.path)
+            if folder._content is not None and not (resume and folder.can_resume):
+                if not overwrite:
+                    raise InputError(
+                        f"{folder.path} holds the autosave of an earlier editing. Choose another "
+                        "folder, or give " + option("overwrite", True) + " to replace it."
+                    )
+                folder._record = {}
+            return folder
+        check_folder(Path())
+        first, earlier = f"{safe_file_name(stem)}_edited", None
+        for name in itertools.chain([first], (f"{first}_{n}" for n in itertools.count(2))):
+            if not os.path.lexists(name):
+                break
+            with suppress(InputError):
+                if resume and (folder := cls(Path(name), origin, overwrite=overwrite)).can_resume:
+                    earlier = folder
+        return earlier or cls(Path(name), origin, overwrite=overwrite)
+
+    @property
+    def can_resume(self) -> bool:
+        """Whether there is an autosave of this editing."""
+        return self._record.get("origin") == self._origin
+
+    def resumed(self) -> tuple[Mask, list[Edit], int]:
+        """Return the first mask, the edits, and how many of them are not undone."""
+        try:
+            edits = [Edit(**_with_tuples(stored)) for stored in self._record["edits"]]
+            return Mask.read(self._start), edits, int(self._record["position"])
+        except (InputError, AttributeError, KeyError, TypeError) as error:
+            raise InputError(
+                f"The autosave in {self.path} is damaged ({error}). To start afresh, give "
+                + option("resume", False) + "."
+            ) from error  # fmt: skip
+
+    def begin(self, mask: Mask) -> None:
+        """Start a new autosave."""
+        check_writable(self.files(mask.name), overwrite=self._overwrite)
+        make_folder(self._start.parent)
+        self._write({"edits": [], "position": 0, "saved": None})
+        mask.write(self._start, overwrite=True)
+
+    def record(self, edits: Sequence[Edit], position: int) -> None:
+        """Bring the autosave up to date."""
+        self._write({"edits": list(map(dataclasses.asdict, edits)), "position": position})
+
+    def files(self, name: str) -> list[Path]:
+        """Return every file that saving a mask of some name could write: FITS first, chart last."""
+        return [*mask_paths(name, self.path), self.path / f"{safe_file_name(name)}.pdf"]
+
+    def save(self, mask: Mask, image: Any) -> None:
+        """Write what a design writes. Unless asked, it replaces only what this editing saved."""
+        from ..plot import plot_chart
+
+        fits, *_, chart = files = self.files(mask.name)
+        before = _digest(fits)
+        overwrite = self._overwrite or (before is not None and before == self._record["saved"])
+        check_writable(files, overwrite=overwrite)
+        try:
+            save_mask(mask, self.path, overwrite=overwrite)
+        finally:  # one format may refuse the mask after the others are written
+            if (after := _digest(fits)) != before:
+                self._write({"saved": after})
+                chart.unlink(missing_ok=True)
+        try:
+            plot_chart(mask, image=image).savefig(content := io.BytesIO(), format="pdf")
+            write_file(chart, content.getvalue(), overwrite=overwrite)
+        except (InputError, ImportError) as error:
+            raise InputError(
+                "The mask is saved, but not its chart. " + message_of(error)
+            ) from error
+
+    def close(self) -> None:
+        """Remove an autosave that holds no edit, and the folder if that leaves it empty."""
+        if not self._record.get("edits") and self._on_disk() == self._content:
+            with suppress(OSError):
+                self._edits.unlink()
+                self._start.unlink()
+                self._start.parent.rmdir()
+                self.path.rmdir()
+
+    def _on_disk(self) -> bytes | None:
+        return read_bytes(self._edits, MAX_TEXT_BYTES) if self._edits.exists() else None
+
+    def _parsed(self) -> dict[str, Any]:
+        """Return the autosave's record, or an empty one if this release cannot read it."""
+        with suppress(ValueError, KeyError, TypeError):
+            record = json.loads(self._content or b"")
+            check_version(record["format_version"], _FORMAT_VERSION)
+            return record
+        return {}
+
+    def _write(self, changes: dict[str, Any]) -> None:
+        with self._writing:
+            if self._on_disk() not in (self._content, None):
+                raise InputError(
+                    f"Another editor has taken over {self.path}. Go on in that one, or start this "
+                    "one again."
+                )
+            record = self._record | changes
+            record |= {"format_version": _FORMAT_VERSION, "origin": self._origin}
+            content = json.dumps(record).encode()
+            write_file(self._edits, content, overwrite=True)
+            self._record, self._content = record, content
+
+
+def _with_tuples(stored: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(one) if isinstance(one, list) else one for key, one in stored.items()}
+
+
+def _digest(path: Path) -> str | None:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None

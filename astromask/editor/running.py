@@ -1,0 +1,40 @@
+"""From a session to its page, until the user is done."""
+
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import partial
+from importlib.util import find_spec
+from urllib.parse import urlsplit
+
+from ..errors import option
+from ..mask import Mask
+from ..quantities import whole_number
+from .session import Session
+
+
+def require_bokeh() -> None:
+    """Raise an error unless Bokeh is installed."""
+    if find_spec("bokeh") is None:
+        raise ImportError("The editor needs Bokeh, the editor extra. Run: pip install bokeh")
+
+
+def run(session: Session, port: int, spell: Callable[[object], str] = str) -> Mask:
+    """Serve a session until Done or Ctrl-C. ``spell`` words the options that messages name."""
+    from .server import serving
+    from .views.page import Page
+
+    build = partial(Page, session=session, spell=spell)
+    with closing(session), serving(build, whole_number(port, option("port"), 0, 65535)) as address:
+        port = urlsplit(address).port or port
+        # No browser is started: its command line would show the secret to the machine's users.
+        with suppress(KeyboardInterrupt):
+            print(
+                f"The editor is at\n\n    {address}\n\n"
+                "Keep that address to yourself. From another machine, first run "
+                f"ssh -L {port}:127.0.0.1:{port} to this one.\n"
+                f"Every edit is kept in {session.folder.path}. To finish, press Done or Ctrl-C.",
+                flush=True,
+            )
+            while not session.finished.wait(0.2):  # on Windows, a plain wait is deaf to Ctrl-C
+                pass
+    return session.mask

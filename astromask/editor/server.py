@@ -1,0 +1,126 @@
+"""The editor's web server, which answers only to those who know its secret."""
+
+import asyncio
+import os
+import re
+import secrets
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+from bokeh.application import Application
+from bokeh.application.handlers import FunctionHandler
+from bokeh.document import Document
+from bokeh.resources import Resources
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPServerRequest
+from tornado.ioloop import IOLoop
+from tornado.web import OutputTransform, RequestHandler
+
+from ..errors import InputError, option
+
+_ADDRESS = "127.0.0.1"
+# The port is free, since an ssh tunnel may begin at another.
+_LOCAL_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")
+_HEADERS = {
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+    # Bokeh needs inline and evaluated scripts. Nothing may come from another host, or go to one.
+    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+}
+
+
+class _Refusal(RequestHandler):
+    def prepare(self) -> None:
+        self.set_status(403)
+        self.set_header("Content-Type", "text/plain")
+        self.finish("Open the whole address that astromask printed.\n")
+
+
+class _WithHeaders(OutputTransform):
+    def transform_first_chunk(
+        self, status_code: int, headers: Any, chunk: bytes, finishing: bool
+    ) -> Any:
+        headers.update(_HEADERS)
+        return status_code, headers, chunk
+
+
+class _GuardedApplication(BokehTornado):
+    """Bokeh's routes under a secret path. The guard comes before all routing."""
+
+    def __init__(self, build: Callable[[Document], object], secret: str) -> None:
+        self._secret = secret
+        super().__init__(
+            {"/": Application(FunctionHandler(build))},
+            prefix=f"/{secret}",
+            use_index=False,
+            extra_websocket_origins=[_ADDRESS, "localhost"],
+            log_function=lambda _: None,  # a log of requests would hold the secret
+        )
+        self.add_transform(_WithHeaders)
+
+    def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
+        if self._admits(request):
+            return super().find_handler(request, **options)
+        return self.get_handler_delegate(request, _Refusal)
+
+    def _admits(self, request: HTTPServerRequest) -> bool:
+        given = request.path.removeprefix("/").partition("/")[0]
+        host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
+        is_socket = "Upgrade" in request.headers
+        return (
+            secrets.compare_digest(given.encode(), self._secret.encode())
+            and _LOCAL_HOST.fullmatch(host) is not None
+            and (origin == f"http://{host}" or (origin is None and not is_socket))
+        )
+
+    def resources(self, absolute_url: Any = None) -> Resources:
+        """Serve Bokeh's scripts from here, even if the environment names a public host."""
+        return Resources(mode="server", root_url=f"{self.prefix}/")
+
+
+@contextmanager
+def serving(build: Callable[[Document], object], port: int = 0) -> Iterator[str]:
+    """Serve a page, and give its address. It has its own thread, as a notebook's loop is taken."""
+    try:
+        listener = socket.create_server((_ADDRESS, port))
+    except OSError as error:
+        cure = "Give another " + option("port") + ", or none for any that is free."
+        reason = os.strerror(error.errno or 0)
+        raise InputError(f"Cannot listen on port {port}: {reason}. " + cure) from error
+    listener.setblocking(False)
+    secret, started = secrets.token_urlsafe(24), Future[Callable[[], Any]]()
+
+    async def serve() -> None:
+        try:
+            application = _GuardedApplication(build, secret)
+            http = HTTPServer(application, max_body_size=2**16)
+            http.add_socket(listener)
+            server = BaseServer(IOLoop.current(), application, http)
+            server.start()
+        except Exception as error:
+            return started.set_exception(error)
+        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        started.set_result(lambda: loop.call_soon_threadsafe(stop.set))
+        await stop.wait()
+        for connection in list(application._clients):
+            connection._socket.close()
+        server.stop()
+        await http.close_all_connections()
+        await asyncio.sleep(0.1)  # for the sockets' last words
+
+    address = f"http://{_ADDRESS}:{listener.getsockname()[1]}/{secret}/"
+    thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)
+    thread.start()
+    stop = started.result()
+    try:
+        yield address
+    finally:
+        stop()
+        thread.join()

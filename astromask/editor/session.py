@@ -1,0 +1,311 @@
+"""An editing: its steps, undo and redo, and the ways on from a refusal. No page is known here."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import astropy.units as u
+
+from ..catalog import Catalog
+from ..design import revise_mask
+from ..design.options import POINTING
+from ..design.revision.refusal import allowed_angles
+from ..design.revision.request import state_of
+from ..errors import AstromaskError, AstromaskWarning, NoMaskError, counted, message_of, quiet
+from ..mask import Mask
+from ..mask.changes import tier_scores
+from .edits import Edit, State, applied, pointing_of
+from .folder import OutputFolder
+from .jobs import Job
+from .searches import NEARBY, Demands, Search, around
+
+
+class Offer(NamedTuple):
+    """A way on from a refusal."""
+
+    label: str
+    take: Callable[[], None]
+
+
+@dataclass(frozen=True)
+class Report:
+    """What came of the last request."""
+
+    text: str
+    is_refusal: bool = False
+    offers: tuple[Offer, ...] = ()
+    before: Mask | None = None  # the mask that the request changed
+
+
+class Session:
+    """The masks that an editing has gone through. A request never raises: see `report`.
+
+    All pages show one session. Its searches end on other threads, so changes take a lock.
+    """
+
+    def __init__(
+        self,
+        mask: Mask,
+        catalog: Catalog,
+        folder: OutputFolder,
+        *,
+        image: Any = None,
+        others: Any = None,
+    ) -> None:
+        self.catalog, self.folder, self.image = catalog, folder, image
+        self.search: Job | None = None
+        self.saving: Job | None = None
+        self.saved: Mask | None = None
+        self.scan: tuple[Demands, list[Mask]] | None = None
+        self.finished = threading.Event()
+        self.designed_angles = allowed_angles(mask)
+        self._proof: Job | None = None
+        self._proofs: dict[int, Mask | None] = {}  # the best mask for each number of stars
+        self._lock, self._may_move_mask = threading.RLock(), False
+        self._edits: list[Edit] = []
+        self._states, self._position = [State(self._opened(mask, others))], 0
+        before = None if self.mask is mask else mask
+        self.report = Report("Click a source, or drag the mask.", before=before)
+        if folder.can_resume:
+            self._replay(*folder.resumed()[1:])
+        else:
+            folder.begin(mask)
+
+    def _opened(self, mask: Mask, others: Any) -> Mask:
+        """Return the mask with the rows of this catalogue. This also loads the solver."""
+        with quiet(AstromaskWarning):
+            unchanged = revise_mask(mask, self.catalog, others=others, offer_move=False)
+        if others is not None or not state_of(mask, self.catalog, None).is_same_catalog:
+            return unchanged
+        limits = (*POINTING, "bound_given", "dropped")
+        if mask.optimal and not any(mask.options.get(name) for name in limits):
+            self._proofs[len(mask.stars)] = mask
+        return mask
+
+    def _replay(self, edits: list[Edit], position: int) -> None:
+        for edit in edits:
+            self._states.append(applied(edit, self._states[-1], self.catalog))
+        self._edits, self._position = edits, min(max(position, 0), len(edits))
+        if edits:
+            steps = counted(self._position, "edit")
+            self.report = Report(f"Resumed {steps} from the autosave in {self.folder.path}.")
+
+    @property
+    def state(self) -> State:
+        """The present mask, with its locks."""
+        with self._lock:
+            return self._states[self._position]
+
+    @property
+    def mask(self) -> Mask:
+        """The present mask."""
+        return self.state.mask
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether there is an edit to take back."""
+        return self._position > 0
+
+    @property
+    def can_redo(self) -> bool:
+        """Whether there is an edit that was taken back."""
+        return self._position < len(self._edits)
+
+    @property
+    def is_searching(self) -> bool:
+        """Whether a search that the user asked for is running."""
+        return self.search is not None and self.search.is_running
+
+    def make(self, edit: Edit) -> None:
+        """Make an edit; or else change nothing, and report why with the ways on."""
+        with self._lock:
+            if self._is_free():
+                try:
+                    self._push(edit, applied(edit, self.state, self.catalog))
+                except NoMaskError as error:
+                    self.refuse(error, tuple(self._offers(edit)))
+                except AstromaskError as error:
+                    self.refuse(error)
+
+    def undo(self) -> None:
+        """Take back the last edit."""
+        self._step(-1, "Undone")
+
+    def redo(self) -> None:
+        """Make again the edit that was last taken back."""
+        self._step(+1, "Redone")
+
+    def refuse(self, reason: object, offers: tuple[Offer, ...] = ()) -> None:
+        """Report why a request has changed nothing."""
+        self.report = Report(message_of(reason), is_refusal=True, offers=offers)
+
+    def _is_free(self) -> bool:
+        if is_taken := self.is_searching and self._may_move_mask:
+            self.refuse("A search is about to move the mask. Wait for it, or stop it.")
+        return not is_taken
+
+    def _step(self, step: int, verb: str) -> None:
+        with self._lock:
+            position, before = self._position + step, self.mask
+            if 0 <= position <= len(self._edits) and self._is_free():
+                try:
+                    self.folder.record(self._edits, position)
+                except AstromaskError as error:
+                    return self.refuse(error)
+                label = self._edits[min(position, self._position)].label
+                self._position, self.report = position, Report(f"{verb}: {label}.", before=before)
+
+    def _push(self, edit: Edit, state: State) -> None:
+        with self._lock:
+            edits, before = [*self._edits[: self._position], edit], self.mask
+            self.folder.record(edits, len(edits))
+            self._states[len(edits) :] = [state]
+            self._edits, self._position = edits, len(edits)
+            self.report = Report(f"{edit.label}.", before=before)
+
+    def _offers(self, edit: Edit) -> Iterator[Offer]:
+        """Yield a search for a pointing that allows an edit, and lesser edits that do work."""
+
+        def outcome(lesser: Edit) -> Mask | None:
+            with suppress(AstromaskError):
+                return applied(lesser, self.state, self.catalog).mask
+            return None
+
+        if edit.add or edit.lock:
+            yield Offer("Move the mask to fit it", partial(self._move_to_fit, edit))
+        elif not edit.add_stars:
+            yield Offer("Nearest pointing that works", partial(self._go_near, edit))
+        asked = len(self.mask.stars) if edit.alignment_stars is None else edit.alignment_stars
+        if asked and outcome(edit.but(alignment_stars=0)):
+            lesser = (edit.but(alignment_stars=count) for count in range(asked - 1, -1, -1))
+            fewer = next(filter(outcome, lesser))
+            if fewer.alignment_stars != len(self.mask.stars):
+                stars = counted(fewer.alignment_stars or 0, "star")
+                fewer = fewer.but(label=f"{edit.label}, with {stars}")
+                yield Offer(f"Do it with {stars}", partial(self.make, fewer))
+        locked = sorted(self.state.locked)
+        if locked and (mask := outcome(edit.but(unlock=locked))):
+            lost = [row for row in locked if row not in mask.targets["row"]]
+            giving_up = f"giving up {counted(len(lost), 'locked target')}"
+            unlocking = edit.but(unlock=lost, label=f"{edit.label}, {giving_up}")
+            yield Offer(f"Do it, {giving_up}", partial(self.make, unlocking))
+
+    def _start(self, label: str, work: Callable[[Job], None], *, moves_mask: bool = True) -> None:
+        with self._lock:
+            if self.is_searching:
+                return self.refuse("Another search is running. Wait for it, or stop it.")
+            if self._proof is not None:
+                self._proof.stop()
+            self._may_move_mask, self.report = moves_mask, Report(f"{label}...")
+            self.search = Job(label, work, self.refuse)
+
+    def _search(self, job: Job, demands: Demands) -> Search:
+        return Search(self.mask, self.catalog, demands, progress=job.progress)
+
+    def _go_near(self, edit: Edit) -> None:
+        def work(job: Job) -> None:
+            search = self._search(job, Demands.of(self.state, self.catalog, edit))
+            found = search.nearest(edit.pointing or pointing_of(self.mask))
+            label = "Went to the nearest pointing that works"
+            moved = edit.but(label=label, pointing=pointing_of(found), reselect=True)
+            self._push(moved, applied(moved, self.state, self.catalog))
+
+        self._start("Looking for a pointing that works", work)
+
+    def _move_to_fit(self, edit: Edit) -> None:
+        def work(job: Job) -> None:
+            try:
+                applied(edit, self.state, self.catalog, offer_move=True, progress=job.progress)
+            except NoMaskError as error:
+                if error.move is None:
+                    raise
+                center, angle = error.move["center"], error.move["position_angle"].to_value(u.deg)
+                pointing = float(center.ra.deg), float(center.dec.deg), float(angle)
+                moved = edit.but(label=f"{edit.label}, with a move", pointing=pointing)
+                self._push(moved, applied(moved, self.state, self.catalog))
+
+        self._start("Looking for the move that loses least", work)
+
+    def find_best(self, *, nearby: bool, angles: str = "any") -> None:
+        """Go to the best mask that keeps the locks. ``angles`` is "any", "same" or "designed"."""
+        where = "nearby" if nearby else "anywhere"
+
+        def work(job: Job) -> None:
+            allowed = around(pointing_of(self.mask), *NEARBY) if nearby else {}
+            same = {"position_angle": self.mask.position_angle}
+            allowed |= {"any": {}, "same": same, "designed": self.designed_angles}[angles]
+            found = self._search(job, Demands.of(self.state, self.catalog)).best(**allowed)
+            label = f"The best mask {where}" if found.optimal else "The best mask found so far"
+            edit = Edit(label, pointing=pointing_of(found), reselect=True)
+            state = applied(edit, self.state, self.catalog)
+            must_move = angles == "designed" and found.optimal
+            if must_move or _merit(state.mask) > _merit(self.mask):
+                self._push(edit, state)
+            elif found.optimal:
+                self.report = Report(f"No mask {where} is better, with these locks and drops.")
+            else:
+                self.report = Report("Stopped before a better mask was found.")
+
+        self._start(f"Searching {where}", work)
+
+    def scan_angles(self) -> None:
+        """Find the best mask in each range of angle, for `scan`. Editing may go on meanwhile."""
+
+        def work(job: Job) -> None:
+            demands = Demands.of(self.state, self.catalog)
+            self.scan = demands, self._search(job, demands).by_angle()
+            self.report = Report("Click the curve of score against angle to go there.")
+
+        self._start("Scanning the angles", work, moves_mask=False)
+
+    def proven_best(self) -> Mask | None:
+        """Return the best of all masks with as many stars, locks and drops aside.
+
+        While it is unknown, this returns None and proves it whenever no search is running.
+        """
+        with self._lock:
+            mask = self.mask
+            is_busy = self.is_searching or (self._proof is not None and self._proof.is_running)
+            if len(mask.stars) not in self._proofs and not is_busy and not self.finished.is_set():
+                self._proof = Job("Proving", partial(self._prove, mask), lambda _: None)
+            return self._proofs.get(len(mask.stars))
+
+    def _prove(self, mask: Mask, job: Job) -> None:
+        best = None
+        try:
+            demands = Demands.without_choices(mask, self.catalog)
+            # One thread leaves the other processors to the user's clicks.
+            best = Search(mask, self.catalog, demands, progress=job.progress, threads=1).best()
+        finally:
+            if not job.is_stopped:
+                self._proofs[len(mask.stars)] = best
+
+    def save(self) -> None:
+        """Write the mask's files and its chart."""
+
+        def work(mask: Mask, _: Job) -> None:
+            self.folder.save(mask, self.image)
+            self.saved, self.report = mask, Report(f"Saved in {self.folder.path.resolve()}")
+
+        with self._lock:
+            if self.saving is None or not self.saving.is_running:
+                self.report = Report("Saving...")
+                self.saving = Job("Saving", partial(work, self.mask), self.refuse)
+
+    def close(self) -> None:
+        """Stop the searches, and let any saving finish."""
+        self.finished.set()
+        jobs = [job for job in (self.search, self._proof, self.saving) if job is not None]
+        for job in jobs:
+            job.stop()
+        for job in jobs:
+            job.wait()
+        self.folder.close()
+
+
+def _merit(mask: Mask) -> list[tuple[int, float]]:
+    """Return what orders masks as a design does: tier by tier, from the first."""
+    return [(-tier, score) for tier, score in sorted(tier_scores(mask).items())]

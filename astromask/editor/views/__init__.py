@@ -1,0 +1,1 @@
+"""What the page shows. Only this folder and the server know Bokeh."""

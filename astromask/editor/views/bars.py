@@ -1,0 +1,103 @@
+"""The view of the slit unit, with the sources that compete for its bands."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from bokeh import events, models
+from bokeh.plotting import figure
+
+from ...mask import Mask
+from ...mask.overlay import field_outline
+from ...plot.drawing import shorten
+from ...quantities import arcsec
+from .marks import CLICK_REACH, Marks, openings
+from .sources import TOOLTIPS, Sources
+
+_BAND_COLORS = {"free": "#FFFFFF", "dead": "#808080"}
+
+
+class BarsView:
+    """The mask's own frame. As on the sky, x grows to the left."""
+
+    def __init__(
+        self, mask: Mask, sources: Sources, on_click: Callable[[int | None], None]
+    ) -> None:
+        self._mask, self._sources, self._on_click = mask, sources, on_click
+        instrument = mask.instrument
+        (left, right), top = instrument._field_x_range, instrument._half_height
+        zoom = models.WheelZoomTool(dimensions="height", maintain_focus=False, speed=1 / 400)
+        self.plot = plot = figure(
+            name="bars",
+            x_range=(right, left),
+            y_range=models.Range1d(-top, top, bounds=(-top, top)),
+            tools=[zoom, "ypan"],
+            active_scroll=zoom,
+            toolbar_location=None,
+            sizing_mode="stretch_both",
+            min_border=2,
+            min_border_right=8,
+        )
+        plot.grid.visible = False
+        for axis in plot.axis:
+            axis.update(major_label_text_font_size="10px", minor_tick_line_color=None)
+        numbered = zip(instrument._band_centers.tolist(), instrument._band_numbers, strict=True)
+        labels = {y: str(number) for y, number in numbered}
+        plot.yaxis[0].update(ticker=list(labels), major_label_overrides=labels, major_tick_in=0)
+        plot.yaxis.major_label_policy = models.NoOverlap(min_distance=1)
+        self._bands = models.ColumnDataSource({"y": [], "color": []})
+        self._slits = models.ColumnDataSource({"xs": [], "ys": [], "color": []})
+        self._names = models.ColumnDataSource({"x": [], "y": [], "name": [], "align": []})
+        self._in_field = models.ColumnDataSource()
+        band = {"height": arcsec(instrument.band_height), "left": left, "right": right}
+        plot.hbar("y", **band, color="color", line_color="#C8CED4", source=self._bands)
+        for targets_only in False, True:
+            plot.line(*field_outline(instrument, targets_only=targets_only), color="#8899AA")
+        self._marks = Marks(plot, size=6)
+        self.show(mask)
+        plot.patches("xs", "ys", color="color", fill_alpha=0.4, source=self._slits)
+        plot.scatter("x", "y", size=3, color="color", line_color=None, source=self._in_field)
+        text = {"text_font_size": "9px", "text_baseline": "middle", "text_color": "#222222"}
+        plot.text("x", "y", text="name", text_align="align", source=self._names, **text)
+        reach = plot.scatter("x", "y", size=CLICK_REACH, alpha=0, source=self._in_field)
+        plot.add_tools(models.HoverTool(renderers=[reach], tooltips=TOOLTIPS, limit=2))
+        plot.on_event(events.Tap, self._clicked)
+
+    def show(self, mask: Mask) -> None:
+        """Draw a mask."""
+        self._mask, sources, bands = mask, self._sources, mask.bands
+        colors = [_BAND_COLORS.get(state, "#E8EEF4") for state in bands["state"].tolist()]
+        self._bands.data = {"y": arcsec(bands["y"]), "color": colors}
+        x, y, colors = openings(mask)
+        self._slits.data = {"xs": x.tolist(), "ys": y.tolist(), "color": colors}
+        left, right = mask.instrument._field_x_range
+        side = np.where(x.mean(axis=1) > (left + right) / 2, -1, 1)
+        # A box that shares its band with a slit leaves the room to that slit's name.
+        boxes = mask.boxes["name"].tolist()
+        names = mask.slits["name"].tolist()
+        names += boxes if mask.instrument.alignment_takes_bands else [""] * len(boxes)
+        self._names.data = {
+            "x": x.mean(axis=1) + side * 0.035 * (right - left),
+            "y": y.mean(axis=1),
+            "name": [shorten(" ".join(name.split()), 22) for name in names],
+            "align": np.where(side < 0, "left", "right").tolist(),
+        }
+        rows = np.flatnonzero(sources.in_field)
+        places = {"x": sources.x[rows], "y": sources.y[rows], "color": sources.colors(rows)}
+        self._in_field.data = sources.described(rows) | places
+        self._marks.show(sources, sources.x, sources.y)
+
+    def select(self, row: int | None) -> None:
+        """Mark a source."""
+        self._marks.select(row, self._sources.x, self._sources.y)
+
+    def _clicked(self, event: Any) -> None:
+        """Pass on the source under the pointer, or else the one that holds the band."""
+        sources, plot, bands = self._sources, self.plot, self._mask.bands
+        rows = np.flatnonzero(sources.in_field)
+        across = plot.inner_width / (plot.x_range.end - plot.x_range.start)
+        up = plot.inner_height / (plot.y_range.end - plot.y_range.start)
+        pixels = np.hypot((sources.x[rows] - event.x) * across, (sources.y[rows] - event.y) * up)
+        holder = int(bands["row"][abs(arcsec(bands["y"]) - event.y).argmin()])
+        row = int(rows[pixels.argmin()]) if pixels.min(initial=np.inf) < CLICK_REACH / 2 else holder
+        self._on_click(row if row >= 0 else None)

@@ -1,0 +1,197 @@
+"""The typed controls: the pointing, and what can be done to the selected source."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+from astropy.coordinates import Angle, Latitude
+from bokeh import layouts, models
+
+from ...errors import counted, quiet
+from ...mask import Mask
+from ...quantities import arcsec
+from ..edits import Edit, pointing_of
+from .sources import Sources
+from .texts import source_html
+
+Make = Callable[[Edit], None]
+Refuse = Callable[[str], None]
+
+_TIGHT = ".bk-input, .bk-input-container .bk-input-prefix { padding: 0 6px; }"
+
+
+def button(label: str, action: Callable[[], Any], **style: Any) -> models.Button:
+    """Return a button that calls a function."""
+    made = models.Button(label=label, margin=2, **style)
+    made.on_click(lambda: action())
+    return made
+
+
+def text_box(name: str, **style: Any) -> models.Div:
+    """Return a place for HTML, in which dollar signs are not mathematics."""
+    styles = {"overflow-y": "auto", "overflow-wrap": "anywhere"} | style.pop("styles", {})
+    style = {"sizing_mode": "stretch_width", "margin": 2} | style
+    return models.Div(disable_math=True, css_classes=[name], styles=styles, **style)
+
+
+class Field:
+    """A box for a value. It calls back when the user changes it, and not when we do."""
+
+    def __init__(self, label: str, width: int, on_enter: Callable[[str], None]) -> None:
+        self.box = models.TextInput(prefix=label, width=width, margin=2, stylesheets=[_TIGHT])
+        self.box.css_classes = [label.lower()]
+        self._shown, self._on_enter = "", on_enter
+        self.box.on_change("value", self._changed)
+
+    def show(self, text: str) -> None:
+        """Put a value in the box. With none, the box is disabled."""
+        self._shown = text
+        self.box.update(value=text, disabled=not text)
+
+    def _changed(self, attr: str, old: str, new: str) -> None:
+        if new != self._shown:
+            self._on_enter(new.strip())
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
+
+
+def _reading(read: Callable[[str], Edit], kind: str, make: Make, refuse: Refuse) -> Any:
+    def on_enter(text: str) -> None:
+        try:
+            with quiet():
+                edit = read(text)
+        except (ValueError, u.UnitsError):
+            return refuse(f"{text!r} is not {kind}.")
+        make(edit)
+
+    return on_enter
+
+
+class PointingControls:
+    """The centre, the position angle, the number of stars and the slits on blank sky."""
+
+    def __init__(self, mask: Mask, make: Make, refuse: Refuse) -> None:
+        self._mask, self._make = mask, make
+        kinds = {
+            "RA": (135, self._ra, "a right ascension. Give degrees, or h:m:s"),
+            "Dec": (142, self._dec, "a declination. Give degrees, or d:m:s"),
+            "PA": (98, self._angle, "an angle. Give degrees"),
+            "Stars": (76, self._stars, "a whole number"),
+        }
+        self._fields = [
+            Field(label, width, _reading(read, kind, make, refuse))
+            for label, (width, read, kind) in kinds.items()
+        ]
+        self._sky = models.Checkbox(label="Sky slits", align="center", margin=2)
+        self._sky.on_change("active", lambda attr, old, new: self._sky_slits(new))
+        self.layout = layouts.row(*(field.box for field in self._fields), self._sky)
+
+    def show(self, mask: Mask) -> None:
+        """Show a mask's values."""
+        self._mask = mask
+        ra, dec, angle = pointing_of(mask)
+        texts = (
+            Angle(ra, u.deg).to_string(u.hourangle, sep=":", precision=3, pad=True),
+            Angle(dec, u.deg).to_string(sep=":", precision=2, pad=True, alwayssign=True),
+            f"{angle:.3f}",
+            str(len(mask.stars)),
+        )
+        for field, text in zip(self._fields, texts, strict=True):
+            field.show(str(text))
+        self._sky.active = bool(mask.options.get("sky_slits"))
+
+    def _pointed(self, place: int, value: float) -> Edit:
+        pointing = list(pointing_of(self._mask))
+        pointing[place] = float(value)
+        return Edit("Set the pointing", pointing=pointing, reselect=True)
+
+    def _ra(self, text: str) -> Edit:
+        unit = u.hourangle if re.search(r"[:h]|\d\s+\d", text) else u.deg
+        return self._pointed(0, _number(Angle(text, unit).deg) % 360)
+
+    def _dec(self, text: str) -> Edit:
+        return self._pointed(1, _number(Latitude(text, u.deg).deg))
+
+    def _angle(self, text: str) -> Edit:
+        return self._pointed(2, _number(text) % 360)
+
+    def _stars(self, text: str) -> Edit:
+        return Edit(f"Asked for {counted(int(text), 'star')}", alignment_stars=int(text))
+
+    def _sky_slits(self, wanted: bool) -> None:
+        if wanted != bool(self._mask.options.get("sky_slits")):
+            self._make(Edit(f"Sky slits {'on' if wanted else 'off'}", sky_slits=wanted))
+
+
+class SourceControls:
+    """The selected source, with the buttons that add, drop and lock it, and its slit's size."""
+
+    def __init__(self, sources: Sources, make: Make, refuse: Refuse) -> None:
+        self._sources, self._make, self._row = sources, make, 0
+        self._text = text_box("source", height=56)
+        self._toggle = button("Add", self.add_or_drop, width=58, button_type="primary")
+        self._lock = button("Lock", self.lock_or_unlock, width=66)
+        self._star = button("As star", self._add_star, width=66)
+        self._sizes = {
+            name: Field(name.title(), 100, _reading(self._sizer(name), "a size", make, refuse))
+            for name in ("width", "length")
+        }
+        boxes = (field.box for field in self._sizes.values())
+        actions = layouts.row(self._toggle, self._lock, *boxes, self._star)
+        self.layout = layouts.column(self._text, actions, sizing_mode="stretch_width")
+
+    def show(self, mask: Mask, row: int | None) -> None:
+        """Describe a source, and offer what can be done to it."""
+        sources, is_none = self._sources, row is None
+        self._text.text = source_html(sources, row)
+        self._row = row = row or 0
+        is_target, may_be_star = bool(sources.is_target[row]), bool(sources.catalog.alignment[row])
+        self._toggle.label = "Drop" if self._is_in_use and not is_none else "Add"
+        self._toggle.disabled = is_none or not (is_target or may_be_star)
+        self._lock.label = "Unlock" if sources.is_locked[row] and not is_none else "Lock"
+        self._lock.disabled = is_none or not is_target or bool(sources.catalog.required[row])
+        self._star.visible = not is_none and is_target and may_be_star and not self._is_in_use
+        its = (mask.slits["row"] == row) & (not is_none)
+        for name, field in self._sizes.items():
+            sizes = arcsec(mask.slits[name])[its]
+            size = sizes.sum() if name == "length" else sizes.max(initial=0)
+            field.show(f"{size:.3g}" if len(sizes) else "")
+
+    @property
+    def _is_in_use(self) -> bool:
+        return bool(self._sources.is_chosen[self._row] or self._sources.is_star[self._row])
+
+    def _edit(self, verb: str, **changes: Any) -> Edit:
+        return Edit(f"{verb} {self._sources.catalog.name[self._row]}", **changes)
+
+    def add_or_drop(self) -> None:
+        """Put the selected source on the mask, or take it off."""
+        if self._is_in_use:
+            self._make(self._edit("Dropped", drop=[self._row]))
+        elif self._sources.is_target[self._row]:
+            self._make(self._edit("Added", add=[self._row]))
+        else:
+            self._add_star()
+
+    def lock_or_unlock(self) -> None:
+        """Keep the selected target through every move and search, or let it go."""
+        if self._lock.disabled:
+            return
+        if self._sources.is_locked[self._row]:
+            self._make(self._edit("Unlocked", unlock=[self._row]))
+        else:
+            self._make(self._edit("Locked", lock=[self._row]))
+
+    def _add_star(self) -> None:
+        self._make(self._edit("Added the star", add_stars=[self._row]))
+
+    def _sizer(self, name: str) -> Callable[[str], Edit]:
+        return lambda text: self._edit(
+            f"Set the {name} of", **{f"slit_{name}": [(self._row, _number(text))]}
+        )

@@ -1,0 +1,56 @@
+"""What the sky view and the bars both draw: the openings, and rings around sources."""
+
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColumnDataSource
+
+from ...mask import Mask
+from ...mask.tables import BLANK_SKY
+from ...plot.drawing import SKY_COLOR, SLIT_COLOR, STAR_COLOR
+from ...quantities import arcsec
+from .sources import LOCKED_COLOR, SELECTED_COLOR, Sources
+
+#: Pixels within which a click or the pointer finds a source.
+CLICK_REACH = 12
+
+
+def openings(mask: Mask) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Return x and y of the four corners of each slit and box, and its colour."""
+    x, y, width, length = (
+        np.concatenate([arcsec(mask.slits[name]), arcsec(mask.boxes[name])])[:, np.newaxis]
+        for name in ("x", "y", "width", "length")
+    )
+    rise = length / 2 * [-1, -1, 1, 1]
+    lean = rise * np.tan(mask.instrument.slit_tilt).value
+    colors = [SKY_COLOR if row == BLANK_SKY else SLIT_COLOR for row in mask.slits["row"].tolist()]
+    return x + lean + width / 2 * [-1, 1, 1, -1], y + rise, colors + [STAR_COLOR] * len(mask.boxes)
+
+
+class Marks:
+    """Rings for the sources in use, squares for the locked, and crosses for the dropped."""
+
+    def __init__(self, plot: Any, size: float) -> None:
+        self._marks = ColumnDataSource({"x": [], "y": [], "color": [], "marker": []})
+        self._selected = ColumnDataSource({"x": [], "y": []}, name=f"selected in {plot.name}")
+        ring = {"fill_color": None, "line_color": "color", "line_width": 1.5, "marker": "marker"}
+        plot.scatter("x", "y", size=size, source=self._marks, **ring)
+        ring = {"fill_color": None, "line_color": SELECTED_COLOR, "line_width": 3}
+        plot.scatter("x", "y", size=size + 10, source=self._selected, **ring)
+
+    def show(self, sources: Sources, x: np.ndarray, y: np.ndarray) -> None:
+        """Mark the sources, given the place of every row."""
+        in_use = sources.is_chosen | sources.is_star | sources.is_guide
+        rows = np.flatnonzero(in_use | sources.is_dropped)
+        by_hand = [sources.is_locked[rows], sources.is_dropped[rows]]
+        self._marks.data = {
+            "x": x[rows],
+            "y": y[rows],
+            "color": np.where(np.any(by_hand, axis=0), LOCKED_COLOR, sources.colors(rows)).tolist(),
+            "marker": np.select(by_hand, ["square", "x"], "circle").tolist(),
+        }
+
+    def select(self, row: int | None, x: np.ndarray, y: np.ndarray) -> None:
+        """Ring the selected source."""
+        rows = [] if row is None else [row]
+        self._selected.data = {"x": x[rows], "y": y[rows]}

@@ -1,0 +1,115 @@
+"""What the views say of each row of the catalogue, at one state of the editing."""
+
+import math
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ...catalog import Catalog
+from ...catalog.frames import vectors_of
+from ...mask import Mask
+from ...mask.overlay import field_outline
+from ...mask.tables import DROPPED, OUTSIDE
+from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
+from ...projection import to_mask_frame
+from ...quantities import arcsec
+from ..edits import State, flags
+
+LOCKED_COLOR, SELECTED_COLOR, OTHER_COLOR = "#000000", "#E69F00", "#009E73"
+
+#: The fields of a tooltip. Bokeh shows their values as text, whatever they hold.
+TOOLTIPS = [
+    ("Name", "@name"),
+    ("Priority", "@priority"),
+    ("Magnitude", "@mag"),
+    ("Wavelengths", "@wavelengths"),
+    ("Status", "@status"),
+]
+
+
+class Sources:
+    """The targets and stars of a catalogue. `update` gives their part in a mask."""
+
+    def __init__(self, catalog: Catalog, state: State) -> None:
+        self.catalog = catalog
+        self.directions = vectors_of(catalog.coords_at(state.mask.options.get("obstime")))
+        self.is_target = catalog._is_target
+        self.is_listed = self.is_target | catalog.alignment | catalog.guide
+        self.priority = np.where(self.is_target, catalog.priority, 0)
+        self._wanted = _spans("wants", catalog.wavelength_range)
+        self.update(state)
+
+    def update(self, state: State) -> None:
+        """Work out where each source lies on a mask, and what has become of it."""
+        catalog, mask = self.catalog, state.mask
+        self.x, self.y = to_mask_frame(mask._axes, self.directions)
+        self.in_field = self.is_listed & is_in_field(mask, self.x, self.y)
+        self.is_chosen, self.is_star, self.is_guide = (
+            flags(catalog, table["row"]) for table in (mask.targets, mask.stars, mask.guide_stars)
+        )
+        self.is_locked = self.is_chosen & (flags(catalog, state.locked) | catalog.required)
+        self.is_dropped = flags(catalog, [row for _, row, *_ in mask.options.get("dropped", ())])
+        self.band = np.full(len(catalog), np.nan)
+        for table in mask.boxes, mask.slits[np.asarray(mask.slits["row"]) >= 0][::-1]:
+            self.band[table["row"]] = table["first_band"]
+        self.status = self._status(mask)
+        self.wavelengths = self._wanted.copy()
+        if (grism := mask.instrument._grism) is not None:
+            rows = np.flatnonzero(self.in_field & self.is_target)
+            recorded = _spans("gets", grism.coverage(self.x[rows] * u.arcsec))
+            both = zip(recorded, self._wanted[rows], strict=True)
+            self.wavelengths[rows] = ["; ".join(filter(None, texts)) for texts in both]
+        self.wavelengths[self.wavelengths == ""] = "no grism is set" if grism is None else "none"
+
+    def _status(self, mask: Mask) -> np.ndarray:
+        catalog, left_out = self.catalog, mask.left_out
+        status = np.full(len(catalog), "only a neighbour", dtype=object)
+        status[catalog.guide] = "guide star, off the guider"
+        status[catalog.alignment] = "alignment star, not used"
+        status[left_out["row"]] = OUTSIDE
+        others = left_out[np.asarray(left_out["reason"]) != OUTSIDE]
+        columns = (others[name].tolist() for name in ("row", "reason", "lost_to", "neighbor"))
+        for row, reason, winner, neighbor in zip(*columns, strict=True):
+            culprit = f" to {winner}" if winner else f" by {neighbor}" if neighbor else ""
+            status[row] = reason + culprit
+        status[self.is_guide & ~self.is_target] = "guide star, on the guider"
+        status[self.is_dropped] = DROPPED
+        status[self.is_star] = "alignment star"
+        status[self.is_chosen] = "on the mask"
+        status[self.is_locked] = "locked"
+        status[self.is_chosen & catalog.required] = "required"
+        return status
+
+    def colors(self, rows: np.ndarray) -> list[str]:
+        """Return the colour of each of some rows, by its part in the mask."""
+        parts = [part[rows] for part in (self.is_chosen, self.is_star, self.is_guide)]
+        return np.select(parts, [SLIT_COLOR, STAR_COLOR, GUIDER_COLOR], OTHER_COLOR).tolist()
+
+    def described(self, rows: Any) -> dict[str, list[str]]:
+        """Return the fields of `TOOLTIPS` for some rows."""
+        mags = self.catalog.mag[rows].tolist()
+        return {
+            "name": self.catalog.name[rows].tolist(),
+            "priority": [f"{priority:.10g}" for priority in self.priority[rows].tolist()],
+            "mag": ["unknown" if math.isnan(mag) else f"{mag:.2f}" for mag in mags],
+            "wavelengths": self.wavelengths[rows].tolist(),
+            "status": self.status[rows].tolist(),
+        }
+
+
+def is_in_field(mask: Mask, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Say which points of the mask's frame are inside the outline that the views draw."""
+    instrument = mask.instrument
+    outline, _ = field_outline(instrument)
+    radius = np.inf if instrument.field_radius is None else arcsec(instrument.field_radius)
+    across = (x >= outline.min()) & (x <= outline.max())
+    return across & (abs(y) <= instrument._half_height) & (np.hypot(x, y) <= radius)
+
+
+def _spans(verb: str, ends: Any) -> np.ndarray:
+    blue, red = (end.to_value(u.um) for end in ends)
+    texts, known = np.full(len(blue), "", dtype=object), np.isfinite(blue)
+    pairs = zip(blue[known].tolist(), red[known].tolist(), strict=True)
+    texts[known] = [f"{verb} {start:.3f}-{end:.3f} \N{MICRO SIGN}m" for start, end in pairs]
+    return texts

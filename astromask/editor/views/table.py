@@ -1,0 +1,90 @@
+"""The sortable table of sources."""
+
+from collections.abc import Callable
+
+import numpy as np
+from bokeh import layouts, models
+
+from .sources import Sources
+
+_LISTS = ("On the mask", "In the field", "All")
+_STYLE = """
+.slick-cell, .slick-header-column { font-size: 12px; }
+.slick-row .slick-cell.selected { background-color: #FBDFA3; }
+"""
+
+
+class TableView:
+    """The sources of one of `_LISTS`, or those whose names hold a text."""
+
+    def __init__(self, sources: Sources, on_select: Callable[[int], None]) -> None:
+        self._sources, self._on_select = sources, on_select
+        self._rows = np.empty(0, int)
+        self._selected: int | None = None
+        self._is_updating = False
+        self._list = models.RadioButtonGroup(labels=list(_LISTS), active=1, margin=2)
+        self._find = models.TextInput(placeholder="Find a name", sizing_mode="stretch_width")
+        self._find.update(margin=2, min_width=60)
+        self._data = models.ColumnDataSource(name="table")
+        longest = int(np.char.str_len(sources.catalog.name[sources.is_listed]).max())
+        columns = [
+            _column("name", "Name", min(max(60, 8 * longest), 165)),
+            _column("band", "Band", 42, "0"),
+            _column("priority", "Priority", 54, "0[.][000]"),
+            _column("mag", "Mag", 42, "0.0"),
+            _column("status", "Status", 170),
+        ]
+        table = models.DataTable(
+            source=self._data,
+            columns=columns,
+            index_position=None,
+            row_height=21,
+            reorderable=False,
+            sizing_mode="stretch_both",
+            min_height=100,
+            margin=2,
+            stylesheets=[_STYLE],
+        )
+        choices = layouts.row(self._list, self._find, sizing_mode="stretch_width")
+        self.layout = layouts.column(choices, table, sizing_mode="stretch_both")
+        self._list.on_change("active", lambda attr, old, new: self.show())
+        self._find.on_change("value_input", lambda attr, old, new: self.show())
+        self._data.selected.on_change("indices", lambda attr, old, new: self._picked(new))
+
+    def show(self) -> None:
+        """List the sources: those on the mask by band, and then the rest by priority."""
+        sources, catalog = self._sources, self._sources.catalog
+        in_use = sources.is_chosen | sources.is_star | sources.is_guide
+        wanted = [in_use, in_use | sources.in_field, sources.is_listed][self._list.active]
+        if text := (self._find.value_input or "").strip().lower():
+            wanted = sources.is_listed & (np.char.find(np.char.lower(catalog.name), text) >= 0)
+        rows = np.flatnonzero(wanted)
+        self._rows = rows = rows[np.lexsort((-sources.priority[rows], sources.band[rows]))]
+        self._data.data = {
+            "name": catalog.name[rows].tolist(),
+            "band": sources.band[rows],
+            "priority": sources.priority[rows],
+            "mag": catalog.mag[rows],
+            "status": sources.status[rows].tolist(),
+        }
+        self.select(self._selected)
+
+    def select(self, row: int | None) -> None:
+        """Mark a source, if it is listed."""
+        self._selected, self._is_updating = row, True
+        try:
+            self._data.selected.indices = np.flatnonzero(self._rows == row).tolist()
+        finally:
+            self._is_updating = False
+
+    def _picked(self, places: list[int]) -> None:
+        if places and not self._is_updating and places[-1] < len(self._rows):
+            self._on_select(int(self._rows[places[-1]]))
+
+
+def _column(field: str, title: str, width: int, digits: str | None = None) -> models.TableColumn:
+    # Neither formatter reads a value as HTML.
+    formatter: models.CellFormatter = models.StringFormatter()
+    if digits is not None:
+        formatter = models.NumberFormatter(format=digits, nan_format="", text_align="right")
+    return models.TableColumn(field=field, title=title, width=width, formatter=formatter)

@@ -1,0 +1,195 @@
+"""The editor in Chromium. With ASTROMASK_BROWSER set, these tests fail where they would skip."""
+
+import os
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import astropy.units as u
+import numpy as np
+import pytest
+
+import astromask
+from astromask import MOSFIRE, Mask, check_mask, design_mask, select_targets
+
+from .browsing import QUIET, Tab, chromium_path
+
+AWKWARD = ["<img src=x onerror=alert(1)>", "$x$", "$$x^2$$", "@y", "<%= 1 %>", "@{name} $& &lt;"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if "ASTROMASK_BROWSER" not in os.environ:
+        if not (find_spec("bokeh") and find_spec("playwright")):
+            pytest.skip("the editor's browser tests need bokeh and playwright")
+        if chromium_path() is None:
+            pytest.skip("no Chromium is on the PATH; name one in ASTROMASK_BROWSER")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
+
+
+@pytest.fixture
+def visit(browser, opened):  # `opened` is named so that its sessions outlive the server
+    """A function that opens a session's page. It may ask for nothing but its own address."""
+    from astromask.editor.server import serving
+    from astromask.editor.views.page import Page
+
+    def close(tab, address):
+        tab.page.close()
+        own = (address, address.replace("http", "ws", 1), "data:")
+        assert [url for url in tab.requests if not url.startswith(own)] == []
+        assert tab.errors == []
+
+    def open_tab(session):
+        address = stack.enter_context(serving(partial(Page, session=session, spell=str)))
+        stack.callback(close, tab := Tab(browser, address), address)
+        return tab
+
+    with ExitStack() as stack:
+        yield open_tab
+
+
+def names(mask):
+    return mask.targets["name"].tolist()
+
+
+def test_add_drop_drag_undo_and_save(visit, opened, catalog, emir, tmp_path):
+    tab = visit(session := opened(emir))
+    tab.page.mouse.move(*tab.source("C045"))
+    tooltip = tab.page.locator(".bk-tooltip-content").filter(has_text="C045").inner_text()
+    assert re.search(
+        r"Priority:\s+8.*Magnitude:\s+\d.*gets [\d.]+-.*lost its band to", tooltip, re.S
+    )
+    tab.click("C045")
+    tab.press("Add")
+    tab.says("report", "Added C045")
+    tab.press("Add or drop")
+    tab.click("C004")
+    tab.says("report", "Dropped C004")
+    tab.says("score", f"Score {session.mask.score:g} against the proven best, {emir.score:g}")
+    edited = session.mask
+
+    tab.drag(tab.stalk()[0], 0, -20)
+    tab.says("report", "Moved the mask")
+    east, north = edited.center.spherical_offsets_to(session.mask.center)
+    assert abs(east.arcsec) < 0.01 < 10 < north.arcsec < 25
+    assert "C004" not in names(session.mask)
+    tab.press("Undo")
+    tab.says("report", "Undone")
+    middle, handle = np.array(tab.stalk())
+    arm = handle - middle
+    tab.drag(handle, *(np.array([arm[1], -arm[0]]) - arm))  # a quarter turn, from north to east
+    tab.says("report", re.compile("^Moved the mask"))
+    assert session.mask.changes_from(edited).turn.value == pytest.approx(90, abs=1)
+    tab.press("Undo")
+    tab.says("report", "Undone")
+
+    tab.page.reload()
+    tab.loaded()
+    tab.press("Save")
+    tab.says("report", "Saved in")
+    saved = Mask.read(tmp_path / "out" / "mask.fits")
+    assert saved == edited
+    assert "C045" in names(saved)
+    assert "C004" not in names(saved)
+    assert check_mask(saved, catalog)
+
+
+def test_a_sorted_table_the_bars_and_the_sky_share_a_selection(visit, opened, emir):
+    tab = visit(opened(emir))
+    tab.press("On the mask")
+    tab.page.locator(".slick-header-column", has_text="Name").click()
+    first, other = min(names(emir)), emir.targets[5]
+    tab.page.locator(".slick-row", has_text=first).click()
+    tab.says("source", first)
+    assert tab.on_screen("sky", *(tab.column("selected in sky", k)[0] for k in "xy")) == (
+        tab.source(first)
+    )
+    tab.page.mouse.click(*tab.on_screen("bars", other["x"].value, other["y"].value))
+    tab.says("source", other["name"])
+    tab.page.locator(".slick-cell.selected", has_text=other["name"]).wait_for()
+    assert tab.column("selected in bars", "x") == pytest.approx([other["x"].value])
+    tab.enter("width", "1.4")
+    tab.says("report", f"Set the width of {other['name']}")
+    tab.page.locator(".slick-cell.selected", has_text=other["name"]).wait_for()
+
+
+def test_refusals_searches_and_the_curve(visit, opened, catalog, mosfire):
+    tab = visit(session := opened(mosfire))
+    tab.enter("dec", "95")
+    tab.says("report", "'95' is not a declination")
+    tab.enter("pa", "10")
+    tab.says("report", "no room for 5 alignment stars")
+    assert session.mask is mosfire
+    shown = float(tab.page.locator(".pa input").input_value())
+    assert shown == pytest.approx(mosfire.position_angle.value, abs=1e-3)
+    tab.press(re.compile("Do it with"))
+    tab.says("report", "Set the pointing, with")
+    fewer = {"alignment_stars": len(session.mask.stars)}
+    there = select_targets(catalog, MOSFIRE, mosfire.center, 10 * u.deg, **fewer)
+    assert session.mask.score == there.score
+    tab.press("Best anywhere")
+    tab.says("report", "The best mask anywhere")
+    assert session.mask.score == design_mask(catalog, MOSFIRE, **fewer).score
+    tab.press("Scan angles")
+    tab.says("report", "Click the curve")
+    angle, score = (tab.column("curve", field)[4] for field in ("angle", "score"))
+    tab.page.mouse.click(*tab.on_screen("angles", angle, score))
+    tab.says("report", "Went to PA")
+    assert session.mask.score >= score
+    assert session.mask.position_angle.value == pytest.approx(angle, abs=5)
+
+
+def test_names_stay_text(visit, opened, catalog, emir):
+    renamed = catalog.name.astype(object)
+    renamed[emir.targets["row"][: len(AWKWARD)]] = AWKWARD
+    catalog = catalog.replace(name=renamed.astype(str))
+    mask = select_targets(
+        catalog, emir.instrument, emir.center, emir.position_angle, name=AWKWARD[0]
+    )
+    tab = visit(opened(mask, catalog))
+    tab.says("score", AWKWARD[0])
+    cells = tab.page.locator(".slick-cell").all_inner_texts()
+    for name in AWKWARD:
+        assert name in cells
+        tab.page.mouse.move(*tab.source(name))
+        tab.page.locator(".bk-tooltip-content").filter(has_text=name).wait_for()
+        tab.click(name)
+        tab.says("source", name)
+        tab.press("Drop")
+        tab.says("report", f"Dropped {name}.")
+        assert tab.page.locator("img, mjx-container").count() == 0
+
+
+def test_a_killed_command_loses_no_edit(browser, emir, tmp_path):
+    def start():
+        command = [sys.executable, "-m", "astromask", "edit", "--example", "mask.fits"]
+        environment = os.environ | {"PYTHONPATH": str(Path(astromask.__file__).parents[1])}
+        options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
+        process = stack.enter_context(subprocess.Popen(command, **options))
+        stack.callback(process.kill)
+        address = next(line.strip() for line in process.stdout if "http://" in line)
+        return process, Tab(browser, address)
+
+    emir.write(tmp_path / "mask.fits")
+    with ExitStack() as stack:
+        process, tab = start()
+        tab.click("C045")
+        tab.says("source", "C045")
+        tab.page.get_by_role("button", name="Lock", exact=True).last.click()
+        tab.says("report", "Locked C045")
+        process.kill()
+        tab.says("report", "The editor has stopped")
+        process, tab = start()
+        tab.says("report", "Resumed 1 edit")
+        tab.click("C045")
+        tab.says("source", "C045: locked")
+        tab.press("Done")
+        assert process.wait() == 0
+    assert Mask.read(tmp_path / "mask.fits") == emir

@@ -1,0 +1,232 @@
+"""Editing without a page: edits, refusals, searches, the autosave and saving."""
+
+import threading
+import time
+
+import astropy.units as u
+import numpy as np
+import pytest
+
+from astromask import (
+    EMIR,
+    InputError,
+    Mask,
+    check_mask,
+    design_mask,
+    design_masks,
+    select_targets,
+)
+from astromask.cli import main
+from astromask.editor.edits import Edit, flags, pointing_of
+from astromask.editor.folder import OutputFolder
+from astromask.editor.jobs import Job
+
+
+def rows(mask):
+    return mask.targets["row"].tolist()
+
+
+def left_out(mask, reason):
+    return mask.left_out["row"][mask.left_out["reason"] == reason].tolist()
+
+
+def moved(mask, north=0, turn=0):
+    ra, dec, angle = pointing_of(mask)
+    return Edit("Moved", pointing=(ra, dec + north / 3600, angle + turn), reselect=True)
+
+
+def take(session, label):
+    (offer,) = (offer for offer in session.report.offers if label in offer.label)
+    offer.take()
+    if session.search:
+        session.search.wait()
+    assert not session.report.is_refusal, session.report.text
+
+
+def save(session):
+    session.save()
+    session.saving.wait()
+
+
+def test_a_move_gives_the_best_selection_there(opened, catalog, emir):
+    session = opened(emir)
+    session.make(moved(emir, 20, 7))
+    mask = session.mask
+    best = select_targets(catalog, emir.instrument, mask.center, mask.position_angle)
+    assert mask.center.separation(emir.center).arcsec == pytest.approx(20)
+    assert mask.score == best.score < emir.score == session.proven_best().score
+
+
+def test_undo_and_redo(opened, emir):
+    session = opened(emir)
+    session.make(Edit("Dropped", drop=rows(emir)[:1]))
+    dropped = session.mask
+    session.undo()
+    assert session.mask is emir
+    assert not session.can_undo
+    session.redo()
+    assert session.mask is dropped
+    session.undo()
+    session.make(Edit("Locked", lock=rows(emir)[:1]))
+    assert not session.can_redo
+
+
+def test_drops_locks_and_widths_survive_a_search_and_a_restart(opened, catalog, emir):
+    session = opened(emir)
+    dropped, wide = emir.targets["row"][np.argsort(-emir.targets["priority"])[:2]].tolist()
+    locked = left_out(emir, "lost its band")[0]
+    session.make(Edit("Widened", slit_width=[(wide, 1.3)]))
+    session.make(Edit("Dropped", drop=[dropped]))
+    session.make(moved(emir, 330).but(alignment_stars=0))
+    assert wide not in rows(session.mask)
+    session.make(moved(emir).but(alignment_stars=len(emir.stars)))
+    session.make(Edit("Locked", lock=[locked, wide]))
+    session.make(moved(emir, 0, 3))
+    session.find_best(nearby=False)
+    session.search.wait()
+    mask = session.mask
+    wanted = catalog.replace(
+        required=flags(catalog, [locked, wide]),
+        priority=np.where(flags(catalog, [dropped]), 0, catalog.priority),
+    )
+    assert mask.score == design_mask(wanted, emir.instrument).score
+    assert {locked, wide} <= set(rows(mask))
+    assert left_out(mask, "dropped") == [dropped]
+    assert mask.slits["width"][mask.slits["row"] == wide][0] == 1.3 * u.arcsec
+    assert check_mask(mask, catalog)
+
+    session.undo()
+    again = opened(emir)  # the first was never closed, as if it had been killed
+    assert again.state == session.state
+    again.redo()
+    assert again.mask == mask
+
+
+def test_a_search_keeps_to_the_angle_and_nearby(opened, emir):
+    session = opened(emir)
+    session.make(moved(emir, 100, 40))
+    before = session.mask
+    session.find_best(nearby=True, angles="same")
+    session.search.wait()
+    changes = session.mask.changes_from(before)
+    assert changes.cost < 0
+    assert changes.shift <= 30.001 * u.arcsec
+    assert changes.turn.value == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("way_on", "keeps_stars"), [("Nearest", True), ("Do it with", False)])
+def test_a_pointing_without_stars_is_refused_with_ways_on(opened, mosfire, way_on, keeps_stars):
+    session, asked = opened(mosfire), moved(mosfire, 25, 10)
+    session.make(asked)
+    assert "no room for 5 alignment stars" in session.report.text
+    assert session.mask is mosfire
+    assert not session.can_undo
+    take(session, way_on)
+    assert (len(session.mask.stars) == 5) == keeps_stars
+    assert (pointing_of(session.mask) == asked.pointing) != keeps_stars
+    assert pointing_of(session.mask)[2] == pytest.approx(asked.pointing[2], abs=5)
+
+
+def test_a_target_outside_the_field_is_offered_a_move(opened, catalog, emir):
+    session, row = opened(emir), catalog.name.tolist().index("C008")
+    session.make(Edit("Added", add=[row]))
+    assert session.report.is_refusal
+    take(session, "Move the mask")
+    assert row in rows(session.mask)
+
+
+def test_a_lock_gives_way_only_when_asked(opened, emir):
+    session = opened(emir)
+    rival = emir.left_out[emir.left_out["reason"] == "lost its band"][0]
+    (holder,) = emir.targets["row"][emir.targets["name"] == rival["lost_to"]].tolist()
+    session.make(Edit("Locked", lock=[holder]))
+    session.make(Edit("Added", add=[int(rival["row"])]))
+    assert holder in rows(session.mask)
+    take(session, "giving up 1 locked target")
+    assert rival["row"] in rows(session.mask)
+    assert not session.state.locked
+
+
+def test_a_search_holds_the_mask_still_until_it_is_stopped(opened, emir, monkeypatch):
+    session, progress, go_on = opened(emir), Job.progress, threading.Event()
+    monkeypatch.setattr(Job, "progress", lambda *state: go_on.wait() and progress(*state))
+    session.find_best(nearby=False)
+    session.make(Edit("Dropped", drop=rows(emir)[:1]))
+    refusal = session.report.text
+    session.search.stop()
+    go_on.set()
+    session.search.wait()
+    assert "Wait for it, or stop it" in refusal
+    assert "Stopped before" in session.report.text
+    assert session.mask is emir
+
+
+def test_the_best_of_all_is_proved_for_a_mask_with_no_such_bound(opened, catalog, emir):
+    session = opened(design_mask(catalog, emir.instrument, position_angle=[(0, 5)] * u.deg))
+    while (best := session.proven_best()) is None:
+        time.sleep(0.05)
+    assert best.optimal
+    assert best.score == emir.score > session.mask.score
+
+
+def test_a_magma_mask_and_a_reordered_catalogue(opened, catalog, mosfire, tmp_path):
+    mosfire.write(tmp_path / "magma.xml")
+    backwards = catalog[::-1]
+    session = opened(Mask.read(tmp_path / "magma.xml"), backwards)
+    assert sorted(backwards.name[rows(session.mask)]) == sorted(mosfire.targets["name"])
+    session.make(Edit("Dropped", drop=[gone := rows(session.mask)[0]]))
+    assert gone not in rows(session.mask)
+    assert check_mask(session.mask, backwards)
+
+
+def test_a_mask_of_a_set_takes_no_target_of_the_others(opened, catalog):
+    first, second = masks = design_masks(catalog, EMIR, 2, joint=False)
+    session = opened(second, others=masks)
+    session.make(moved(first))
+    assert pointing_of(session.mask) == pointing_of(first)
+    assert not set(rows(first)) & set(rows(session.mask))
+
+
+def test_save_writes_what_a_design_writes_and_replaces_only_its_own(opened, mosfire, tmp_path):
+    designed, out = tmp_path / "designed", tmp_path / "out"
+    main(["design", "--example", "--instrument", "mosfire", "-o", str(designed)])
+    session = opened(mosfire)
+    save(session)
+    names = {path.name for path in designed.iterdir()}
+    assert {path.name for path in out.iterdir()} == names | {"autosave"}
+    session.make(Edit("Dropped", drop=rows(mosfire)[:1]))
+    save(session)
+    assert Mask.read(out / "mask.fits") == session.mask != mosfire
+    mosfire.write(out / "mask.fits", overwrite=True)  # as another run might
+    save(session)
+    assert "already exists" in session.report.text
+    assert Mask.read(out / "mask.fits") == mosfire
+
+
+def test_no_autosave_is_replaced_unasked(opened, emir, mosfire):
+    first = opened(emir)
+    first.make(Edit("Dropped", drop=rows(emir)[:1]))
+    for mask, resume in (mosfire, True), (emir, False):
+        with pytest.raises(InputError, match="autosave of an earlier editing"):
+            opened(mask, resume=resume)
+    second = opened(emir)
+    second.make(Edit("Dropped", drop=rows(emir)[1:2]))
+    before = first.mask
+    first.make(Edit("Dropped", drop=rows(emir)[2:3]))
+    assert "Another editor" in first.report.text
+    assert first.mask is before
+    assert opened(emir).mask == second.mask
+    assert opened(emir, resume=False, overwrite=True).mask is emir
+
+
+def test_the_default_folder_is_that_of_the_same_editing(emir, tmp_path, monkeypatch):
+    def chosen(origin, resume=True):
+        return OutputFolder.choose(None, "m", origin, overwrite=False, resume=resume)
+
+    monkeypatch.chdir(tmp_path)
+    for origin in "ab":
+        chosen(origin).begin(emir)
+    folders = chosen("a"), chosen("b"), chosen("c"), chosen("a", resume=False)
+    assert [one.path.name for one in folders] == [f"m_edited{n}" for n in ("", "_2", "_3", "_3")]
+    folders[1].close()
+    assert [path.name for path in tmp_path.iterdir()] == ["m_edited"]
