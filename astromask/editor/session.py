@@ -1,7 +1,7 @@
 """An editing: its steps, undo and redo, and the ways on from a refusal. No page is known here."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -38,6 +38,7 @@ class Report:
     is_refusal: bool = False
     offers: tuple[Offer, ...] = ()
     before: Mask | None = None  # the mask that the request changed
+    pointing: Collection[float] | None = None  # the one that was refused
 
 
 class Session:
@@ -125,10 +126,9 @@ class Session:
             if self._is_free():
                 try:
                     self._push(edit, applied(edit, self.state, self.catalog))
-                except NoMaskError as error:
-                    self.refuse(error, tuple(self._offers(edit)))
                 except AstromaskError as error:
-                    self.refuse(error)
+                    offers = tuple(self._offers(edit)) if isinstance(error, NoMaskError) else ()
+                    self.report = Report(message_of(error), True, offers, pointing=edit.pointing)
 
     def undo(self) -> None:
         """Take back the last edit."""
@@ -138,9 +138,9 @@ class Session:
         """Make again the edit that was last taken back."""
         self._step(+1, "Redone")
 
-    def refuse(self, reason: object, offers: tuple[Offer, ...] = ()) -> None:
+    def refuse(self, reason: object) -> None:
         """Report why a request has changed nothing."""
-        self.report = Report(message_of(reason), is_refusal=True, offers=offers)
+        self.report = Report(message_of(reason), is_refusal=True)
 
     def _is_free(self) -> bool:
         if is_taken := self.is_searching and self._may_move_mask:

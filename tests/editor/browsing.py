@@ -66,8 +66,11 @@ class Tab:
     def press(self, label):
         self.page.get_by_role("button", name=label, exact=isinstance(label, str)).click()
 
+    def field(self, name):
+        return self.page.locator(f".{name} input").element_handle()
+
     def enter(self, field, text):
-        box = self.page.locator(f".{field} input")
+        box = self.field(field)
         box.fill(text)
         box.press("Enter")
 

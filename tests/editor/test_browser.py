@@ -12,6 +12,7 @@ from pathlib import Path
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 
 import astromask
 from astromask import MOSFIRE, Mask, check_mask, design_mask, select_targets
@@ -63,9 +64,7 @@ def test_add_drop_drag_undo_and_save(visit, opened, catalog, emir, tmp_path):
     tab = visit(session := opened(emir))
     tab.page.mouse.move(*tab.source("C045"))
     tooltip = tab.page.locator(".bk-tooltip-content").filter(has_text="C045").inner_text()
-    assert re.search(
-        r"Priority:\s+8.*Magnitude:\s+\d.*gets [\d.]+-.*lost its band to", tooltip, re.S
-    )
+    assert re.search(r"C045: lost its band to .*Priority 8, magnitude \d.*gets \d", tooltip, re.S)
     tab.click("C045")
     tab.press("Add")
     tab.says("report", "Added C045")
@@ -117,7 +116,9 @@ def test_a_sorted_table_the_bars_and_the_sky_share_a_selection(visit, opened, em
     assert tab.column("selected in bars", "x") == pytest.approx([other["x"].value])
     tab.enter("width", "1.4")
     tab.says("report", f"Set the width of {other['name']}")
-    tab.page.locator(".slick-cell.selected", has_text=other["name"]).wait_for()
+    tab.page.get_by_role("button", name="Lock", exact=True).last.click()
+    for text in other["name"], "locked":
+        tab.page.locator(".slick-cell.selected", has_text=text).wait_for()
 
 
 def test_refusals_searches_and_the_curve(visit, opened, catalog, mosfire):
@@ -127,12 +128,14 @@ def test_refusals_searches_and_the_curve(visit, opened, catalog, mosfire):
     tab.enter("pa", "10")
     tab.says("report", "no room for 5 alignment stars")
     assert session.mask is mosfire
-    shown = float(tab.page.locator(".pa input").input_value())
-    assert shown == pytest.approx(mosfire.position_angle.value, abs=1e-3)
+    tab.enter("dec", "32:00:30")  # the refused angle waits for the rest of the pointing
+    tab.page.wait_for_function("(box) => box.value == '+32:00:30.00'", arg=tab.field("dec"))
     tab.press(re.compile("Do it with"))
     tab.says("report", "Set the pointing, with")
     fewer = {"alignment_stars": len(session.mask.stars)}
-    there = select_targets(catalog, MOSFIRE, mosfire.center, 10 * u.deg, **fewer)
+    center = SkyCoord(mosfire.center.ra, "32d00m30s")
+    assert session.mask.center.separation(center).arcsec < 1e-6
+    there = select_targets(catalog, MOSFIRE, center, 10 * u.deg, **fewer)
     assert session.mask.score == there.score
     tab.press("Best anywhere")
     tab.says("report", "The best mask anywhere")

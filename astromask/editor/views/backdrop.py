@@ -1,5 +1,8 @@
 """The plane of the sky view, and the user's image resampled onto it."""
 
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.visualization import AsinhStretch
@@ -8,7 +11,6 @@ from scipy.ndimage import zoom
 
 from ...catalog.frames import coords_of
 from ...errors import quiet
-from ...mask import Mask
 from ...projection import from_mask_frame, mask_axes, to_mask_frame
 
 _PIXELS, _KNOTS = 1000, 41  # along a side; the WCS is exact at the knots, and linear between
@@ -25,9 +27,9 @@ class Plane:
         east, north = to_mask_frame(self._axes, directions)
         return -east, north
 
-    def of_mask(self, mask: Mask, x: object, y: object) -> tuple[np.ndarray, np.ndarray]:
-        """Return the places of points of a mask's frame."""
-        return self.of(from_mask_frame(mask._axes, np.asarray(x), np.asarray(y)))
+    def of_mask(self, pointing: Collection[float], x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places of points of a mask's frame, given its RA, Dec and position angle."""
+        return self.of(from_mask_frame(mask_axes(*np.radians(list(pointing))), x, y))
 
     def to_sky(self, right: object, up: object) -> SkyCoord:
         """Return the positions of places."""

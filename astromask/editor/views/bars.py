@@ -11,8 +11,8 @@ from ...mask import Mask
 from ...mask.overlay import field_outline
 from ...plot.drawing import shorten
 from ...quantities import arcsec
-from .marks import CLICK_REACH, Marks, openings
-from .sources import TOOLTIPS, Sources
+from .marks import CLICK_REACH, Marks, add_tooltip, openings
+from .sources import Sources
 
 _BAND_COLORS = {"free": "#FFFFFF", "dead": "#808080"}
 
@@ -59,8 +59,7 @@ class BarsView:
         plot.scatter("x", "y", size=3, color="color", line_color=None, source=self._in_field)
         text = {"text_font_size": "9px", "text_baseline": "middle", "text_color": "#222222"}
         plot.text("x", "y", text="name", text_align="align", source=self._names, **text)
-        reach = plot.scatter("x", "y", size=CLICK_REACH, alpha=0, source=self._in_field)
-        plot.add_tools(models.HoverTool(renderers=[reach], tooltips=TOOLTIPS, limit=2))
+        add_tooltip(plot, self._in_field)
         plot.on_event(events.Tap, self._clicked)
 
     def show(self, mask: Mask) -> None:
@@ -99,5 +98,5 @@ class BarsView:
         up = plot.inner_height / (plot.y_range.end - plot.y_range.start)
         pixels = np.hypot((sources.x[rows] - event.x) * across, (sources.y[rows] - event.y) * up)
         holder = int(bands["row"][abs(arcsec(bands["y"]) - event.y).argmin()])
-        row = int(rows[pixels.argmin()]) if pixels.min(initial=np.inf) < CLICK_REACH / 2 else holder
+        row = int(rows[pixels.argmin()]) if pixels.min(initial=np.inf) < CLICK_REACH else holder
         self._on_click(row if row >= 0 else None)

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 from astropy.coordinates import Angle, Latitude
 from bokeh import layouts, models
 
@@ -19,7 +20,9 @@ from .texts import source_html
 Make = Callable[[Edit], None]
 Refuse = Callable[[str], None]
 
-_TIGHT = ".bk-input, .bk-input-container .bk-input-prefix { padding: 0 6px; }"
+_TIGHT = """
+.bk-input, .bk-input-container .bk-input-prefix { padding: 0 6px; color: var(--ink); }
+"""
 
 
 def button(label: str, action: Callable[[], Any], **style: Any) -> models.Button:
@@ -45,10 +48,11 @@ class Field:
         self._shown, self._on_enter = "", on_enter
         self.box.on_change("value", self._changed)
 
-    def show(self, text: str) -> None:
+    def show(self, text: str, *, is_refused: bool = False) -> None:
         """Put a value in the box. With none, the box is disabled."""
         self._shown = text
-        self.box.update(value=text, disabled=not text)
+        ink = "#C00000" if is_refused else "black"
+        self.box.update(value=text, disabled=not text, styles={"--ink": ink})
 
     def _changed(self, attr: str, old: str, new: str) -> None:
         if new != self._shown:
@@ -77,7 +81,7 @@ class PointingControls:
     """The centre, the position angle, the number of stars and the slits on blank sky."""
 
     def __init__(self, mask: Mask, make: Make, refuse: Refuse) -> None:
-        self._mask, self._make = mask, make
+        self._mask, self._make, self._pointing = mask, make, list(pointing_of(mask))
         kinds = {
             "RA": (135, self._ra, "a right ascension. Give degrees, or h:m:s"),
             "Dec": (142, self._dec, "a declination. Give degrees, or d:m:s"),
@@ -92,22 +96,23 @@ class PointingControls:
         self._sky.on_change("active", lambda attr, old, new: self._sky_slits(new))
         self.layout = layouts.row(*(field.box for field in self._fields), self._sky)
 
-    def show(self, mask: Mask) -> None:
-        """Show a mask's values."""
-        self._mask = mask
-        ra, dec, angle = pointing_of(mask)
+    def show(self, mask: Mask, refused: Collection[float] | None) -> None:
+        """Show a mask's values. A refused pointing stays, in red: it may be only half typed."""
+        self._mask, self._pointing = mask, list(refused or pointing_of(mask))
+        ra, dec, angle = self._pointing
         texts = (
             Angle(ra, u.deg).to_string(u.hourangle, sep=":", precision=3, pad=True),
             Angle(dec, u.deg).to_string(sep=":", precision=2, pad=True, alwayssign=True),
             f"{angle:.3f}",
             str(len(mask.stars)),
         )
-        for field, text in zip(self._fields, texts, strict=True):
-            field.show(str(text))
+        differs = [*np.not_equal(self._pointing, pointing_of(mask)), False]
+        for field, text, is_refused in zip(self._fields, texts, differs, strict=True):
+            field.show(str(text), is_refused=is_refused)
         self._sky.active = bool(mask.options.get("sky_slits"))
 
     def _pointed(self, place: int, value: float) -> Edit:
-        pointing = list(pointing_of(self._mask))
+        pointing = self._pointing.copy()
         pointing[place] = float(value)
         return Edit("Set the pointing", pointing=pointing, reselect=True)
 

@@ -189,7 +189,8 @@ class Page:
         if self._is_new("score", mask, best):
             self._score.text = score_html(mask, best)
         if self._is_new("report", state, report):
-            self._pointing.show(mask)
+            self._pointing.show(mask, report.pointing)
+            self._sky.show_refused(report.pointing)
             self._show_report(mask)
         if self._is_new("scan", state, session.scan):
             self._show_scan()

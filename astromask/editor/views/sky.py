@@ -1,6 +1,6 @@
 """The sky view, in which sources are clicked and the mask is dragged and turned."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -8,60 +8,22 @@ from bokeh import events, models
 from bokeh.palettes import Greys256
 from bokeh.plotting import figure
 
+from ...instrument import Instrument
 from ...mask import Mask
 from ...mask.overlay import field_outline, guider_outline
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from ..edits import pointing_of
 from .backdrop import Plane, resampled
-from .marks import CLICK_REACH, Marks, openings
-from .sources import OTHER_COLOR, TOOLTIPS, Sources
+from .gestures import DRAG, KEEP_SQUARE
+from .marks import CLICK_REACH, Marks, add_tooltip, openings
+from .sources import OTHER_COLOR, Sources
 
-# The browser moves an outline with the pointer, and tells the server only where it was let go.
-_DRAG = """
-const {x, y, sx, sy, event_name, modifiers} = cb_obj
-const [xs, ys] = [outline.data.xs, outline.data.ys]
-const [[cx, hx], [cy, hy]] = [xs[1], ys[1]]
-const scale = (plot.y_range.end - plot.y_range.start) / plot.inner_height
-if (event_name == "panstart") {
-  let inside = false
-  for (let i = 1; i < xs[0].length; i++) {
-    const [x0, y0, x1, y1] = [xs[0][i - 1], ys[0][i - 1], xs[0][i], ys[0][i]]
-    if ((y0 > y) != (y1 > y) && x < x0 + (y - y0) * (x1 - x0) / (y1 - y0)) inside = !inside
-  }
-  const on_handle = Math.hypot(x - hx, y - hy) < 22 * scale
-  const kind = modifiers.shift ? "pan" : on_handle ? "turn" : inside ? "move" : "pan"
-  ghost._grip = {kind, x, y, sx, sy}
-  return
-}
-const grip = ghost._grip
-if (grip == null) return
-const [right, up] = [(sx - grip.sx) * scale, (grip.sy - sy) * scale]
-if (grip.kind == "pan") {
-  plot.x_range.setv({start: plot.x_range.start - right, end: plot.x_range.end - right})
-  plot.y_range.setv({start: plot.y_range.start - up, end: plot.y_range.end - up})
-  Object.assign(grip, {sx, sy})
-  return
-}
-const bearing = (dx, dy) => Math.atan2(grip.y + dy - cy, grip.x + dx - cx)
-const [dx, dy, turn] =
-  grip.kind == "move" ? [right, up, 0] : [0, 0, bearing(right, up) - bearing(0, 0)]
-const [cos, sin] = [Math.cos(turn), Math.sin(turn)]
-const moved = (place) =>
-  xs.map((line, k) => Array.from(line, (x, i) => place(x - cx, ys[k][i] - cy)))
-ghost.data = event_name == "panend" ? {xs: [], ys: []} : {
-  xs: moved((x, y) => cx + dx + x * cos - y * sin),
-  ys: moved((x, y) => cy + dy + x * sin + y * cos),
-}
-if (event_name == "panend") asked.tags = [dx, dy, turn * 180 / Math.PI, Date.now()]
-"""
-_KEEP_SQUARE = """
-if (!(plot.inner_width > 0 && plot.inner_height > 0)) return
-const {x_range: x, y_range: y} = plot
-const half = (y.end - y.start) / 2 * plot.inner_width / plot.inner_height
-const middle = (x.start + x.end) / 2
-if (Math.abs(x.end - middle - half) > 1e-4 * half)
-  x.setv({start: middle - half, end: middle + half})
-"""
+
+def _shapes(instrument: Instrument) -> list[Any]:
+    """Return x and y of the field, the handle's stalk, the targets' range of x, and the guider."""
+    stalk = [0, 0], [0, 1.13 * instrument._half_height]
+    narrowed = field_outline(instrument, targets_only=True)
+    return [field_outline(instrument), stalk, narrowed, guider_outline(instrument)]
 
 
 class SkyView:
@@ -75,7 +37,8 @@ class SkyView:
         on_click: Callable[[int | None], None],
         on_drag: Callable[[tuple[float, float, float]], None],
     ) -> None:
-        self._mask, self._sources, self._image = mask, sources, image
+        self._pointing, self._sources, self._image = pointing_of(mask), sources, image
+        self._shapes = _shapes(mask.instrument)
         self._on_click, self._on_drag = on_click, on_drag
         self._plane = Plane(mask.center)
         self._x, self._y = self._plane.of(sources.directions)
@@ -125,8 +88,7 @@ class SkyView:
         )
         style = {"size": "size", "color": "color", "line_color": None, "source": self._listed}
         plot.scatter("x", "y", fill_alpha=0.8, **style)
-        reach = plot.scatter("x", "y", size=CLICK_REACH, alpha=0, source=self._listed)
-        plot.add_tools(models.HoverTool(renderers=[reach], tooltips=TOOLTIPS, limit=2))
+        add_tooltip(plot, self._listed)
         bar = {"unit": "''", "dimensional": models.Angular(), "location": "bottom_left"}
         style = {"background_fill_alpha": 0.7, "border_line_color": None, "bar_length": 0.15}
         plot.add_layout(models.ScaleBar(range=plot.x_range, **bar, **style, margin=4, padding=4))
@@ -137,6 +99,8 @@ class SkyView:
         self._handle = models.ColumnDataSource({"x": [], "y": []})
         self._slits = models.ColumnDataSource({"xs": [], "ys": [], "color": []})
         self._ghost = models.ColumnDataSource({"xs": [], "ys": []}, syncable=False)
+        self._refused = models.ColumnDataSource({"xs": [], "ys": []})
+        plot.multi_line("xs", "ys", color="#C00000", line_dash="dashed", source=self._refused)
         alpha = {"line_alpha": 0.8, "line_width": 1.3}
         plot.multi_line("xs", "ys", color="color", source=self._outline, **alpha)
         plot.patches("xs", "ys", color="color", fill_alpha=0.15, source=self._slits)
@@ -150,19 +114,19 @@ class SkyView:
     def _listen(self) -> None:
         plot, asked = self.plot, models.ColumnDataSource()
         parts = {"plot": plot, "outline": self._outline, "ghost": self._ghost, "asked": asked}
-        drag = models.CustomJS(args=parts, code=_DRAG)
+        drag = models.CustomJS(args=parts, code=DRAG)
         for event in events.PanStart, events.Pan, events.PanEnd:
             plot.js_on_event(event, drag)
         asked.on_change("tags", lambda attr, old, new: self._dragged(*new[:3]))
-        square = models.CustomJS(args={"plot": plot}, code=_KEEP_SQUARE)
+        square = models.CustomJS(args={"plot": plot}, code=KEEP_SQUARE)
         for size in "inner_width", "inner_height":
             plot.js_on_change(size, square)
         plot.on_event(events.Tap, self._clicked)
 
     def _dragged(self, right: float, up: float, turn: float) -> None:
-        ra, dec, angle = pointing_of(self._mask)
+        ra, dec, angle = self._pointing
         if right or up:
-            x, y = self._plane.of_mask(self._mask, 0, 0)
+            x, y = self._plane.of_mask(self._pointing, 0, 0)
             center = self._plane.to_sky(x + right, y + up)
             ra, dec = float(center.ra.deg), float(center.dec.deg)
         self._on_drag((ra, dec, round(angle + turn, 2) % 360 if turn else angle))
@@ -184,13 +148,8 @@ class SkyView:
         across.update(start=x - wide, end=x + wide)
         up.update(start=y - half, end=y + half)
 
-    def _lines(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return the field, the stalk of the handle, the targets' range of x, and the guider."""
-        instrument = self._mask.instrument
-        stalk = [0, 0], [0, 1.13 * instrument._half_height]
-        narrowed = field_outline(instrument, targets_only=True)
-        lines: list[Any] = [field_outline(instrument), stalk, narrowed, guider_outline(instrument)]
-        return [self._plane.of_mask(self._mask, x, y) for x, y in lines]
+    def _lines(self, pointing: Collection[float] | None = None) -> list[Any]:
+        return [self._plane.of_mask(pointing or self._pointing, x, y) for x, y in self._shapes]
 
     def fit(self) -> None:
         """Bring the field and the guider into view."""
@@ -205,14 +164,14 @@ class SkyView:
     def show(self, mask: Mask) -> None:
         """Draw a mask. If it has left the view, or its guider has, the view follows."""
         was_in_view = self._is_in_view(*np.hstack(self._lines()))
-        is_moved, self._mask = pointing_of(mask) != pointing_of(self._mask), mask
+        former, self._pointing = self._pointing, pointing_of(mask)
         sources, rows, lines = self._sources, self._rows, self._lines()
         xs, ys = ([line[axis] for line in lines] for axis in (0, 1))
         colors = [SLIT_COLOR, "#0072B240", "#0072B280", GUIDER_COLOR]
         self._outline.data = {"xs": xs, "ys": ys, "color": colors}
         self._handle.data = {"x": xs[1][1:], "y": ys[1][1:]}
         x, y, colors = openings(mask)
-        x, y = self._plane.of_mask(mask, x, y)
+        x, y = self._plane.of_mask(self._pointing, x, y)
         self._slits.data = {"xs": x.tolist(), "ys": y.tolist(), "color": colors}
         self._marks.show(sources, self._x, self._y)
         # Only what has changed is sent, since a catalogue can be large.
@@ -229,10 +188,15 @@ class SkyView:
             self._listed.patch(patches)
         self._status, self._wavelengths = status, wavelengths
         must_be_seen = np.hstack(lines) if was_in_view else (xs[1][0], ys[1][0])
-        if is_moved and not self._is_in_view(*must_be_seen):
+        if self._pointing != former and not self._is_in_view(*must_be_seen):
             half = self._view()[2]
             self.fit()
             self._look_at(*self._view()[:2], max(half, self._view()[2]))
+
+    def show_refused(self, pointing: Collection[float] | None) -> None:
+        """Draw the outline of a pointing that was refused, if one was."""
+        lines = [] if pointing is None else self._lines(pointing)
+        self._refused.data = {"xs": [x for x, _ in lines], "ys": [y for _, y in lines]}
 
     def select(self, row: int | None) -> None:
         """Mark a source, and bring it into view."""

@@ -18,15 +18,6 @@ from ..edits import State, flags
 
 LOCKED_COLOR, SELECTED_COLOR, OTHER_COLOR = "#000000", "#E69F00", "#009E73"
 
-#: The fields of a tooltip. Bokeh shows their values as text, whatever they hold.
-TOOLTIPS = [
-    ("Name", "@name"),
-    ("Priority", "@priority"),
-    ("Magnitude", "@mag"),
-    ("Wavelengths", "@wavelengths"),
-    ("Status", "@status"),
-]
-
 
 class Sources:
     """The targets and stars of a catalogue. `update` gives their part in a mask."""
@@ -87,7 +78,7 @@ class Sources:
         return np.select(parts, [SLIT_COLOR, STAR_COLOR, GUIDER_COLOR], OTHER_COLOR).tolist()
 
     def described(self, rows: Any) -> dict[str, list[str]]:
-        """Return the fields of `TOOLTIPS` for some rows."""
+        """Return what a tooltip says of some rows."""
         mags = self.catalog.mag[rows].tolist()
         return {
             "name": self.catalog.name[rows].tolist(),

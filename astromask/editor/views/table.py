@@ -27,16 +27,18 @@ class TableView:
         self._find.update(margin=2, min_width=60)
         self._data = models.ColumnDataSource(name="table")
         longest = int(np.char.str_len(sources.catalog.name[sources.is_listed]).max())
+        name_width = min(max(55, 12 + 7 * longest), 170)
         columns = [
-            _column("name", "Name", min(max(60, 8 * longest), 165)),
-            _column("band", "Band", 42, "0"),
-            _column("priority", "Priority", 54, "0[.][000]"),
-            _column("mag", "Mag", 42, "0.0"),
-            _column("status", "Status", 170),
+            _column("name", "Name", name_width),
+            _column("band", "Band", 46, "0"),
+            _column("priority", "Priority", 58, "0[.][000]"),
+            _column("mag", "Mag", 46, "0.0"),
+            _column("status", "Status", 255 - name_width),
         ]
         table = models.DataTable(
             source=self._data,
             columns=columns,
+            autosize_mode="none",
             index_position=None,
             row_height=21,
             reorderable=False,
@@ -45,6 +47,9 @@ class TableView:
             margin=2,
             stylesheets=[_STYLE],
         )
+        # Bokeh redraws a table by itself only if the number of its rows changes.
+        redraw = models.CustomJS(args={"table": table}, code="table.view.change.emit()")
+        self._data.js_on_change("data", redraw)
         choices = layouts.row(self._list, self._find, sizing_mode="stretch_width")
         self.layout = layouts.column(choices, table, sizing_mode="stretch_both")
         self._list.on_change("active", lambda attr, old, new: self.show())
