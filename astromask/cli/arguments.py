@@ -156,6 +156,14 @@ def _add_design(design: argparse.ArgumentParser) -> None:
     _add_set(design)
     _add_output(design, "CATALOG_masks")
     design.add_argument("--twin", action="store_true", help="also save each twin, at PA + 180 deg")
+    design.add_argument(
+        "--scan-angles",
+        nargs="?",
+        const="10",
+        type=partial(_quantity, bare="deg"),
+        metavar="STEP",
+        help="save the best mask in each range of angle, and a plot; default step: 10 deg",
+    )
     design.set_defaults(name="mask", instrument="emir")
 
 

@@ -38,6 +38,7 @@ from .outputs import (
 )
 from .process import is_own_process
 from .revise import revise
+from .scan import scan
 from .twins import earlier_twins, save_twins
 
 
@@ -55,6 +56,8 @@ def run(arguments: Namespace) -> Exit:
 
 def design(arguments: Namespace) -> Exit:
     """Design a mask or a set, and save it; after Ctrl-C, the best so far."""
+    if arguments.scan_angles is not None:
+        return scan(arguments)
     with drawing_ahead(arguments.chart and arguments.threads != 1 and is_own_process()) as draw:
         return _design(arguments, draw)
 

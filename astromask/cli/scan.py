@@ -1,0 +1,118 @@
+"""The design command with --scan-angles: the best mask in each range of position angle."""
+
+import dataclasses
+import io
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+from astropy.table import Table
+
+from ..design import scan_angles
+from ..design.scan import NOT_FOR_A_SCAN, angle_ranges
+from ..errors import DesignInterrupted, InputError
+from ..io.files import check_folder, check_writable, write_file
+from ..io.masks import mask_paths, save_mask
+from ..mask import Mask
+from .console import Exit, flag_of, show, tell
+from .inputs import load_catalog, load_instrument, search_options
+from .outputs import chart_path, mask_json, output_folder, print_json, protect_inputs, remove
+
+_OTHER_FLAGS = (*NOT_FOR_A_SCAN, "masks", "joint", "observed", "resume", "twin", "image")
+
+
+def scan(arguments: Namespace) -> Exit:
+    """Scan the angles, and save each range's mask and the plot; after Ctrl-C, the masks so far."""
+    for name in _OTHER_FLAGS:
+        if (value := getattr(arguments, name, None)) is not None and value is not False:
+            raise InputError(f"--scan-angles does not go with {flag_of(name)}. Drop one of them.")
+    step, instrument = arguments.scan_angles, load_instrument(arguments)
+    options = {k: v for k, v in search_options(arguments).items() if k not in NOT_FOR_A_SCAN}
+    ranges = map(tuple, angle_ranges(step, "--scan-angles"))
+    names = {ends: "{}_pa{:03g}-{:03g}".format(arguments.name, *ends) for ends in ranges}
+    catalog, interrupted = load_catalog(arguments), False
+    with output_folder(arguments) as folder:
+        plot = chart_path(folder, f"{arguments.name}_angles")
+        paths = [plot, *(path for name in names.values() for path in mask_paths(name, folder))]
+        protect_inputs(arguments, paths)
+        check_folder(folder)
+        check_writable(paths, overwrite=arguments.overwrite)
+        try:
+            found = scan_angles(catalog, instrument, step, progress=sys.stderr.isatty(), **options)
+        except DesignInterrupted as interruption:
+            if interruption.result is None:
+                raise
+            found, interrupted = interruption.result, True
+        masks = {_ends(one): dataclasses.replace(one, name=names[_ends(one)]) for one in found}
+        refusals = _save(list(masks.values()), folder, arguments.overwrite)
+    # What an earlier scan left must not pass for part of this one.
+    empty = [ends for ends in names if ends not in masks]
+    remove([plot, *(chart_path(folder, name) for name in names.values() if arguments.overwrite)])
+    remove(path for ends in empty for path in mask_paths(names[ends], folder))
+    if arguments.json:
+        listed = [mask_json(mask) | {"angles": ends} for ends, mask in masks.items()]
+        extras = {"angles_without_mask": empty, "interrupted": interrupted, "folder": str(folder)}
+        print_json({"masks": listed} | extras)
+    else:
+        show(*_table(list(names), masks))
+    if arguments.chart and not interrupted:
+        _save_plot(list(masks.values()), plot)
+    if refusals:
+        raise refusals[0]
+    tell(
+        f"Interrupted. Saved the masks so far in {folder}" if interrupted else f"Saved in {folder}"
+    )
+    return Exit.INTERRUPTED if interrupted else Exit.OK
+
+
+def _ends(mask: Mask) -> tuple[float, ...]:
+    return tuple(mask.options["position_angle"][0])
+
+
+def _save(masks: list[Mask], folder: Path, overwrite: bool) -> list[InputError]:
+    """Save every mask, even if a format refuses one, and return the refusals."""
+    refusals = []
+    for mask in masks:
+        try:
+            save_mask(mask, folder, overwrite=overwrite)
+        except InputError as error:
+            refusals.append(error)
+    return refusals
+
+
+def _table(ranges: list[Any], masks: dict[Any, Mask]) -> list[str]:
+    best, rows = max(mask.score for mask in masks.values()), []
+    for ends in ranges:
+        cells = ["", "", "", "", "", "no mask"]
+        if mask := masks.get(ends):
+            cells = [
+                f"{mask.position_angle.to_value(u.deg):.2f}",
+                f"{mask.score:.10g}",
+                f"{mask.score / best:.1%}",
+                "proven" if mask.optimal else f"{mask.bound:.10g}",
+                str(len(mask.targets)),
+                mask.name,
+            ]
+        rows.append(("{:g} to {:g}".format(*ends), *cells))
+    titles = "Angles (deg)", "PA", "Score", "Of highest", "Bound", "Targets", "Mask"
+    return list(Table(rows=rows, names=titles).pformat(max_lines=-1, max_width=-1))
+
+
+def _save_plot(masks: list[Mask], path: Path) -> None:
+    """Save the plot. The masks are safe by now, so a lack of matplotlib is only a warning."""
+    from ..plot import plot_angles
+    from ..plot.drawing import check_drawable
+
+    try:
+        check_drawable()
+    except ImportError as error:
+        tell(f"astromask: warning: no plot was saved. {error}")
+        return
+    from matplotlib.figure import Figure
+
+    figure, content = Figure(figsize=(8, 4.2), layout="constrained"), io.BytesIO()
+    plot_angles(masks, ax=figure.add_subplot())
+    figure.savefig(content, format="pdf")
+    write_file(path, content.getvalue(), overwrite=False)

@@ -1,0 +1,194 @@
+"""Running a scan of angles: one prepared design, searched range by range on threads."""
+
+import copy
+import dataclasses
+import math
+import threading
+import time
+from collections import Counter
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import NamedTuple
+
+import numpy as np
+
+from ..check.cautions import Urgent
+from ..errors import DesignInterrupted, option, warn
+from ..mask import Mask
+from ..solvers.monitor import Monitor
+from ..solvers.pointing.selection import Selector
+from ..solvers.problem import Result
+from ..solvers.solve import polish, select, solve
+from ..solvers.stages import bound_of
+from ..solvers.symmetry import is_same_upside_down
+from .assembly import assemble
+from .preparation import PreparedDesign
+from .running import why_no_mask
+from .zenith import Ranges
+
+_SECONDS_BETWEEN_REPORTS = 0.1
+#: Takes a mask's axes to those at the opposite angle.
+_HALF_TURN = np.array([[-1.0], [-1.0], [1.0]])
+
+
+def run_scan(design: PreparedDesign, ranges: Ranges, clock: Monitor) -> list[Mask]:
+    """Return each range's best mask. At Ctrl-C, raise `DesignInterrupted` with those so far."""
+    scan = _Scan(design, ranges, clock)
+    try:
+        scan.run()
+    except KeyboardInterrupt:
+        raise DesignInterrupted(scan.masks or None) from None
+    if not scan.masks:
+        raise why_no_mask(design, clock)
+    scan.warn()
+    return scan.masks
+
+
+class _Range(Monitor):
+    """One range of angle: the monitor of its searches, and then its mask."""
+
+    def __init__(
+        self, design: PreparedDesign, ends: list[float], clock: Monitor, stop: threading.Event
+    ) -> None:
+        super().__init__()
+        self.ends, self.design = ends, _within(design, ends)
+        self.result = Result(None, 0.0, design.problem.ceiling())
+        self.mask: Mask | None = None
+        self.done, self.was_cut_short = 0.0, False
+        self.kept_back = 0.0  # seconds of the scan's, for the ranges that wait
+        self._clock, self._stop = clock, stop
+
+    def proved(self, bound: float, done: float) -> None:
+        super().proved(bound, done)
+        self.done = max(self.done, done)
+
+    def seconds_left(self) -> float:
+        self.deadline = self._clock.deadline - self.kept_back
+        left = 0.0 if self._stop.is_set() else super().seconds_left()
+        self.was_cut_short |= left <= 0
+        return left
+
+
+class _Job(NamedTuple):
+    """A range to search, and the opposite one, if the same masks serve it upside down."""
+
+    searched: _Range
+    opposite: _Range | None
+
+
+class _Scan:
+    """No search starts from what another has found, so the masks do not depend on the threads."""
+
+    def __init__(self, design: PreparedDesign, ranges: Ranges, clock: Monitor) -> None:
+        self.design, self.clock, self._stop = design, clock, threading.Event()
+        self.ranges = [_Range(design, ends, clock, self._stop) for ends in ranges]
+        half = len(ranges) // 2
+        if abs(ranges[half][0] - 180) < 1e-12 and is_same_upside_down(design.problem):
+            self.jobs = list(map(_Job, self.ranges[:half], self.ranges[half:]))
+        else:
+            self.jobs = [_Job(one, None) for one in self.ranges]
+
+    @property
+    def masks(self) -> list[Mask]:
+        return [one.mask for one in self.ranges if one.mask is not None]
+
+    def run(self) -> None:
+        """Search every range; and again, while time is left, those whose share was too short."""
+        # Compile here, on the caller's thread, where Ctrl-C can stop it.
+        Selector(self.design.problem).select(np.eye(3), 0.0)
+        self._run_all(self.jobs)
+        while time.monotonic() < self.clock.deadline:
+            if not (jobs := [job for job in self.jobs if job.searched.was_cut_short]):
+                break
+            self._run_all(jobs)
+
+    def _run_all(self, jobs: list[_Job]) -> None:
+        threads = self.design.options.threads
+        n_workers = min(threads, len(jobs))
+        pool = ThreadPoolExecutor(n_workers, "astromask")
+        try:
+            waiting = {
+                pool.submit(self._run, job, n_workers / (len(jobs) - place), threads // n_workers)
+                for place, job in enumerate(jobs)
+            }
+            while waiting:
+                finished, waiting = wait(waiting, _SECONDS_BETWEEN_REPORTS, FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+                self._report()
+        except BaseException:
+            self._stop.set()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _report(self) -> None:
+        searched = [job.searched for job in self.jobs]
+        best = max((one.result for one in searched), key=lambda result: result.score)
+        if best.axes is not None:
+            self.clock.take(best.axes, best.score)
+        bound = max(one.result.bound for one in searched)
+        self.clock.proved(bound, sum(one.done for one in searched) / len(searched))
+
+    def _run(self, job: _Job, share: float, threads: int) -> None:
+        """Search a range in a share of the time that is left, and build its mask."""
+        one, opposite = job
+        left = max(self.clock.deadline - time.monotonic(), 0)
+        one.kept_back = left * max(1 - share, 0) if math.isfinite(left) else 0.0
+        one.was_cut_short, problem = False, one.design.problem
+        solve(problem, one, "search", threads)
+        if opposite is not None:
+            opposite.result = one.result
+        if one.result.axes is not None:
+            selector = Selector(problem)
+            axes, chosen = polish(selector, one.result.axes)
+            bound = bound_of(problem, chosen, one)
+            one.mask = assemble(one.design, axes, chosen, bound, warn=_later)
+            if opposite is not None:
+                turned = select(selector, axes * _HALF_TURN, problem.recovery_margin)
+                assert turned is not None, "half a turn changes nothing"
+                opposite.mask = assemble(opposite.design, axes * _HALF_TURN, turned, bound, _later)
+        one.done = one.done if one.was_cut_short else 1.0
+
+    def warn(self) -> None:
+        """Name the ranges that have no mask, and sum up the urgent cautions of the others."""
+        empty = [one for one in self.ranges if one.mask is None]
+        if hopeless := [one.ends for one in empty if one.result.bound == 0]:
+            warn(f"No mask obeys the rules at position angles of {_listed(hopeless)}.")
+        if hurried := [one.ends for one in empty if one.result.bound > 0]:
+            warn(
+                f"No mask was found in time at position angles of {_listed(hurried)}, though one "
+                "may exist. Raise " + option("time_limit") + "."
+            )
+        # Cautions of one kind differ in their sources and figures, but advise the same options.
+        kinds: dict[tuple[str, ...], list[tuple[list[float], Urgent]]] = {}
+        for one in self.ranges:
+            for note in one.mask.notes if one.mask else ():
+                if isinstance(note, Urgent):
+                    advice = tuple(part.name for part in note.parts if not isinstance(part, str))
+                    kinds.setdefault(advice, []).append((one.ends, note))
+        for (ends, note), *others in kinds.values():
+            more = f" The notes of {len(others)} more of the masks say the like." if others else ""
+            warn(f"At {_listed([ends])}: " + note + more)
+
+
+def _later(caution: str) -> None:
+    """Leave a caution to `_Scan.warn`."""
+
+
+def _within(design: PreparedDesign, ends: list[float]) -> PreparedDesign:
+    """Return a design that allows one range of angle. Nothing else in it depends on the angle."""
+    options = copy.copy(design.options)
+    vars(options).update(position_angle=[ends], angles=[ends])
+    low, high = np.radians(ends)
+    allowed = design.problem.allowed._replace(angles=np.array([[low + high, high - low]]) / 2)
+    return dataclasses.replace(
+        design, options=options, problem=design.problem.replace(allowed=allowed)
+    )
+
+
+def _listed(ranges: Ranges) -> str:
+    """Name some ranges in order, with those that touch as one."""
+    uses = Counter(end for ends in ranges for end in ends)
+    ends = [end for end, count in uses.items() if count == 1]
+    pairs = zip(ends[::2], ends[1::2], strict=True)
+    return ", ".join(f"{low:g} to {high:g}" for low, high in pairs) + " deg"
