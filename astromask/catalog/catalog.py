@@ -49,7 +49,7 @@ class Catalog:
 
     Each argument from ``priority`` to ``alignment_mag`` is one value for all rows, or one a row.
     Each becomes a read-only attribute with one value for each row; `replace` changes them.
-    ``catalog[rows]`` takes rows by booleans, a slice or indices; the others stay as `neighbors`.
+    ``catalog[rows]`` takes rows by booleans, a slice or indices; the others stay as neighbours.
 
     Parameters
     ----------
@@ -298,7 +298,7 @@ class Catalog:
         stars : Catalog, SkyCoord, str or Path
             The stars, or a file for `read`.
         mag_range : pair of float, optional
-            The brightest and the faintest to take. The rest become `neighbors`.
+            The brightest and the faintest to take. The rest become ``neighbors``.
         guide : bool
             Mark them as candidates for the guide star, and not for alignment.
         """
@@ -403,7 +403,7 @@ class Catalog:
         return hash(len(self))
 
     def to_table(self) -> QTable:
-        """Return the rows as a table that `from_table` takes, without the `neighbors`.
+        """Return the rows as a table that `from_table` takes, without the ``neighbors``.
 
         It has the name, ICRS position and priority, each other column that says anything, and then
         the ``extra`` columns.

@@ -50,7 +50,7 @@ def design_masks(
     joint : bool
         If False, design the best mask, take its targets away, and repeat. If True, go on from that
         sequence: move the masks and trade targets among them to raise the total.
-    observed : Mask, MaskSet, path or a list of these, optional
+    observed : Mask, MaskSet, path or list, optional
         Masks already observed; a path is a mask's file or a set's folder. Each uses up one visit of
         its targets, which are found in the catalogue by position and then by name.
     folder : str or Path, optional

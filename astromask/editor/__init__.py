@@ -31,11 +31,11 @@ def edit(
         One of ours, or one read from MAGMA's XML. It is not changed.
     catalog : Catalog
         The catalogue that it was designed from.
-    image : path, HDU, HDUList, NDData or (array, WCS), optional
+    image : path, HDU, HDUList, NDData or tuple, optional
         A background for the sky view and the chart.
     folder : str or Path, optional
         For the autosave and the saved files. Default: ``NAME_edited``, after the mask.
-    others : Mask, MaskSet, path or a list of these, optional
+    others : Mask, MaskSet, path or list, optional
         The other masks of the run, as in `~astromask.revise_mask`.
     port : int
         Of 127.0.0.1. Default: any that is free.

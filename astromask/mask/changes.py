@@ -23,17 +23,22 @@ class MaskChanges:
 
     Attributes
     ----------
-    gained, lost : QTable
-        Targets, with ``name`` and ``priority``. The lost also have their ``reason`` and
-        ``lost_to``, as in `Mask.left_out`.
-    stars_gained, stars_lost : tuple of str
-        Names of alignment stars.
+    gained : QTable
+        The new targets, with ``name`` and ``priority``.
+    lost : QTable
+        The targets that are gone, also with ``reason`` and ``lost_to``, as in `Mask.left_out`.
+    stars_gained : tuple of str
+        Names of the new alignment stars.
+    stars_lost : tuple of str
+        Names of the alignment stars that are gone.
     resized : tuple of str
         A phrase for each kept target whose slit has another width or length.
     sky_slits : int
         How many more slits are on blank sky.
-    shift, turn : Quantity
-        How far the centre moved, and the change in position angle.
+    shift : Quantity
+        How far the centre moved.
+    turn : Quantity
+        The change in position angle.
     cost : float
         How much lower the score is.
     """

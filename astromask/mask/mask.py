@@ -41,17 +41,21 @@ class Mask:
         The ICRS position of x = y = 0.
     position_angle : Quantity
         Direction of +y at the centre, from north through east.
-    targets, stars : QTable
-        The chosen targets and alignment stars, in order of band number: ``name``, ``row`` (in the
-        catalogue, from 0), ``ra``, ``dec`` (ICRS, on the date of observation), ``x``, ``y``,
-        ``priority``, ``nod``, ``mag``, ``length``, each one's own ``clearance``, any ``tier`` and
-        ``redshift``, and then the catalogue's other columns.
-    slits, boxes : QTable
-        The targets' slits and the stars' boxes: ``name`` and ``row`` of the source, ``first_band``
-        and ``last_band`` (least and greatest number), the middle of the slit as ``ra``, ``dec``,
-        ``x`` and ``y``, ``length``, ``width`` and the local ``position_angle``. With a grism, slits
-        also have ``wavelength_min`` and ``wavelength_max``. A target whose two nod positions lie
-        in bands apart has two slits. A slit on blank sky has the ``row`` -1.
+    targets : QTable
+        The chosen targets, in order of band number: ``name``, ``row`` (in the catalogue, from 0),
+        ``ra``, ``dec`` (ICRS, on the date of observation), ``x``, ``y``, ``priority``, ``nod``,
+        ``mag``, ``length``, each one's own ``clearance``, any ``tier`` and ``redshift``, and then
+        the catalogue's other columns.
+    stars : QTable
+        The chosen alignment stars, with the columns of `targets`.
+    slits : QTable
+        The targets' slits: ``name`` and ``row`` of the source, ``first_band`` and ``last_band``
+        (least and greatest number), the middle of the slit as ``ra``, ``dec``, ``x`` and ``y``,
+        ``length``, ``width`` and the local ``position_angle``. With a grism, they also have
+        ``wavelength_min`` and ``wavelength_max``. A target whose two nod positions lie in bands
+        apart has two slits. A slit on blank sky has the ``row`` -1.
+    boxes : QTable
+        The alignment stars' boxes, with the columns of `slits` but no wavelengths.
     left_out : QTable
         Every other target: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``reason``, and
         any ``tier``. ``lost_to`` names the source that has its band, and ``neighbor`` the one that

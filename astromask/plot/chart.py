@@ -52,7 +52,7 @@ def plot_chart(
     ----------
     mask : Mask
         The mask to draw.
-    image : path, HDU, HDUList, NDData or (array, WCS), optional
+    image : path, HDU, HDUList, NDData or tuple, optional
         A background for the sky view, as for `plot_sky`.
     date : str, date or Time, optional
         The night to show, as for `~astromask.plan_night`. Default: that of the design's

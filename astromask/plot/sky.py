@@ -58,8 +58,9 @@ def plot_sky(
     ax : Axes, optional
         WCS axes keep their projection. Empty plain axes give their place to new WCS axes.
         Default: a new pyplot figure.
-    image : path, HDU, HDUList, NDData or (array, WCS), optional
+    image : path, HDU, HDUList, NDData or tuple, optional
         A background, shown as a negative in its own orientation. Without one, north is up.
+        A tuple is ``(array, wcs)``.
 
     Returns
     -------

@@ -77,7 +77,7 @@ def revise_mask(
         Whether freed bands get new targets, and a dropped star a replacement.
     reselect : bool
         Choose the best targets afresh. Only those added, dropped or required then count.
-    others : Mask, MaskSet, path or a list of these, optional
+    others : Mask, MaskSet, path or list, optional
         The other masks of the run, whose targets are not free. A mask of a set knows them as they
         were designed, so this is needed only once they have changed.
     offer_move : bool

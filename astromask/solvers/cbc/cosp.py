@@ -188,7 +188,7 @@ class PublishedWindows(Windows):
         return published_model(self.problem, window, found, guides)
 
     def _maximize(self, window: np.ndarray, model: Model) -> Answer:
-        """Run CBC with the paper's primal heuristic: the OSP at each relaxation's centre."""
+        """Run CBC with the paper's heuristic: the best targets at each relaxation's centre."""
         monitor, bound = self.monitor, window["bound"][0]
         # A tiny model is usually solved before a process of its own could start.
         if len(model.program.columns) <= _MAX_PLACEMENTS:

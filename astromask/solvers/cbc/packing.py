@@ -1,4 +1,4 @@
-"""The paper's integer programme for the OSP, with its dominance rule and blossom inequalities."""
+"""The paper's integer programme for one pointing, with its dominance rule and blossom cuts."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The OSP as an integer programme, and the throws that need it."""
+"""The choice of targets as an integer programme, and the throws that need it."""
 
 import astropy.units as u
 import numpy as np
