@@ -1,6 +1,7 @@
 """Settings shared by the tests and the doctests."""
 
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,3 +18,9 @@ settings.load_profile("seeded")
 def _run_doctests_in_a_scratch_folder(request):
     if isinstance(request.node, pytest.DoctestItem):
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+        request.addfinalizer(_close_figures)
+
+
+def _close_figures():
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
