@@ -22,7 +22,7 @@ exclude_patterns = ["_build"]
 default_role = "py:obj"
 nitpicky = True
 
-html_theme_options = {"description": "Proven-optimal slit masks", "page_width": "1100px"}
+html_theme_options = {"description": "Proven-optimal slit masks", "page_width": "1250px"}
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
@@ -54,14 +54,14 @@ napoleon_type_aliases = {
     ]
 } | {
     "HDU": ":class:`HDU <astropy.io.fits.ImageHDU>`",
-    "array_like": ":term:`numpy:array_like`",
-    "callable": ":term:`python:callable`",
+    "array_like": ":term:`array_like <numpy:array_like>`",
+    "callable": ":term:`callable <python:callable>`",
     "file-like": ":term:`file-like <python:file-like object>`",
-    "iterable": ":term:`python:iterable`",
-    "mapping": ":term:`python:mapping`",
+    "iterable": ":term:`iterable <python:iterable>`",
+    "mapping": ":term:`mapping <python:mapping>`",
     "pair": ":class:`pair <tuple>`",
     "path": ":term:`path <python:path-like object>`",
-    "sequence": ":term:`python:sequence`",
+    "sequence": ":term:`sequence <python:sequence>`",
 }
 
 plot_formats = [("png", 110)]

@@ -1,7 +1,9 @@
 """The library as a guest in someone's program: bad input, silence, Ctrl-C and imports."""
 
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 import pytest
 from astropy.coordinates import SkyCoord
 
+import astromask
 from astromask import (
     EMIR,
     Catalog,
@@ -181,3 +184,9 @@ def test_limits_keep_their_rows_through_replace():
     assert catalog.replace(nod=False).x_limits[:, 0].value.tolist() == [-90, -50]
     each = Catalog(at([0, 9, 30], [0, 0, 0]), x_limits=[(-90, -50), (0, 90), (1, 2)] * u.arcsec)
     assert each.x_limits[:, 0].value.tolist() == [-90, -50]
+
+
+def test_every_public_name_is_on_the_page_of_the_api():
+    page = (Path(__file__).parents[1] / "docs" / "api.rst").read_text()
+    documented = re.findall(r"(?m)^\.\. (?:auto\w+|data):: (\w+)", page)
+    assert set(astromask.__all__) <= set(documented)
