@@ -1,6 +1,5 @@
 """Settings of the manual. It asks nothing of the network unless it is built with ``-t online``."""
 
-import builtins
 import tempfile
 
 from sphinx.util import logging, requests
@@ -95,10 +94,8 @@ if "online" in tags and all(map(_answers, _MANUALS.values())):  # noqa: F821, Sp
     intersphinx_timeout = 30
 else:
     # Only references into those projects go unchecked. A broken one of our own is still an error.
-    _types = [name for name, value in vars(builtins).items() if isinstance(value, type)]
     nitpick_ignore_regex = [
         ("py:.*", rf"({'|'.join(_MANUALS)}|concurrent|datetime|pathlib)\..+"),
-        ("py:.*", "|".join([*_types, "None"])),
         ("std:term", "(numpy|python):.+"),
     ]
 
