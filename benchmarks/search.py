@@ -5,10 +5,7 @@ folder of public catalogues. A time is the least wall time of a whole call of ``
 """
 
 import argparse
-import os
-import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -144,28 +141,7 @@ def growth(repeats: int) -> Iterator[Row]:
         yield in_new_process(_growth_row, size, limit, repeats if limit is None else 1)
 
 
-def _seconds_of(statement: str, setup: str, **environment: str) -> float:
-    code = f"import timeit; print(timeit.timeit({statement!r}, {setup!r}, number=1))"
-    return float(
-        subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
-    )
-
-
-def start_up(repeats: int) -> Iterator[Row]:
-    astropy = "import astropy.coordinates, astropy.table, regions"
-    seconds = min(_seconds_of("import astromask", astropy) for _ in range(repeats))
-    yield {"Step": "import astromask, after astropy and regions", "Seconds": f"{seconds:.2f}"}
-    design = "astromask.design_mask(astromask.example_catalog(), astromask.EMIR)"
-    with tempfile.TemporaryDirectory() as cache:
-        for step in "The example, in the first process, which compiles", "In the next process":
-            seconds = _seconds_of(design, "import astromask", NUMBA_CACHE_DIR=cache)
-            yield {"Step": step, "Seconds": f"{seconds:.2f}"}
-
-
-SECTIONS = {
-    each.__name__: each
-    for each in (reference_fields, threads, side_rules, shapes, growth, start_up)
-}
+SECTIONS = {each.__name__: each for each in (reference_fields, threads, side_rules, shapes, growth)}
 
 
 def main() -> None:
