@@ -25,8 +25,8 @@ def with_stars(catalog: Catalog, stars: Any, mag_range: Any, guide: bool) -> Cat
     notes = [
         *catalog._reader_notes,
         f"{role.capitalize()} stars from the second catalogue: {wanted.sum():,} of its "
-        f"{len(stars):,} rows. Of these, {matched.sum():,} lie within {MATCH_RADIUS:g} arcsec of "
-        "a row, and are that row.",
+        f"{len(stars):,} rows. Those that lie within {MATCH_RADIUS:g} arcsec of a row, and are "
+        f"that row: {matched.sum():,}.",
         *("Stars: " + note for note in stars._reader_notes),
     ]
     if new.any():
@@ -37,7 +37,7 @@ def with_stars(catalog: Catalog, stars: Any, mag_range: Any, guide: bool) -> Cat
         if names is not added.name:
             notes.append(f"Names clash, so the new stars are renamed, as in {str(names[0])!r}.")
         merged = joined(merged, added.replace(name=names, **{role: True}))
-    return merged._noted(notes)._from_file(catalog._file_stem)
+    return merged._noted(dict.fromkeys(notes))._from_file(catalog._file_stem)
 
 
 def _in_range(stars: Catalog, mag_range: Any, argument: str) -> np.ndarray:

@@ -102,7 +102,9 @@ def _not_moved(geometry: Geometry, rows: np.ndarray) -> Iterator[str]:
 
 def _unguided(geometry: Geometry) -> Iterator[str]:
     candidates, instrument = geometry.places[geometry.catalog.guide], geometry.instrument
-    if len(candidates) and instrument.guider is None:
+    if not len(candidates) and geometry.options.get("guide_star"):
+        yield "The catalogue marks no guide stars, so the mask's need of one is not checked."
+    elif len(candidates) and instrument.guider is None:
         yield f"The guider of {instrument.name} is not known, so no guide star was looked for."
     elif len(candidates) and geometry.guider_clearances(candidates).max() < -1e-5:
         yield (

@@ -345,7 +345,7 @@ class _Checker:
         geometry, margin = self.geometry, self.mask.options.get("margin") or 0
         rows = np.flatnonzero(self.catalog.guide)
         usable = rows[geometry.guider_clearances(geometry.places[rows]) >= margin - _NOISE]
-        if self.mask.options.get("guide_star") and not len(usable):
+        if self.mask.options.get("guide_star") and len(rows) and not len(usable):
             yield "No guide star stays on the guider through the nod, but one must."
         for star in self._records(self.mask.guide_stars, _SOURCE_COLUMNS):
             label = f"Guide star {star['name']!r}"

@@ -199,6 +199,7 @@ def _add_edit(command: argparse.ArgumentParser) -> None:
 def _add_check(check: argparse.ArgumentParser) -> None:
     check.add_argument("mask", help="a mask's FITS file, a MAGMA XML file, or a set's folder")
     _add_catalog(check)
+    check.add_argument("--grism", help="for a mask that names none, as MAGMA's files do not")
     check.add_argument("--best", action="store_true", help="also say how far it is from the best")
     check.add_argument("--json", action="store_true", help="print one JSON object")
 

@@ -138,6 +138,12 @@ def check(arguments: Namespace) -> Exit:
     masks = loaded([as_path(arguments.mask)])
     catalog, verdicts = load_catalog(arguments), []
     for mask in masks:
+        if arguments.grism and mask.instrument.grism not in (None, arguments.grism):
+            raise InputError(f"{mask.name!r} is for grism {mask.instrument.grism}. Drop --grism.")
+        if arguments.grism:
+            mask = dataclasses.replace(
+                mask, instrument=mask.instrument.replace(grism=arguments.grism)
+            )
         report = check_mask(mask, catalog)
         verdict = mask_json(mask) | {"ok": report.ok, "problems": list(report.problems)}
         verdict["cautions"] = list(report.cautions)

@@ -54,13 +54,13 @@ def load_catalog(arguments: Namespace) -> Catalog:
     if arguments.required:
         changes["required"] = catalog.required | _named(catalog, arguments.required)
     catalog = catalog.replace(**changes) if changes else catalog
+    tell(f"{arguments.catalog or 'The example'}: {len(catalog):,} rows.")
     for flag, range_flag in ("stars", "mag_range"), ("guide_stars", "guide_mag_range"):
         path, mag_range = getattr(arguments, flag), getattr(arguments, range_flag)
         if path is not None:
             catalog = catalog.with_stars(path, mag_range, guide=flag == "guide_stars")
         elif mag_range is not None:
             raise InputError(f"{flag_of(range_flag)} is for the file of {flag_of(flag)}. Give it.")
-    tell(f"{arguments.catalog or 'The example'}: {len(catalog):,} rows.")
     for note in catalog.notes:
         tell(f"  {with_flags(note)}")
     return catalog

@@ -57,9 +57,9 @@ class Mask:
     boxes : QTable
         The alignment stars' boxes, with the columns of `slits` but no wavelengths.
     left_out : QTable
-        Every other target: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``reason``, and
-        any ``tier``. ``lost_to`` names the source that has its band, and ``neighbor`` the one that
-        crowds it or blocks its sky; each is otherwise empty.
+        Every other target: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``reason``,
+        ``mag`` and any ``tier``. ``lost_to`` names the source that has its band, and ``neighbor``
+        the one that crowds it or blocks its sky; each is otherwise empty.
     guide_stars : QTable
         The catalogue's guide stars that stay on the guider through the nod, brightest first, with
         the columns of ``stars``.

@@ -122,6 +122,7 @@ def left_out_table(
 ) -> QTable:
     """Return `Mask.left_out`."""
     why = {"reason": np.asarray(reasons, dtype=str), "lost_to": np.asarray(lost_to, dtype=str)}
+    why["mag"] = catalog.mag[rows]
     why |= {"tier": catalog.tier[rows]} if catalog.tier.any() else {}
     return QTable(
         identity_columns(catalog, coords, rows) | {"priority": catalog.priority[rows]} | why

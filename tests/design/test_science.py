@@ -21,6 +21,7 @@ from astromask import (
     example_catalog,
     select_targets,
 )
+from astromask.cli import main
 from astromask.errors import Option
 from tests.placing import CENTER, at, bands_by_name, placed, reasons
 
@@ -203,7 +204,7 @@ def test_a_star_from_a_second_catalogue_is_the_row_beside_it():
     catalog = targets.with_stars(stars, mag_range=(15, 18))
     assert (list(catalog.name), list(catalog.alignment)) == ([*"abcx"], [0, 1, 0, 1])
     assert list(catalog.extra["flux"].mask) == [0, 0, 0, 1]
-    assert "2 of its 4 rows. Of these, 1 lie within" in catalog.notes[0]
+    assert "2 of its 4 rows" in catalog.notes[0] and catalog.notes[0].endswith("that row: 1.")
     mask = select(
         catalog, MOSFIRE.replace(isolation=3 * u.arcsec), alignment_stars=2, margin="0 mas"
     )
@@ -267,3 +268,21 @@ def test_a_mask_lists_the_guide_stars_that_stay_on_the_guider(tmp_path):
     away = design_mask(catalog, MOSFIRE, center=CENTER, position_angle=180 * u.deg)
     assert advice(note_with(away, "None of the 4 guide stars")) == {"guide_star": True}
     assert "not known" in note_with(select(catalog, EMIR), "guider")
+
+
+def test_a_mask_passes_against_the_list_that_is_written_with_it(tmp_path):
+    catalog = placed([0, 1, 50], [4, 4, 44], [2, 1, 1], mag=[20, 25, 22])
+    instrument = MOSFIRE.replace(isolation=3 * u.arcsec, neighbor_contrast=1)
+    guided = catalog.with_stars(at([4], [403]), guide=True)
+    select(guided, instrument, guide_star=True).write(tmp_path / "m.xml")
+    report = check_mask(Mask.read(tmp_path / "m.xml"), Catalog.read(tmp_path / "m_orig.coords"))
+    assert report.ok, report
+    assert "need of one is not checked" in str(report)
+
+
+def test_the_lines_of_a_mask_from_magma_can_be_checked(data, capsys):
+    files = [str(data / "magma" / name) for name in ("default0.xml", "q0207.coords")]
+    command = ["check", *files, "--grism", "K", "--wavelength-range"]
+    assert main([*command, "2.1um", "2.2um"]) == 0
+    assert main([*command, "1.96um", "2.2um"]) == 1
+    assert "must record its wavelengths" in capsys.readouterr().out

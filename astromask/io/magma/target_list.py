@@ -48,7 +48,8 @@ def target_list_bytes(mask: Mask, slits: Sequence[Slit]) -> bytes:
     ]
     labels = unique_labels(others["name"].tolist(), taken=[slit.label for slit in slits])
     places = sexagesimal(others["ra"], others["dec"])
-    lines += map(_line, labels, others["priority"].tolist(), itertools.repeat(np.nan), places)
+    mags = others["mag"].tolist() if "mag" in others.colnames else itertools.repeat(np.nan)
+    lines += map(_line, labels, others["priority"].tolist(), mags, places)
     body = "".join(lines).encode()
     return _heading(body) + body
 
