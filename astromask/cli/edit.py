@@ -40,12 +40,13 @@ def edit(arguments: Namespace) -> Exit:
     session = Session(mask, catalog, folder, image=image, others=others)
     if session.can_undo or session.can_redo:
         tell(f"{session.report.text} To start afresh, give --no-resume.")
-    first_shown = session.mask
     show(edited := run(session, arguments.port, with_flags))
     if edited is session.saved:
         tell(f"Saved in {folder.path}")
-    elif session.can_undo or edited is not first_shown:
+    elif session.can_undo or session.can_redo:
         tell(f"This mask was not saved in this run. The same command resumes it from {folder.path}")
+    else:
+        tell("Nothing was changed or saved.")
     return Exit.OK
 
 

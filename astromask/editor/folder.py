@@ -26,7 +26,7 @@ from ..io.files import (
     read_bytes,
     write_file,
 )
-from ..io.masks import mask_paths, save_mask
+from ..io.masks import mask_bytes, mask_paths, save_mask
 from ..io.text import safe_file_name
 from ..io.toml import instrument_data
 from ..mask import Mask
@@ -105,9 +105,10 @@ class OutputFolder:
     def begin(self, mask: Mask) -> None:
         """Start a new autosave."""
         check_writable(self.files(mask.name), overwrite=self._overwrite)
+        content = mask_bytes(mask, self._start)
         make_folder(self._start.parent)
         self._write({"edits": [], "position": 0, "saved": None})
-        mask.write(self._start, overwrite=True)
+        write_file(self._start, content, overwrite=True)
 
     def record(self, edits: Sequence[Edit], position: int) -> None:
         """Bring the autosave up to date."""

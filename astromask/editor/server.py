@@ -6,7 +6,7 @@ import re
 import secrets
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +15,7 @@ from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
 from bokeh.document import Document
 from bokeh.resources import Resources
+from bokeh.server.connection import ServerConnection
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
@@ -51,6 +52,23 @@ class _WithHeaders(OutputTransform):
         return status_code, headers, chunk
 
 
+class _BatchingConnection(ServerConnection):
+    """Sends all the changes of one callback together, so that the browser draws once."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._unsent: list[Any] = []
+
+    def send_patch_document(self, event: Any) -> Awaitable[None]:
+        self._unsent.append(event)
+        return self._flush()  # which Bokeh awaits once the callback has returned
+
+    async def _flush(self) -> None:
+        events, self._unsent = self._unsent, []
+        if events:
+            await self._socket.send_message(self.protocol.create("PATCH-DOC", events))
+
+
 class _GuardedApplication(BokehTornado):
     """Bokeh's routes under a secret path. The guard comes before all routing."""
 
@@ -79,6 +97,10 @@ class _GuardedApplication(BokehTornado):
             and _LOCAL_HOST.fullmatch(host) is not None
             and (origin == f"http://{host}" or (origin is None and not is_socket))
         )
+
+    def new_connection(self, *arguments: Any) -> ServerConnection:
+        self._clients.add(connection := _BatchingConnection(*arguments))
+        return connection
 
     def resources(self, absolute_url: Any = None) -> Resources:
         """Serve Bokeh's scripts from here, even if the environment names a public host."""

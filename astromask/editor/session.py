@@ -14,13 +14,25 @@ from ..design import revise_mask
 from ..design.options import POINTING
 from ..design.revision.refusal import allowed_angles
 from ..design.revision.request import state_of
-from ..errors import AstromaskError, AstromaskWarning, NoMaskError, counted, message_of, quiet
+from ..errors import (
+    AstromaskError,
+    AstromaskWarning,
+    InputError,
+    NoMaskError,
+    counted,
+    message_of,
+    option,
+    quiet,
+)
 from ..mask import Mask
 from ..mask.changes import tier_scores
 from .edits import Edit, State, applied, pointing_of
 from .folder import OutputFolder
 from .jobs import Job
 from .searches import NEARBY, Demands, Search, around
+
+# A search that nobody asked for should not hold a shared machine's processor for long.
+_PROOF_SECONDS = 60
 
 
 class Offer(NamedTuple):
@@ -88,7 +100,13 @@ class Session:
 
     def _replay(self, edits: list[Edit], position: int) -> None:
         for edit in edits:
-            self._states.append(applied(edit, self._states[-1], self.catalog))
+            try:
+                self._states.append(applied(edit, self._states[-1], self.catalog))
+            except AstromaskError as error:
+                raise InputError(
+                    f"The autosave in {self.folder.path} cannot be resumed at {edit.label!r}. "
+                    + message_of(error) + " To start afresh, give " + option("resume", False) + "."
+                ) from error  # fmt: skip
         self._edits, self._position = edits, min(max(position, 0), len(edits))
         if edits:
             steps = counted(self._position, "edit")
@@ -237,7 +255,11 @@ class Session:
             allowed = around(pointing_of(self.mask), *NEARBY) if nearby else {}
             same = {"position_angle": self.mask.position_angle}
             allowed |= {"any": {}, "same": same, "designed": self.designed_angles}[angles]
-            found = self._search(job, Demands.of(self.state, self.catalog)).best(**allowed)
+            demands = Demands.of(self.state, self.catalog)
+            found = self._search(job, demands).best(**allowed)
+            is_free = not allowed and demands == Demands.without_choices(self.mask, self.catalog)
+            if is_free and found.optimal:
+                self._proofs[demands.n_stars] = found
             label = f"The best mask {where}" if found.optimal else "The best mask found so far"
             edit = Edit(label, pointing=pointing_of(found), reselect=True)
             state = applied(edit, self.state, self.catalog)
@@ -264,7 +286,8 @@ class Session:
     def proven_best(self) -> Mask | None:
         """Return the best of all masks with as many stars, locks and drops aside.
 
-        While it is unknown, this returns None and proves it whenever no search is running.
+        While it is unknown, this returns None and looks for it whenever no search is running.
+        On a hard field, the mask that comes of that is not ``optimal``.
         """
         with self._lock:
             mask = self.mask
@@ -278,7 +301,8 @@ class Session:
         try:
             demands = Demands.without_choices(mask, self.catalog)
             # One thread leaves the other processors to the user's clicks.
-            best = Search(mask, self.catalog, demands, progress=job.progress, threads=1).best()
+            effort = {"threads": 1, "time_limit": _PROOF_SECONDS, "progress": job.progress}
+            best = Search(mask, self.catalog, demands, **effort).best()
         finally:
             if not job.is_stopped:
                 self._proofs[len(mask.stars)] = best

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from functools import partial
 from importlib.util import find_spec
@@ -16,6 +17,7 @@ from astropy.coordinates import SkyCoord
 
 import astromask
 from astromask import MOSFIRE, Mask, check_mask, design_mask, select_targets
+from astromask.editor.jobs import Job
 
 from .browsing import QUIET, Tab, chromium_path
 
@@ -147,6 +149,27 @@ def test_refusals_searches_and_the_curve(visit, opened, catalog, mosfire):
     tab.says("report", "Went to PA")
     assert session.mask.score >= score
     assert session.mask.position_angle.value == pytest.approx(angle, abs=5)
+
+
+def test_the_page_lives_during_a_search_and_stops_it(visit, opened, emir, monkeypatch):
+    def endless(job, *_):
+        while True:
+            progress(job, 0.25, 100, 400)
+            time.sleep(0.02)
+
+    progress = Job.progress
+    monkeypatch.setattr(Job, "progress", endless)
+    tab = visit(session := opened(emir))
+    tab.press("Best nearby")
+    try:
+        tab.says("progress", "score 100, bound 400")
+        tab.click("C045")
+        tab.says("source", "C045")
+        tab.press("Stop")
+        tab.says("report", "Stopped before")
+    finally:
+        session.search.stop()
+    assert session.mask is emir
 
 
 def test_names_stay_text(visit, opened, catalog, emir):

@@ -1,5 +1,6 @@
 """The view of the slit unit, with the sources that compete for its bands."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -42,9 +43,9 @@ class BarsView:
         for axis in plot.axis:
             axis.update(major_label_text_font_size="10px", minor_tick_line_color=None)
         numbered = zip(instrument._band_centers.tolist(), instrument._band_numbers, strict=True)
-        labels = {y: str(number) for y, number in numbered}
+        every = 5 * math.ceil(instrument.n_bands / 100)
+        labels = {y: str(number) for y, number in numbered if number % every == 0}
         plot.yaxis[0].update(ticker=list(labels), major_label_overrides=labels, major_tick_in=0)
-        plot.yaxis.major_label_policy = models.NoOverlap(min_distance=1)
         self._bands = models.ColumnDataSource({"y": [], "color": []})
         self._slits = models.ColumnDataSource({"xs": [], "ys": [], "color": []})
         self._names = models.ColumnDataSource({"x": [], "y": [], "name": [], "align": []})

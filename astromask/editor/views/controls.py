@@ -138,11 +138,13 @@ class SourceControls:
     """The selected source, with the buttons that add, drop and lock it, and its slit's size."""
 
     def __init__(self, sources: Sources, make: Make, refuse: Refuse) -> None:
-        self._sources, self._make, self._row = sources, make, 0
+        self._sources, self._make, self._refuse, self._row = sources, make, refuse, 0
         self._text = text_box("source", height=56)
-        self._toggle = button("Add", self.add_or_drop, width=58, button_type="primary")
-        self._lock = button("Lock", self.lock_or_unlock, width=66)
-        self._star = button("As star", self._add_star, width=66)
+        self._toggle = button(
+            "Add", lambda: self.add_or_drop(self._row), width=58, button_type="primary"
+        )
+        self._lock = button("Lock", lambda: self.lock_or_unlock(self._row), width=66)
+        self._star = button("As star", lambda: self._add_star(self._row), width=66)
         self._sizes = {
             name: Field(name.title(), 100, _reading(self._sizer(name), "a size", make, refuse))
             for name in ("width", "length")
@@ -157,46 +159,48 @@ class SourceControls:
         self._text.text = source_html(sources, row)
         self._row = row = row or 0
         is_target, may_be_star = bool(sources.is_target[row]), bool(sources.catalog.alignment[row])
-        self._toggle.label = "Drop" if self._is_in_use and not is_none else "Add"
+        self._toggle.label = "Drop" if self._is_in_use(row) and not is_none else "Add"
         self._toggle.disabled = is_none or not (is_target or may_be_star)
         self._lock.label = "Unlock" if sources.is_locked[row] and not is_none else "Lock"
-        self._lock.disabled = is_none or not is_target or bool(sources.catalog.required[row])
-        self._star.visible = not is_none and is_target and may_be_star and not self._is_in_use
+        self._lock.disabled = is_none or not self._may_lock(row)
+        self._star.visible = not is_none and is_target and may_be_star and not self._is_in_use(row)
         its = (mask.slits["row"] == row) & (not is_none)
         for name, field in self._sizes.items():
             sizes = arcsec(mask.slits[name])[its]
             size = sizes.sum() if name == "length" else sizes.max(initial=0)
             field.show(f"{size:.3g}" if len(sizes) else "")
 
-    @property
-    def _is_in_use(self) -> bool:
-        return bool(self._sources.is_chosen[self._row] or self._sources.is_star[self._row])
+    def _is_in_use(self, row: int) -> bool:
+        return bool(self._sources.is_chosen[row] or self._sources.is_star[row])
 
-    def _edit(self, verb: str, **changes: Any) -> Edit:
-        return Edit(f"{verb} {self._sources.catalog.name[self._row]}", **changes)
+    def _edit(self, verb: str, row: int, **changes: Any) -> Edit:
+        return Edit(f"{verb} {self._sources.catalog.name[row]}", **changes)
 
-    def add_or_drop(self) -> None:
-        """Put the selected source on the mask, or take it off."""
-        if self._is_in_use:
-            self._make(self._edit("Dropped", drop=[self._row]))
-        elif self._sources.is_target[self._row]:
-            self._make(self._edit("Added", add=[self._row]))
+    def add_or_drop(self, row: int) -> None:
+        """Put a source on the mask, or take it off."""
+        if self._is_in_use(row):
+            self._make(self._edit("Dropped", row, drop=[row]))
+        elif self._sources.is_target[row]:
+            self._make(self._edit("Added", row, add=[row]))
         else:
-            self._add_star()
+            self._add_star(row)
 
-    def lock_or_unlock(self) -> None:
-        """Keep the selected target through every move and search, or let it go."""
-        if self._lock.disabled:
-            return
-        if self._sources.is_locked[self._row]:
-            self._make(self._edit("Unlocked", unlock=[self._row]))
+    def lock_or_unlock(self, row: int) -> None:
+        """Keep a target through every move and search, or let it go."""
+        if not self._may_lock(row):
+            self._refuse("Only a target that is not required can be locked or unlocked.")
+        elif self._sources.is_locked[row]:
+            self._make(self._edit("Unlocked", row, unlock=[row]))
         else:
-            self._make(self._edit("Locked", lock=[self._row]))
+            self._make(self._edit("Locked", row, lock=[row]))
 
-    def _add_star(self) -> None:
-        self._make(self._edit("Added the star", add_stars=[self._row]))
+    def _may_lock(self, row: int) -> bool:
+        return bool(self._sources.is_target[row] and not self._sources.catalog.required[row])
+
+    def _add_star(self, row: int) -> None:
+        self._make(self._edit("Added the star", row, add_stars=[row]))
 
     def _sizer(self, name: str) -> Callable[[str], Edit]:
         return lambda text: self._edit(
-            f"Set the {name} of", **{f"slit_{name}": [(self._row, _number(text))]}
+            f"Set the {name} of", self._row, **{f"slit_{name}": [(self._row, _number(text))]}
         )

@@ -32,7 +32,7 @@ return x.every((_, k) => distance(k) >= own)
 
 def add_tooltip(plot: Any, described: ColumnDataSource) -> None:
     """Describe the source nearest to the pointer, which is the one that a click would take."""
-    reach = plot.scatter("x", "y", size=2 * CLICK_REACH, alpha=0, source=described)
+    reach = plot.scatter("x", "y", size=2 * CLICK_REACH, color=None, source=described)
     nearest = {"@name": CustomJS(args={"plot": plot}, code=_IS_NEAREST)}
     plot.add_tools(HoverTool(renderers=[reach], tooltips=_TOOLTIP, filters=nearest, limit=1))
 

@@ -27,7 +27,8 @@ _TEMPLATE = """
 {% endblock %}
 """
 _CONNECTION_LOST = """
-report.text = "<b>The editor has stopped.</b> Every edit is kept: start it again to go on."
+report.text = "<b>The editor has stopped, or is out of reach.</b> Every edit is kept. " +
+  "To go on, start it again or reload this page."
 page.disabled = true
 """
 _CLICKS = ("Select", "Add or drop", "Lock")
@@ -139,9 +140,9 @@ class Page:
 
     def _clicked(self, row: int | None) -> None:
         self._select(row)
-        self._show()
         if row is not None and self._click.active:
-            (self._source.add_or_drop, self._source.lock_or_unlock)[self._click.active - 1]()
+            (self._source.add_or_drop, self._source.lock_or_unlock)[self._click.active - 1](row)
+        self._show()
 
     def _dragged(self, pointing: tuple[float, float, float]) -> None:
         self._session.make(Edit("Moved the mask", pointing=pointing, reselect=True))

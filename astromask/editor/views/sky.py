@@ -76,18 +76,15 @@ class SkyView:
         self._status, self._wavelengths = sources.status[rows], sources.wavelengths[rows]
         rank = np.searchsorted(np.sort(sources.priority[rows]), sources.priority[rows]) / len(rows)
         kinds = [sources.is_target[rows], sources.catalog.alignment[rows]]
-        self._listed = models.ColumnDataSource(
-            sources.described(rows)
-            | {
-                "x": self._x[rows],
-                "y": self._y[rows],
-                "size": np.where(kinds[0], 3.5 + 3.5 * rank, 5),
-                "color": np.select(kinds, [OTHER_COLOR, STAR_COLOR], GUIDER_COLOR).tolist(),
-            },
-            name="listed",
-        )
-        style = {"size": "size", "color": "color", "line_color": None, "source": self._listed}
-        plot.scatter("x", "y", fill_alpha=0.8, **style)
+        places = {"x": self._x[rows], "y": self._y[rows]}
+        looks = {
+            "size": np.where(kinds[0], 3.5 + 3.5 * rank, 5),
+            "color": np.select(kinds, [OTHER_COLOR, STAR_COLOR], GUIDER_COLOR).tolist(),
+        }
+        style = {"size": "size", "color": "color", "line_color": None, "fill_alpha": 0.8}
+        plot.scatter("x", "y", **style, source=places | looks)
+        # The words are apart from the dots, which the browser would rebuild at each change.
+        self._listed = models.ColumnDataSource(places | sources.described(rows), name="listed")
         add_tooltip(plot, self._listed)
         bar = {"unit": "''", "dimensional": models.Angular(), "location": "bottom_left"}
         style = {"background_fill_alpha": 0.7, "border_line_color": None, "bar_length": 0.15}

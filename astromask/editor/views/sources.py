@@ -51,7 +51,9 @@ class Sources:
             recorded = _spans("gets", grism.coverage(self.x[rows] * u.arcsec))
             both = zip(recorded, self._wanted[rows], strict=True)
             self.wavelengths[rows] = ["; ".join(filter(None, texts)) for texts in both]
-        self.wavelengths[self.wavelengths == ""] = "no grism is set" if grism is None else "none"
+        self.wavelengths[self.wavelengths == ""] = (
+            "no grism is set" if grism is None else "no slit here"
+        )
 
     def _status(self, mask: Mask) -> np.ndarray:
         catalog, left_out = self.catalog, mask.left_out

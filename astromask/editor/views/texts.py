@@ -45,8 +45,10 @@ def _worded(text: object, spell: Spell) -> str:
 
 def score_html(mask: Mask, best: Mask | None) -> str:
     """Say what a mask holds, and how it stands against the best of all with as many stars."""
-    if best is None or not best.optimal:
-        standing = f"({verdict(mask.score, mask.bound)}; the best of all is not yet proved)"
+    if best is None:
+        standing = f"({verdict(mask.score, mask.bound)}; the best of all is not yet known)"
+    elif not best.optimal:
+        standing = f"against the best found, {best.score:.10g} ({verdict(best.score, best.bound)})"
     else:
         cost = best.score - mask.score
         standing = f"against the proven best, {best.score:.10g}"
@@ -94,11 +96,13 @@ def report_html(report: Report, mask: Mask, spell: Spell) -> str:
         "New stars": changes.stars_gained,
     }
     parts = [f"Score {-changes.cost:+.10g}." if changes.cost else "The score is the same."]
-    if changes.shift.value > 0.005 or abs(changes.turn.value) > 0.005:
-        parts.append(f"Moved {changes.shift:.1f}, turned {changes.turn:+.2f}.")
+    if changes.shift.value >= 0.05:
+        parts.append(f"Moved {changes.shift:.1f}.")
+    if abs(changes.turn.value) >= 0.005:
+        parts.append(f"Turned {changes.turn:+.2f}.")
     for title, names in lists.items():
         if names:
-            listed = counted(len(names), "source") if len(names) > _MOST_NAMES else ", ".join(names)
+            listed = len(names) if len(names) > _MOST_NAMES else ", ".join(names)
             parts.append(f"{title}: {listed}.")
     return f"<b>{text}</b> {escape(' '.join(parts))}"
 
