@@ -1,7 +1,5 @@
 """How long the editor takes to answer a click or a move, on the largest field.
 
-Run: ASTROMASK_DATA=... python benchmarks/editor.py
-
 The time runs from the request to the page's update, ready to send: the revision with its check,
 the autosave and every view. The browser's own drawing is not in it.
 """

@@ -14,6 +14,7 @@ from typing import Any
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
 from bokeh.document import Document
+from bokeh.models import LayoutDOM
 from bokeh.resources import Resources
 from bokeh.server.connection import ServerConnection
 from bokeh.server.server import BaseServer
@@ -65,6 +66,8 @@ class _BatchingConnection(ServerConnection):
 
     async def _flush(self) -> None:
         events, self._unsent = self._unsent, []
+        # A changed widget makes plots paint at once, before they have taken in any new data.
+        events.sort(key=lambda event: not isinstance(getattr(event, "model", None), LayoutDOM))
         if events:
             await self._socket.send_message(self.protocol.create("PATCH-DOC", events))
 

@@ -196,11 +196,12 @@ class Session:
             yield Offer("Move the mask to fit it", partial(self._move_to_fit, edit))
         elif not edit.add_stars:
             yield Offer("Nearest pointing that works", partial(self._go_near, edit))
-        asked = len(self.mask.stars) if edit.alignment_stars is None else edit.alignment_stars
-        if asked and outcome(edit.but(alignment_stars=0)):
-            lesser = (edit.but(alignment_stars=count) for count in range(asked - 1, -1, -1))
+        present, least = len(self.mask.stars), len(edit.add_stars)
+        asked = present + least if edit.alignment_stars is None else edit.alignment_stars
+        if asked > least and outcome(edit.but(alignment_stars=least)):
+            lesser = (edit.but(alignment_stars=n) for n in reversed(range(least, asked)))
             fewer = next(filter(outcome, lesser))
-            if fewer.alignment_stars != len(self.mask.stars):
+            if fewer != Edit(edit.label, alignment_stars=present):  # which would change nothing
                 stars = counted(fewer.alignment_stars or 0, "star")
                 fewer = fewer.but(label=f"{edit.label}, with {stars}")
                 yield Offer(f"Do it with {stars}", partial(self.make, fewer))

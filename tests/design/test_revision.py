@@ -301,3 +301,21 @@ def test_a_twin_that_lacks_a_higher_tier_is_not_called_optimal():
     twin = design_twin(revise_mask(mask, catalog, add="b"), catalog)
     assert twin.score > mask.score and not twin.optimal
     assert design_twin(mask, catalog).optimal
+
+
+@pytest.mark.filterwarnings("ignore:The alignment stars are too few")
+def test_a_star_that_was_dropped_earlier_is_named_when_it_is_missed():
+    stars = {"name": ["T", "S1", "S2"], "alignment": [False, True, True]}
+    catalog = placed([0, 0, 0], [0, 10 * PITCH, -10 * PITCH], **stars)
+    mask = select_targets(catalog, EMIR, CENTER, 0 * u.deg, alignment_stars=2)
+    fewer = revise_mask(mask, catalog, drop=["S2"], refill=False)
+    with pytest.raises(NoMaskError, match=r"no room for 2 alignment stars.*dropped 'S2'"):
+        revise_mask(fewer, catalog, alignment_stars=2)
+
+
+def test_the_search_for_a_move_reports_progress_and_can_be_stopped():
+    def stop(done, score, bound):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        revise_mask(design_mask(EXAMPLE, EMIR), EXAMPLE, add=["C008"], progress=stop)

@@ -26,7 +26,7 @@ class Tab:
         self.requests, self.errors = [], []
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.on("websocket", lambda socket: self.requests.append(socket.url))
-        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("pageerror", lambda error: self.errors.append(error.stack))
         # A request that the page's policy blocks shows only here.
         self.page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
         self.page.set_default_timeout(20_000)

@@ -47,7 +47,7 @@ def visit(browser, opened):  # `opened` is named so that its sessions outlive th
         tab.page.close()
         own = (address, address.replace("http", "ws", 1), "data:")
         assert [url for url in tab.requests if not url.startswith(own)] == []
-        assert tab.errors == []
+        assert not tab.errors, "\n".join(tab.errors)
 
     def open_tab(session):
         address = stack.enter_context(serving(partial(Page, session=session, spell=str)))

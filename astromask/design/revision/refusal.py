@@ -1,5 +1,6 @@
 """Why a revision cannot be made, and the move that would let it."""
 
+import dataclasses
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -64,6 +65,12 @@ def _reason(catalog: Catalog, revision: Revision, design: PreparedDesign | None)
     if revision.dropped & set(revision.stars):
         cure = "To do with fewer stars, give " + option("refill", False) + "."
         return Message("No other star can take the place of the dropped one. ", cure)
+    is_dropped = problem.sources["star"] & np.isin(problem.sources["row"], list(revision.dropped))
+    problem = problem.replace(sources=problem.sources[~is_dropped])
+    if (selector := Selector(problem)).select(axes, problem.exact_margin) is None:
+        why = why_not_here(dataclasses.replace(design, problem=problem), selector, axes).args[0]
+        dropped = [row for row in revision.dropped if catalog.alignment[row]]
+        return Message(why, f" Of the stars, you have dropped {names(dropped)}.")
     return Message("No target would be left on the mask. Add one, or drop fewer.")
 
 

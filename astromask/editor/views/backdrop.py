@@ -51,6 +51,7 @@ def resampled(
     values[covered] = np.ma.filled(pixels[rows[covered], columns[covered]].astype("f4"), np.nan)
     sample = values[::4, ::4][np.isfinite(values[::4, ::4])]
     sky, peak = np.percentile(sample, [10, 99.8]) if len(sample) else (0, 0)
+    peak = peak if peak > sky else sample.max(initial=sky)  # a few sources on a flat sky
     if peak <= sky:
         return np.zeros(values.shape, np.uint8)
     # Stopping short of black keeps the marks visible on bright sources.

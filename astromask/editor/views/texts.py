@@ -102,7 +102,7 @@ def report_html(report: Report, mask: Mask, spell: Spell) -> str:
         parts.append(f"Turned {changes.turn:+.2f}.")
     for title, names in lists.items():
         if names:
-            listed = len(names) if len(names) > _MOST_NAMES else ", ".join(names)
+            listed = f"{len(names)} in all" if len(names) > _MOST_NAMES else ", ".join(names)
             parts.append(f"{title}: {listed}.")
     return f"<b>{text}</b> {escape(' '.join(parts))}"
 
