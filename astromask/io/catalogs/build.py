@@ -1,6 +1,7 @@
 """From a table's columns to the arguments of a Catalog."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -10,17 +11,19 @@ from astropy.table import Table
 
 from ...catalog import Catalog
 from ...errors import InputError, RowError, message_of, option
-from .columns import ALIASES, ANGLES, KINDS, NEWER, ROLES, find_roles
+from .columns import ALIASES, ANGLES, KINDS, NEWER, ROLES, RULES, find_roles
 from .headings import as_unit, in_units, key, unit_of
 from .magnitudes import choose_band, read_magnitudes
 from .position_columns import Pair, find_position
 from .positions import as_epoch, read_epoch, read_positions
 from .priorities import brighter_first, read_priorities
-from .raw_table import RawTable, give, listing
+from .raw_table import RawTable, give, is_blank, listing
 
 # The meanings that make up an argument of Catalog, where the two differ.
 _PAIRS = {name: tuple(roles) for name, roles in ROLES.items() if len(roles) == 2}
 _ROLES = _PAIRS | dict.fromkeys(("priority", "rank"), ("priority", "rank"))
+# How many of a column's distinct values are tried, to tell what it means.
+_COMMONEST = 100
 
 
 def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
@@ -81,16 +84,42 @@ def with_motion(catalog: Catalog, motion: u.Quantity) -> Catalog:
 
 
 def _drop_other_meanings(raw: RawTable) -> None:
-    """Leave a column to the user if it has a newer role's heading but not its values."""
+    """Leave a column to the user if it has a newer role's heading but not its values.
+
+    A rule is not given up for a few mistyped cells: they are errors when the column is read.
+    """
     for role in [role for role in raw.roles if role in NEWER and role not in raw.options.columns]:
         name = raw.roles[role]
-        try:
-            KINDS[role].check(
-                _plain_arguments(raw.fresh(), {role: name})[role], len(raw.table), role
-            )
-        except InputError as error:
+        if (error := _misfit(raw.fresh(), role)) and not (
+            role in RULES and _mostly_fits(raw, role)
+        ):
             del raw.roles[role]
             raw.notes.append(f"Column {name!r} is not used as the {role}. " + message_of(error))
+
+
+def _misfit(raw: RawTable, role: str) -> InputError | None:
+    """Return why a column's values do not suit its role, if they do not."""
+    try:
+        values = _plain_arguments(raw, {role: raw.roles[role]})[role]
+        KINDS[role].check(values, len(raw.table), role)
+    except InputError as error:
+        return error
+    return None
+
+
+def _mostly_fits(raw: RawTable, role: str) -> bool:
+    """Say whether more than half of a column's filled cells suit its role."""
+    column = raw.table[[raw.roles[role]]]
+    if column.columns[0].ndim > 1:
+        return False
+    cells = raw.text(raw.roles[role])
+    filled = np.flatnonzero(~is_blank(cells))
+    _, first, counts = np.unique(cells[filled], return_index=True, return_counts=True)
+    n_fitting = 0
+    for value in np.argsort(-counts, kind="stable")[:_COMMONEST]:
+        one_cell = replace(raw.fresh(), table=column[filled[[first[value]]]], lines=None)
+        n_fitting += 0 if _misfit(one_cell, role) else counts[value]
+    return 2 * n_fitting > len(filled)
 
 
 def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:

@@ -35,6 +35,8 @@ ALIASES = {
 }
 #: Columns that 0.1.0 left to the user, whose files may mean something else by them.
 NEWER = [name for name, column in declarations(Catalog).items() if "since" in column.traits]
+#: Those of them that change which mask is best.
+RULES = [name for name in NEWER if declarations(Catalog)[name].traits.get("rule")]
 ANGLES = [role for role, kind in KINDS.items() if kind.unit == u.arcsec]
 _UCDS = {
     "name": "(meta.)?id;meta.main",

@@ -221,13 +221,22 @@ def test_a_redshift_needs_a_clearer_heading_than_z_which_may_be_a_magnitude(head
     assert Catalog.from_table(catalog.to_table()) == catalog
 
 
-@pytest.mark.parametrize("values", [["gold", "tin", "tin"], [0.5, 1, 2]])
+@pytest.mark.parametrize("values", [["gold", "tin", "tin"], [0.5, 1.5, 2], ["A", "", "1"]])
 def test_a_newer_heading_over_other_values_is_left_to_the_user(values):
     catalog = Catalog.from_table(table(tier=values))
     assert "'tier' is not used as the tier" in notes(catalog)
     assert (catalog.tier.any(), list(catalog.extra["tier"])) == (False, values)
     with pytest.raises(InputError, match="column 'tier'"):
         Catalog.from_table(table(tier=values), columns={"tier": "tier"})
+
+
+@pytest.mark.parametrize("typo", ["l", "1.5", "-2", "2?"])
+def test_one_typo_among_tiers_is_an_error_whose_advice_works(typo, tmp_path):
+    path = tmp_path / "list.csv"
+    path.write_text(f"ra,dec,tier\n40,1,1\n40,2,2\n40,3,{typo}\n40,4,1\n")
+    with pytest.raises(InputError, match=r"line 4, column 'tier'.*columns=..tier.: None"):
+        Catalog.read(path)
+    assert not Catalog.read(path, columns={"tier": None}).tier.any()
 
 
 def test_an_id_that_does_not_tell_rows_apart_is_no_name():
