@@ -1,24 +1,15 @@
-"""The rules of a mask, derived a second time for `check_mask`.
-
-This repeats on purpose what `projection`, `Instrument` and the solvers work out, by another
-route, so that a mistake there cannot hide here. A point of the mask is ``x + 1j * y`` in arcsec.
-"""
+"""The limits that a mask's rules put on each source, derived a second time for `check_mask`."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import angular_separation, position_angle
-from numpy.typing import ArrayLike
 
 from ..catalog import Catalog
 from ..mask import Mask
-
-#: Arcsec within which two entries can be the same source.
-SAME_SOURCE = 0.5
+from .layout import SAME_SOURCE, Layout, TableRow
 
 #: Arcsec to spare (negative if the limit is broken), and what the source must do to obey it.
 Limit = tuple[float, str]
@@ -32,24 +23,15 @@ class PlacedSource:
     row: int
     is_star: bool
     bands: list[int]
-    slits: list[dict[str, Any]]  # rows of the mask's table
+    slits: list[TableRow]  # rows of the mask's table
 
 
-class Geometry:
+class Geometry(Layout):
     """A mask's instrument and pointing, laid over a catalogue."""
 
     def __init__(self, mask: Mask, catalog: Catalog) -> None:
-        self.instrument = instrument = mask.instrument
-        self.catalog, self.options = catalog, mask.options
-        center = mask.center.icrs
-        self._center = center.ra.radian, center.dec.radian
-        self._angle = mask.position_angle.to_value(u.rad)
-        self.pitch = instrument.band_height.to_value(u.arcsec)
-        self.top = instrument.n_bands * self.pitch / 2
-        tilt = instrument.slit_tilt.to_value(u.rad)
-        self.along_slit = complex(np.sin(tilt), np.cos(tilt))
-        self.grism = {grism.name: grism for grism in instrument.grisms}.get(instrument.grism or "")
-
+        super().__init__(mask)
+        self.catalog = catalog
         self._redshifts = catalog._redshift
         obstime = mask.options.get("obstime")
         self.places = self._places(catalog, obstime)
@@ -64,30 +46,9 @@ class Geometry:
         self._names = np.concatenate([one.name for one in lists])
         self._as_listed = [self._places(other, None) for other in lists] if lists[1:] else []
 
-    def project(self, ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
-        """Return where ICRS positions, in radians, fall in the mask."""
-        # The far side of the sky has no tangent projection, so keep it just short of the horizon.
-        distance = np.minimum(angular_separation(*self._center, ra, dec), 1.57)
-        bearing = position_angle(*self._center, ra, dec).radian - self._angle
-        return 3600 * np.degrees(np.tan(distance)) * (np.sin(bearing) + 1j * np.cos(bearing))
-
     def _places(self, catalog: Catalog, obstime: str | None) -> np.ndarray:
         coords = catalog.coords_at(obstime)
         return self.project(coords.ra.radian, coords.dec.radian)
-
-    def bands_numbered(self, first: int, last: int) -> list[int] | None:
-        """Return the bands of a range of numbers, or None unless they all exist."""
-        low, high = first - self.instrument.first_band, last - self.instrument.first_band
-        highest = self.instrument.n_bands - 1
-        if not 0 <= low <= high <= highest:
-            return None
-        if self.instrument.numbered_from_top:
-            low, high = highest - high, highest - low
-        return list(range(low, high + 1))
-
-    def borders(self, bands: list[int]) -> tuple[float, float]:
-        """Return the least and greatest y of a run of bands."""
-        return bands[0] * self.pitch - self.top, (bands[-1] + 1) * self.pitch - self.top
 
     def limits(self, source: PlacedSource) -> Iterator[Limit]:
         """Yield every limit on a source."""
@@ -99,11 +60,6 @@ class Geometry:
             yield from self._band_limits(source)
         yield from self._isolation_limits(source)
 
-    def size(self, field: str, default: float = np.nan) -> float:
-        """Return a length of the instrument in arcsec, or ``default`` if it has none."""
-        value = getattr(self.instrument, field)
-        return default if value is None else value.to_value(u.arcsec)
-
     def _points(self, row: int) -> list[complex]:
         """Return the ends of the stretch of slit that is kept for a target, lowest first."""
         place, step = self.places[row], self.size("throw") * self.along_slit
@@ -111,24 +67,6 @@ class Geometry:
             return [place]
         first = place - step / 2 if self.instrument.symmetric_nod else place
         return [first, first + step]
-
-    def nod_shifts(self) -> np.ndarray:
-        """Return how the whole sky is shifted at each of the telescope's two positions."""
-        step = self.size("throw") * self.instrument.nod_fraction * self.along_slit
-        return step * (np.array([-0.5, 0.5]) if self.instrument.symmetric_nod else np.arange(2))
-
-    def guider_clearances(self, places: np.ndarray) -> np.ndarray:
-        """Return how far inside the guider's margin some places stay through the nod."""
-        guider = self.instrument.guider
-        if guider is None:
-            return np.full(len(places), -np.inf)
-        x, y, width, height, margin = (
-            getattr(guider, name).to_value(u.arcsec)
-            for name in ("x", "y", "width", "height", "margin")
-        )
-        offsets = np.add.outer(places, self.nod_shifts()) - complex(x, y)
-        inside = np.minimum(width / 2 - abs(offsets.real), height / 2 - abs(offsets.imag))
-        return inside.min(axis=1) - margin
 
     def _field_limits(self, row: int) -> Iterator[Limit]:
         x, points = self.places[row].real, self._points(row)

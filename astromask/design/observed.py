@@ -11,7 +11,7 @@ from astropy.table import QTable
 
 from ..catalog import Catalog
 from ..catalog.frames import vectors_of
-from ..check.geometry import SAME_SOURCE
+from ..check.layout import SAME_SOURCE
 from ..errors import InputError
 from ..io.files import as_path
 from ..mask import Mask, MaskSet

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from astropy.table import QTable
 
-from astromask import EMIR, MOSFIRE, InputError, Mask, MaskSet
+from astromask import EMIR, MOSFIRE, Guider, InputError, Mask, MaskSet, check_mask, design_mask
 from astromask.check.consistency import require_consistent
 from astromask.io.masks import mask_files
 from tests.io_examples import example
+from tests.random_designs import catalog_at, instrument_of
 
 
 def test_every_writer_refuses_a_slit_that_misses_its_target(tmp_path):
@@ -48,7 +49,7 @@ def test_other_edits():
     require_consistent(dataclasses.replace(mask, slits=slits))
     slits["wavelength_min"][1] += 1 * u.AA
     for change, message in [
-        ({"slits": slits}, "'second' has a wavelength_min"),
+        ({"slits": slits}, "'second' has a slit with wavelength_min"),
         ({"position_angle": 31 * u.deg}, "center and position_angle"),
         ({"position_angle": 30}, "not one angle"),
         ({"center": mask.center.spherical_offsets_by(*[1, 0] * u.arcsec)}, "1 arcsec from"),
@@ -79,3 +80,42 @@ def test_magmas_own_masks_are_consistent(data, name, tmp_path):
     mask = Mask.read(data / "magma" / f"{name}.xml")
     mask.write(tmp_path / "mask.fits")
     assert Mask.read(tmp_path / "mask.fits") == mask
+
+
+@pytest.fixture
+def guided():
+    """Return a mask with a guide star and slits on blank sky, and its catalogue."""
+    sizes = {"x": 0, "y": 100, "width": 30, "height": 30, "margin": 1}
+    guider = Guider(**{name: size * u.arcsec for name, size in sizes.items()})
+    catalog = catalog_at([0, 0], [0, 100], [1, 0], guide=[False, True], nod=False)
+    pointing = {"center": catalog.coords[0], "position_angle": 0 * u.deg}
+    return design_mask(
+        catalog, instrument_of(5, guider=guider), sky_slits=True, **pointing
+    ), catalog
+
+
+def test_guide_stars_must_agree_with_the_pointing(guided):
+    mask, _ = guided
+    require_consistent(mask)
+    with pytest.raises(InputError, match="'x' of its guide_stars is missing"):
+        require_consistent(
+            dataclasses.replace(mask, guide_stars=mask.guide_stars["name", "row", "ra", "dec"])
+        )
+    mask.guide_stars["dec"] += 40 * u.arcsec
+    with pytest.raises(InputError, match="guide star '1' is listed with x and y 40 arcsec"):
+        require_consistent(mask)
+    mask.guide_stars["dec"] -= 40 * u.arcsec
+    elsewhere = mask.instrument.replace(
+        guider=dataclasses.replace(mask.instrument.guider, x=1 * u.arcmin)
+    )
+    with pytest.raises(InputError, match="guide star '1' does not stay on the guider"):
+        require_consistent(dataclasses.replace(mask, instrument=elsewhere))
+
+
+@pytest.mark.parametrize("column", ["length", "width", "position_angle"])
+def test_both_checks_hold_a_slit_on_blank_sky_to_its_bands(guided, column):
+    mask, catalog = guided
+    mask.slits[column][0] -= 2 * mask.slits[column].unit
+    assert "Sky slit 'sky_1' is a slit" in check_mask(mask, catalog).problems[0]
+    with pytest.raises(InputError, match="'sky_1' has a slit"):
+        require_consistent(mask)

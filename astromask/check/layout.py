@@ -1,0 +1,147 @@
+"""A mask's bands, guider and tables in its own frame, and the faults that need no catalogue.
+
+This repeats on purpose what `projection`, `Instrument` and the solvers work out, by another
+route, so that a mistake there cannot hide here. A point of the mask is ``x + 1j * y`` in arcsec.
+Each test is so written that NaN fails it.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import angular_separation, offset_by, position_angle
+from astropy.table import QTable
+from numpy.typing import ArrayLike
+
+from ..mask import Mask
+
+#: Arcsec within which two entries can be the same source.
+SAME_SOURCE = 0.5
+#: Arcsec by which floating-point arithmetic may miss a limit.
+NOISE = 1e-5
+
+#: The units in which `Layout.rows_of` gives columns.
+UNITS = {
+    **dict.fromkeys(("ra", "dec", "position_angle"), u.rad),
+    **dict.fromkeys(("x", "y", "length", "width"), u.arcsec),
+    **dict.fromkeys(("wavelength_min", "wavelength_max"), u.AA),
+}
+SOURCE_COLUMNS = ("name", "row", "ra", "dec", "x", "y", "priority", "nod", "length")
+
+TableRow = dict[str, Any]
+
+
+class Layout:
+    """A mask's instrument at its pointing."""
+
+    def __init__(self, mask: Mask) -> None:
+        self.instrument = instrument = mask.instrument
+        self.options = mask.options
+        center = mask.center.icrs
+        self._center = center.ra.radian, center.dec.radian
+        self._angle = mask.position_angle.to_value(u.rad)
+        self.pitch = instrument.band_height.to_value(u.arcsec)
+        self.top = instrument.n_bands * self.pitch / 2
+        tilt = instrument.slit_tilt.to_value(u.rad)
+        self.along_slit = complex(np.sin(tilt), np.cos(tilt))
+        self.grism = {grism.name: grism for grism in instrument.grisms}.get(instrument.grism or "")
+        # Other programs' files round their tables, and their pointings.
+        precision = mask.options.get("precision")
+        self.is_rounded = isinstance(precision, (int, float))
+        rounding = precision if isinstance(precision, (int, float)) else 0
+        self.precision = min(max(NOISE, rounding), SAME_SOURCE)
+
+    def project(self, ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
+        """Return where ICRS positions, in radians, fall in the mask."""
+        # The far side of the sky has no tangent projection, so keep it just short of the horizon.
+        distance = np.minimum(angular_separation(*self._center, ra, dec), 1.57)
+        bearing = position_angle(*self._center, ra, dec).radian - self._angle
+        return 3600 * np.degrees(np.tan(distance)) * (np.sin(bearing) + 1j * np.cos(bearing))
+
+    def bands_numbered(self, first: int, last: int) -> list[int] | None:
+        """Return the bands of a range of numbers, or None unless they all exist."""
+        low, high = first - self.instrument.first_band, last - self.instrument.first_band
+        highest = self.instrument.n_bands - 1
+        if not 0 <= low <= high <= highest:
+            return None
+        if self.instrument.numbered_from_top:
+            low, high = highest - high, highest - low
+        return list(range(low, high + 1))
+
+    def borders(self, bands: list[int]) -> tuple[float, float]:
+        """Return the least and greatest y of a run of bands."""
+        return bands[0] * self.pitch - self.top, (bands[-1] + 1) * self.pitch - self.top
+
+    def size(self, field: str, default: float = np.nan) -> float:
+        """Return a length of the instrument in arcsec, or ``default`` if it has none."""
+        value = getattr(self.instrument, field)
+        return default if value is None else value.to_value(u.arcsec)
+
+    def nod_shifts(self) -> np.ndarray:
+        """Return how the whole sky is shifted at each of the telescope's two positions."""
+        step = self.size("throw") * self.instrument.nod_fraction * self.along_slit
+        return step * (np.array([-0.5, 0.5]) if self.instrument.symmetric_nod else np.arange(2))
+
+    def guider_clearances(self, places: np.ndarray) -> np.ndarray:
+        """Return how far inside the guider's margin some places stay through the nod."""
+        guider = self.instrument.guider
+        if guider is None:
+            return np.full(len(places), -np.inf)
+        x, y, width, height, margin = (
+            getattr(guider, name).to_value(u.arcsec)
+            for name in ("x", "y", "width", "height", "margin")
+        )
+        offsets = np.add.outer(places, self.nod_shifts()) - complex(x, y)
+        inside = np.minimum(width / 2 - abs(offsets.real), height / 2 - abs(offsets.imag))
+        return inside.min(axis=1) - margin
+
+    def rows_of(self, table: QTable, names: Iterable[str]) -> list[TableRow]:
+        """Return rows in plain numbers, with ``place`` from x and y and ``sky`` from ra and dec."""
+        columns = {
+            name: table[name].to_value(UNITS[name]) if name in UNITS else table[name]
+            for name in names
+        }
+        with np.errstate(invalid="ignore"):
+            columns["place"] = columns["x"] + 1j * columns["y"]
+            columns["sky"] = self.project(columns["ra"], columns["dec"])
+            if "position_angle" in columns:
+                start = columns["ra"], columns["dec"], columns["position_angle"]
+                ahead = self.project(*(end.radian for end in offset_by(*start, 1 * u.arcmin)))
+                columns["direction"] = np.exp(1j * np.angle(ahead - columns["sky"]))
+        cells = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [dict(zip(columns, row, strict=True)) for row in cells]
+
+    def misplaced(self, row: TableRow, place: complex) -> Iterator[str]:
+        """Yield how a row's two positions miss a place, each as "with ..."."""
+        for columns, point in {"ra and dec": row["sky"], "x and y": row["place"]}.items():
+            if not abs(point - place) <= self.precision:
+                yield f"with {columns} {abs(point - place):.3g} arcsec from where they should be"
+
+    def slit_faults(self, slit: TableRow, bands: list[int], through: complex) -> Iterator[str]:
+        """Yield how a row fails to describe the slit that fills some bands and crosses a place."""
+        along, (bottom, top) = self.along_slit, self.borders(bands)
+        middle = through + along * ((bottom + top) / 2 - through.imag) / along.imag
+        yield from self.misplaced(slit, middle)
+        length = top - bottom - self.size("bar_overlap")
+        if not abs(slit["direction"] - along) * length <= self.precision:
+            error = abs(np.angle(slit["direction"] / along, deg=True))
+            yield f"whose position angle is wrong by {error:.3g} deg"
+        if not abs(slit["length"] - length) <= self.precision:
+            yield f"of length {slit['length']:g} arcsec, which should be {length:g}"
+        if not 0 < slit["width"] < np.inf:
+            yield f"of width {slit['width']:g} arcsec"
+        if self.grism and np.isfinite(middle):
+            # A tilted slit records a little differently at its middle and at its target.
+            left, right = sorted([through.real, middle.real])
+            ends = self.grism.coverage([left - self.precision, right + self.precision] * u.arcsec)
+            for column, end in zip(("wavelength_min", "wavelength_max"), ends, strict=True):
+                least, greatest = sorted(end.to_value(u.AA))
+                if column in slit and not least - NOISE <= slit[column] <= greatest + NOISE:
+                    yield f"with {column} {slit[column]:g} Angstrom, which should be {least:g}"
+
+    def guide_star_faults(self, star: TableRow) -> Iterator[str]:
+        """Yield what is wrong with a row of `Mask.guide_stars`."""
+        yield from (f"is listed {fault}" for fault in self.misplaced(star, star["sky"]))
+        if not self.guider_clearances(np.array([star["sky"]]))[0] >= -NOISE:
+            yield "does not stay on the guider through the nod"

@@ -1,0 +1,144 @@
+"""Whether the sources that a mask lists, and its pointing, obey the rules."""
+
+from collections.abc import Iterator
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+
+from .geometry import PlacedSource
+from .layout import NOISE, SAME_SOURCE, SOURCE_COLUMNS
+from .listing import Listing
+from .night import angle_faults
+
+
+class Rules:
+    """The rules that a mask was made under, applied to what it lists."""
+
+    def __init__(self, listing: Listing) -> None:
+        self.listing, self.sources, self.geometry = listing, listing.sources, listing.geometry
+        self.mask, self.catalog = listing.mask, listing.catalog
+        self.instrument = self.mask.instrument
+        self.slack = min(max(NOISE, self.mask.options.get("slack") or 0), self.geometry.precision)
+        self.clearances: dict[str, float] = {}  # the true ones, by label
+
+    def breaches(self) -> Iterator[str]:
+        """Yield a sentence for each rule that is broken."""
+        yield from self._bands()
+        yield from self._limits()
+        yield from self._selection()
+        yield from self._pointing()
+        yield from self._own_clearances()
+        yield from self._star_spread()
+        yield from self._guiding()
+
+    def _bands(self) -> Iterator[str]:
+        instrument, grism = self.instrument, self.geometry.grism
+        dead = {*instrument.dead_bands, *(grism.dead_bands if grism else ())}
+        numbers = range(instrument.first_band, instrument.first_band + instrument.n_bands)
+        holders: dict[tuple[bool, int], PlacedSource] = {}
+        for source in *self.sources, *self.listing.sky_slits:
+            second_configuration = source.is_star and not instrument.alignment_takes_bands
+            for band in source.bands:
+                number = numbers[~band if instrument.numbered_from_top else band]
+                if number in dead:
+                    yield f"{source.label} holds band {number}, which is dead."
+                if other := holders.get((second_configuration, number)):
+                    rival = other.label[0].lower() + other.label[1:]
+                    yield f"{source.label} shares band {number} with {rival}."
+                holders[second_configuration, number] = source
+
+    def _limits(self) -> Iterator[str]:
+        margin = self.mask.options.get("margin") or 0
+        limits = []
+        for source in (source for source in self.sources if source.bands):
+            own = [(c, f"{source.label} must {rule}") for c, rule in self.geometry.limits(source)]
+            self.clearances[source.label] = min(own)[0]
+            limits += own
+        for clearance, rule in limits:
+            if clearance == -np.inf:
+                yield f"{rule}."
+            elif not clearance >= -self.slack:
+                yield f"{rule}: it misses by {-clearance:.3g} arcsec."
+            elif clearance < margin - self.slack:
+                yield f"{rule} with a margin of {margin:g} arcsec: it has {clearance:.6g}."
+        claimed = self.mask.clearance.to_value(u.arcsec)
+        clearance, rule = min(limits, default=(np.inf, ""))
+        if -NOISE <= clearance < claimed - NOISE:
+            yield (
+                f"The clearance is given as {claimed:.6g} arcsec, but is only {clearance:.6g}. "
+                f"{rule}."
+            )
+
+    def _selection(self) -> Iterator[str]:
+        mask, catalog = self.mask, self.catalog
+        rows = [source.row for source in self.sources if not source.is_star]
+        if not mask.score <= mask.bound:
+            yield f"The score, {mask.score:.17g}, exceeds the bound, {mask.bound:.17g}."
+        listed = set(mask.targets["row"].tolist())
+        left_out = dict(
+            zip(mask.left_out["row"].tolist(), mask.left_out["name"].tolist(), strict=True)
+        )
+        for row, name in zip(
+            mask.targets["row"].tolist(), mask.targets["name"].tolist(), strict=True
+        ):
+            if left_out.get(row) == name:
+                yield f"Target {name!r} is listed both as chosen and as left out."
+        # The options count rows as the mask's tables do, even if the catalogue is now reordered.
+        if (required := mask.options.get("required_rows")) is not None:
+            missing = {row: left_out.get(row) for row in required if row not in listed}
+        else:
+            required = np.setdiff1d(np.flatnonzero(catalog.required), rows).tolist()
+            missing = {row: str(catalog.name[row]) for row in required}
+        for row, name in missing.items():
+            who = f"The target in row {row}" if name is None else f"Target {name!r} (row {row})"
+            yield f"{who} is required, but is not on the mask."
+        wanted = mask.options.get("alignment_stars")
+        if wanted is not None and len(mask.stars) != wanted:
+            yield f"The number of alignment stars is {len(mask.stars)}, but must be {wanted}."
+
+    def _pointing(self) -> Iterator[str]:
+        options, angle = self.mask.options, self.mask.position_angle.to_value(u.deg)
+        slack = np.degrees(self.geometry.precision / self.geometry.top)
+        yield from angle_faults(self.mask, slack, self.geometry.precision)
+        ranges = options.get("position_angle")
+        if ranges not in (None, [], "parallactic") and not any(
+            (angle - lo + slack) % 360 <= hi - lo + 2 * slack for lo, hi in ranges
+        ):
+            allowed = ", ".join(f"{lo:g}" if lo == hi else f"{lo:g} to {hi:g}" for lo, hi in ranges)
+            yield f"The position angle, {angle:.6f} deg, is not among those allowed: {allowed}."
+        if options.get("center") is not None:
+            distance = self.mask.center.separation(SkyCoord(*options["center"], unit="deg")).arcsec
+            radius = options.get("search_radius") or 0
+            if not distance <= radius + self.geometry.precision:
+                yield (
+                    f"The centre is {distance:.6g} arcsec from the one asked for, "
+                    f"but must be within {radius:g}."
+                )
+
+    def _own_clearances(self) -> Iterator[str]:
+        for label, listed in self.listing.clearances.items():
+            if -NOISE <= (true := self.clearances.get(label, np.inf)) < listed - NOISE:
+                yield f"{label} is listed with a clearance of {listed:.6g} arcsec, not {true:.6g}."
+
+    def _star_spread(self) -> Iterator[str]:
+        heights = [self.geometry.places[s.row].imag for s in self.sources if s.is_star]
+        spread, wanted = np.ptp(heights or [0]), self.mask.options.get("alignment_spread") or 0
+        if spread < wanted - NOISE:
+            yield (
+                f"The alignment stars span {spread:.6g} arcsec along the mask, but must span "
+                f"{wanted:g}."
+            )
+
+    def _guiding(self) -> Iterator[str]:
+        geometry, margin = self.geometry, self.mask.options.get("margin") or 0
+        rows = np.flatnonzero(self.catalog.guide)
+        usable = rows[geometry.guider_clearances(geometry.places[rows]) >= margin - NOISE]
+        if self.mask.options.get("guide_star") and len(rows) and not len(usable):
+            yield "No guide star stays on the guider through the nod, but one must."
+        for star in self.geometry.rows_of(self.mask.guide_stars, SOURCE_COLUMNS):
+            label = f"Guide star {star['name']!r}"
+            yield from (f"{label} {fault}." for fault in geometry.guide_star_faults(star))
+            # A catalogue that marks none may just lack the second file, which leaves the mask good.
+            if len(rows) and not (abs(geometry.places[rows] - star["sky"]) <= SAME_SOURCE).any():
+                yield f"{label} is not among the catalogue's guide stars."
