@@ -14,6 +14,7 @@ from ..instrument import EMIR
 from ..solvers.search import compile_events
 from .one_mask import design_mask
 from .progress import tell_of_pause
+from .several_masks import design_masks
 
 
 def _once(function: Callable[..., None]) -> Callable[..., None]:
@@ -51,6 +52,7 @@ def rehearse() -> None:
         with quiet():
             design_mask(catalog, EMIR, threads=1)
             design_mask(catalog, EMIR, threads=1, position_angle=0 * u.deg, method="ils")
+            design_masks(catalog, EMIR, 2, threads=1)
     except DesignInterrupted:
         raise KeyboardInterrupt from None  # its mask must not pass for the user's
 

@@ -64,7 +64,7 @@ def design_masks(
         Whether to replace files in ``folder``.
     time_limit : float or Quantity, optional
         Seconds for the whole set. Without one, the joint design does a fixed amount of work, in
-        proportion to that of the sequence. With one, it goes on for as long as it gains.
+        proportion to that of the sequence. With one, it uses all of it while a gap remains.
     name : str
         The masks are ``NAME_1``, ``NAME_2`` and so on, but for the names of observed masks.
 

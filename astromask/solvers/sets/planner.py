@@ -18,9 +18,21 @@ import numpy as np
 from ...projection import within
 from ..monitor import Monitor
 from ..pointing.selection import Selector
-from ..problem import ROUND_OFF, Problem, Totals, outranks, reported_bound, sum_of_greatest
+from ..problem import (
+    ROUND_OFF,
+    SAME_TOTAL,
+    Problem,
+    Totals,
+    outranks,
+    reported_bound,
+    sum_of_greatest,
+)
 from ..solve import polish, select, solve
 from ..tiers import Level, levels_of, score_bound, steering_weights, tier_ceilings, tightest
+from .searching import SearchMonitor, is_hopeless, score_starts
+
+# A wide search begins by looking for masks that score this share of the best start.
+_WIDE = 0.95
 
 
 class PlannedMask(NamedTuple):
@@ -52,26 +64,6 @@ class ProvedLimits(NamedTuple):
     limits: Totals
 
 
-class SearchMonitor(Monitor):
-    """The monitor of one search of many, in a share of their time. It keeps each incumbent."""
-
-    def __init__(self, clock: Monitor, share: float) -> None:
-        # A report of nothing new keeps the clock's progress bar alive.
-        super().__init__(show=lambda *_: clock.proved(math.inf, 0))
-        self.incumbents: list[np.ndarray] = []
-        left = max(clock.deadline - time.monotonic(), 0)
-        self._clock, self._kept_back = clock, left * (1 - share) if math.isfinite(left) else 0.0
-
-    def take(self, axes: np.ndarray, score: float) -> None:
-        self.incumbents.append(np.array(axes))
-        super().take(axes, score)
-
-    def seconds_left(self) -> float:
-        # The clock's deadline moves while kernels compile.
-        self.deadline = self._clock.deadline - self._kept_back
-        return super().seconds_left()
-
-
 @dataclass(kw_only=True)
 class Planner:
     """A set in the making. ``masks`` is always valid, so Ctrl-C may come at any time."""
@@ -91,6 +83,7 @@ class Planner:
     pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
     tier_proofs: list[ProvedLimits] = field(default_factory=list)
     known_limits: list[Totals] = field(default_factory=list)  # of the whole set
+    emphases: set[int] = field(default_factory=set)  # that searches have served; see `emphasized`
     last_search: tuple[Subproblem, SearchMonitor] | None = None  # which may still be under way
 
     @cached_property
@@ -190,27 +183,34 @@ class Planner:
         *,
         share: float = 1,
         angles: np.ndarray | None = None,
+        wide: bool = False,
     ) -> SearchMonitor:
         """Look for the best mask, from some pointings, in a share of the time that is left.
 
-        A search of only some ``angles`` proves nothing.
+        A search of only some ``angles`` proves nothing. A ``wide`` one is slower, but meets more
+        good pointings on its way. Its subproblem must not go by tier.
         """
         problem, _ = self.narrowed(subproblem)
         monitor = SearchMonitor(self.clock, share)
         self.last_search = subproblem, monitor
-        if _is_hopeless(problem):
+        if is_hopeless(problem):
             monitor.proved(0, 1)
         elif self.only_pointing is not None:
             pointings, margin = [self.only_pointing], problem.exact_margin
-            monitor.limits = _score_starts(Selector(problem), pointings, margin, monitor)
+            monitor.limits = score_starts(Selector(problem), pointings, margin, monitor)
             monitor.proved(monitor.score, 1)
         else:
-            _score_starts(Selector(problem), starts, problem.design_margin, monitor)
-            if angles is None:
-                solve(problem, monitor, self.method, self.threads, self.seed)
-            else:
-                nearby = problem.replace(allowed=problem.allowed._replace(angles=angles))
-                solve(nearby, monitor, "search", self.threads)
+            score_starts(Selector(problem), starts, problem.design_margin, monitor)
+            start, method = monitor.result, self.method
+            if wide:
+                monitor.result = start._replace(score=_WIDE * start.score)
+                method = "ils" if method == "ils" else "search"
+            if angles is not None:
+                allowed, method = problem.allowed._replace(angles=angles), "search"
+                problem = problem.replace(allowed=allowed)
+            solve(problem, monitor, method, self.threads, self.seed)
+            if wide and start.axes is not None:
+                monitor.found(start.axes, start.score)
         if angles is None:
             self.keep_proof(subproblem, monitor)
         return monitor
@@ -231,7 +231,7 @@ class Planner:
     ) -> PlannedMask | None:
         """Return the best mask at a pointing, if there is one, moved to its greatest clearance."""
         problem, kept = self.narrowed(subproblem)
-        if _is_hopeless(problem):
+        if is_hopeless(problem):
             return None
         selector = Selector(problem)
         chosen = select(selector, axes, self.margin)
@@ -258,7 +258,22 @@ class Planner:
         if self.problem.n_tiers == 1:
             return limits[0]
         ceiling = sum_of_greatest(self._on_offer["priority"], self._n_places)
+        for gains, excess in map(self.emphasized, self.emphases):
+            ceiling = min(ceiling, self.sum_bound(gains) - excess)
         return score_bound(self.totals(self.masks), limits, self._ceilings, ceiling)
+
+    def emphasized(self, factor: int) -> tuple[np.ndarray, float]:
+        """Return the priorities with some tiers raised, and the least that this adds to a total.
+
+        A set that is as good as this one matches it in the tiers that are proved, and has no less
+        in the next. So its score is at most a bound on these gains, less what is added.
+        """
+        sources, totals, limits = self.problem.sources, self.totals(self.masks), self.total_limits()
+        n_tiers = len(totals)
+        stop = next((n for n in range(1, n_tiers) if outranks(limits[:n], totals[:n])), n_tiers)
+        gains = sources["priority"] * np.where(sources["tier"] < stop, factor, 1)
+        excess = (factor - 1) * math.fsum(totals[:stop])
+        return gains, excess * (1 - SAME_TOTAL) if (gains % 1).any() else excess
 
     def mask_limits(self, subproblem: Subproblem) -> Totals:
         """Return totals that no mask of a subproblem outranks."""
@@ -276,13 +291,13 @@ class Planner:
     def total_limits(self) -> Totals:
         """Return totals that no ``n_masks`` masks outrank."""
         if self.problem.n_tiers == 1:
-            return min([(self._total_weight(),), *self.known_limits])
+            return min([(self.sum_bound(self.priority),), *self.known_limits])
         proved = (
             tuple(self.n_masks * limit for limit in limits)
             for (weights, required, _), limits in self.tier_proofs
             if (self.n_masks == 1 or not required.any()) and weights[self.visits > 0].all()
         )
-        weighed = self._limits(self._total_weight(), self._ceilings)
+        weighed = self._limits(self.sum_bound(self.priority), self._ceilings)
         return tightest(self._ceilings, weighed, *proved, *self.known_limits)
 
     def _limits(self, weight: float, ceilings: Totals) -> Totals:
@@ -298,24 +313,22 @@ class Planner:
             if (subproblem.required >= required).all():
                 raises = np.maximum(subproblem.weights - weights, 0)
                 bounds.append(bound + sum_of_greatest(raises, n_bands))
-        return self._rounded(min(bounds))
+        return _rounded(min(bounds), self.priority)
 
-    def _total_weight(self) -> float:
-        """Bound the weight of any ``n_masks`` masks.
+    def sum_bound(self, gains: np.ndarray) -> float:
+        """Bound the sum of some gains over any ``n_masks`` masks.
 
-        Split each priority into a proof's weight and a price. The masks' weights add up to no more
-        than ``n_masks`` bounds, and no price is collected more often than its target has visits.
+        Split each gain into a proof's weight and a price. The masks' weights add up to no more than
+        ``n_masks`` bounds. No price is collected more often than its target has visits, and one
+        below 0 is collected at least once if its target is required.
         """
-        bounds = [sum_of_greatest(np.repeat(self.priority, self.visits), self._n_places)]
+        bounds = [sum_of_greatest(np.repeat(gains, self.visits), self._n_places)]
         for (weights, required, _), bound in self.proofs:
             if self.n_masks == 1 or not required.any():
-                bounds.append(self.collected(weights) + self.n_masks * bound)
-        return self._rounded(min(bounds))
-
-    def collected(self, weights: np.ndarray) -> float:
-        """Return the most by which a set's total can exceed its masks' weights."""
-        prices = self.priority - weights
-        return float(np.sum(prices * np.where(prices > 0, self.visits, self.required)))
+                prices = gains - weights
+                collected = np.sum(prices * np.where(prices > 0, self.visits, self.required))
+                bounds.append(float(collected) + self.n_masks * bound)
+        return _rounded(min(bounds), gains)
 
     def report(self, done: float) -> None:
         """Show the total and its bound."""
@@ -323,27 +336,9 @@ class Planner:
             self.clock.take(self.masks[0].axes, self.total(self.masks))
         self.clock.proved(self.total_bound(), done)
 
-    def _rounded(self, bound: float) -> float:
-        """Round a bound down, if every score is a whole number."""
-        if (self.priority % 1).any():
-            return bound
-        return min(float(math.floor(bound * (1 + 100 * ROUND_OFF))), float(math.ceil(bound)))
 
-
-def _is_hopeless(problem: Problem) -> bool:
-    stars = problem.sources["star"]
-    return bool(stars.all() or stars.sum() < problem.n_stars)
-
-
-def _score_starts(
-    selector: Selector, starts: Iterable[np.ndarray], margin: float, monitor: SearchMonitor
-) -> Totals:
-    """Report the best of some pointings, and return its totals."""
-    problem = selector.problem
-    best = (0.0,) * problem.n_tiers
-    for axes in starts:
-        chosen = selector.select(axes, margin)
-        if chosen is not None and outranks(problem.totals_of(chosen), best):
-            best = problem.totals_of(chosen)
-            monitor.take(axes, problem.score_of(chosen))
-    return best
+def _rounded(bound: float, gains: np.ndarray) -> float:
+    """Round a bound down, if every sum of gains is a whole number."""
+    if (gains % 1).any():
+        return bound
+    return min(float(math.floor(bound * (1 + 100 * ROUND_OFF))), float(math.ceil(bound)))

@@ -1,6 +1,7 @@
 """Several masks: the sequence, the joint design, their bounds, and replanning."""
 
 import itertools
+import time
 from collections import Counter
 
 import astropy.units as u
@@ -25,6 +26,7 @@ from astromask.design.preparation import prepare
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.sets import joint
 from astromask.solvers.sets.planner import Planner, Subproblem
+from astromask.solvers.sets.prices import Pointings
 from tests.set_examples import (
     CENTER,
     FIXED,
@@ -182,15 +184,11 @@ def test_more_masks_than_one_programme_holds(monkeypatch):
     assert together.score > sequence.score
 
 
-def test_a_proof_gives_way_to_freed_targets_and_to_dropped_requirements():
-    # The first two can share a mask, and the third is far away.
-    catalog = field([0, 0, 500], [-5, 5, 0], [20, 50, 10], nod=False)
-    problem = prepare(catalog, SMALL, check_options(catalog, SMALL)).problem
-    nothing, third = np.zeros(3, bool), np.arange(3) == 2
-    planner = Planner(
+def planner_of(problem, visits, required):
+    return Planner(
         problem=problem,
-        visits=np.ones(3, int),
-        required=third,
+        visits=visits,
+        required=required,
         n_masks=2,
         method="search",
         only_pointing=None,
@@ -198,6 +196,14 @@ def test_a_proof_gives_way_to_freed_targets_and_to_dropped_requirements():
         seed=0,
         clock=Monitor(),
     )
+
+
+def test_a_proof_gives_way_to_freed_targets_and_to_dropped_requirements():
+    # The first two can share a mask, and the third is far away.
+    catalog = field([0, 0, 500], [-5, 5, 0], [20, 50, 10], nod=False)
+    problem = prepare(catalog, SMALL, check_options(catalog, SMALL)).problem
+    nothing, third = np.zeros(3, bool), np.arange(3) == 2
+    planner = planner_of(problem, np.ones(3, int), third)
     without_the_second = Subproblem(catalog.priority * [1, 0, 1], nothing)
     with_the_third = Subproblem(catalog.priority, third)
     for subproblem in (without_the_second, with_the_third):
@@ -210,10 +216,88 @@ def test_a_proof_gives_way_to_freed_targets_and_to_dropped_requirements():
 
 def test_no_time_still_gives_valid_masks_and_true_bounds():
     catalog = scattered(count=200, side=200)
-    hurried, patient = (design_masks(catalog, SMALL, 2, time_limit=limit) for limit in (0, 600))
+    hurried, patient = (design_masks(catalog, SMALL, 2, time_limit=limit) for limit in (0, None))
     assert_sound(hurried, catalog)
     assert len(hurried) == 2
     assert hurried.bound >= patient.score >= design_masks(catalog, SMALL, 2, joint=False).score
+
+
+def test_a_time_limit_is_used_while_a_gap_remains_and_no_longer(monkeypatch):
+    # The clock ticks once for each report, so the machine's speed plays no part.
+    reports = []
+    monkeypatch.setattr(time, "monotonic", lambda: len(reports))
+    options = UPRIGHT | {"progress": lambda *report: reports.append(report)}
+    catalog = scattered(2, 60, 60)
+    counted = design_masks(catalog, SMALL, 4, **options)
+    limit = 2 * len(reports)
+    reports.clear()
+    timed = design_masks(catalog, SMALL, 4, time_limit=limit, **options)
+    assert_sound(timed, catalog)
+    assert counted.score <= timed.score < timed.bound <= counted.bound
+    assert len(reports) >= limit
+    reports.clear()
+    assert design_masks(field([0, 500], 0), SMALL, 2, time_limit=1000, **options).optimal
+    assert len(reports) < 100
+
+
+@runs_out
+@pytest.mark.filterwarnings("ignore:.*too bunched")
+@pytest.mark.parametrize("seed", range(4))
+def test_stars_that_take_bands_and_a_resumed_set_against_brute_force(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    east, north = random.uniform(-1, 1, (2, 12)) * [[30], [20]]
+    star = np.arange(12) < 3
+    nod, visits = ~star & (random.random(12) < 0.5), random.choice([1, 1, 2], 12)
+    priority = ~star * random.uniform(0.1, 5, 12)
+    catalog = field(east, north, priority, nod=nod, visits=visits, alignment=star)
+    instrument = SMALL.replace(alignment_takes_bands=True, alignment_margin=0 * u.arcsec)
+    options = UPRIGHT | {"alignment_stars": 1, "folder": tmp_path, "brightest_in_box": False}
+    loose, roomy = (
+        {rows for rows in every_mask(east, north, nod, margin) if star[list(rows)].sum() == 1}
+        for margin in (0, 0.011)
+    )
+    for n_masks in 2, 3:
+        masks = design_masks(catalog, instrument, n_masks, resume=True, **options)
+        assert_sound(masks, catalog)
+        assert masks.score <= best_total(loose, catalog, n_masks) + 1e-9
+        assert masks.bound >= best_total(roomy, catalog, n_masks) - 1e-9
+
+
+def test_the_gap_closes_where_masks_compete():
+    options = {"position_angle": [(0, 10)] * u.deg, "alignment_stars": 0}
+    sequence, together = (
+        design_masks(example_catalog(), EMIR, 3, joint=flag, **options) for flag in (False, True)
+    )
+    assert together.gap < sequence.gap / 3
+
+
+def test_with_tiers_the_bound_is_far_below_the_sum_of_the_best_priorities():
+    catalog = example_catalog()
+    catalog = catalog.replace(
+        priority=np.sign(catalog.priority), tier=1 + np.arange(len(catalog)) % 3
+    )
+    masks = design_masks(catalog, EMIR, 3, position_angle=[(0, 10)] * u.deg, alignment_stars=0)
+    assert masks.score <= masks.bound < 1.25 * masks.score < 3 * EMIR.n_bands
+
+
+@pytest.mark.parametrize("n_stars", [0, 2])
+def test_known_pointings_are_packed_as_the_selector_packs_them(n_stars):
+    catalog = example_catalog()
+    problem = prepare(catalog, EMIR, check_options(catalog, EMIR, alignment_stars=n_stars)).problem
+    visits = 1 * ~problem.sources["star"]
+    planner = planner_of(problem, visits, np.zeros(len(visits), bool))
+    found = planner.search(planner.subproblem([]), wide=True)
+    pointings = Pointings(planner)
+    pointings.add(found.runners_up + found.incumbents)
+    assert len(pointings) > 5
+    for weights in np.random.default_rng(0).uniform(0.1, 1, (5, len(visits))) * visits:
+        subproblem = Subproblem(weights, planner.required)
+        best, *masks = (
+            planner.mask_at(axes, subproblem, move=False)
+            for axes in (pointings.best(weights), *pointings.axes)
+        )
+        scores = [weights[mask.chosen["source"]].sum() for mask in masks]
+        assert weights[best.chosen["source"]].sum() == pytest.approx(max(scores))
 
 
 def test_targets_run_out():
