@@ -1,7 +1,8 @@
 """Five masks in sequence and designed jointly: total, bound and time.
 
-Run as ``python benchmarks/sets.py [--masks N] [--threads N] [--repeats N] [FIELD ...]``, with
-ASTROMASK_DATA naming the folder of public catalogues. Each time is the least of the repeats.
+Run as ``python benchmarks/sets.py [--masks N] [--threads N] [--repeats N] [--time-limit S]
+[FIELD ...]``, with ASTROMASK_DATA naming the folder of public catalogues. Each time is the least of
+the repeats. A time limit adds a joint design that uses it, which is run once.
 """
 
 import argparse
@@ -20,6 +21,7 @@ def main() -> None:
     parser.add_argument("--masks", type=int, default=5)
     parser.add_argument("--threads", type=int)
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--time-limit", type=float)
     arguments = parser.parse_args()
     options = {"alignment_stars": 0, "threads": arguments.threads}
     design_masks(example_catalog(), EMIR, 2, **options)  # loads the kernels
@@ -34,6 +36,9 @@ def main() -> None:
         }
         last = None
         timings = race(list(designs.values()), arguments.repeats)
+        if limit := arguments.time_limit:
+            designs[f"joint, {limit:g} s"] = timed = partial(several, time_limit=limit)
+            timings += race([timed], 1)
         for label, (result, seconds) in zip(designs, timings, strict=True):
             masks = [result] if label == "one mask" else result
             assert all(check_mask(mask, catalog) for mask in masks)

@@ -48,11 +48,12 @@ def announce(kept: bool) -> None:
 def rehearse() -> None:
     """Run tiny designs that call every kernel between them. A test fails if they miss one."""
     catalog = Catalog(SkyCoord([150, 150.01, 150], [2, 2.01, 2.02], unit="deg"))
+    apart = Catalog(SkyCoord([150, 151, 152], [2, 2, 2], unit="deg"), [3, 2, 1])  # leaves a gap
     try:
         with quiet():
             design_mask(catalog, EMIR, threads=1)
             design_mask(catalog, EMIR, threads=1, position_angle=0 * u.deg, method="ils")
-            design_masks(catalog, EMIR, 2, threads=1)
+            design_masks(apart, EMIR, 2, threads=1)
     except DesignInterrupted:
         raise KeyboardInterrupt from None  # its mask must not pass for the user's
 
