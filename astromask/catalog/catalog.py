@@ -286,7 +286,12 @@ class Catalog:
         return other._from_file(self._file_stem)
 
     def with_stars(
-        self, stars: Any, mag_range: tuple[float, float] | None = None, *, guide: bool = False
+        self,
+        stars: Any,
+        mag_range: tuple[float, float] | None = None,
+        *,
+        guide: bool = False,
+        **options: Any,
     ) -> "Catalog":
         """Return the catalogue with alignment stars, or guide stars, from a second one.
 
@@ -301,11 +306,16 @@ class Catalog:
             The brightest and the faintest to take. The rest become ``neighbors``.
         guide : bool
             Mark them as candidates for the guide star, and not for alignment.
+        **options
+            How to read the file, as in `read`: ``epoch="J2016.0"`` or ``columns={"mag": "Kmag"}``.
         """
         from .stars import with_stars
 
         if isinstance(stars, (str, os.PathLike)):
-            stars = Catalog.read(stars, priority=0, required=False, tier=0)
+            no_targets: dict[str, Any] = {"priority": 0, "required": False, "tier": 0}
+            stars = Catalog.read(stars, **no_targets | options)
+        elif options:
+            raise InputError(option(min(options)) + " is for a file of stars. Leave it out.")
         return with_stars(self, stars, mag_range, guide)
 
     def _columns(self, rows: Any = slice(None)) -> dict[str, Any]:
@@ -375,7 +385,9 @@ class Catalog:
                 "The catalogue has proper motions but no epoch, so they cannot be applied. "
                 "Give the date of its positions, as in "
                 + option("epoch", "J2016.0")
-                + " for Gaia DR3."
+                + " for Gaia DR3. A second file of stars needs its own: add epoch='J2016.0' to "
+                + option("with_stars")
+                + "."
             )
         epoch = self.epoch if self.epoch.isscalar else self.epoch[moves]
         date = as_time(obstime, option("obstime"))

@@ -12,6 +12,9 @@ from .frames import vectors_of
 from .notes import MATCH_RADIUS
 from .rows import as_neighbors, joined, take
 
+#: How the notes on a second file begin.
+STAR_NOTES = {"alignment": "Alignment stars: ", "guide": "Guide stars: "}
+
 
 def with_stars(catalog: Catalog, stars: Any, mag_range: Any, guide: bool) -> Catalog:
     """Return `Catalog.with_stars`."""
@@ -27,7 +30,7 @@ def with_stars(catalog: Catalog, stars: Any, mag_range: Any, guide: bool) -> Cat
         f"{role.capitalize()} stars from the second catalogue: {wanted.sum():,} of its "
         f"{len(stars):,} rows. Those that lie within {MATCH_RADIUS:g} arcsec of a row, and are "
         f"that row: {matched.sum():,}.",
-        *("Stars: " + note for note in stars._reader_notes),
+        *(STAR_NOTES[role] + note for note in stars._reader_notes),
     ]
     if new.any():
         added = as_neighbors(take(stars, np.flatnonzero(new)))

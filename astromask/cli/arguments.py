@@ -272,9 +272,11 @@ def _add_catalog(command: argparse.ArgumentParser, *, before_mask: bool = False)
     add("--required", nargs="+", action="extend", metavar="NAME", help="must-have targets")
     _add_declared(group, Catalog)
     magnitudes: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("BRIGHTEST", "FAINTEST")}
-    add("--stars", metavar="FILE", help="alignment stars from a second file")
+    file: dict[str, Any] = {"nargs": "+", "metavar": ("FILE", "HOW")}
+    how = "and how to read it, as in epoch=J2016.0 mag=Kmag"
+    add("--stars", **file, help=f"alignment stars from a second file, {how}")
     add("--mag-range", **magnitudes, help="of the stars to take from it")
-    add("--guide-stars", metavar="FILE", help="candidates for the guide star")
+    add("--guide-stars", **file, help="candidates for the guide star, likewise")
     add("--guide-mag-range", **magnitudes, help="of the candidates to take")
 
 

@@ -19,6 +19,7 @@ from ..instrument.presets import PRESETS
 from ..io.files import as_path
 from .arguments import flagged
 from .console import flag_of, tell, with_flags
+from .star_files import with_star_files, worded_for_its_file
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -54,15 +55,10 @@ def load_catalog(arguments: Namespace) -> Catalog:
     if arguments.required:
         changes["required"] = catalog.required | _named(catalog, arguments.required)
     catalog = catalog.replace(**changes) if changes else catalog
+    catalog = with_star_files(catalog, arguments)
     tell(f"{arguments.catalog or 'The example'}: {len(catalog):,} rows.")
-    for flag, range_flag in ("stars", "mag_range"), ("guide_stars", "guide_mag_range"):
-        path, mag_range = getattr(arguments, flag), getattr(arguments, range_flag)
-        if path is not None:
-            catalog = catalog.with_stars(path, mag_range, guide=flag == "guide_stars")
-        elif mag_range is not None:
-            raise InputError(f"{flag_of(range_flag)} is for the file of {flag_of(flag)}. Give it.")
     for note in catalog.notes:
-        tell(f"  {with_flags(note)}")
+        tell(f"  {with_flags(worded_for_its_file(note))}")
     return catalog
 
 
