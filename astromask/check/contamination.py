@@ -36,10 +36,14 @@ def in_slits(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[st
         if slits:
             texts, distances = zip(*slits, strict=True)
             cure = option("isolation", math.floor(max(distances) + 1) * u.arcsec)
-            cure += " with " + option("neighbor_contrast", COMPARABLE) if kind == "bright" else ""
+            if kind == "bright":
+                cure += " with " + option("neighbor_contrast", COMPARABLE)
+            if geometry.instrument.neighbor_mag_limit is not None:  # which would let them pass
+                cure += ", and no " + option("neighbor_mag_limit")
             yield (
                 f"In {counted(len(slits), 'slit')} there is {what[kind]}: {'; '.join(texts)}. "
-                "To leave such targets out, give " + cure + "."
+                "To leave such targets out, give " + cure + ". That may cost many others; to lose "
+                "only these, revise the mask with " + option("drop") + "."
             )
 
 

@@ -19,6 +19,7 @@ from astromask import (
     design_mask,
     design_masks,
     example_catalog,
+    revise_mask,
     select_targets,
 )
 from astromask.cli import main
@@ -149,7 +150,17 @@ def test_a_comparable_source_in_a_slit_at_either_nod_is_a_caution(mag, cautioned
     assert len(found) == (cautioned and inside)
     for caution in found:
         assert caution in mask.notes
-        assert reasons(select(catalog, instrument.replace(**advice(caution)))) == {"a": "crowded"}
+        rules = {name: value for name, value in advice(caution).items() if name != "drop"}
+        assert reasons(select(catalog, instrument.replace(**rules))) == {"a": "crowded"}
+        assert not any("brighter" in note for note in revise_mask(mask, catalog, drop="a").notes)
+
+
+def test_the_advice_on_a_source_in_a_slit_lifts_a_limit_that_would_let_it_pass():
+    catalog = placed([0, 0.1, 50], [4, 6, 44], [1, 0, 1], mag=[22, 21, 22], name=[*"abc"])
+    instrument = MOSFIRE.replace(isolation=5 * u.arcsec, neighbor_mag_limit=20)
+    (caution,) = check_mask(select(catalog, instrument), catalog).cautions[:1]
+    rules = {name: value for name, value in advice(caution).items() if name != "drop"}
+    assert reasons(select(catalog, instrument.replace(**rules))) == {"a": "crowded"}
 
 
 def test_a_slit_is_lengthened_only_as_far_as_a_bright_source():
