@@ -19,6 +19,7 @@ from ..mask.tables import with_reasons
 from ..solvers.problem import reported_bound
 from .one_mask import design_mask
 from .options import POINTING, rules_of
+from .revision.request import state_of
 from .revision.revise import revise_mask
 
 NOT_ON_THE_ORIGINAL = "not on the original"
@@ -84,12 +85,12 @@ def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mas
 
 
 def _held_rows(mask: Mask, catalog: Catalog) -> np.ndarray:
-    report = check_mask(mask, catalog)
-    rows, names = np.asarray(mask.targets["row"]), mask.targets["name"].tolist()
-    if not report or catalog.name.take(rows, mode="clip").tolist() != names:
-        why = report.problems[0] if report.problems else "Its rows are in another order."
-        raise InputError(f"A twin needs the catalogue that {mask.name!r} was designed from. {why}")
-    return np.isin(np.arange(len(catalog)), rows)
+    if problems := check_mask(mask, catalog).problems:
+        raise InputError(
+            f"A twin needs a valid mask, and the catalogue that {mask.name!r} was designed from. "
+            + problems[0]
+        )
+    return np.isin(np.arange(len(catalog)), list(state_of(mask, catalog, None).bands))
 
 
 def _best_twin(mask: Mask, catalog: Catalog, is_held: np.ndarray, name: str) -> Mask:
@@ -126,16 +127,16 @@ def _turned(mask: Mask, catalog: Catalog, **pointing: Any) -> Mask:
 
 
 def _differences(mask: Mask, twin: Mask) -> str:
+    changes = twin.changes_from(mask)
     lost = ", ".join(
-        f"{str(name)!r} ({reason})"
-        for name, reason in twin.changes_from(mask).lost.iterrows("name", "reason")
+        f"{str(name)!r} ({reason})" for name, reason in changes.lost.iterrows("name", "reason")
     )
     sentences = [
         f"Twin of {mask.name!r}, " + (f"without {lost}." if lost else "with the same targets.")
     ]
     if (shift := twin.center.separation(mask.center).arcsec) > 1e-3:
         sentences.append(f"Its centre is {shift:.2f} arcsec away.")
-    if set(twin.stars["row"]) != set(mask.stars["row"]):
+    if changes.stars_gained or changes.stars_lost:
         sentences.append("Its alignment stars differ.")
     if len(mask.guide_stars) or len(twin.guide_stars):
         sentences.append(f"Guide stars: {len(twin.guide_stars)}, against {len(mask.guide_stars)}.")

@@ -8,6 +8,7 @@ from astropy.coordinates import SkyCoord
 from astromask import (
     EMIR,
     MOSFIRE,
+    Catalog,
     InputError,
     Mask,
     check_mask,
@@ -71,6 +72,15 @@ def test_twins_of_a_set_with_stars_and_required_targets():
 def test_it_needs_the_same_catalogue():
     catalog = catalog_at([0, 5], [4, 44], name=["a", "b"])
     mask = select_targets(catalog, MOSFIRE, CENTER, 0 * u.deg)
-    for other in catalog[::-1], catalog[:1]:
-        with pytest.raises(InputError, match="was designed from"):
-            design_twin(mask, other)
+    with pytest.raises(InputError, match="was designed from"):
+        design_twin(mask, catalog[:1])
+    assert design_twin(mask, catalog[::-1]).notes[0] == "Twin of 'mask', with the same targets."
+
+
+def test_a_mask_from_magma_has_a_twin(data):
+    mask = Mask.read(data / "magma" / "q1700_fresh.xml")
+    catalog = Catalog.read(data / "magma" / "q1700.coords")
+    twin = design_twin(mask, catalog)
+    assert check_mask(twin, catalog)
+    assert set(twin.targets["name"]) == set(mask.targets["name"])
+    assert "stars differ" not in twin.notes[0]
