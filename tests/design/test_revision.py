@@ -166,6 +166,31 @@ def test_widths_and_lengths_are_set_and_last(tmp_path):
     assert not check_mask(dataclasses.replace(revised, options=mask.options), catalog)
 
 
+def test_a_longer_slit_takes_a_band_even_from_a_better_target():
+    mask, catalog = ladder()
+    revised = revise_mask(mask, catalog, slit_length={"b": 23 * u.arcsec, "a": 7 * u.arcsec})
+    assert bands_by_name(revised) == {"a": [28], "b": [29, 30, 31]}
+    catalog = catalog.replace(priority=[5, 1, 3, 0, 0, 0])
+    revised = revise_mask(mask, catalog, slit_length={"b": 15 * u.arcsec})
+    assert bands_by_name(revised) == {"a": [28], "b": [29, 30]}
+    with pytest.raises(NoMaskError, match=r"resized.*'b': lost its band to 'B'"):
+        revise_mask(
+            mask,
+            catalog.replace(priority=[5, 1, 3, 2, 0, 0]),
+            add=["B"],
+            slit_width={"b": 2 * u.arcsec},
+            offer_move=False,
+        )
+
+
+def test_no_move_is_offered_that_a_set_length_would_defeat():
+    mask, catalog = ladder()
+    lengths = {"a": 200 * u.arcsec, "B": 200 * u.arcsec}
+    with pytest.raises(NoMaskError, match="No move was found") as caught:
+        revise_mask(mask, catalog, add=["B"], slit_length=lengths)
+    assert caught.value.move is None
+
+
 @pytest.mark.parametrize(
     ("changes", "error", "message"),
     [

@@ -1,6 +1,5 @@
-"""Why a revision cannot be made, and the move that would let it."""
+"""The refusal of an addition, with the move of the mask that would make room for it."""
 
-import dataclasses
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -8,80 +7,36 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ...catalog import Catalog
-from ...errors import AstromaskWarning, Message, NoMaskError, counted, option, quiet
+from ...errors import AstromaskWarning, InputError, Message, NoMaskError, counted, option, quiet
 from ...mask import Mask
 from ...mask.changes import motion, tier_scores
-from ...solvers.pointing.selection import Selector
 from ..one_mask import design_mask
-from ..preparation import PreparedDesign
-from ..running import why_not_here
+from .attempt import Attempt
 from .request import Revision
 
 # How far to look for a move: arcsec and degrees. A longer one must lose less to be offered.
 _MOVES = ((3, 0.5), (15, 3), (60, 15))
 
 
-def refusal(
-    mask: Mask,
-    catalog: Catalog,
-    revision: Revision,
-    rules: dict[str, Any],
-    pointing: dict[str, Any],
-    design: PreparedDesign | None,
-    offer_move: bool,
-    progress: Any,
-) -> NoMaskError:
-    """Return the error for a revision that has no mask. ``catalog`` requires its additions."""
-    why, move = _reason(catalog, revision, design), None
-    if offer_move and revision.added:
-        rules = rules | {"progress": progress}
-        if (best := _least_loss(mask, catalog, revision, rules, pointing)) is None:
-            why += " No move makes room for what is added."
-        else:
-            move = {"center": best.center, "position_angle": best.position_angle}
-            why += _offer(mask, best, revision)
-    error = NoMaskError(why)
-    error.move = move
-    return error
+def refusal(why: Message, attempt: Attempt, pointing: dict[str, Any], progress: Any) -> NoMaskError:
+    """Return the error for additions that do not fit, with a move that was tried and does."""
+    ending = " No move makes room for what is added."
+    for found in _least_loss(attempt, pointing, progress):
+        move = {"center": found.center, "position_angle": found.position_angle}
+        with suppress(InputError), quiet(AstromaskWarning):  # a set length may not fit there
+            if isinstance(moved := attempt.at(move), Mask):
+                error = NoMaskError(why + _offer(attempt.mask, moved, attempt.revision))
+                error.move = move
+                return error
+        # The search for a move knows nothing of these.
+        ending = " No move was found that also keeps the slits' set lengths and the added stars."
+    return NoMaskError(why + ending)
 
 
-def _reason(catalog: Catalog, revision: Revision, design: PreparedDesign | None) -> Message:
-    def names(rows: Any) -> str:
-        return ", ".join(repr(str(catalog.name[row])) for row in sorted(rows))
-
-    if design is None:
-        return Message(f"Of the added {names(revision.added)}, not all are in the field.")
-    problem, axes = design.problem, design.options.only_axes
-    selector = Selector(problem)
-    if selector.select(axes, problem.exact_margin) is None:
-        return Message(why_not_here(design, selector, axes, "Added or required").args[0])
-    if revision.added_stars:
-        return Message(
-            f"The added stars, {names(revision.added_stars)}, cannot be used at this pointing: a "
-            "star must lie in the field, clear of the borders of a band that is free for it, and "
-            "of its neighbours. Choose another star, or move the mask."
-        )
-    if revision.dropped & set(revision.stars):
-        cure = "To do with fewer stars, give " + option("refill", False) + "."
-        return Message("No other star can take the place of the dropped one. ", cure)
-    is_dropped = problem.sources["star"] & np.isin(problem.sources["row"], list(revision.dropped))
-    problem = problem.replace(sources=problem.sources[~is_dropped])
-    if (selector := Selector(problem)).select(axes, problem.exact_margin) is None:
-        why = why_not_here(dataclasses.replace(design, problem=problem), selector, axes).args[0]
-        dropped = [row for row in revision.dropped if catalog.alignment[row]]
-        return Message(why, f" Of the stars, you have dropped {names(dropped)}.")
-    return Message("No target would be left on the mask. Add one, or drop fewer.")
-
-
-def _least_loss(
-    mask: Mask,
-    catalog: Catalog,
-    revision: Revision,
-    rules: dict[str, Any],
-    pointing: dict[str, Any],
-) -> Mask | None:
-    """Return the nearest mask that holds the additions, and as much of the rest as any can."""
+def _least_loss(attempt: Attempt, pointing: dict[str, Any], progress: Any) -> Iterator[Mask]:
+    """Yield masks that hold the additions and as much of the rest as any can, the nearest first."""
+    mask, catalog, revision = attempt.mask, attempt.demanding, attempt.revision
+    rules = attempt.rules | {"progress": progress}
     rows = np.arange(len(catalog))
     is_free = ~np.isin(rows, revision.barred)
     is_kept = (np.isin(rows, list(revision.bands)) & is_free) | catalog.required
@@ -95,9 +50,10 @@ def _least_loss(
 
     angles = allowed_angles(mask)
     if (anywhere := best(angles)) is None:
-        return None
+        return
     nearer = filter(None, map(best, _neighborhoods(pointing, angles)))
-    return next((one for one in nearer if tier_scores(one) == tier_scores(anywhere)), anywhere)
+    yield from (one for one in nearer if tier_scores(one) == tier_scores(anywhere))
+    yield anywhere
 
 
 def allowed_angles(mask: Mask) -> dict[str, Any]:

@@ -33,7 +33,13 @@ class Revision:
     lengths: dict[int, int]  # in bands, likewise
     added: frozenset[int] = frozenset()
     added_stars: frozenset[int] = frozenset()
+    resized: frozenset[int] = frozenset()  # the targets whose slits are now given a size by name
     frees_targets: bool = False  # whether other masks have given up some that the bound left out
+
+    @property
+    def wanted(self) -> frozenset[int]:
+        """The targets that this revision names, and which it must therefore hold."""
+        return self.added | self.resized
 
     @property
     def barred(self) -> list[int]:
@@ -110,9 +116,8 @@ def _dropped_earlier(mask: Mask, catalog: Catalog, is_same_catalog: bool) -> set
     if is_same_catalog:
         return {row for _, row, *_ in dropped}
     names, units = ("name", "row", "ra", "dec", "priority"), {"ra": u.deg, "dec": u.deg}
-    return set(rows_of(QTable(rows=dropped, names=names, units=units), mask, catalog).tolist()) - {
-        -1
-    }
+    rows = rows_of(QTable(rows=dropped, names=names, units=units), mask, catalog)
+    return set(rows[rows >= 0].tolist())
 
 
 def apply_choices(
@@ -144,9 +149,14 @@ def apply_choices(
 def apply_sizes(revision: Revision, mask: Mask, catalog: Catalog, width: Any, length: Any) -> None:
     """Enter the widths and lengths of slits."""
     pitch, overlap = arcsec(mask.instrument.band_height), arcsec(mask.instrument.bar_overlap)
-    revision.widths |= _sizes(width, revision, catalog, option("slit_width"))
-    for row, size in _sizes(length, revision, catalog, option("slit_length")).items():
+    widths = _sizes(width, revision, catalog, option("slit_width"))
+    lengths = _sizes(length, revision, catalog, option("slit_length"))
+    revision.widths |= widths
+    for row, size in lengths.items():
         revision.lengths[row] = max(round((size + overlap) / pitch), 1)
+    for given, rows in (width, widths), (length, lengths):
+        if isinstance(given, Mapping):
+            revision.resized |= frozenset(rows)
 
 
 def _sizes(sizes: Any, revision: Revision, catalog: Catalog, argument: str) -> dict[int, float]:

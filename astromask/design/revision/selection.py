@@ -37,11 +37,9 @@ def with_set_lengths(design: PreparedDesign, revision: Revision, slack: float) -
         middle = (bands[0] + bands[-1] + 1 - count) / 2
         first = min(starts, key=lambda s: (math.fsum(worth[s : s + count]), abs(s - middle)))
         fit, rise = fits[[need["fit"]]], (bands[0] - first) * problem.field.pitch
-        fit["pattern"], fit["low"], fit["high"] = (
-            len(patterns),
-            fit["low"] + rise,
-            fit["high"] + rise,
-        )
+        fit["pattern"] = len(patterns)
+        fit["low"] += rise
+        fit["high"] += rise
         sources["fits_start"][need["source"]] = len(fits)
         sources["fits_stop"][need["source"]] = len(fits) + 1
         fits, patterns = np.concatenate([fits, fit]), (*patterns, 2**count - 1)
@@ -110,11 +108,8 @@ class RevisedSelection:
 
     def _takes_freed_band(self, kept: np.ndarray) -> np.ndarray:
         """Say which targets need a band that a lost source or a shortened slit has given up."""
-        problem, revision, sources = (
-            self.problem,
-            self.revision,
-            self.problem.sources[kept["source"]],
-        )
+        problem, revision = self.problem, self.revision
+        sources = problem.sources[kept["source"]]
         stay = set(sources["row"][~sources["star"]].tolist()) - revision.lengths.keys()
         freed = {band for row, bands in revision.bands.items() if row not in stay for band in bands}
         if problem.stars_take_bands:
@@ -124,19 +119,14 @@ class RevisedSelection:
     def _with_stars(self, targets: np.ndarray) -> np.ndarray | None:
         """Pack some targets with the added stars, and with the present ones that cost nothing."""
         revision, stars = self.revision, self.stars
-        is_added, is_present = (
-            self._among(stars, r) for r in (revision.added_stars, revision.stars)
-        )
+        is_added = self._among(stars, revision.added_stars)
+        is_present = self._among(stars, revision.stars)
         chosen = self.selector.choose(np.concatenate([targets, stars]))
         if chosen is None or is_added.sum() < len(revision.added_stars):
             return None
         same = self.selector.choose(np.concatenate([targets, stars[is_added | is_present]]))
-        is_as_good = same is not None and not self.problem.is_better(chosen, same)
-        if (
-            same is not None
-            and is_as_good
-            and np.isin(stars["source"][is_added], same["source"]).all()
-        ):
+        has_added = same is not None and np.isin(stars["source"][is_added], same["source"]).all()
+        if same is not None and has_added and not self.problem.is_better(chosen, same):
             return same
         chosen = spread_stars(self.selector, np.concatenate([targets, stars]), chosen, self.axes)
         settled = np.zeros(len(stars), bool)
@@ -161,12 +151,9 @@ class RevisedSelection:
         # Of equals, a star that is new gives way before one that is present, and then the nearest.
         is_present = self._among(stars, self.revision.stars)
         distance = abs(stars["band"] - stars["band"][star])
-        trials = (
-            self.selector.choose(np.concatenate([targets, stars[[star, *current[current != out]]]]))
-            for out in sorted(
-                current[~settled[current]], key=lambda k: (is_present[k], distance[k])
-            )
-        )
+        leaving = sorted(current[~settled[current]], key=lambda k: (is_present[k], distance[k]))
+        teams = (stars[[star, *current[current != out]]] for out in leaving)
+        trials = (self.selector.choose(np.concatenate([targets, team])) for team in teams)
         return max(
             (trial for trial in trials if trial is not None),
             key=self.problem.totals_of,
