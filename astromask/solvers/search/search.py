@@ -4,6 +4,7 @@ A batch's tasks, and the score that they must beat, do not depend on the number 
 neither does the mask. Between batches is the place for progress, the time limit and Ctrl-C.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..monitor import Monitor
 from ..problem import Problem, beats
+from ..symmetry import is_same_upside_down
 from .kernel_input import lay_out, new_scratch
 from .node_queue import NO_NODES, NodeQueue, joined
 from .nodes import NODE
@@ -52,6 +54,7 @@ class Frontier:
         self.unrated, self.rated = NodeQueue(), NodeQueue()
         self.unsettled = 0.0
         self._mesh = choose_mesh(problem.field)
+        self._period = math.pi if is_same_upside_down(problem) else math.tau
         self._tiles, self._n_tiles = TileQueue(problem), 0
         first = self._tiles.pop()
         assert first is not None
@@ -115,7 +118,8 @@ class Frontier:
 
     def _start_on(self, tile: Tile) -> None:
         self._tile = tile
-        self._slices = slices(tile, self.problem.allowed.angles, self._mesh.d_turn)  # still to do
+        angles = self.problem.allowed.angles
+        self._slices = slices(tile, angles, self._mesh.d_turn, self._period)  # still to do
         self._n_tiles, self._n_slices = self._n_tiles + 1, len(self._slices)
 
     def _next_slices(self) -> tuple[Tile, np.ndarray] | None:

@@ -140,10 +140,11 @@ def _split(
     return [members[along <= cut + reach], members[along >= cut - reach]]
 
 
-def slices(tile: Tile, angles: np.ndarray, d_turn: float) -> np.ndarray:
+def slices(tile: Tile, angles: np.ndarray, d_turn: float, period: float = math.tau) -> np.ndarray:
     """Return rows of (turn, d_turn) from a tile's axes that cover the allowed position angles.
 
-    They are shuffled, so that the first few sample all the angles.
+    If any angle is allowed, they cover one ``period``, after which the masks repeat. They are
+    shuffled, so that the first few sample all the angles.
     """
     radius = tile.radius / ARCSEC_PER_RADIAN
     to_pole = math.acos(min(abs(tile.axes[2, 2]), 1.0)) - radius
@@ -152,7 +153,8 @@ def slices(tile: Tile, angles: np.ndarray, d_turn: float) -> np.ndarray:
     ranges = [(wrapped(middle), half + drift) for middle, half in angles]
     if not ranges or sum(half for _, half in ranges) >= math.pi:
         # Begin north up, which is then what a catalogue that suits any angle gets.
-        ranges = [(math.pi - math.pi / math.ceil(math.pi / d_turn), math.pi)]
+        half = period / 2
+        ranges = [(half - half / math.ceil(half / d_turn), half)]
     rows = []
     for middle, half in ranges:
         count = max(math.ceil(half / d_turn), 1)
