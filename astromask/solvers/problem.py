@@ -12,6 +12,8 @@ from ..projection import ARCSEC_PER_RADIAN, to_mask_frame
 
 #: Limits are inclusive, so a given pointing may miss one by this much of float noise.
 NOISE = 1e-7
+#: Limits that are the same on paper differ by less than this round-off.
+SAME_LIMIT = 1e-10
 #: A pointing that a solver chooses keeps this margin, so that it survives any file's rounding.
 ROUNDING_MARGIN = 1e-4
 #: Sums of real priorities that differ by less than this share are the same score.

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from .problem import STAR, Problem
-
-# Limits that mirror each other on paper differ by round-off, far below `NOISE`.
-_SAME_LIMIT = 1e-10
+from .problem import SAME_LIMIT, STAR, Problem
 
 
 def is_same_upside_down(problem: Problem) -> bool:
@@ -26,7 +23,7 @@ def is_same_upside_down(problem: Problem) -> bool:
 
 
 def _same(one: np.ndarray, other: np.ndarray) -> bool:
-    return bool((abs(one - other) <= _SAME_LIMIT).all())
+    return bool((abs(one - other) <= SAME_LIMIT).all())
 
 
 def _fits_mirror(problem: Problem) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ..problem import NOTHING
 from . import simd
 from .compiled import step
-from .kernel_input import N_STRIPS, ROWS_AT_ONCE, KernelInput, Scratch
+from .kernel_input import N_STRIPS, SPARE_ROWS, KernelInput, Scratch
 from .nodes import Struct, extent_of, swing
 from .source_branching import allowed_bands
 
@@ -33,6 +33,7 @@ def fill_gains(
     """Fill ``gains[row, pattern]`` with the greatest weight that can take it, in each strip."""
     field, sources, fits, gains = inputs.field, inputs.sources, inputs.fits, scratch.gains
     n_rows, pitch, per_pitch = field.n_bands + node.starts - 1, field.pitch, 1 / field.pitch
+    top = float(n_rows)
     _clear(gains, n_rows)
     d_turn, n_band_limits, strip_height = node.d_turn, node.n_band_limits, 2 * node.d_y / N_STRIPS
     # The lower edge of row 0 in strip 0 is the origin of heights.
@@ -40,28 +41,45 @@ def fill_gains(
     edges, last_edge = simd.ramp(strip_height), strip_height * (N_STRIPS - 1)
     # A source's height is uncertain by half a strip, by the sphere's curvature, and by the turn.
     common_slack = strip_height / 2 + extent_of(node, field).warp
-    for candidate in scratch.candidates[: node.n_candidates]:
+    usual_slack = last_edge + 2 * (common_slack + (field.half_width + abs(node.x)) * d_turn)
+    candidates = scratch.candidates
+    for place in range(node.n_candidates):
+        candidate = candidates[place]
         source, weight = sources[candidate.source], weights[candidate.source]
         if weight < 0:
             continue
         slack = common_slack + swing(candidate.x, candidate.y, d_turn)
-        for fit in fits[source.fits_start : source.fits_stop]:
-            low, high = edges_that_fit(fit, candidate.y - origin, slack, margin)
-            row = min(max(math.ceil((low - last_edge) * per_pitch), 0), n_rows)
-            # A row too many is harmless, and costs less than a loop whose length varies.
-            stop = max(min(math.floor(high * per_pitch) + 1, n_rows), row + ROWS_AT_ONCE)
+        # Unsigned indices spare the test for one that counts from the end.
+        for number in range(np.uint32(source.fits_start), np.uint32(source.fits_stop)):
+            fit = fits[number]
+            half_range = (fit.high - fit.low) / 2 - margin
+            if half_range < 0:
+                continue
+            # The pattern's lower edge must lie within `leeway` of `ideal`.
+            ideal, leeway = candidate.y - origin - (fit.high + fit.low) / 2, half_range + slack
+            first = np.ceil(min(max((ideal - leeway - last_edge) * per_pitch, 0.0), top))
+            row, miss, gain = int(first), first * pitch - ideal, weight * fit.share
+            stop = n_rows + SPARE_ROWS
             if n_band_limits:
                 lowest, beyond = allowed_bands(node, candidate.source)
-                row, stop = max(row, lowest), min(stop, beyond)
-            misses = simd.add(edges, row * pitch - (low + high) / 2)
-            pattern, share, leeway = fit.pattern, weight * fit.share, (high - low) / 2
-            while row < stop:
-                gain = simd.if_above(simd.absolute(misses), leeway, -math.inf, share)
-                best = simd.maximum(gain, simd.load(gains, row, pattern))
-                simd.store(gains, row, pattern, best)
-                row, misses = row + 1, simd.add(misses, pitch)
+                row, miss = max(row, lowest), miss + max(lowest - row, 0) * pitch
+                stop = min(beyond, stop)
+            # A row too many is harmless, and costs less than a loop whose length varies.
+            last_miss = max(leeway, miss + 2 * half_range + usual_slack)
+            while (miss <= last_miss) & (row < stop):
+                _offer(gains, row, fit.pattern, gain, simd.add(edges, miss), leeway)
+                row, miss = row + 1, miss + pitch
     if node.starts == 1:
         _withdraw(gains, inputs.dead_placements)
+
+
+@step
+def _offer(
+    gains: np.ndarray, row: int, pattern: int, gain: float, misses: simd.Floats, leeway: float
+) -> None:
+    """Raise the gain of a placement, in the strips that miss by no more than the leeway."""
+    offered = simd.if_above(simd.absolute(misses), leeway, -math.inf, gain)
+    simd.store(gains, row, pattern, simd.maximum(offered, simd.load(gains, row, pattern)))
 
 
 @step

@@ -7,8 +7,9 @@ import numpy as np
 from ...projection import ARCSEC_PER_RADIAN
 from ..patterns import Patterns, halve_gapped_fits, is_one_run
 from ..problem import NOTHING, ROUND_OFF, SAME_TOTAL, STAR, Allowed, Field, Problem
-from . import simd
+from . import bits, simd
 from .packing import Automaton, automaton
+from .ranking import OFFER, Ranking, ranking_of
 
 #: The most positions of the mask up a column of sky that one node may hold.
 MAX_STARTS = 128
@@ -16,8 +17,8 @@ MAX_STARTS = 128
 #: A node's range of y is cut into this many strips, one for each element of a SIMD vector.
 N_STRIPS = simd.WIDTH
 
-#: A fit seldom spans more rows of `Scratch.gains` than this.
-ROWS_AT_ONCE = 3
+#: `Scratch.gains` has this many rows beyond a node's, so that a fit need seldom be cut short.
+SPARE_ROWS = 3
 
 #: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
 NARROW_GAP = 1 / 16
@@ -32,6 +33,7 @@ CANDIDATE = np.dtype(
         ("y", "f8"),
         ("source", "u4"),
         ("may_be_blocked", "?"),  # whether a neighbour may fall on an off-source point
+        ("is_kept", "?"),
     ],
     align=True,
 )
@@ -102,6 +104,7 @@ class KernelInput(NamedTuple):
     spread: float  # minus infinity for any
     guiding: Guiding
     levels: Levels
+    ranking: Ranking
 
 
 class Scratch(NamedTuple):
@@ -116,6 +119,9 @@ class Scratch(NamedTuple):
     spans: np.ndarray  # see `list_spans`
     level_gains: np.ndarray  # see `pack_levels`
     level_totals: np.ndarray
+    offers: np.ndarray
+    members: np.ndarray  # by level of the `Ranking`: the set of its offers
+    trail: np.ndarray  # the choices that `find_clique` can go back to
 
 
 def packing_patterns(problem: Problem) -> tuple[int, ...]:
@@ -237,6 +243,7 @@ def lay_out(problem: Problem) -> KernelInput:
         spread=-np.inf if problem.spread is None else problem.spread,
         guiding=_guiding(problem, sky),
         levels=_levels(problem, leading),
+        ranking=ranking_of(problem),
     )
 
 
@@ -268,7 +275,7 @@ def _sky_index(directions: np.ndarray, reach: float) -> SkyIndex:
 
 def new_scratch(inputs: KernelInput) -> Scratch:
     """Allocate working memory."""
-    n_rows = inputs.field.n_bands + MAX_STARTS + ROWS_AT_ONCE
+    n_rows = inputs.field.n_bands + MAX_STARTS + SPARE_ROWS
     last_pattern = max(inputs.fits["pattern"].max(), STAR, *inputs.dead_placements[:, 1])
     gains = simd.grid(n_rows, last_pattern + 1)
     gains[:, NOTHING] = 0
@@ -283,4 +290,7 @@ def new_scratch(inputs: KernelInput) -> Scratch:
         spans=np.empty((n_bands, 2), np.int64),
         level_gains=simd.grid(n_bands, (last_pattern + 1) * n_levels),
         level_totals=simd.grid(n_bands + 1, len(inputs.one_mask.stops) * n_levels),
+        offers=np.empty(bits.SIZE, OFFER),
+        members=np.empty(len(inputs.ranking.held) + 2, np.int64),
+        trail=np.empty((bits.SIZE, 4), np.int64),
     )

@@ -83,6 +83,17 @@ def warp_within(node: Struct, d_y: float, span: float) -> float:
 
 
 @step
+def stretch_within(node: Struct, field: Field) -> float:
+    """Bound the share by which the sphere changes an offset between two sources within a node."""
+    extent = extent_of(node, field)
+    shift = math.sqrt(node.d_x**2 + extent.d_y**2) + extent.shift * node.d_turn
+    span = field.reach + field.throw + field.sky_radius + extent.shift + shift
+    # In radians, a shift c (see `sphere.warp`) has a slope within c (c + 3 r) of the identity, at r
+    # from the centre. Axes carried from the pivot by two routes also differ by the area between.
+    return 5 * shift * span / ARCSEC_PER_RADIAN**2
+
+
+@step
 def middle_of(node: Struct, extent: Extent) -> Axes:
     """Return the pointing in the middle of a node."""
     return moved(as_axes(node.axes), node.turn, node.x, extent.y)
@@ -223,8 +234,9 @@ def in_field(
         & (source.x_max - source.x_min >= 2 * margin)
         & (abs(y) - y_slack <= source.y_max - margin)
     )
-    if inside and field.radius < math.inf:
-        radius = field.radius - source.rim - margin
+    radius = field.radius - source.rim - margin
+    safe = max(radius - field.throw, 0.0)
+    if x * x + max(abs(y) - y_slack, 0.0) ** 2 >= safe * safe:
         inside &= radius >= 0
         for along in (source.nod_low, source.nod_high):
             least_x = max(abs(x + along * field.sin_tilt) - x_slack, 0.0)
@@ -260,23 +272,30 @@ def sift(
     field, sources, blockers = inputs.field, inputs.sources, inputs.blockers
     extent = extent_of(node, field)
     axes = middle_of(node, extent)
-    # An off-source point swings round its target, and both it and the neighbour are warped.
-    sky_slack = field.throw * node.d_turn + 2 * extent.warp
-    kept = 0
+    # An off-source point swings round its target, and the way from there to the neighbour warps.
+    furthest = field.throw + field.sky_radius + abs(margin)
+    sky_slack = field.throw * node.d_turn + furthest * stretch_within(node, field)
+    node_x, d_turn = node.x, node.d_turn
+    d_x, d_y = node.d_x + extent.warp, extent.d_y + extent.warp
     for place in range(node.n_candidates):
-        number, may_be_blocked = candidates[place].source, candidates[place].may_be_blocked
-        source = sources[number]
+        candidate = candidates[place]
+        source = sources[candidate.source]
         x, y = project(axes, vector(source.direction))
-        pivot_x, pivot_y = x + node.x, y + extent.y
-        x_slack = node.d_x + swing(pivot_y, pivot_x, node.d_turn) + extent.warp
-        y_slack = extent.d_y + swing(pivot_x, pivot_y, node.d_turn) + extent.warp
+        candidate.x, candidate.y = pivot_x, pivot_y = x + node_x, y + extent.y
+        x_slack = d_x + swing(pivot_y, pivot_x, d_turn)
+        y_slack = d_y + swing(pivot_x, pivot_y, d_turn)
         keep = in_field(source, field, x, y, x_slack, y_slack, margin)
-        if keep & may_be_blocked & (source.blockers_start < source.blockers_stop):
+        if source.blockers_start < source.blockers_stop and keep & candidate.may_be_blocked:
             clearance = sky_clearance(source, x, y, axes, field, blockers)
             keep = clearance + sky_slack >= margin
-            may_be_blocked = not (fresh & (clearance - sky_slack >= margin))
-        old, new = candidates[place], candidates[kept]
+            candidate.may_be_blocked = not (fresh & (clearance - sky_slack >= margin))
+        candidate.is_kept = keep
+    # In a loop of its own, so that the projections do not wait for each other.
+    kept = 0
+    for place in range(node.n_candidates):
+        old, new = candidates[place], candidates[np.uint64(kept)]
+        number, may_be_blocked, keep = old.source, old.may_be_blocked, old.is_kept
         old.source, old.may_be_blocked = new.source, new.may_be_blocked
-        new.source, new.may_be_blocked, new.x, new.y = number, may_be_blocked, pivot_x, pivot_y
+        new.source, new.may_be_blocked, new.x, new.y = number, may_be_blocked, old.x, old.y
         kept += keep
     node.n_candidates = kept

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem import ROUND_OFF, beats
-from . import simd
+from . import bits, simd
 from .bounds import bound_node, score_near
+from .cliques import MAX_STEPS, center_for, find_clique, fits_at_middle_turn
 from .compiled import kernel, step
+from .conflicts import find_partners, list_offers
 from .gains import strip_y
 from .kernel_input import N_STRIPS, KernelInput, Scratch
 from .nodes import Struct, confine, extent_of, gather, sift
@@ -20,7 +22,7 @@ MAX_DEPTH = 256
 step(beats)
 
 #: What a node can be branched on.
-TURN, X, Y, STARTS, SOURCE_BAND, TOO_SMALL = range(6)
+TURN, X, Y, STARTS, SOURCE_BAND, TOO_SMALL, ANY_AXIS = range(7)
 
 #: How far to take a node: bound it once; cut it down to one start; follow only the parts that
 #: promise much more than the best score; or settle it.
@@ -31,7 +33,13 @@ SCOUT_FACTOR = 1.015
 
 # Measured, in pitches of height: what sharing one packing among starts costs the bound, and what
 # an uncertainty in x of `x_scale` does. They steer the search, and do not affect its proof.
-_WORTH_OF_STARTS, _WORTH_OF_X = 0.01, 0.3
+_WORTH_OF_STARTS, _WORTH_OF_X = 0.01, 0.2
+
+# Scoring a pointing costs more than a bound, and seldom finds a better mask.
+_BOUNDS_PER_POINTING = 4
+
+# A node with no more targets than this is given to `cliques`.
+_FEW_TARGETS = 24
 
 #: What a call of `refine` has found, and the work that it has done.
 TASK_STATUS = np.dtype(
@@ -86,27 +94,31 @@ def _shrink(node: Struct, bounds: np.ndarray, floor: float, pitch: float) -> flo
 
 
 @step
-def _loosest_axis(node: Struct, inputs: KernelInput) -> int:
-    """Choose the axis whose extent inflates the bound most, each judged as an error in height.
+def _is_done(node: Struct, axis: int, inputs: KernelInput) -> bool:
+    """Say whether an axis moves no source by an eighth of the gap from proof to design margin.
 
-    An axis is done once it moves no source by an eighth of the gap between the proof's margin and
-    the design's. When all are, the middle of the best strip scores the bound, and the node closes.
+    When all are done, the middle of the best strip scores the bound, and the node closes.
     """
-    field, done = inputs.field, abs(inputs.proof_margin - inputs.design_margin) / 8
-    axis, most = TOO_SMALL, 0.0
-    if node.starts > 1:
-        axis, most = STARTS, _WORTH_OF_STARTS * field.pitch
+    if axis == STARTS:
+        return node.starts == 1
+    movement = node.d_x if axis == X else node.d_y
+    if axis == TURN:
+        lever = max(inputs.field.reach, inputs.guiding.reach)
+        movement = node.d_turn * (lever + extent_of(node, inputs.field).shift)
+    return movement <= abs(inputs.proof_margin - inputs.design_margin) / 8
+
+
+@step
+def _loosest_axis(node: Struct, inputs: KernelInput) -> int:
+    """Choose the axis whose extent inflates the bound most, each judged as an error in height."""
+    field, loosest, most = inputs.field, TOO_SMALL, 0.0
     worth_of_x = _WORTH_OF_X * field.pitch / inputs.x_scale
     turn = node.d_turn * max(field.half_width, worth_of_x * field.half_height) / 2
-    lever = max(field.reach, inputs.guiding.reach)
-    if turn > most and node.d_turn * (lever + extent_of(node, field).shift) > done:
-        axis, most = TURN, turn
-    x = worth_of_x * node.d_x
-    if x > most and node.d_x > done:
-        axis, most = X, x
-    if node.d_y / N_STRIPS > most and node.d_y > done:
-        axis = Y
-    return axis
+    errors = turn, worth_of_x * node.d_x, node.d_y / N_STRIPS, _WORTH_OF_STARTS * field.pitch
+    for axis in range(len(errors)):
+        if errors[axis] > most and not _is_done(node, axis, inputs):
+            loosest, most = axis, errors[axis]
+    return loosest
 
 
 @step
@@ -152,16 +164,58 @@ def _narrow(
 
 @step
 def _try_pointing(
-    node: Struct, y: float, inputs: KernelInput, memory: ThreadMemory, status: Struct
+    node: Struct, x: float, y: float, inputs: KernelInput, memory: ThreadMemory, status: Struct
 ) -> None:
-    """Score the middle of a node at some y, and keep it if it is the best so far."""
+    """Score a centre at a node's middle turn, and keep it if it is the best so far."""
     floor, probe = status.score * (1 + ROUND_OFF), memory.probe[0]
-    axes = moved(as_axes(node.axes), node.turn, node.x, y)
+    axes = moved(as_axes(node.axes), node.turn, x, y)
     score = score_near(axes, probe, inputs, memory.probes, floor)
     status.effort -= probe.n_candidates
     if score > floor:
         status.score = score
         put_axes(status.axes, as_axes(probe.axes))
+
+
+@step
+def _has_few_targets(node: Struct, inputs: KernelInput, candidates: np.ndarray) -> bool:
+    if node.n_candidates > bits.SIZE or not len(inputs.ranking.bits):
+        return False
+    n_targets = 0
+    for place in range(node.n_candidates):
+        n_targets += not inputs.sources[candidates[place].source].star
+    return n_targets <= _FEW_TARGETS
+
+
+@step
+def _try_cliques(node: Struct, inputs: KernelInput, memory: ThreadMemory, status: Struct) -> int:
+    """Close a node that has no better clique, or try the one found. Return an axis to halve."""
+    if node.starts > bits.SIZE:
+        return STARTS
+    field, scratch = inputs.field, memory.nodes
+    sift(node, inputs, scratch.candidates, inputs.proof_margin, False)  # it has shrunk
+    count, with_stars = list_offers(node, inputs, scratch)
+    if count >= 0:
+        find_partners(node, inputs, scratch.offers, count)
+    while count >= 0:
+        score, n_stars = status.score, inputs.n_stars if with_stars else 0
+        clique, n_steps = find_clique(inputs, scratch, count, n_stars, score * (1 + ROUND_OFF))
+        status.effort -= count * (count + n_steps) // 8
+        if n_steps == MAX_STEPS:
+            break
+        if not clique:
+            node.bound = 0.0
+            return ANY_AXIS
+        if not fits_at_middle_turn(clique, node, inputs, scratch.offers):
+            return ANY_AXIS if _is_done(node, TURN, inputs) else TURN
+        x, y = center_for(clique, scratch.offers, field.pitch)
+        _try_pointing(node, x, y, inputs, memory, status)
+        if status.score == score:
+            return ANY_AXIS
+    # There are too many placements, or ways to combine them. A part of the node has fewer.
+    turn = node.d_turn * field.half_width
+    if max(node.d_y, turn) < field.pitch / 16:
+        return ANY_AXIS
+    return Y if node.d_y > turn else TURN
 
 
 @step
@@ -195,8 +249,13 @@ def refine(
             status.n_begun += 1
         node = stack[depth - 1]
         best_y, fresh = _narrow(node, inputs, memory.nodes, status, fresh), False
-        if goal >= SCOUT and node.starts == 1 and beats(node.bound, status.score):
-            _try_pointing(node, best_y, inputs, memory, status)
+        axis, candidates = ANY_AXIS, memory.nodes.candidates
+        if goal >= SCOUT and beats(node.bound, status.score):
+            if _has_few_targets(node, inputs, candidates):
+                axis = _try_cliques(node, inputs, memory, status)
+            is_due = status.n_bounds % _BOUNDS_PER_POINTING == 1
+            if node.bound and (is_due or _loosest_axis(node, inputs) == TOO_SMALL):
+                _try_pointing(node, node.x, best_y, inputs, memory, status)
         if not beats(node.bound, status.score):
             depth -= 1
             continue
@@ -204,14 +263,24 @@ def refine(
             kept[status.n_kept] = node
             status.n_kept, depth = status.n_kept + 1, depth - 1
             continue
-        on_source = choose_source(node, best_y, inputs, memory.nodes.candidates)
-        axis = SOURCE_BAND if on_source else _loosest_axis(node, inputs)
+        if axis == ANY_AXIS:
+            on_source = choose_source(node, best_y, inputs, candidates)
+            axis = SOURCE_BAND if on_source else _loosest_axis(node, inputs)
         if axis == TOO_SMALL:
             status.unsettled, depth = max(status.unsettled, node.bound), depth - 1
             continue
         stack[depth] = node
         halve(node, stack[depth], axis, inputs.field.pitch)
         depth += 1
+        if node.bound > inputs.tune[5] * status.score and status.score > 0:
+            axis = _loosest_axis(node, inputs)
+            if axis != TOO_SMALL:
+                stack[depth] = stack[depth - 1]
+                stack[depth + 1] = stack[depth - 1]
+                stack[depth - 1] = node
+                halve(node, stack[depth - 1], axis, inputs.field.pitch)
+                halve(stack[depth], stack[depth + 1], axis, inputs.field.pitch)
+                depth += 2
     for place in range(depth):
         kept[status.n_kept + place] = stack[place]
     status.n_kept += depth

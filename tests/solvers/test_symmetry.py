@@ -1,0 +1,66 @@
+"""Half a turn is skipped only where it changes nothing."""
+
+import astropy.units as u
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from astromask import EMIR, MOSFIRE, design_mask
+from astromask.projection import mask_axes
+from astromask.solvers.pointing.selection import Selector
+from astromask.solvers.symmetry import is_same_upside_down
+from tests.placing import placed
+from tests.random_designs import checked, instrument_of, random_design
+from tests.solvers.search.test_bounds import SEEDS, problem_of
+
+EVEN = instrument_of(6, symmetric_nod=True)
+
+
+@pytest.mark.parametrize(
+    ("instrument", "columns", "options", "expected"),
+    [
+        (MOSFIRE, {}, {}, True),
+        (MOSFIRE, {"nod": [True, False], "length": [3, 11] * u.arcsec}, {}, True),
+        (MOSFIRE, {"x_limits": (-5 * u.arcsec, 6 * u.arcsec)}, {}, False),
+        (MOSFIRE, {}, {"position_angle": [(170, 350)] * u.deg}, False),
+        (MOSFIRE, {"guide": [False, True]}, {"guide_star": True}, False),
+        (EMIR, {}, {}, False),
+        (EMIR, {"nod": False}, {}, True),
+        (EVEN.replace(throw=17 * u.arcsec), {}, {}, True),
+        (EVEN.replace(dead_bands=(2, 5)), {}, {}, True),
+        (EVEN.replace(dead_bands=(2,)), {}, {}, False),
+        (EVEN.replace(upper_zone=1.001 * u.arcsec), {}, {}, False),
+        (EVEN.replace(x_center=1 * u.arcsec), {}, {}, False),
+    ],
+)
+def test_which_rules_are_the_same_upside_down(instrument, columns, options, expected):
+    problem = problem_of(placed([0, 9], [0, 30], **columns), instrument, **options)
+    assert is_same_upside_down(problem) == expected
+
+
+@settings(max_examples=200)
+@given(SEEDS)
+def test_where_it_is_claimed_opposite_angles_score_the_same(seed):
+    catalog, instrument, _, options = random_design(seed, n_targets=20)
+    if seed % 4:
+        instrument = instrument.replace(symmetric_nod=True, upper_zone=instrument.lower_zone)
+    problem = problem_of(catalog, instrument, **options)
+    selector, random = Selector(problem), np.random.default_rng(seed)
+    for angle in random.uniform(0, 7, 5 * is_same_upside_down(problem)):
+        center = catalog.coords[random.integers(20)]
+        both = (mask_axes(center.ra.rad, center.dec.rad, angle + turn) for turn in (0, np.pi))
+        one, other = (
+            None if chosen is None else pytest.approx(problem.totals_of(chosen), rel=1e-12)
+            for chosen in (selector.select(axes, problem.proof_margin) for axes in both)
+        )
+        assert one == (other and other.expected)
+
+
+@pytest.mark.parametrize("angle", [0, 1, 90, 178.7, 179.6, 181, 300])
+def test_a_mask_planted_at_any_angle_is_found(angle):
+    random, pitch = np.random.default_rng(0), MOSFIRE.band_height.value
+    free_height = pitch - 2 * MOSFIRE.lower_zone.value - 5 * np.cos(MOSFIRE.slit_tilt).value
+    y = (np.arange(46) - 22.5) * pitch + random.choice([-1, 1], 46) * (free_height / 2 - 0.011)
+    catalog = placed(random.uniform(-85, 85, 46), y, angle=angle * u.deg)
+    mask = checked(design_mask, catalog, MOSFIRE)
+    assert (mask.score, mask.optimal) == (46, True)
