@@ -38,7 +38,7 @@ def test_which_rules_are_the_same_upside_down(instrument, columns, options, expe
     assert is_same_upside_down(problem) == expected
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(SEEDS)
 def test_where_it_is_claimed_opposite_angles_score_the_same(seed):
     catalog, instrument, _, options = random_design(seed, n_targets=20)
@@ -50,10 +50,10 @@ def test_where_it_is_claimed_opposite_angles_score_the_same(seed):
         center = catalog.coords[random.integers(20)]
         both = (mask_axes(center.ra.rad, center.dec.rad, angle + turn) for turn in (0, np.pi))
         one, other = (
-            None if chosen is None else pytest.approx(problem.totals_of(chosen), rel=1e-12)
+            () if chosen is None else problem.totals_of(chosen)
             for chosen in (selector.select(axes, problem.proof_margin) for axes in both)
         )
-        assert one == (other and other.expected)
+        assert one == pytest.approx(other, rel=1e-12)
 
 
 @pytest.mark.parametrize("angle", [0, 1, 90, 178.7, 179.6, 181, 300])

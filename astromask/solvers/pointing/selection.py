@@ -5,10 +5,18 @@ import math
 import numpy as np
 
 from ..problem import NOTHING, PLACEMENT, Problem
+from ..search.candidates import candidate_at, gather, sift
 from ..search.compiled import kernel
 from ..search.gains import edges_that_fit
-from ..search.kernel_input import CANDIDATE, KernelInput, exact_automaton, lay_out, takes_dead_band
-from ..search.nodes import extent_of, gather, nodes_at, sift, swing
+from ..search.kernel_input import (
+    Candidates,
+    KernelInput,
+    exact_automaton,
+    lay_out,
+    new_candidates,
+    takes_dead_band,
+)
+from ..search.nodes import extent_of, nodes_at, swing
 from ..search.packing import best_packing
 from ..search.star_spread import list_spans
 
@@ -17,7 +25,7 @@ from ..search.star_spread import list_spans
 def _list_placements(
     window: np.ndarray,
     inputs: KernelInput,
-    candidates: np.ndarray,
+    candidates: Candidates,
     margin: float,
     found: np.ndarray,
 ) -> int:
@@ -26,7 +34,8 @@ def _list_placements(
     gather(node, inputs, candidates)
     sift(node, inputs, candidates, margin, True)
     warp = extent_of(node, field).warp
-    for candidate in candidates[: node.n_candidates]:
+    for place in range(node.n_candidates):
+        candidate = candidate_at(candidates, place)
         source = inputs.sources[candidate.source]
         x_slack = swing(candidate.y, candidate.x, node.d_turn) + warp - margin
         y_slack = swing(candidate.x, candidate.y, node.d_turn) + warp
@@ -58,7 +67,7 @@ class Selector:
         inputs = lay_out(problem)
         sources = problem.sources.take(inputs.sky.order)
         self._inputs = inputs._replace(sources=sources, fits=problem.fits)
-        self._candidates = np.empty(len(problem.sources), CANDIDATE)
+        self._candidates = new_candidates(len(problem.sources))
         self._automaton = exact_automaton(problem)
         self._heights = np.array([bits.bit_length() for bits in problem.patterns])
         self._sizes = np.array([bits.bit_count() for bits in problem.patterns])

@@ -22,6 +22,16 @@ def lowest(_: Any, members: Any) -> Any:
 
 
 @intrinsic
+def highest(_: Any, members: Any) -> Any:
+    """Return the greatest member of a set that is not empty."""
+
+    def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.sub(args[0].type(SIZE - 1), builder.ctlz(args[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), build
+
+
+@intrinsic
 def count(_: Any, members: Any) -> Any:
     """Return the size of a set."""
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from ..problem import STAR
 from . import simd
+from .candidates import gather, sift
 from .compiled import kernel, step
 from .gains import fill_gains
 from .guiding import rule_out_unguided
-from .kernel_input import KernelInput, Scratch
+from .kernel_input import Candidates, KernelInput, Scratch
 from .levels import tighten_by_levels
-from .nodes import Struct, gather, set_to_pointing, sift
+from .nodes import Struct, set_to_pointing
 from .packing import Automaton, pack
 from .sphere import Axes, as_axes, nearest_allowed
 from .star_spread import rule_out_bunched
@@ -73,11 +74,11 @@ def _has_star(gains: np.ndarray, row: int) -> simd.Floats:
 
 
 @step
-def _sum_of_priorities(node: Struct, inputs: KernelInput, candidates: np.ndarray) -> float:
+def _sum_of_priorities(node: Struct, inputs: KernelInput, candidates: Candidates) -> float:
     """Return the bound that ignores the bands; 0 if a required target or a star is lacking."""
     total, required, stars = 0.0, 0, 0
     for place in range(node.n_candidates):
-        source = inputs.sources[candidates[place].source]
+        source = inputs.sources[candidates.source[place]]
         total += source.priority
         required += source.required
         stars += source.star

@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from . import bits
+from .candidates import sky_clearance
 from .compiled import step
 from .conflicts import may_both_be_reached
 from .kernel_input import KernelInput, Scratch
-from .nodes import Struct, extent_of, middle_of, sky_clearance, stretch_within
+from .nodes import Struct, extent_of, middle_of, stretch_within
 from .ranking import Ranking
 
 #: After this many steps, halving the node is the quicker way.

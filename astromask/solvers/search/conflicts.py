@@ -10,22 +10,21 @@ import numpy as np
 
 from ..problem import SAME_LIMIT
 from . import bits
+from .candidates import candidate_at, swap
 from .compiled import step
 from .gains import edges_that_fit
-from .kernel_input import KernelInput, Scratch
+from .kernel_input import Candidates, KernelInput, Scratch
 from .nodes import Struct, extent_of, stretch_within, swing
 
 
 @step
-def _sort_by_rank(node: Struct, ranks: np.ndarray, candidates: np.ndarray) -> None:
+def _sort_by_rank(node: Struct, ranks: np.ndarray, candidates: Candidates) -> None:
     for first in range(node.n_candidates):
-        one = other = candidates[first]
+        least = first
         for place in range(first + 1, node.n_candidates):
-            if ranks[candidates[place].source] < ranks[other.source]:
-                other = candidates[place]
-        one.source, other.source = other.source, one.source
-        one.may_be_blocked, other.may_be_blocked = other.may_be_blocked, one.may_be_blocked
-        one.x, one.y, other.x, other.y = other.x, other.y, one.x, one.y
+            if ranks[candidates.source[place]] < ranks[candidates.source[least]]:
+                least = place
+        swap(candidates, first, least)
 
 
 @step
@@ -66,7 +65,7 @@ def list_offers(node: Struct, inputs: KernelInput, scratch: Scratch) -> tuple[in
     _sort_by_rank(node, inputs.ranking.ranks, scratch.candidates)
     common_slack, count, n_for_targets = node.d_y + extent_of(node, field).warp, 0, 0
     for place in range(node.n_candidates):
-        candidate = scratch.candidates[place]
+        candidate = candidate_at(scratch.candidates, place)
         source, y = inputs.sources[candidate.source], candidate.y + field.half_height
         slack = common_slack + swing(candidate.x, candidate.y, node.d_turn)
         for number in range(source.fits_start, source.fits_stop):

@@ -5,10 +5,11 @@ import math
 from ...projection import ARCSEC_PER_RADIAN
 from ..problem import NOISE, Field
 from . import simd
+from .candidates import KEY_ERROR, first_at_least
 from .compiled import step
 from .gains import strip_y
 from .kernel_input import N_STRIPS, Guiding, Scratch
-from .nodes import KEY_ERROR, Struct, extent_of, first_at_least, middle_of, swing, warp_within
+from .nodes import Struct, extent_of, middle_of, swing, warp_within
 from .sphere import dot, moved, project, vector
 
 

@@ -17,26 +17,26 @@ MAX_STARTS = 128
 #: A node's range of y is cut into this many strips, one for each element of a SIMD vector.
 N_STRIPS = simd.WIDTH
 
-#: `Scratch.gains` has this many rows beyond a node's, so that a fit need seldom be cut short.
-SPARE_ROWS = 3
-
 #: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
 NARROW_GAP = 1 / 16
 
 # The round-off of sums of priorities that are no further apart than this is negligible.
 _WIDEST_RATIO = 1e4
 
-#: A source that some pointing of a node may observe.
-CANDIDATE = np.dtype(
-    [
-        ("x", "f8"),  # from the node's pivot, after its middle turn
-        ("y", "f8"),
-        ("source", "u4"),
-        ("may_be_blocked", "?"),  # whether a neighbour may fall on an off-source point
-        ("is_kept", "?"),
-    ],
-    align=True,
-)
+
+class Candidates(NamedTuple):
+    """The sources that some pointing of a node may observe. Each array has a vector to spare."""
+
+    source: np.ndarray
+    x: np.ndarray  # from the node's pivot, after its middle turn
+    y: np.ndarray
+    may_be_blocked: np.ndarray  # whether a neighbour may fall on an off-source point
+
+
+def new_candidates(n_sources: int) -> Candidates:
+    """Allocate room for every source."""
+    kinds = np.int64, float, float, bool
+    return Candidates(*(np.zeros(n_sources + simd.WIDTH, kind) for kind in kinds))
 
 
 class SkyIndex(NamedTuple):
@@ -82,7 +82,9 @@ class KernelInput(NamedTuple):
     field: Field
     allowed: Allowed
     sources: np.ndarray  # in the order of the sky index, so that neighbours are near in memory
+    limits: np.ndarray  # see `_limits`
     fits: np.ndarray
+    fit_table: np.ndarray  # see `_fit_table`
     gaps: np.ndarray  # of each fit; see `_gaps`
     narrow_gaps: bool
     blockers: np.ndarray
@@ -110,7 +112,8 @@ class KernelInput(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's working memory."""
 
-    candidates: np.ndarray
+    candidates: Candidates
+    lanes: np.ndarray  # vectors, to be read an element at a time
     gains: np.ndarray  # by first band and pattern: the greatest weight that can take it
     totals: np.ndarray  # by band and state of the packing
     bounds: np.ndarray  # by start
@@ -221,7 +224,9 @@ def lay_out(problem: Problem) -> KernelInput:
         field=problem.field,
         allowed=problem.allowed,
         sources=sources,
+        limits=_limits(problem),
         fits=problem.fits,
+        fit_table=_fit_table(problem),
         gaps=gaps,
         narrow_gaps=bool(gaps.min() < NARROW_GAP * problem.field.pitch),
         blockers=problem.blockers,
@@ -245,6 +250,30 @@ def lay_out(problem: Problem) -> KernelInput:
         levels=_levels(problem, leading),
         ranking=ranking_of(problem),
     )
+
+
+def _limits(problem: Problem) -> np.ndarray:
+    """Return the sources' directions, x_min, x_max, y_max and safe radii, each in a row.
+
+    Within its safe radius, a source is plainly inside the field's circle.
+    """
+    sources = problem.sources
+    nod = np.maximum(abs(sources["nod_low"]), abs(sources["nod_high"]))
+    safe = problem.field.radius - sources["rim"] - nod
+    rows = *sources["direction"].T, sources["x_min"], sources["x_max"], sources["y_max"], safe
+    return np.array(rows)
+
+
+def _fit_table(problem: Problem) -> np.ndarray:
+    """Return the low, high, share and pattern of each source's first fit, its second, and so on.
+
+    Where a source has no more fits, the range is empty.
+    """
+    start, stop = problem.sources["fits_start"], problem.sources["fits_stop"]
+    numbers = start + np.arange((stop - start).max())[:, None]
+    fits = problem.fits.take(numbers, mode="clip")
+    high = np.where(numbers < stop, fits["high"], fits["low"] - problem.field.pitch)
+    return np.stack([fits["low"], high, fits["share"], fits["pattern"]], axis=1)
 
 
 def takes_dead_band(problem: Problem) -> np.ndarray:
@@ -275,13 +304,14 @@ def _sky_index(directions: np.ndarray, reach: float) -> SkyIndex:
 
 def new_scratch(inputs: KernelInput) -> Scratch:
     """Allocate working memory."""
-    n_rows = inputs.field.n_bands + MAX_STARTS + SPARE_ROWS
+    n_rows = inputs.field.n_bands + MAX_STARTS
     last_pattern = max(inputs.fits["pattern"].max(), STAR, *inputs.dead_placements[:, 1])
     gains = simd.grid(n_rows, last_pattern + 1)
     gains[:, NOTHING] = 0
     n_bands, n_levels = inputs.field.n_bands, len(inputs.levels.weights)
     return Scratch(
-        candidates=np.empty(len(inputs.sources), CANDIDATE),
+        candidates=new_candidates(len(inputs.sources)),
+        lanes=simd.grid(1, 5),
         gains=gains,
         totals=simd.grid(n_rows + 1, max(len(inputs.one_mask.stops), len(inputs.column.stops))),
         bounds=simd.grid(MAX_STARTS, 1),

@@ -18,7 +18,7 @@ from ..problem import NOISE, Field
 from . import sphere
 from .compiled import step
 from .kernel_input import KernelInput
-from .sphere import Axes, as_axes, dot, moved, project, vector
+from .sphere import Axes, as_axes, moved, project
 
 MAX_BAND_LIMITS = 5
 
@@ -38,9 +38,6 @@ NODE = np.dtype(
         ("n_candidates", "i4"),  # how many of `Scratch.candidates` it may observe
     ]
 )
-
-#: The index's keys are large numbers, which hold a place in a row no better than this.
-KEY_ERROR = 1e-8
 
 #: One element of a structured array, whose fields are attributes in a kernel.
 Struct = Any
@@ -187,115 +184,3 @@ def _confine_turn(node: Struct, angle: float, drift: float, angles: np.ndarray) 
         return False
     node.turn, node.d_turn = node.turn + (low + high) / 2, (high - low) / 2
     return True
-
-
-@step
-def first_at_least(keys: np.ndarray, key: float) -> int:
-    """Bisect, with arithmetic in place of a branch that the processor could not foresee."""
-    low, count = 0, len(keys)
-    while count > 1:
-        half = count // 2
-        low, count = low + half * (keys[low + half - 1] < key), count - half
-    return low + (keys[low] < key)
-
-
-@step
-def gather(node: Struct, inputs: KernelInput, candidates: np.ndarray) -> None:
-    """Fill ``candidates`` with the sources that may lie in the field anywhere in a node."""
-    field, index = inputs.field, inputs.sky
-    extent = extent_of(node, field)
-    axes = middle_of(node, extent)
-    common = (field.reach + extent.shift) * node.d_turn + extent.warp + NOISE
-    x_reach, y_reach = field.widest + node.d_x + common, field.half_height + extent.d_y + common
-    radius = math.sqrt(x_reach**2 + y_reach**2) / ARCSEC_PER_RADIAN + KEY_ERROR
-    across, up = dot(axes[2], index.across), dot(axes[2], index.up)
-    count = 0
-    first_row = math.floor((up - radius) / index.row_height)
-    for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
-        start = first_at_least(index.keys, 4 * row + across - radius)
-        for place in range(start, first_at_least(index.keys, 4 * row + across + radius)):
-            direction = vector(index.directions[place])
-            depth = dot(direction, axes[2]) / ARCSEC_PER_RADIAN
-            candidates[count].source, candidates[count].may_be_blocked = place, True
-            count += (abs(dot(direction, axes[0])) <= x_reach * depth) & (
-                abs(dot(direction, axes[1])) <= y_reach * depth
-            )
-    node.n_candidates = count
-
-
-@step
-def in_field(
-    source: Struct, field: Field, x: float, y: float, x_slack: float, y_slack: float, margin: float
-) -> bool:
-    """Say whether a source may be within its limits somewhere in x +- x_slack, y +- y_slack."""
-    inside = (
-        (x + x_slack >= source.x_min + margin)
-        & (x - x_slack <= source.x_max - margin)
-        & (source.x_max - source.x_min >= 2 * margin)
-        & (abs(y) - y_slack <= source.y_max - margin)
-    )
-    radius = field.radius - source.rim - margin
-    safe = max(radius - field.throw, 0.0)
-    if x * x + max(abs(y) - y_slack, 0.0) ** 2 >= safe * safe:
-        inside &= radius >= 0
-        for along in (source.nod_low, source.nod_high):
-            least_x = max(abs(x + along * field.sin_tilt) - x_slack, 0.0)
-            least_y = max(abs(y + along * field.cos_tilt) - y_slack, 0.0)
-            inside &= least_x**2 + least_y**2 <= radius**2
-    return inside
-
-
-@step
-def sky_clearance(
-    source: Struct, x: float, y: float, axes: Axes, field: Field, blockers: np.ndarray
-) -> float:
-    """Return by how much the neighbours miss the off-source circles of a source at (x, y)."""
-    least = math.inf
-    for blocker in range(source.blockers_start, source.blockers_stop):
-        other_x, other_y = project(axes, vector(blockers[blocker]))
-        along = (other_x - x) * field.sin_tilt + (other_y - y) * field.cos_tilt
-        across = (other_x - x) * field.cos_tilt - (other_y - y) * field.sin_tilt
-        least = min(least, (abs(along) - field.throw) ** 2 + across**2)
-    return math.sqrt(least) - field.sky_radius
-
-
-@step
-def sift(
-    node: Struct, inputs: KernelInput, candidates: np.ndarray, margin: float, fresh: bool
-) -> None:
-    """Project a node's candidates from its middle, and drop those that it can nowhere observe.
-
-    They are only moved behind the rest, so the list still serves the nodes that enclose this one.
-    If they are ``fresh`` from `gather`, there are no such nodes, and an off-source point
-    that is clear throughout this node need never be tested again.
-    """
-    field, sources, blockers = inputs.field, inputs.sources, inputs.blockers
-    extent = extent_of(node, field)
-    axes = middle_of(node, extent)
-    # An off-source point swings round its target, and the way from there to the neighbour warps.
-    furthest = field.throw + field.sky_radius + abs(margin)
-    sky_slack = field.throw * node.d_turn + furthest * stretch_within(node, field)
-    node_x, d_turn = node.x, node.d_turn
-    d_x, d_y = node.d_x + extent.warp, extent.d_y + extent.warp
-    for place in range(node.n_candidates):
-        candidate = candidates[place]
-        source = sources[candidate.source]
-        x, y = project(axes, vector(source.direction))
-        candidate.x, candidate.y = pivot_x, pivot_y = x + node_x, y + extent.y
-        x_slack = d_x + swing(pivot_y, pivot_x, d_turn)
-        y_slack = d_y + swing(pivot_x, pivot_y, d_turn)
-        keep = in_field(source, field, x, y, x_slack, y_slack, margin)
-        if source.blockers_start < source.blockers_stop and keep & candidate.may_be_blocked:
-            clearance = sky_clearance(source, x, y, axes, field, blockers)
-            keep = clearance + sky_slack >= margin
-            candidate.may_be_blocked = not (fresh & (clearance - sky_slack >= margin))
-        candidate.is_kept = keep
-    # In a loop of its own, so that the projections do not wait for each other.
-    kept = 0
-    for place in range(node.n_candidates):
-        old, new = candidates[place], candidates[np.uint64(kept)]
-        number, may_be_blocked, keep = old.source, old.may_be_blocked, old.is_kept
-        old.source, old.may_be_blocked = new.source, new.may_be_blocked
-        new.source, new.may_be_blocked, new.x, new.y = number, may_be_blocked, old.x, old.y
-        kept += keep
-    node.n_candidates = kept

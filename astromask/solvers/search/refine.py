@@ -7,12 +7,13 @@ import numpy as np
 from ..problem import ROUND_OFF, beats
 from . import bits, simd
 from .bounds import bound_node, score_near
+from .candidates import gather, sift
 from .cliques import MAX_STEPS, center_for, find_clique, fits_at_middle_turn
 from .compiled import kernel, step
 from .conflicts import find_partners, list_offers
 from .gains import strip_y
-from .kernel_input import N_STRIPS, KernelInput, Scratch
-from .nodes import Struct, confine, extent_of, gather, sift
+from .kernel_input import N_STRIPS, Candidates, KernelInput, Scratch
+from .nodes import Struct, confine, extent_of
 from .source_branching import branch_on_source, choose_source
 from .sphere import as_axes, moved, put_axes
 
@@ -177,12 +178,12 @@ def _try_pointing(
 
 
 @step
-def _has_few_targets(node: Struct, inputs: KernelInput, candidates: np.ndarray) -> bool:
+def _has_few_targets(node: Struct, inputs: KernelInput, candidates: Candidates) -> bool:
     if node.n_candidates > bits.SIZE or not len(inputs.ranking.bits):
         return False
     n_targets = 0
     for place in range(node.n_candidates):
-        n_targets += not inputs.sources[candidates[place].source].star
+        n_targets += not inputs.sources[candidates.source[place]].star
     return n_targets <= _FEW_TARGETS
 
 
@@ -272,15 +273,6 @@ def refine(
         stack[depth] = node
         halve(node, stack[depth], axis, inputs.field.pitch)
         depth += 1
-        if node.bound > inputs.tune[5] * status.score and status.score > 0:
-            axis = _loosest_axis(node, inputs)
-            if axis != TOO_SMALL:
-                stack[depth] = stack[depth - 1]
-                stack[depth + 1] = stack[depth - 1]
-                stack[depth - 1] = node
-                halve(node, stack[depth - 1], axis, inputs.field.pitch)
-                halve(stack[depth], stack[depth + 1], axis, inputs.field.pitch)
-                depth += 2
     for place in range(depth):
         kept[status.n_kept + place] = stack[place]
     status.n_kept += depth

@@ -11,9 +11,10 @@ import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
 from ..problem import Field, Problem
+from .candidates import sky_clearance
 from .compiled import kernel, step
 from .kernel_input import MAX_STARTS, leading_tier
-from .nodes import NODE, Struct, nodes_at, sky_clearance, swing
+from .nodes import NODE, Struct, nodes_at, swing
 from .sphere import as_axes, moved, put_axes, turned, warp
 from .tiles import Mesh, Tile
 

@@ -5,10 +5,9 @@ doing so. Without them, halving would have to trace the source's whole border, w
 below and above in turn settles the matter at once.
 """
 
-import numpy as np
-
+from .candidates import candidate_at
 from .compiled import step
-from .kernel_input import N_STRIPS, NARROW_GAP, KernelInput
+from .kernel_input import N_STRIPS, NARROW_GAP, Candidates, KernelInput
 from .nodes import MAX_BAND_LIMITS, Struct, extent_of, swing
 
 _BEYOND = 2**30
@@ -26,13 +25,14 @@ def allowed_bands(node: Struct, source: int) -> tuple[int, int]:
 
 
 @step
-def choose_source(node: Struct, y: float, inputs: KernelInput, candidates: np.ndarray) -> bool:
+def choose_source(node: Struct, y: float, inputs: KernelInput, candidates: Candidates) -> bool:
     """Say whether the strip at ``y`` counts a source in two bands, and if so prepare to branch."""
     if not inputs.narrow_gaps or node.starts > 1 or node.n_band_limits == MAX_BAND_LIMITS:
         return False
     field, new, count = inputs.field, node.n_band_limits, 0
     common_slack = node.d_y / N_STRIPS + extent_of(node, field).warp - inputs.proof_margin
-    for candidate in candidates[: node.n_candidates]:
+    for place in range(node.n_candidates):
+        candidate = candidate_at(candidates, place)
         source = inputs.sources[candidate.source]
         slack = common_slack + swing(candidate.x, candidate.y, node.d_turn)
         if allowed_bands(node, candidate.source) != (-_BEYOND, _BEYOND):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..problem import STAR
 from . import simd
+from .candidates import candidate_at
 from .compiled import step
 from .gains import edges_that_fit
 from .kernel_input import KernelInput, Scratch
@@ -19,7 +20,8 @@ def _fill_heights(node: Struct, inputs: KernelInput, scratch: Scratch, margin: f
     n_rows, warp = field.n_bands + node.starts - 1, extent_of(node, field).warp
     for row in range(n_rows):
         heights[row, 0], heights[row, 1] = math.inf, -math.inf
-    for candidate in scratch.candidates[: node.n_candidates]:
+    for place in range(node.n_candidates):
+        candidate = candidate_at(scratch.candidates, place)
         source = inputs.sources[candidate.source]
         if not source.star:
             continue

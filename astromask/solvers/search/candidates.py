@@ -1,0 +1,170 @@
+"""The sources that a node may observe: found in the index, and sifted as the node shrinks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...projection import ARCSEC_PER_RADIAN
+from ..problem import NOISE, Field
+from . import bits, simd
+from .compiled import step
+from .kernel_input import Candidates, KernelInput
+from .nodes import Struct, extent_of, middle_of, stretch_within, swing
+from .sphere import Axes, dot, project, vector
+
+#: The index's keys are large numbers, which hold a place in a row no better than this.
+KEY_ERROR = 1e-8
+
+
+@step
+def first_at_least(keys: np.ndarray, key: float) -> int:
+    """Bisect, with arithmetic in place of a branch that the processor could not foresee."""
+    low, count = 0, len(keys)
+    while count > 1:
+        half = count // 2
+        low, count = low + half * (keys[low + half - 1] < key), count - half
+    return low + (keys[low] < key)
+
+
+@step
+def gather(node: Struct, inputs: KernelInput, candidates: Candidates) -> None:
+    """Fill ``candidates`` with the sources that may lie in the field anywhere in a node."""
+    field, index = inputs.field, inputs.sky
+    extent = extent_of(node, field)
+    axes = middle_of(node, extent)
+    common = (field.reach + extent.shift) * node.d_turn + extent.warp + NOISE
+    x_reach, y_reach = field.widest + node.d_x + common, field.half_height + extent.d_y + common
+    radius = math.sqrt(x_reach**2 + y_reach**2) / ARCSEC_PER_RADIAN + KEY_ERROR
+    across, up = dot(axes[2], index.across), dot(axes[2], index.up)
+    count = 0
+    first_row = math.floor((up - radius) / index.row_height)
+    for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
+        start = first_at_least(index.keys, 4 * row + across - radius)
+        for place in range(start, first_at_least(index.keys, 4 * row + across + radius)):
+            direction = vector(index.directions[place])
+            depth = dot(direction, axes[2]) / ARCSEC_PER_RADIAN
+            source, candidates.source[count] = inputs.sources[place], place
+            candidates.may_be_blocked[count] = source.blockers_start < source.blockers_stop
+            count += (abs(dot(direction, axes[0])) <= x_reach * depth) & (
+                abs(dot(direction, axes[1])) <= y_reach * depth
+            )
+    node.n_candidates = count
+
+
+@step
+def _in_circle(
+    source: Struct, field: Field, x: float, y: float, x_slack: float, y_slack: float, margin: float
+) -> bool:
+    """Say whether a source may be within the circle somewhere in x +- x_slack, y +- y_slack."""
+    radius = field.radius - source.rim - margin
+    inside = radius >= 0
+    for along in (source.nod_low, source.nod_high):
+        least_x = max(abs(x + along * field.sin_tilt) - x_slack, 0.0)
+        least_y = max(abs(y + along * field.cos_tilt) - y_slack, 0.0)
+        inside &= least_x**2 + least_y**2 <= radius**2
+    return inside
+
+
+@step
+def sky_clearance(
+    source: Struct, x: float, y: float, axes: Axes, field: Field, blockers: np.ndarray
+) -> float:
+    """Return by how much the neighbours miss the off-source circles of a source at (x, y)."""
+    least = math.inf
+    for blocker in range(source.blockers_start, source.blockers_stop):
+        other_x, other_y = project(axes, vector(blockers[blocker]))
+        along = (other_x - x) * field.sin_tilt + (other_y - y) * field.cos_tilt
+        across = (other_x - x) * field.cos_tilt - (other_y - y) * field.sin_tilt
+        least = min(least, (abs(along) - field.throw) ** 2 + across**2)
+    return math.sqrt(least) - field.sky_radius
+
+
+class Candidate(NamedTuple):
+    """One of the `Candidates`."""
+
+    source: int
+    x: float
+    y: float
+
+
+@step
+def candidate_at(candidates: Candidates, place: int) -> Candidate:
+    """Return one candidate."""
+    return Candidate(candidates.source[place], candidates.x[place], candidates.y[place])
+
+
+@step
+def swap(candidates: Candidates, one: int, other: int) -> None:
+    """Exchange two candidates."""
+    source, x, y, blocked = candidates
+    source[one], source[other] = source[other], source[one]
+    x[one], x[other], y[one], y[other] = x[other], x[one], y[other], y[one]
+    blocked[one], blocked[other] = blocked[other], blocked[one]
+
+
+@step
+def sift(
+    node: Struct, inputs: KernelInput, candidates: Candidates, margin: float, fresh: bool
+) -> None:
+    """Project a node's candidates from its middle, and drop those that it can nowhere observe.
+
+    They are only moved behind the rest, so the list still serves the nodes that enclose this one.
+    If they are ``fresh`` from `gather`, there are no such nodes, and an off-source point
+    that is clear throughout this node need never be tested again.
+    """
+    field, limits, numbers = inputs.field, inputs.limits, candidates.source
+    extent = extent_of(node, field)
+    axes, d_turn, count = middle_of(node, extent), node.d_turn, node.n_candidates
+    d_x, d_y = node.d_x + extent.warp, extent.d_y + extent.warp
+    # An off-source point swings round its target, and the way from there to the neighbour warps.
+    furthest = field.throw + field.sky_radius + abs(margin)
+    sky_slack = field.throw * d_turn + furthest * stretch_within(node, field)
+    # From the back, so that one that is dropped changes places with one that is already done.
+    for first in range((count - 1) // simd.WIDTH * simd.WIDTH, -1, -simd.WIDTH):
+        direction = (
+            simd.take(limits[0], numbers, first),
+            simd.take(limits[1], numbers, first),
+            simd.take(limits[2], numbers, first),
+        )
+        x, y = project(axes, direction)
+        pivot_x, pivot_y = x + node.x, y + extent.y
+        simd.write(candidates.x, first, pivot_x)
+        simd.write(candidates.y, first, pivot_y)
+        x_slack = d_x + swing(pivot_y, pivot_x, d_turn)
+        least_y = abs(y) - d_y - swing(pivot_x, pivot_y, d_turn)
+        x_min = simd.take(limits[3], numbers, first) + margin
+        x_max = simd.take(limits[4], numbers, first) - margin
+        dropped = simd.bits_above(
+            simd.maximum(x_min, x - x_slack), simd.minimum(x_max, x + x_slack)
+        )
+        dropped |= simd.bits_above(least_y, simd.take(limits[5], numbers, first) - margin)
+        present, doubtful = bits.below(min(count - first, simd.WIDTH)), 0
+        if field.radius < math.inf:
+            least_y = simd.maximum(least_y, 0.0)
+            safe = simd.take(limits[6], numbers, first) - margin
+            doubtful = simd.bits_above(x * x + least_y * least_y, safe * abs(safe))
+        for lane in range(simd.WIDTH if len(inputs.blockers) else 0):
+            doubtful |= candidates.may_be_blocked[first + lane] << lane
+        doubtful &= present & ~dropped
+        while doubtful:
+            place, doubtful = first + bits.lowest(doubtful), doubtful & (doubtful - 1)
+            source, across, along = (
+                inputs.sources[numbers[place]],
+                candidates.x[place],
+                candidates.y[place],
+            )
+            slacks = d_x + swing(along, across, d_turn), d_y + swing(across, along, d_turn)
+            across, along = across - node.x, along - extent.y
+            keep = _in_circle(source, field, across, along, slacks[0], slacks[1], margin)
+            if keep and candidates.may_be_blocked[place]:
+                clearance = sky_clearance(source, across, along, axes, field, inputs.blockers)
+                keep = clearance + sky_slack >= margin
+                candidates.may_be_blocked[place] = not (fresh and clearance - sky_slack >= margin)
+            dropped |= (not keep) << (place - first)
+        dropped &= present
+        while dropped:
+            lane, count = bits.highest(dropped), count - 1
+            swap(candidates, first + lane, count)
+            dropped ^= 1 << lane
+    node.n_candidates = count
