@@ -227,7 +227,7 @@ def test_a_time_limit_is_used_while_a_gap_remains_and_no_longer(monkeypatch):
     reports = []
     monkeypatch.setattr(time, "monotonic", lambda: len(reports))
     options = UPRIGHT | {"progress": lambda *report: reports.append(report)}
-    catalog = scattered(2, 60, 60)
+    catalog = scattered(5, 60, 60)
     counted = design_masks(catalog, SMALL, 4, **options)
     limit = 2 * len(reports)
     reports.clear()
