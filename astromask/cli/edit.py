@@ -13,7 +13,7 @@ from ..design import design_mask
 from ..design.fingerprint import fingerprint
 from ..design.options import DesignOptions, check_options
 from ..editor.folder import OutputFolder, origin_of
-from ..editor.running import require_bokeh, run
+from ..editor.running import require_extra, run
 from ..editor.session import Session
 from ..errors import DesignInterrupted, InputError
 from ..instrument import Instrument
@@ -28,7 +28,7 @@ from .revise import keep_a_set_whole, set_of
 
 def edit(arguments: Namespace) -> Exit:
     """Serve the editor until the user is done. With no mask, design one first."""
-    require_bokeh()
+    require_extra()
     if arguments.example and arguments.catalog and not arguments.mask:
         arguments.mask, arguments.catalog = arguments.catalog, None
     if arguments.example == bool(arguments.catalog):

@@ -51,13 +51,13 @@ def edit(
     """
     from ..plot.images import read_image
     from .folder import OutputFolder, origin_of
-    from .running import require_bokeh, run
+    from .running import require_extra, run
     from .session import Session
 
     if not isinstance(mask, Mask) or not isinstance(catalog, Catalog):
         kinds = f"{type(mask).__name__} and {type(catalog).__name__}"
         raise InputError(f"edit needs a Mask and then a Catalog, not {kinds}.")
-    require_bokeh()
+    require_extra()
     image = None if image is None else read_image(image)
     origin = origin_of(catalog, mask)
     output = OutputFolder.choose(folder, mask.name, origin, overwrite=overwrite, resume=resume)

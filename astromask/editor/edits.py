@@ -52,8 +52,12 @@ class State:
 
 def pointing_of(mask: Mask) -> tuple[float, float, float]:
     """Return a mask's RA, Dec and position angle, in degrees."""
-    center, angle = mask.center, mask.position_angle.to_value(u.deg)
-    return float(center.ra.deg), float(center.dec.deg), float(angle)
+    return in_degrees(mask.center, mask.position_angle)
+
+
+def in_degrees(center: SkyCoord, position_angle: u.Quantity) -> tuple[float, float, float]:
+    """Return a pointing as RA, Dec and position angle."""
+    return float(center.ra.deg), float(center.dec.deg), float(position_angle.to_value(u.deg))
 
 
 def flags(catalog: Catalog, rows: Collection[int]) -> np.ndarray:

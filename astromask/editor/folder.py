@@ -1,6 +1,5 @@
 """The editor's output folder: the autosave of every edit, and the files of a saved mask."""
 
-import dataclasses
 import hashlib
 import io
 import itertools
@@ -58,7 +57,12 @@ class OutputFolder:
         self._start, self._edits = path / "autosave" / "start.fits", path / "autosave/edits.json"
         self._writing = threading.Lock()  # a mask is saved on a thread of its own
         self._content = self._on_disk()
-        self._record = self._parsed()
+        self._record: dict[str, Any] = {}
+        self._fault: str | None = None  # why the autosave cannot be read
+        try:
+            self._record = _parsed(self._content)
+        except InputError as error:
+            self._fault = message_of(error)
 
     @classmethod
     def choose(
@@ -69,6 +73,8 @@ class OutputFolder:
             folder = cls(as_path(path), origin, overwrite=overwrite)
             check_folder(folder.path)
             if folder._content is not None and not (resume and folder.can_resume):
+                if resume and folder._fault:
+                    raise folder.unusable(folder._fault)
                 if not overwrite:
                     raise InputError(
                         f"{folder.path} holds the autosave of an earlier editing. Choose another "
@@ -76,15 +82,19 @@ class OutputFolder:
                     )
                 folder._record = {}
             return folder
-        check_folder(Path())
         first, earlier = f"{safe_file_name(stem)}_edited", None
         for name in itertools.chain([first], (f"{first}_{n}" for n in itertools.count(2))):
             if not os.path.lexists(name):
                 break
             with suppress(InputError):
-                if resume and (folder := cls(Path(name), origin, overwrite=overwrite)).can_resume:
+                folder = cls(Path(name), origin, overwrite=overwrite)
+                if resume and (folder.can_resume or folder._fault):
                     earlier = folder
-        return earlier or cls(Path(name), origin, overwrite=overwrite)
+        if earlier is not None and earlier._fault:  # it may hold the latest edits of this editing
+            raise earlier.unusable(earlier._fault)
+        folder = earlier or cls(Path(name), origin, overwrite=overwrite)
+        check_folder(folder.path)
+        return folder
 
     @property
     def can_resume(self) -> bool:
@@ -96,11 +106,15 @@ class OutputFolder:
         try:
             edits = [Edit(**_with_tuples(stored)) for stored in self._record["edits"]]
             return Mask.read(self._start), edits, int(self._record["position"])
-        except (InputError, AttributeError, KeyError, TypeError) as error:
-            raise InputError(
-                f"The autosave in {self.path} is damaged ({error}). To start afresh, give "
-                + option("resume", False) + "."
-            ) from error  # fmt: skip
+        except (AttributeError, KeyError, TypeError, ValueError, InputError) as error:
+            raise self.unusable(f"It is damaged ({error}).") from error
+
+    def unusable(self, reason: str) -> InputError:
+        """Return the error for an autosave that cannot be resumed."""
+        return InputError(
+            f"Cannot resume from {self._edits}. " + reason + " To start afresh, give "
+            + option("resume", False) + "."
+        )  # fmt: skip
 
     def begin(self, mask: Mask) -> None:
         """Start a new autosave."""
@@ -112,7 +126,7 @@ class OutputFolder:
 
     def record(self, edits: Sequence[Edit], position: int) -> None:
         """Bring the autosave up to date."""
-        self._write({"edits": list(map(dataclasses.asdict, edits)), "position": position})
+        self._write({"edits": list(map(_stored, edits)), "position": position})
 
     def files(self, name: str) -> list[Path]:
         """Return every file that saving a mask of some name could write: FITS first, chart last."""
@@ -124,7 +138,7 @@ class OutputFolder:
 
         fits, *_, chart = files = self.files(mask.name)
         before = _digest(fits)
-        overwrite = self._overwrite or (before is not None and before == self._record["saved"])
+        overwrite = self._overwrite or (before is not None and before == self._record.get("saved"))
         check_writable(files, overwrite=overwrite)
         try:
             save_mask(mask, self.path, overwrite=overwrite)
@@ -152,14 +166,6 @@ class OutputFolder:
     def _on_disk(self) -> bytes | None:
         return read_bytes(self._edits, MAX_TEXT_BYTES) if self._edits.exists() else None
 
-    def _parsed(self) -> dict[str, Any]:
-        """Return the autosave's record, or an empty one if this release cannot read it."""
-        with suppress(ValueError, KeyError, TypeError):
-            record = json.loads(self._content or b"")
-            check_version(record["format_version"], _FORMAT_VERSION)
-            return record
-        return {}
-
     def _write(self, changes: dict[str, Any]) -> None:
         with self._writing:
             if self._on_disk() not in (self._content, None):
@@ -172,6 +178,25 @@ class OutputFolder:
             content = json.dumps(record).encode()
             write_file(self._edits, content, overwrite=True)
             self._record, self._content = record, content
+
+
+def _parsed(content: bytes | None) -> dict[str, Any]:
+    """Return an autosave's record, or an empty one if there is none."""
+    if content is None:
+        return {}
+    try:
+        record = json.loads(content)
+        version, _ = record["format_version"], record["origin"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"It is damaged ({error}).") from error
+    check_version(version, _FORMAT_VERSION)
+    return record
+
+
+def _stored(edit: Edit) -> dict[str, Any]:
+    """Return what an edit asks for, without its defaults: all edits are written at every step."""
+    nothing = vars(Edit(""))
+    return {key: one for key, one in vars(edit).items() if one != nothing[key] or key == "label"}
 
 
 def _with_tuples(stored: dict[str, Any]) -> dict[str, Any]:

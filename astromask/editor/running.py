@@ -12,10 +12,13 @@ from ..quantities import whole_number
 from .session import Session
 
 
-def require_bokeh() -> None:
-    """Raise an error unless Bokeh is installed."""
-    if find_spec("bokeh") is None:
-        raise ImportError("The editor needs Bokeh, the editor extra. Run: pip install bokeh")
+def require_extra() -> None:
+    """Raise an error unless Bokeh is installed, and matplotlib for the chart that Save writes."""
+    if missing := [name for name in ("bokeh", "matplotlib") if find_spec(name) is None]:
+        raise ImportError(
+            f"The editor needs {' and '.join(missing)}, of the editor extra. "
+            f"Run: pip install {' '.join(missing)}"
+        )
 
 
 def run(session: Session, port: int, spell: Callable[[object], str] = str) -> Mask:

@@ -10,15 +10,17 @@ from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakSet
 
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
 from bokeh.document import Document
 from bokeh.models import LayoutDOM
+from bokeh.protocol import Protocol
 from bokeh.resources import Resources
-from bokeh.server.connection import ServerConnection
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
+from bokeh.server.views.ws import WSHandler
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
@@ -53,14 +55,14 @@ class _WithHeaders(OutputTransform):
         return status_code, headers, chunk
 
 
-class _BatchingConnection(ServerConnection):
+class _Batch:
     """Sends all the changes of one callback together, so that the browser draws once."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, protocol: Protocol, websocket: WSHandler) -> None:
+        self._protocol, self._websocket = protocol, websocket
         self._unsent: list[Any] = []
 
-    def send_patch_document(self, event: Any) -> Awaitable[None]:
+    def add(self, event: Any) -> Awaitable[None]:
         self._unsent.append(event)
         return self._flush()  # which Bokeh awaits once the callback has returned
 
@@ -68,8 +70,8 @@ class _BatchingConnection(ServerConnection):
         events, self._unsent = self._unsent, []
         # A changed widget makes plots paint at once, before they have taken in any new data.
         events.sort(key=lambda event: not isinstance(getattr(event, "model", None), LayoutDOM))
-        if events:
-            await self._socket.send_message(self.protocol.create("PATCH-DOC", events))
+        if events and self._websocket.ws_connection is not None:  # or the tab was closed
+            await self._websocket.send_message(self._protocol.create("PATCH-DOC", events))
 
 
 class _GuardedApplication(BokehTornado):
@@ -77,6 +79,7 @@ class _GuardedApplication(BokehTornado):
 
     def __init__(self, build: Callable[[Document], object], secret: str) -> None:
         self._secret = secret
+        self.websockets: WeakSet[WSHandler] = WeakSet()
         super().__init__(
             {"/": Application(FunctionHandler(build))},
             prefix=f"/{secret}",
@@ -101,8 +104,10 @@ class _GuardedApplication(BokehTornado):
             and (origin == f"http://{host}" or (origin is None and not is_socket))
         )
 
-    def new_connection(self, *arguments: Any) -> ServerConnection:
-        self._clients.add(connection := _BatchingConnection(*arguments))
+    def new_connection(self, protocol: Protocol, websocket: WSHandler, *others: Any) -> Any:
+        connection = super().new_connection(protocol, websocket, *others)
+        connection.send_patch_document = _Batch(protocol, websocket).add
+        self.websockets.add(websocket)
         return connection
 
     def resources(self, absolute_url: Any = None) -> Resources:
@@ -134,8 +139,9 @@ def serving(build: Callable[[Document], object], port: int = 0) -> Iterator[str]
         stop, loop = asyncio.Event(), asyncio.get_running_loop()
         started.set_result(lambda: loop.call_soon_threadsafe(stop.set))
         await stop.wait()
-        for connection in list(application._clients):
-            connection._socket.close()
+        await asyncio.sleep(0.1)  # for the answer to the press of Done
+        for websocket in list(application.websockets):
+            websocket.close()
         server.stop()
         await http.close_all_connections()
         await asyncio.sleep(0.1)  # for the sockets' last words

@@ -1,13 +1,12 @@
 """An editing: its steps, undo and redo, and the ways on from a refusal. No page is known here."""
 
 import threading
+from bisect import bisect
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
-
-import astropy.units as u
 
 from ..catalog import Catalog
 from ..design import revise_mask
@@ -17,16 +16,14 @@ from ..design.revision.request import state_of
 from ..errors import (
     AstromaskError,
     AstromaskWarning,
-    InputError,
     NoMaskError,
     counted,
     message_of,
-    option,
     quiet,
 )
 from ..mask import Mask
 from ..mask.changes import tier_scores
-from .edits import Edit, State, applied, pointing_of
+from .edits import Edit, State, applied, in_degrees, pointing_of
 from .folder import OutputFolder
 from .jobs import Job
 from .searches import NEARBY, Demands, Search, around
@@ -80,8 +77,9 @@ class Session:
         self._lock, self._may_move_mask = threading.RLock(), False
         self._edits: list[Edit] = []
         self._states, self._position = [State(self._opened(mask, others))], 0
-        before = None if self.mask is mask else mask
-        self.report = Report("Click a source, or drag the mask.", before=before)
+        self.report = Report("Click a source, or drag the mask.")
+        if self.mask is not mask:
+            self.report = Report("Matched the mask to this catalogue.", before=mask)
         if folder.can_resume:
             self._replay(*folder.resumed()[1:])
         else:
@@ -103,10 +101,10 @@ class Session:
             try:
                 self._states.append(applied(edit, self._states[-1], self.catalog))
             except AstromaskError as error:
-                raise InputError(
-                    f"The autosave in {self.folder.path} cannot be resumed at {edit.label!r}. "
-                    + message_of(error) + " To start afresh, give " + option("resume", False) + "."
-                ) from error  # fmt: skip
+                reason = f"{edit.label!r} is refused. " + message_of(error)
+                raise self.folder.unusable(reason) from error
+            except (IndexError, TypeError, ValueError) as error:
+                raise self.folder.unusable(f"It is damaged at {edit.label!r} ({error}).") from error
         self._edits, self._position = edits, min(max(position, 0), len(edits))
         if edits:
             steps = counted(self._position, "edit")
@@ -199,10 +197,14 @@ class Session:
         present, least = len(self.mask.stars), len(edit.add_stars)
         asked = present + least if edit.alignment_stars is None else edit.alignment_stars
         if asked > least and outcome(edit.but(alignment_stars=least)):
-            lesser = (edit.but(alignment_stars=n) for n in reversed(range(least, asked)))
-            fewer = next(filter(outcome, lesser))
+            # Bisection, since the page waits and any number may have been typed.
+            more = range(least + 1, min(asked, len(self.catalog)))
+            most = least + bisect(
+                more, False, key=lambda n: not outcome(edit.but(alignment_stars=n))
+            )
+            fewer = edit.but(alignment_stars=most)
             if fewer != Edit(edit.label, alignment_stars=present):  # which would change nothing
-                stars = counted(fewer.alignment_stars or 0, "star")
+                stars = counted(most, "star")
                 fewer = fewer.but(label=f"{edit.label}, with {stars}")
                 yield Offer(f"Do it with {stars}", partial(self.make, fewer))
         locked = sorted(self.state.locked)
@@ -241,8 +243,7 @@ class Session:
             except NoMaskError as error:
                 if error.move is None:
                     raise
-                center, angle = error.move["center"], error.move["position_angle"].to_value(u.deg)
-                pointing = float(center.ra.deg), float(center.dec.deg), float(angle)
+                pointing = in_degrees(error.move["center"], error.move["position_angle"])
                 moved = edit.but(label=f"{edit.label}, with a move", pointing=pointing)
                 self._push(moved, applied(moved, self.state, self.catalog))
 
@@ -280,7 +281,8 @@ class Session:
         def work(job: Job) -> None:
             demands = Demands.of(self.state, self.catalog)
             self.scan = demands, self._search(job, demands).by_angle()
-            self.report = Report("Click the curve of score against angle to go there.")
+            caveat = "Stopped, so the curve is only the best so far. " if job.is_stopped else ""
+            self.report = Report(caveat + "Click the curve of score against angle to go there.")
 
         self._start("Scanning the angles", work, moves_mask=False)
 

@@ -45,7 +45,7 @@ class Tab:
 
     def source(self, name):
         """Where a source is in the sky view."""
-        place = self.column("listed", "name").index(name)
+        place = self.column("words", "name").index(name)
         return self.on_screen("sky", *(self.column("listed", axis)[place] for axis in "xy"))
 
     def stalk(self):
@@ -75,7 +75,7 @@ class Tab:
         box.press("Enter")
 
     def text(self, box):
-        return self.page.locator(f".{box} .bk-clearfix").inner_text()
+        return self.page.locator(f".{box} > div").inner_text()
 
     def says(self, box, text):
-        self.page.locator(f".{box} .bk-clearfix").filter(has_text=text).wait_for()
+        self.page.locator(f".{box} > div").filter(has_text=text).wait_for()

@@ -113,6 +113,7 @@ def test_a_sorted_table_the_bars_and_the_sky_share_a_selection(visit, opened, em
         tab.source(first)
     )
     tab.page.mouse.click(*tab.on_screen("bars", other["x"].value, other["y"].value))
+    tab.page.locator(".bk-tooltip-content", has_text=f"{other['name']}: on the mask").wait_for()
     tab.says("source", other["name"])
     tab.page.locator(".slick-cell.selected", has_text=other["name"]).wait_for()
     assert tab.column("selected in bars", "x") == pytest.approx([other["x"].value])
@@ -165,11 +166,23 @@ def test_the_page_lives_during_a_search_and_stops_it(visit, opened, emir, monkey
         tab.says("progress", "score 100, bound 400")
         tab.click("C045")
         tab.says("source", "C045")
+        tab.page.reload()
+        tab.says("progress", "score 100, bound 400")
         tab.press("Stop")
         tab.says("report", "Stopped before")
     finally:
         session.search.stop()
     assert session.mask is emir
+
+
+def test_two_tabs_show_one_editing(visit, opened, emir):
+    session = opened(emir)
+    one, other = visit(session), visit(session)
+    one.click("C004")
+    one.press("Drop")
+    other.says("report", "Dropped C004")
+    other.press("Undo")
+    one.says("source", "C004: on the mask")
 
 
 def test_names_stay_text(visit, opened, catalog, emir):
@@ -190,6 +203,8 @@ def test_names_stay_text(visit, opened, catalog, emir):
         tab.says("source", name)
         tab.press("Drop")
         tab.says("report", f"Dropped {name}.")
+        tab.page.mouse.move(*np.add(tab.source(name), 1))
+        tab.page.locator(".bk-tooltip-content").filter(has_text=f"{name}: dropped").wait_for()
         assert tab.page.locator("img, mjx-container").count() == 0
 
 

@@ -1,7 +1,11 @@
 """Editing without a page: edits, refusals, searches, the autosave and saving."""
 
+import json
+import shutil
 import threading
 import time
+from contextlib import closing
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -20,6 +24,7 @@ from astromask.cli import main
 from astromask.editor.edits import Edit, flags, pointing_of
 from astromask.editor.folder import OutputFolder
 from astromask.editor.jobs import Job
+from astromask.editor.session import Session
 
 
 def rows(mask):
@@ -230,3 +235,68 @@ def test_the_default_folder_is_that_of_the_same_editing(emir, tmp_path, monkeypa
     assert [one.path.name for one in folders] == [f"m_edited{n}" for n in ("", "_2", "_3", "_3")]
     folders[1].close()
     assert [path.name for path in tmp_path.iterdir()] == ["m_edited"]
+
+
+def test_an_autosave_of_version_1_resumes(catalog, tmp_path):
+    path = shutil.copytree(Path(__file__).parents[1] / "data" / "editing_v1", tmp_path / "out")
+    folder = OutputFolder(path, json.loads((path / "autosave/edits.json").read_text())["origin"])
+    with closing(Session(folder.resumed()[0], catalog, folder)) as session:
+        mask, (locked,) = session.mask, session.state.locked
+        assert (mask.score, pointing_of(mask)[2]) == (254, pytest.approx(137))
+        assert catalog.name[[locked, *left_out(mask, "dropped")]].tolist() == ["C045", "C004"]
+        assert mask.slits["width"][mask.slits["row"] == locked][0] == 1.2 * u.arcsec
+        assert not mask.options.get("sky_slits")
+        session.redo()
+        assert session.mask.options["sky_slits"]
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged", "reason"),
+    [
+        ('"position"', "", "It is damaged"),
+        ('"origin"', '"source"', "It is damaged"),
+        ('"position": 1', '"position": "one"', "It is damaged"),
+        ('"drop"', '"flop"', "It is damaged"),
+        ('"drop": [', '"drop": [99999, ', "It is damaged at 'Dropped'"),
+        ('"drop"', '"pointing"', "It is damaged at 'Dropped'"),
+        ('"format_version": 1', '"format_version": 2', "Upgrade astromask"),
+    ],
+)
+def test_a_damaged_autosave_is_named_and_kept(opened, emir, tmp_path, sound, damaged, reason):
+    opened(emir).make(Edit("Dropped", drop=rows(emir)[:1]))
+    path = tmp_path / "out/autosave/edits.json"
+    path.write_text(content := path.read_text().replace(sound, damaged))
+    with pytest.raises(InputError, match=f"edits.json. .*{reason}.*resume=False"):
+        opened(emir)
+    assert path.read_text() == content
+
+
+def test_a_damaged_autosave_is_not_passed_over_in_silence(emir, tmp_path, monkeypatch):
+    def chosen(resume):
+        return OutputFolder.choose(None, "m", "a", overwrite=False, resume=resume)
+
+    monkeypatch.chdir(tmp_path)
+    chosen(resume=True).begin(emir)
+    Path("m_edited/autosave/edits.json").write_text("")
+    with pytest.raises(InputError, match="It is damaged"):
+        chosen(resume=True)
+    chosen(resume=False).begin(emir)
+    assert chosen(resume=True).path.name == "m_edited_2"
+
+
+def test_an_edit_that_cannot_be_kept_is_not_made(opened, emir, tmp_path):
+    session = opened(emir)
+    shutil.rmtree(tmp_path / "out")
+    session.make(Edit("Dropped", drop=rows(emir)[:1]))
+    assert "Cannot write" in session.report.text
+    assert session.mask is emir
+
+
+def test_the_most_stars_that_fit_are_offered(opened, mosfire):
+    session = opened(mosfire)
+    session.make(Edit("Fewer", alignment_stars=1))
+    session.make(Edit("More", alignment_stars=40))
+    take(session, "Do it with")
+    session.make(Edit("More", alignment_stars=len(session.mask.stars) + 1))
+    assert session.report.is_refusal
+    assert len(session.mask.stars) >= len(mosfire.stars)

@@ -13,6 +13,7 @@ from ...catalog.frames import coords_of
 from ...errors import quiet
 from ...projection import from_mask_frame, mask_axes, to_mask_frame
 
+NO_DATA = 255
 _PIXELS, _KNOTS = 1000, 41  # along a side; the WCS is exact at the knots, and linear between
 
 
@@ -39,7 +40,7 @@ class Plane:
 def resampled(
     image: tuple[np.ndarray, WCS], plane: Plane, middle: tuple[float, float], half: float
 ) -> np.ndarray:
-    """Return a square of an image as a negative, from 0 (the sky, or no data) to 255."""
+    """Return a square of an image as a negative, from 0 for the sky to below `NO_DATA`."""
     pixels, wcs = image
     steps = np.linspace(-half, half, _KNOTS) * (1 - 1 / _PIXELS)
     with quiet():  # a distortion need not converge far from the image
@@ -52,8 +53,7 @@ def resampled(
     sample = values[::4, ::4][np.isfinite(values[::4, ::4])]
     sky, peak = np.percentile(sample, [10, 99.8]) if len(sample) else (0, 0)
     peak = peak if peak > sky else sample.max(initial=sky)  # a few sources on a flat sky
-    if peak <= sky:
-        return np.zeros(values.shape, np.uint8)
+    above_sky = np.nan_to_num((values - sky) / (peak - sky if peak > sky else np.inf))
     # Stopping short of black keeps the marks visible on bright sources.
-    shade = AsinhStretch(0.1)(np.nan_to_num((values - sky) / (peak - sky)).clip(0, 1))
-    return (170 * shade).astype(np.uint8)
+    shade = AsinhStretch(0.1)(above_sky.clip(0, 1))
+    return np.where(np.isnan(values), NO_DATA, 170 * shade).astype(np.uint8)

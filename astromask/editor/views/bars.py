@@ -12,8 +12,9 @@ from ...mask import Mask
 from ...mask.overlay import field_outline
 from ...plot.drawing import shorten
 from ...quantities import arcsec
-from .marks import CLICK_REACH, Marks, add_tooltip, openings
+from .marks import Marks, openings
 from .sources import Sources
+from .tooltips import CLICK_REACH, Tooltips
 
 _BAND_COLORS = {"free": "#FFFFFF", "dead": "#808080"}
 
@@ -22,10 +23,14 @@ class BarsView:
     """The mask's own frame. As on the sky, x grows to the left."""
 
     def __init__(
-        self, mask: Mask, sources: Sources, on_click: Callable[[int | None], None]
+        self,
+        mask: Mask,
+        sources: Sources,
+        tooltips: Tooltips,
+        on_click: Callable[[int | None], None],
     ) -> None:
-        self._mask, self._sources, self._on_click = mask, sources, on_click
-        instrument = mask.instrument
+        self._sources, self._on_click = sources, on_click
+        self._tooltips, instrument = tooltips, mask.instrument
         (left, right), top = instrument._field_x_range, instrument._half_height
         zoom = models.WheelZoomTool(dimensions="height", maintain_focus=False, speed=1 / 400)
         self.plot = plot = figure(
@@ -60,12 +65,13 @@ class BarsView:
         plot.scatter("x", "y", size=3, color="color", line_color=None, source=self._in_field)
         text = {"text_font_size": "9px", "text_baseline": "middle", "text_color": "#222222"}
         plot.text("x", "y", text="name", text_align="align", source=self._names, **text)
-        add_tooltip(plot, self._in_field)
+        tooltips.attach(plot, self._in_field)
         plot.on_event(events.Tap, self._clicked)
 
     def show(self, mask: Mask) -> None:
         """Draw a mask."""
-        self._mask, sources, bands = mask, self._sources, mask.bands
+        sources = self._sources
+        self._band_table = bands = mask.bands
         colors = [_BAND_COLORS.get(state, "#E8EEF4") for state in bands["state"].tolist()]
         self._bands.data = {"y": arcsec(bands["y"]), "color": colors}
         x, y, colors = openings(mask)
@@ -83,8 +89,8 @@ class BarsView:
             "align": np.where(side < 0, "left", "right").tolist(),
         }
         rows = np.flatnonzero(sources.in_field)
-        places = {"x": sources.x[rows], "y": sources.y[rows], "color": sources.colors(rows)}
-        self._in_field.data = sources.described(rows) | places
+        points = self._tooltips.points(rows, sources.x, sources.y)
+        self._in_field.data = points | {"color": sources.colors(rows)}
         self._marks.show(sources, sources.x, sources.y)
 
     def select(self, row: int | None) -> None:
@@ -93,7 +99,7 @@ class BarsView:
 
     def _clicked(self, event: Any) -> None:
         """Pass on the source under the pointer, or else the one that holds the band."""
-        sources, plot, bands = self._sources, self.plot, self._mask.bands
+        sources, plot, bands = self._sources, self.plot, self._band_table
         rows = np.flatnonzero(sources.in_field)
         across = plot.inner_width / (plot.x_range.end - plot.x_range.start)
         up = plot.inner_height / (plot.y_range.end - plot.y_range.start)

@@ -9,6 +9,7 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import Angle, Latitude
 from bokeh import layouts, models
+from bokeh.models.dom import HTML
 
 from ...errors import counted, quiet
 from ...mask import Mask
@@ -32,11 +33,20 @@ def button(label: str, action: Callable[[], Any], **style: Any) -> models.Button
     return made
 
 
-def text_box(name: str, **style: Any) -> models.Div:
-    """Return a place for HTML, in which dollar signs are not mathematics."""
-    styles = {"overflow-y": "auto", "overflow-wrap": "anywhere"} | style.pop("styles", {})
-    style = {"sizing_mode": "stretch_width", "margin": 2} | style
-    return models.Div(disable_math=True, css_classes=[name], styles=styles, **style)
+class TextBox:
+    """A place for HTML. Bokeh's own, the Div, lays out the whole page again at each change."""
+
+    def __init__(self, name: str, html: str = "", **style: Any) -> None:
+        styles = {"overflow-y": "auto", "overflow-wrap": "anywhere"} | style.pop("styles", {})
+        style = {"sizing_mode": "stretch_width", "margin": 2} | style
+        self.content = HTML(html)
+        self.box = models.Spacer(
+            elements=[self.content], css_classes=[name], styles=styles, **style
+        )
+
+    def show(self, html: str) -> None:
+        """Replace what the box says."""
+        self.content.html = html
 
 
 class Field:
@@ -139,7 +149,7 @@ class SourceControls:
 
     def __init__(self, sources: Sources, make: Make, refuse: Refuse) -> None:
         self._sources, self._make, self._refuse, self._row = sources, make, refuse, 0
-        self._text = text_box("source", height=56)
+        self._text = TextBox("source", height=56)
         self._toggle = button(
             "Add", lambda: self.add_or_drop(self._row), width=58, button_type="primary"
         )
@@ -151,12 +161,12 @@ class SourceControls:
         }
         boxes = (field.box for field in self._sizes.values())
         actions = layouts.row(self._toggle, self._lock, *boxes, self._star)
-        self.layout = layouts.column(self._text, actions, sizing_mode="stretch_width")
+        self.layout = layouts.column(self._text.box, actions, sizing_mode="stretch_width")
 
     def show(self, mask: Mask, row: int | None) -> None:
         """Describe a source, and offer what can be done to it."""
         sources, is_none = self._sources, row is None
-        self._text.text = source_html(sources, row)
+        self._text.show(source_html(sources, row))
         self._row = row = row or 0
         is_target, may_be_star = bool(sources.is_target[row]), bool(sources.catalog.alignment[row])
         self._toggle.label = "Drop" if self._is_in_use(row) and not is_none else "Add"

@@ -3,38 +3,13 @@
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, HoverTool
+from bokeh.models import ColumnDataSource
 
 from ...mask import Mask
 from ...mask.tables import BLANK_SKY
 from ...plot.drawing import SKY_COLOR, SLIT_COLOR, STAR_COLOR
 from ...quantities import arcsec
 from .sources import LOCKED_COLOR, SELECTED_COLOR, Sources
-
-#: Pixels within which a click or the pointer finds a source.
-CLICK_REACH = 8
-
-# Bokeh fills these in as text, whatever the values hold.
-_TOOLTIP = """
-<div style="max-width: 260px; overflow-wrap: anywhere">
-<b>@name</b>: @status<br>Priority @priority, magnitude @mag<br>Wavelengths: @wavelengths
-</div>
-"""
-_IS_NEAREST = """
-const {data_source: {data: {x, y}}, vars} = cb_data
-const across = plot.inner_width / (plot.x_range.end - plot.x_range.start)
-const up = plot.inner_height / (plot.y_range.end - plot.y_range.start)
-const distance = (k) => Math.hypot((x[k] - vars.x) * across, (y[k] - vars.y) * up)
-const own = distance(vars.index)
-return x.every((_, k) => distance(k) >= own)
-"""
-
-
-def add_tooltip(plot: Any, described: ColumnDataSource) -> None:
-    """Describe the source nearest to the pointer, which is the one that a click would take."""
-    reach = plot.scatter("x", "y", size=2 * CLICK_REACH, color=None, source=described)
-    nearest = {"@name": CustomJS(args={"plot": plot}, code=_IS_NEAREST)}
-    plot.add_tools(HoverTool(renderers=[reach], tooltips=_TOOLTIP, filters=nearest, limit=1))
 
 
 def openings(mask: Mask) -> tuple[np.ndarray, np.ndarray, list[str]]:

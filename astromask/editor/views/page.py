@@ -14,11 +14,12 @@ from ..searches import Demands
 from ..session import Session
 from .angles import AnglesView
 from .bars import BarsView
-from .controls import PointingControls, SourceControls, button, text_box
+from .controls import PointingControls, SourceControls, TextBox, button
 from .sky import SkyView
 from .sources import Sources
 from .table import TableView
 from .texts import KEY, Spell, cautions_html, report_html, score_html
+from .tooltips import Tooltips
 
 _TEMPLATE = """
 {% block postamble %}
@@ -27,7 +28,7 @@ _TEMPLATE = """
 {% endblock %}
 """
 _CONNECTION_LOST = """
-report.text = "<b>The editor has stopped, or is out of reach.</b> Every edit is kept. " +
+report.html = "<b>The editor has stopped, or is out of reach.</b> Every edit is kept. " +
   "To go on, start it again or reload this page."
 page.disabled = true
 """
@@ -43,12 +44,15 @@ class Page:
         self._document, self._session, self._spell = document, session, spell
         self._selected: int | None = None
         self._shown: dict[str, tuple[Any, ...]] = {}
-        mask, make, refuse = session.mask, self._then_show(session.make), self._refuse
+        mask = session.mask
+        make, refuse = self._then_show(session.make), self._then_show(session.refuse)
         self._sources = sources = Sources(session.catalog, session.state)
-        self._sky = SkyView(mask, sources, session.image, self._clicked, self._dragged)
-        self._bars = BarsView(mask, sources, self._clicked)
+        self._tooltips = tooltips = Tooltips(sources)
+        clicked, dragged = self._then_show(self._clicked), self._then_show(self._dragged)
+        self._sky = SkyView(mask, sources, tooltips, session.image, clicked, dragged)
+        self._bars = BarsView(mask, sources, tooltips, clicked)
         self._table = TableView(sources, self._then_show(self._select))
-        self._angles = AnglesView(self._go_to)
+        self._angles = AnglesView(self._then_show(self._go_to))
         self._pointing = PointingControls(mask, make, refuse)
         self._source = SourceControls(sources, make, refuse)
         columns = self._sky_column(), self._bars_column(), self._table_column()
@@ -58,7 +62,8 @@ class Page:
         self._show()
         document.title, document.template = "astromask editor", _TEMPLATE
         document.add_root(page)
-        lost = models.CustomJS(args={"report": self._report, "page": page}, code=_CONNECTION_LOST)
+        parts = {"report": self._report.content, "page": page}
+        lost = models.CustomJS(args=parts, code=_CONNECTION_LOST)
         document.js_on_event("connection_lost", lost)
         document.config.update(reconnect_session=False, notify_connection_status=False)
         document.add_periodic_callback(self._poll, _POLL_MILLISECONDS)
@@ -68,34 +73,38 @@ class Page:
 
     def _header(self) -> models.Row:
         session = self._session
-        self._score = text_box("score", height=42, margin=(0, 4))
+        self._score = TextBox("score", height=42, margin=(0, 4))
         self._undo = self._button("Undo", session.undo)
         self._redo = self._button("Redo", session.redo)
         self._save = self._button("Save", session.save, button_type="success", width=66)
         done = button("Done", session.finished.set)
-        parts = self._score, self._pointing.layout, self._undo, self._redo, self._save, done
-        return layouts.row(*parts, sizing_mode="stretch_width")
+        buttons = self._undo, self._redo, self._save, done
+        return layouts.row(
+            self._score.box, self._pointing.layout, *buttons, sizing_mode="stretch_width"
+        )
 
     def _sky_column(self) -> models.Column:
         self._click = models.RadioButtonGroup(labels=list(_CLICKS), active=0, margin=2)
         label = models.Div(text="A click will", align="center", margin=2)
-        key = text_box("key", text=KEY, margin=(0, 4), styles={"font-size": "11px"})
+        key = TextBox("key", KEY, margin=(0, 4), styles={"font-size": "11px"})
         fit = button("Fit view", self._sky.fit)
         tools = layouts.row(label, self._click, fit, sizing_mode="stretch_width")
-        self._report = text_box("report", sizing_mode="stretch_both", margin=4)
+        self._report = TextBox("report", sizing_mode="stretch_both", margin=4)
         self._offers = [
             self._button("", partial(self._take, place), button_type="primary")
             for place in range(_MOST_OFFERS)
         ]
         offers = layouts.row(*self._offers)
-        self._outcome = layouts.column(self._report, offers, sizing_mode="stretch_width", height=84)
-        parts = tools, self._sky.plot, key, self._outcome
-        return layouts.column(*parts, sizing_mode="stretch_both")
+        parts = self._report.box, offers
+        self._outcome = layouts.column(*parts, sizing_mode="stretch_width", height=84)
+        return layouts.column(
+            tools, self._sky.plot, key.box, self._outcome, sizing_mode="stretch_both"
+        )
 
     def _bars_column(self) -> models.Column:
         self._scan = self._button("Scan angles", self._session.scan_angles)
-        self._scan_text = text_box("scan", align="center", styles={"font-size": "11px"})
-        scan = layouts.row(self._scan, self._scan_text, sizing_mode="stretch_width")
+        self._scan_text = TextBox("scan", align="center", styles={"font-size": "11px"})
+        scan = layouts.row(self._scan, self._scan_text.box, sizing_mode="stretch_width")
         parts = self._bars.plot, scan, self._angles.plot
         return layouts.column(*parts, width=300, sizing_mode="stretch_height")
 
@@ -114,12 +123,12 @@ class Page:
             self._button("Best anywhere", partial(find, False)),
             allowed,
         )
-        self._progress = text_box("progress", height=32, styles={"font-size": "12px"})
+        self._progress = TextBox("progress", height=32, styles={"font-size": "12px"})
         stop = self._button("Stop", self._stop, button_type="danger")
-        self._searching = layouts.row(stop, self._progress, sizing_mode="stretch_width")
+        self._searching = layouts.row(stop, self._progress.box, sizing_mode="stretch_width")
         style = {"font-size": "12px", "background": "#FFF8E5", "padding": "4px"}
-        self._cautions = text_box("cautions", height=112, styles=style)
-        parts = self._source.layout, self._table.layout, self._cautions
+        self._cautions = TextBox("cautions", height=112, styles=style)
+        parts = self._source.layout, self._table.layout, self._cautions.box
         return layouts.column(
             self._searches, self._searching, *parts, width=430, sizing_mode="stretch_height"
         )
@@ -131,10 +140,6 @@ class Page:
 
         return act
 
-    def _refuse(self, reason: str) -> None:
-        self._session.refuse(reason)
-        self._show()
-
     def _select(self, row: int | None) -> None:
         self._selected = row
 
@@ -142,16 +147,13 @@ class Page:
         self._select(row)
         if row is not None and self._click.active:
             (self._source.add_or_drop, self._source.lock_or_unlock)[self._click.active - 1](row)
-        self._show()
 
     def _dragged(self, pointing: tuple[float, float, float]) -> None:
         self._session.make(Edit("Moved the mask", pointing=pointing, reselect=True))
-        self._show()
 
     def _go_to(self, mask: Mask) -> None:
         pointing = pointing_of(mask)
         self._session.make(Edit(f"Went to PA {pointing[2]:.1f}", pointing=pointing, reselect=True))
-        self._show()
 
     def _take(self, place: int) -> None:
         for offer in self._session.report.offers[place : place + 1]:
@@ -177,10 +179,11 @@ class Page:
         mask, selected = state.mask, self._selected
         if self._is_new("views", state):
             self._sources.update(state)
+            self._tooltips.show()
             self._sky.show(mask)
             self._bars.show(mask)
             self._table.show()
-            self._cautions.text = cautions_html(mask, self._sources, self._spell)
+            self._cautions.show(cautions_html(mask, self._sources, self._spell))
         if self._is_new("selection", selected):
             self._sky.select(selected)
             self._table.select(selected)
@@ -188,7 +191,7 @@ class Page:
             self._bars.select(selected)
             self._source.show(mask, selected)
         if self._is_new("score", mask, best):
-            self._score.text = score_html(mask, best)
+            self._score.show(score_html(mask, best))
         if self._is_new("report", state, report):
             self._pointing.show(mask, report.pointing)
             self._sky.show_refused(report.pointing)
@@ -201,7 +204,7 @@ class Page:
 
     def _show_report(self, mask: Mask) -> None:
         report = self._session.report
-        self._report.text = report_html(report, mask, self._spell)
+        self._report.show(report_html(report, mask, self._spell))
         self._outcome.styles = {"background": "#FDE9E7" if report.is_refusal else "#F1F5F9"}
         for place, offer in enumerate(self._offers):
             offer.visible = place < len(report.offers)
@@ -213,7 +216,9 @@ class Page:
         is_stale = demands is not None and demands != Demands.of(session.state, session.catalog)
         self._angles.show(session.mask, masks, is_stale=is_stale)
         advice = "It is for other locks, drops or stars." if is_stale else "Click to go there."
-        self._scan_text.text = f"Best score against PA. {advice if masks else ''}"
+        if not all(mask.optimal for mask in masks):
+            advice = f"Not proved. {advice}"
+        self._scan_text.show(f"Best score against PA. {advice if masks else ''}")
 
     def _show_progress(self) -> None:
         job, is_searching = self._session.search, self._session.is_searching
@@ -221,7 +226,7 @@ class Page:
         self._searches.visible = not is_searching
         if job is not None and is_searching:
             bound = f", bound {job.bound:.10g}" if math.isfinite(job.bound) else ""
-            self._progress.text = (
+            self._progress.show(
                 f'<progress value="{job.done:.2f}" style="height: 10px"></progress><br>'
                 f"{job.label}: score {job.score:.10g}{bound}"
             )

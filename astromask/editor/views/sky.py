@@ -13,10 +13,11 @@ from ...mask import Mask
 from ...mask.overlay import field_outline, guider_outline
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from ..edits import pointing_of
-from .backdrop import Plane, resampled
+from .backdrop import NO_DATA, Plane, resampled
 from .gestures import DRAG, KEEP_SQUARE
-from .marks import CLICK_REACH, Marks, add_tooltip, openings
+from .marks import Marks, openings
 from .sources import OTHER_COLOR, Sources
+from .tooltips import CLICK_REACH, Tooltips
 
 
 def _shapes(instrument: Instrument) -> list[Any]:
@@ -33,6 +34,7 @@ class SkyView:
         self,
         mask: Mask,
         sources: Sources,
+        tooltips: Tooltips,
         image: Any,
         on_click: Callable[[int | None], None],
         on_drag: Callable[[tuple[float, float, float]], None],
@@ -59,33 +61,32 @@ class SkyView:
             outline_line_color="#BBBBBB",
         )
         plot.grid.visible = False
-        self._draw_sky()
+        self._draw_sky(tooltips)
         self._draw_mask()
         self._listen()
         self.fit()
 
-    def _draw_sky(self) -> None:
+    def _draw_sky(self, tooltips: Tooltips) -> None:
         plot, sources, rows = self.plot, self._sources, self._rows
         self._backdrop = models.ColumnDataSource({"image": [], "x": [], "y": [], "side": []})
-        if self._image is None:  # an image shows the neighbours itself
-            x, y = (values[~sources.is_listed] for values in (self._x, self._y))
-            plot.scatter(x, y, size=2.5, color="#BBBBBB", line_color=None)
-        else:
-            greys = models.LinearColorMapper(Greys256[::-1], low=0, high=255)
+        # Under the image, which shows the neighbours itself as far as it reaches.
+        x, y = (values[~sources.is_listed] for values in (self._x, self._y))
+        plot.scatter(x, y, size=2.5, color="#BBBBBB", line_color=None)
+        if self._image is not None:
+            greys = models.LinearColorMapper(Greys256[::-1], low=0, high=NO_DATA - 1)
+            greys.high_color = "#00000000"
             plot.image("image", "x", "y", "side", "side", source=self._backdrop, color_mapper=greys)
-        self._status, self._wavelengths = sources.status[rows], sources.wavelengths[rows]
         rank = np.searchsorted(np.sort(sources.priority[rows]), sources.priority[rows]) / len(rows)
         kinds = [sources.is_target[rows], sources.catalog.alignment[rows]]
-        places = {"x": self._x[rows], "y": self._y[rows]}
         looks = {
             "size": np.where(kinds[0], 3.5 + 3.5 * rank, 5),
             "color": np.select(kinds, [OTHER_COLOR, STAR_COLOR], GUIDER_COLOR).tolist(),
         }
         style = {"size": "size", "color": "color", "line_color": None, "fill_alpha": 0.8}
-        plot.scatter("x", "y", **style, source=places | looks)
-        # The words are apart from the dots, which the browser would rebuild at each change.
-        self._listed = models.ColumnDataSource(places | sources.described(rows), name="listed")
-        add_tooltip(plot, self._listed)
+        listed = tooltips.points(rows, self._x, self._y) | looks
+        dots = models.ColumnDataSource(listed, name="listed")
+        plot.scatter("x", "y", **style, source=dots)
+        tooltips.attach(plot, dots)
         bar = {"unit": "''", "dimensional": models.Angular(), "location": "bottom_left"}
         style = {"background_fill_alpha": 0.7, "border_line_color": None, "bar_length": 0.15}
         plot.add_layout(models.ScaleBar(range=plot.x_range, **bar, **style, margin=4, padding=4))
@@ -162,7 +163,7 @@ class SkyView:
         """Draw a mask. If it has left the view, or its guider has, the view follows."""
         was_in_view = self._is_in_view(*np.hstack(self._lines()))
         former, self._pointing = self._pointing, pointing_of(mask)
-        sources, rows, lines = self._sources, self._rows, self._lines()
+        lines = self._lines()
         xs, ys = ([line[axis] for line in lines] for axis in (0, 1))
         colors = [SLIT_COLOR, "#0072B240", "#0072B280", GUIDER_COLOR]
         self._outline.data = {"xs": xs, "ys": ys, "color": colors}
@@ -170,20 +171,7 @@ class SkyView:
         x, y, colors = openings(mask)
         x, y = self._plane.of_mask(self._pointing, x, y)
         self._slits.data = {"xs": x.tolist(), "ys": y.tolist(), "color": colors}
-        self._marks.show(sources, self._x, self._y)
-        # Only what has changed is sent, since a catalogue can be large.
-        status, wavelengths = sources.status[rows], sources.wavelengths[rows]
-        columns = {
-            "status": (self._status, status),
-            "wavelengths": (self._wavelengths, wavelengths),
-        }
-        patches = {
-            name: [(place, new[place]) for place in np.flatnonzero(old != new).tolist()]
-            for name, (old, new) in columns.items()
-        }
-        if any(patches.values()):
-            self._listed.patch(patches)
-        self._status, self._wavelengths = status, wavelengths
+        self._marks.show(self._sources, self._x, self._y)
         must_be_seen = np.hstack(lines) if was_in_view else (xs[1][0], ys[1][0])
         if self._pointing != former and not self._is_in_view(*must_be_seen):
             half = self._view()[2]

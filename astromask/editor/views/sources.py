@@ -28,6 +28,7 @@ class Sources:
         self.is_target = catalog._is_target
         self.is_listed = self.is_target | catalog.alignment | catalog.guide
         self.priority = np.where(self.is_target, catalog.priority, 0)
+        self.tier = np.where(self.is_target, catalog.tier, 0)
         self._wanted = _spans("wants", catalog.wavelength_range)
         self.update(state)
 
@@ -82,9 +83,12 @@ class Sources:
     def described(self, rows: Any) -> dict[str, list[str]]:
         """Return what a tooltip says of some rows."""
         mags = self.catalog.mag[rows].tolist()
+        ranks = zip(self.priority[rows].tolist(), self.tier[rows].tolist(), strict=True)
         return {
             "name": self.catalog.name[rows].tolist(),
-            "priority": [f"{priority:.10g}" for priority in self.priority[rows].tolist()],
+            "priority": [
+                f"{one:.10g}" + (f" in tier {tier}" if tier else "") for one, tier in ranks
+            ],
             "mag": ["unknown" if math.isnan(mag) else f"{mag:.2f}" for mag in mags],
             "wavelengths": self.wavelengths[rows].tolist(),
             "status": self.status[rows].tolist(),

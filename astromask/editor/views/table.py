@@ -35,6 +35,9 @@ class TableView:
             _column("mag", "Mag", 46, "0.0"),
             _column("status", "Status", 255 - name_width),
         ]
+        if sources.tier.any():
+            columns.insert(2, _column("tier", "Tier", 34, "0"))
+            columns[-1].width -= 34
         table = models.DataTable(
             source=self._data,
             columns=columns,
@@ -57,17 +60,21 @@ class TableView:
         self._data.selected.on_change("indices", lambda attr, old, new: self._picked(new))
 
     def show(self) -> None:
-        """List the sources: those on the mask by band, and then the rest by priority."""
+        """List the sources: those on the mask by band, and then the rest from the best."""
         sources, catalog = self._sources, self._sources.catalog
         in_use = sources.is_chosen | sources.is_star | sources.is_guide
         wanted = [in_use, in_use | sources.in_field, sources.is_listed][self._list.active]
         if text := (self._find.value_input or "").strip().lower():
             wanted = sources.is_listed & (np.char.find(np.char.lower(catalog.name), text) >= 0)
         rows = np.flatnonzero(wanted)
-        self._rows = rows = rows[np.lexsort((-sources.priority[rows], sources.band[rows]))]
+        tier = np.where(sources.tier, sources.tier, np.nan)  # which is blank, and sorts last
+        self._rows = rows = rows[
+            np.lexsort((-sources.priority[rows], tier[rows], sources.band[rows]))
+        ]
         self._data.data = {
             "name": catalog.name[rows].tolist(),
             "band": sources.band[rows],
+            "tier": tier[rows],
             "priority": sources.priority[rows],
             "mag": catalog.mag[rows],
             "status": sources.status[rows].tolist(),

@@ -5,6 +5,7 @@ from html import escape
 
 from ...errors import Message, Option, counted, message_of
 from ...mask import Mask
+from ...mask.changes import tier_scores
 from ...mask.summary import tier_text, verdict
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from ..session import Report
@@ -40,7 +41,21 @@ def _worded(text: object, spell: Spell) -> str:
             return f"the mask {counted(option.value, 'star')}"
         return _CONTROLS.get(option.name) or spell(Message(option))
 
-    return escape(message_of(text).worded(word))
+    worded = message_of(text).worded(word)
+    if worded.startswith(tuple(f"{control} " for control in _CONTROLS.values())):
+        worded = worded[0].upper() + worded[1:]
+    return escape(worded)
+
+
+def _shortfall(mask: Mask, best: Mask) -> str:
+    """Compare two masks as a design does: in the first tier where they differ."""
+    ours, theirs = tier_scores(mask), tier_scores(best)
+    for tier in sorted(ours.keys() | theirs.keys()):
+        if change := ours.get(tier, 0) - theirs.get(tier, 0):
+            if "tier" in mask.left_out.colnames:
+                return f" ({change:+.10g} in tier {tier})"
+            return f" ({change:+.10g}, {change / best.score:+.1%})"
+    return ""
 
 
 def score_html(mask: Mask, best: Mask | None) -> str:
@@ -50,9 +65,7 @@ def score_html(mask: Mask, best: Mask | None) -> str:
     elif not best.optimal:
         standing = f"against the best found, {best.score:.10g} ({verdict(best.score, best.bound)})"
     else:
-        cost = best.score - mask.score
-        standing = f"against the proven best, {best.score:.10g}"
-        standing += f" ({-cost:+.10g}, {-cost / best.score:+.1%})" if cost else ""
+        standing = f"against the proven best, {best.score:.10g}{_shortfall(mask, best)}"
     instrument = mask.instrument
     facts = [
         f"{mask.name} ({instrument.name})",
