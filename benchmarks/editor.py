@@ -110,7 +110,7 @@ def time_browser(session: Session, random: np.random.Generator) -> None:
             x, y = tab.stalk()[0]
             tab.page.mouse.move(x, y)
             tab.page.mouse.down()
-            tab.page.mouse.move(*(random.choice([-9, 9], 2) + (x, y)).tolist(), steps=2)
+            tab.page.mouse.move(*np.add((x, y), random.choice([-9, 9], 2)).tolist(), steps=2)
 
         gestures = {
             "drop": (grip_a_target, lambda: (tab.page.mouse.down(), tab.page.mouse.up())),

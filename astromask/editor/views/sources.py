@@ -58,7 +58,8 @@ class Sources:
 
     def _status(self, mask: Mask) -> np.ndarray:
         catalog, left_out = self.catalog, mask.left_out
-        status = np.full(len(catalog), "only a neighbour", dtype=object)
+        status = np.empty(len(catalog), object)
+        status.fill("only a neighbour")  # np.full would make a new string for each row
         status[catalog.guide] = "guide star, off the guider"
         status[catalog.alignment] = "alignment star, not used"
         status[left_out["row"]] = OUTSIDE
