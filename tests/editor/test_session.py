@@ -300,3 +300,15 @@ def test_the_most_stars_that_fit_are_offered(opened, mosfire):
     session.make(Edit("More", alignment_stars=len(session.mask.stars) + 1))
     assert session.report.is_refusal
     assert len(session.mask.stars) >= len(mosfire.stars)
+
+
+def test_a_stopped_scan_says_so(opened, emir, monkeypatch):
+    def stop_midway(job, done, score, bound):
+        job.is_stopped |= done > 0.3 and score > 0
+        progress(job, done, score, bound)
+
+    session, progress = opened(emir), Job.progress
+    monkeypatch.setattr(Job, "progress", stop_midway)
+    session.scan_angles()
+    session.search.wait()
+    assert "only the best so far" in session.report.text
