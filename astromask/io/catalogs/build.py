@@ -57,7 +57,7 @@ def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
         _note_unused(raw, unused, given)
         if "extra" not in arguments:
             arguments["extra"] = Table([raw.typed(n) for n in unused], names=unused, copy=False)
-        catalog = Catalog(coords, **arguments)
+        catalog = _without_tiers_from_zero(raw, coords, arguments) or Catalog(coords, **arguments)
     except RowError as error:
         names = [roles[r] for r in _ROLES.get(error.argument, [error.argument]) if r in roles]
         problem = error.problem if names else f"{error.argument}: " + error.problem
@@ -95,6 +95,29 @@ def _drop_other_meanings(raw: RawTable) -> None:
         ):
             del raw.roles[role]
             raw.notes.append(f"Column {name!r} is not used as the {role}. " + message_of(error))
+
+
+def _without_tiers_from_zero(
+    raw: RawTable, coords: SkyCoord, arguments: Mapping[str, Any]
+) -> Catalog | None:
+    """Return the catalogue without tiers if its targets' tiers count from 0, and otherwise None.
+
+    To us 0 means no tier, as on a star. A column that the user named is never given up.
+    """
+    if "tier" not in raw.roles or "tier" in raw.options.columns:
+        return None
+    tiers = np.ma.filled(arguments["tier"], np.nan)
+    if not (tiers == 0).any():
+        return None
+    catalog = Catalog(coords, **{**arguments, "tier": None})
+    of_targets = tiers[catalog._is_target]
+    if not ((of_targets == 0).any() and (of_targets > 0).any()):
+        return None
+    raw.notes.append(
+        f"Column {raw.roles.pop('tier')!r} is not used as the tier, since it counts from 0. "
+        "To use it, number the targets' tiers from 1, which is the best."
+    )
+    return catalog
 
 
 def _misfit(raw: RawTable, role: str) -> InputError | None:

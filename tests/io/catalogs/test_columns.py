@@ -230,7 +230,24 @@ def test_a_newer_heading_over_other_values_is_left_to_the_user(values):
         Catalog.from_table(table(tier=values), columns={"tier": "tier"})
 
 
-@pytest.mark.parametrize("typo", ["l", "1.5", "-2", "2?"])
+@pytest.mark.parametrize("last", ["1", ""])
+def test_tiers_that_count_from_zero_are_noted_and_not_used(last, tmp_path):
+    path = tmp_path / "list.csv"
+    path.write_text(f"ra,dec,tier\n40,1,0\n40,2,1\n40,3,2\n40,4,{last}\n")
+    catalog = Catalog.read(path)
+    assert "'tier' is not used as the tier, since it counts from 0" in notes(catalog)
+    assert "tier from" not in notes(catalog)
+    assert (catalog.tier.any(), list(catalog.extra["tier"][:3])) == (False, [0, 1, 2])
+    assert Catalog.from_table(catalog.to_table()) == catalog
+    with pytest.raises(InputError, match="line 2, column 'tier'"):
+        Catalog.read(path, columns={"tier": "tier"})
+
+
+def test_a_zero_on_a_row_that_is_no_target_leaves_the_tiers_in_use():
+    assert list(Catalog.from_table(table(tier=[0, 1, 2], priority=[0, 1, 1])).tier) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("typo", ["l", "1.5", "-2", "2?", ""])
 def test_one_typo_among_tiers_is_an_error_whose_advice_works(typo, tmp_path):
     path = tmp_path / "list.csv"
     path.write_text(f"ra,dec,tier\n40,1,1\n40,2,2\n40,3,{typo}\n40,4,1\n")
