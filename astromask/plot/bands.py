@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BAR_COLORS = {"bar": "#E8EEF4", "free band": "white", "dead band": "0.5"}
+# Opaque, so that the key has the colours of the picture.
+_RECORDED, _RECORDED_BY_ALL = "#B5D6EA", "#8DBFDF"
 
 
 def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
@@ -119,12 +121,13 @@ def draw_coverage(ax: "Axes", mask: Mask) -> np.ndarray:
     y = arcsec(mask.slits["y"])
     height = arcsec(mask.slits["length"]) - 0.15 * arcsec(instrument.band_height)
     strips, on_sky = _corners(blue, red, y, height), np.asarray(mask.slits["row"]) == BLANK_SKY
-    keys = _polygons(ax, strips[~on_sky], f"grism {grism.name}", facecolor="#B5D6EA", zorder=2)
+    keys = _polygons(ax, strips[~on_sky], f"grism {grism.name}", facecolor=_RECORDED, zorder=2)
     keys += _polygons(ax, strips[on_sky], "sky slit", facecolor="#B3E2D5", zorder=2)
     # A slit on blank sky does not narrow the range that the targets share.
     if not on_sky.all() and (start := blue[~on_sky].max()) < (end := red[~on_sky].min()):
-        keys.append(ax.axvspan(start, end, color=SLIT_COLOR, alpha=0.15, lw=0, zorder=2))
-        keys[-1].set_label(f"all {'targets' if on_sky.any() else 'slits'}: {start:.3f}-{end:.3f}")
+        label = f"all {'targets' if on_sky.any() else 'slits'}: {start:.3f}-{end:.3f}"
+        shared = _corners(start, end, y[~on_sky], height[~on_sky])
+        keys += _polygons(ax, shared, label, facecolor=_RECORDED_BY_ALL, zorder=2)
     legend_below(ax, keys, columns=1 if ax.bbox.width < 3 * ax.figure.dpi else 2)
     return blue
 

@@ -221,6 +221,18 @@ def test_the_coverage_is_that_of_each_slit():
     assert f"all slits: {blue[1]:.3f}-{red[0]:.3f}" in texts(ax.get_legend())
 
 
+def test_the_key_to_the_shared_range_has_the_colour_that_is_drawn():
+    mask = make()
+    ax = plot_coverage(mask)
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+    blue, red = (end.to_value(u.um) for end in K._grism.coverage(mask.slits["x"]))
+    drawn = ax.transData.transform(((blue.max() + red.min()) / 2, mask.slits["y"][0].value))
+    key = ax.get_legend().legend_handles[-1].get_window_extent().get_points().mean(axis=0)
+    in_picture, in_key = (pixels[int(y), int(x)].tolist() for x, y in (drawn, key))
+    assert in_picture == in_key != [255] * 4
+
+
 @pytest.mark.parametrize(("instrument", "panels"), [(K, 3), (MOSFIRE, 2)])
 def test_the_chart_is_one_page_made_without_pyplot(instrument, panels):
     mask = dataclasses.replace(make(instrument), notes=("A long note. " * 80,))
