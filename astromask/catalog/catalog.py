@@ -13,10 +13,9 @@ from astropy.table import QTable
 from astropy.time import Time
 
 from ..declarations import declarations, declare, takes
-from ..errors import InputError, option
-from ..limits import MAX_ROWS
+from ..errors import InputError
 from ..quantities import identical
-from . import columns
+from .checks import check_rows, check_size, checked_epoch, checked_extra
 from .columns import (
     ANGLES,
     MAGNITUDES,
@@ -26,10 +25,11 @@ from .columns import (
     TIERS,
     VISITS,
     flags,
+    priorities_from_ranks,
     ranges,
-    reject,
 )
-from .frames import as_time, offline, propagate, to_icrs
+from .frames import to_icrs
+from .motion import positions_at
 from .read_options import ReadOptions
 
 _NAME_HEADINGS = (
@@ -150,23 +150,18 @@ class Catalog:
 
     def __post_init__(self, rank: Any) -> None:
         n_rows, stored = getattr(self.coords, "size", 1), vars(self)
-        if n_rows == 0:
-            raise InputError("The catalogue is empty. It needs at least one target.")
-        if n_rows > MAX_ROWS:
-            raise InputError(
-                f"The catalogue has {n_rows:,} rows; the limit is {MAX_ROWS:,}. Cut it down."
-            )
+        check_size(n_rows)
         epoch = getattr(self.coords, "obstime", None) if self.epoch is None else self.epoch
         stored["coords"], self.proper_motion = to_icrs(self.coords, "coords")
         if rank is not None:
             if not (self.priority is None or (np.isscalar(self.priority) and self.priority == 1)):
                 raise InputError("Give priority or rank, not both.")
-            stored["priority"] = columns.priorities_from_ranks(rank, n_rows)
+            stored["priority"] = priorities_from_ranks(rank, n_rows)
         for name, column in declarations(self).items():
             stored[name] = column.kind.check(stored[name], n_rows, name)
-        stored.update(epoch=_epoch(epoch, n_rows), extra=_extra(self.extra, n_rows))
+        stored.update(epoch=checked_epoch(epoch, n_rows), extra=checked_extra(self.extra, n_rows))
         stored["neighbors"] = _neighbors(self.neighbors)
-        self._check_rows()
+        check_rows(self)
         self._reader_notes: tuple[str, ...] = ()
         self._file_stem = ""  # after which Keck's files call an unnamed mask
         # In a list of neighbours: the entries that are known not to be a target, however near.
@@ -176,26 +171,6 @@ class Catalog:
         if name in vars(self):
             raise AttributeError(f"A Catalog cannot be changed. Use catalog.replace({name}=...).")
         super().__setattr__(name, value)
-
-    def _check_rows(self) -> None:
-        width, length = self.slit_width.value, self.length.value
-        bad_width, bad_length = (width <= 0) | np.isinf(width), (length < 0) | np.isinf(length)
-        reject(bad_width, "slit_width", "{:g} is not a width. Make it positive.", width)
-        reject(bad_length, "length", "{:g} is not a length. Use 0 for a point.", length)
-        for name in "wavelength_range", "rest_wavelength_range":
-            blank = np.isnan(getattr(self, name))
-            cure = "Give both; for a single line, give its wavelength twice."
-            reject(blank[0] != blank[1], name, f"one end is missing. {cure}")
-        reject(
-            self._is_target & (self.tier == 0) & self.tier[self._is_target].any(),
-            "tier",
-            "this target has no tier, and others do. Give it one: 1 is best.",
-        )
-        reject(
-            self.required & ~self._is_target,
-            "required",
-            "only a target can be required. Give the row a priority above 0 and no alignment flag.",
-        )
 
     @classmethod
     @takes(ReadOptions)
@@ -274,16 +249,9 @@ class Catalog:
         **changes
             Any arguments of `Catalog` but ``coords``.
         """
-        kept = self._columns() | {
-            name: vars(self)[name] for name in ("neighbors", "epoch", "extra")
-        }
-        if unknown := sorted(changes.keys() - {*kept, "rank"}):
-            raise InputError(f"Cannot replace {unknown[0]!r}, only: {', '.join(kept)}.")
-        if "rank" in changes:
-            del kept["priority"]
-        other = type(self)(self.coords, **(kept | changes))
-        vars(other).update(proper_motion=self.proper_motion, _reader_notes=self._reader_notes)
-        return other._from_file(self._file_stem)
+        from .rows import replaced
+
+        return replaced(self, changes)
 
     def with_stars(
         self,
@@ -309,19 +277,9 @@ class Catalog:
         **options
             How to read the file, as in `read`: ``epoch="J2016.0"`` or ``columns={"mag": "Kmag"}``.
         """
-        from .stars import with_stars
+        from .stars import as_catalog, with_stars
 
-        if isinstance(stars, (str, os.PathLike)):
-            no_targets: dict[str, Any] = {"priority": 0, "required": False, "tier": 0}
-            stars = Catalog.read(stars, **no_targets | options)
-        elif options:
-            raise InputError(option(min(options)) + " is for a file of stars. Leave it out.")
-        return with_stars(self, stars, mag_range, guide)
-
-    def _columns(self, rows: Any = slice(None)) -> dict[str, Any]:
-        """Return each declared column of some rows, as the argument that would make it."""
-        found = {name: getattr(self, name)[..., rows] for name in declarations(self)}
-        return {name: tuple(one) if one.ndim > 1 else one for name, one in found.items()}
+        return with_stars(self, as_catalog(stars, options), mag_range, guide)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -377,24 +335,7 @@ class Catalog:
         obstime : Time or str or None
             The date. With None, no row moves.
         """
-        moves = self._moves
-        if obstime is None or not moves.any():
-            return self.coords
-        if self.epoch is None:
-            raise InputError(
-                "The catalogue has proper motions but no epoch, so they cannot be applied. "
-                "Give the date of its positions, as in "
-                + option("epoch", "J2016.0")
-                + " for Gaia DR3. A second file of stars needs its own: add epoch='J2016.0' to "
-                + option("with_stars")
-                + "."
-            )
-        epoch = self.epoch if self.epoch.isscalar else self.epoch[moves]
-        date = as_time(obstime, option("obstime"))
-        moved = propagate(self.coords[moves], self.proper_motion[:, moves], epoch, date)
-        ra, dec = self.coords.ra.deg.copy(), self.coords.dec.deg.copy()
-        ra[moves], dec[moves] = moved.ra.deg, moved.dec.deg
-        return SkyCoord(ra, dec, unit="deg")
+        return positions_at(self, obstime)
 
     def __len__(self) -> int:
         return len(self.priority)
@@ -436,15 +377,6 @@ class Catalog:
         )
 
 
-def _epoch(epoch: Any, n_rows: int) -> Time | None:
-    if epoch is None:
-        return None
-    time = as_time(epoch, "epoch")
-    with offline():
-        columns.per_row(time.jyear, n_rows, "epoch")
-    return time
-
-
 def _neighbors(neighbors: Any) -> Catalog | None:
     if neighbors is None or isinstance(neighbors, Catalog):
         return neighbors
@@ -452,10 +384,3 @@ def _neighbors(neighbors: Any) -> Catalog | None:
         return None
     to_icrs(neighbors, "neighbors")  # so that an error names this argument
     return Catalog(neighbors, 0)
-
-
-def _extra(extra: Any, n_rows: int) -> QTable:
-    table = QTable.from_pandas(extra) if hasattr(extra, "dtypes") else QTable(extra)
-    if table.colnames and len(table) != n_rows:
-        raise InputError(f"extra has {len(table)} rows, but there are {n_rows} positions.")
-    return table

@@ -1,4 +1,4 @@
-"""Taking rows from catalogues, and putting rows together."""
+"""Catalogues made from others: some of the rows, changed rows, or rows put together."""
 
 from typing import Any, TypeVar
 
@@ -39,7 +39,7 @@ def take(catalog: SomeCatalog, rows: np.ndarray, distinct: bool = False) -> Some
     epoch, extra = catalog.epoch, catalog.extra
     part = type(catalog)(
         catalog.coords[rows],
-        **catalog._columns(rows),
+        **_columns(catalog, rows),
         epoch=epoch if epoch is None or epoch.isscalar else epoch[rows],
         extra=extra[rows] if extra.colnames else None,
     )
@@ -50,6 +50,20 @@ def take(catalog: SomeCatalog, rows: np.ndarray, distinct: bool = False) -> Some
         _file_stem=catalog._file_stem,
     )
     return part
+
+
+def replaced(catalog: SomeCatalog, changes: dict[str, Any]) -> SomeCatalog:
+    """Return `Catalog.replace`."""
+    kept = _columns(catalog) | {
+        name: vars(catalog)[name] for name in ("neighbors", "epoch", "extra")
+    }
+    if unknown := sorted(changes.keys() - {*kept, "rank"}):
+        raise InputError(f"Cannot replace {unknown[0]!r}, only: {', '.join(kept)}.")
+    if "rank" in changes:
+        del kept["priority"]
+    other = type(catalog)(catalog.coords, **(kept | changes))
+    vars(other).update(proper_motion=catalog.proper_motion, _reader_notes=catalog._reader_notes)
+    return other._from_file(catalog._file_stem)
 
 
 def as_neighbors(*catalogs: Catalog) -> Catalog:
@@ -65,6 +79,12 @@ def joined(catalog: Catalog, more: Catalog) -> Catalog:
         extra = vstack([extra, QTable({spare_name: np.zeros(len(more))})])[extra.colnames]
     names = list(declarations(catalog))
     return _stacked((catalog, more), names, neighbors=catalog.neighbors, extra=extra)
+
+
+def _columns(catalog: Catalog, rows: Any = slice(None)) -> dict[str, Any]:
+    """Return each declared column of some rows, as the argument that would make it."""
+    found = {name: getattr(catalog, name)[..., rows] for name in declarations(catalog)}
+    return {name: tuple(one) if one.ndim > 1 else one for name, one in found.items()}
 
 
 def _stacked(catalogs: tuple[Catalog, ...], names: list[str], **arguments: Any) -> Catalog:

@@ -1,5 +1,6 @@
 """Adding alignment stars or guide stars from a second catalogue."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,18 @@ from .rows import as_neighbors, joined, take
 STAR_NOTES = {"alignment": "Alignment stars: ", "guide": "Guide stars: "}
 
 
-def with_stars(catalog: Catalog, stars: Any, mag_range: Any, guide: bool) -> Catalog:
+def as_catalog(stars: Any, options: dict[str, Any]) -> Catalog:
+    """Return stars, given as a catalogue, as positions, or as a file to read with ``options``."""
+    if isinstance(stars, (str, os.PathLike)):
+        no_targets: dict[str, Any] = {"priority": 0, "required": False, "tier": 0}
+        return Catalog.read(stars, **no_targets | options)
+    if options:
+        raise InputError(option(min(options)) + " is for a file of stars. Leave it out.")
+    return stars if isinstance(stars, Catalog) else Catalog(stars)
+
+
+def with_stars(catalog: Catalog, stars: Catalog, mag_range: Any, guide: bool) -> Catalog:
     """Return `Catalog.with_stars`."""
-    stars = stars if isinstance(stars, Catalog) else Catalog(stars)
     wanted = _in_range(stars, mag_range, option("guide_mag_range" if guide else "mag_range"))
     role, row_of = "guide" if guide else "alignment", _matches(stars, catalog)
     matched, new = wanted & (row_of >= 0), wanted & (row_of < 0)
