@@ -176,3 +176,21 @@ def test_a_set_has_one_starlist(tmp_path, field):
         assert name_in(xml).startswith(f"deep_fie_{number}_")
         assert check_mask(Mask.read(xml), Catalog.read(list_of(xml))).problems == ()
     assert MaskSet.read(folder) == masks
+
+
+def test_a_mask_with_sky_slits_passes_the_check_against_its_own_list(tmp_path):
+    mask, catalog = example()
+    pointing = mask.center, mask.position_angle
+    mask = select_targets(catalog, MOSFIRE, *pointing, alignment_stars=2, sky_slits=True)
+    mask.write(tmp_path / "field.xml")
+    listed = Catalog.read(tmp_path / "field_orig.coords")
+    assert sorted(listed.name) == sorted(catalog.name)
+    assert any("slits on blank sky" in note for note in listed.notes)
+    assert check_mask(Mask.read(tmp_path / "field.xml"), listed).ok
+
+
+@pytest.mark.parametrize("start", ["sky_1 5 99.9", "sky_1 0 21.0", "skye_1 0 99.9"])
+def test_a_source_is_not_taken_for_blank_sky(start, tmp_path):
+    path = tmp_path / "field.coords"
+    path.write_text(f"a 1 20 10 00 00.0 02 00 00.0 2000 2000\n{start} 10.01 2.0 2000 2000\n")
+    assert list(Catalog.read(path).name) == ["a", start.split()[0]]

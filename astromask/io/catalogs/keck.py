@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import option
+from ..magma.numbers import NO_MAGNITUDE
 from .columns import ALIASES
 from .header import Header, is_comment, is_data
 from .headings import key
@@ -101,6 +102,17 @@ def read_magma(lines: Sequence[str], raw: RawTable) -> None:
     raw.note_rows(more, "Rows with more after the equinox, which is ignored as MAGMA does")
     raw.table.remove_columns(["epoch", "rest"])
     raw.notes.append("Read as a MAGMA target list, in which RA is in hours.")
+    _drop_blank_sky(raw)
+
+
+def _drop_blank_sky(raw: RawTable) -> None:
+    """Drop the stand-ins that our lists hold for slits on blank sky, where there is no source."""
+    priority, mag = (to_floats(raw.text(name))[0].filled() for name in ("priority", "mag"))
+    blank = (priority == 0) & (mag == NO_MAGNITUDE)
+    blank[blank] = [bool(re.fullmatch(r"sky_\d+", name)) for name in raw.text("name")[blank]]
+    if blank.any():
+        raw.note_rows(blank, "Rows that stand for slits on blank sky, which are not used")
+        raw.keep_rows(~blank)
 
 
 def read_dsim(lines: Sequence[str], raw: RawTable) -> None:
