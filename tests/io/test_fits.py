@@ -173,6 +173,24 @@ def test_a_file_of_version_1_is_still_read():
     assert (mask.score, mask.instrument.name, len(mask.stars)) == (320 + 1 / 3, "MOSFIRE", 2)
 
 
+def test_a_file_of_version_2_is_still_read():
+    assert fits.getval(DATA / "mask_v2.fits", "MASKFMT") == 2
+    mask = Mask.read(DATA / "mask_v2.fits")
+    assert (mask.name, mask.score, mask.bound, mask.instrument.grism) == ("field", 8, 8, "K")
+    assert list(mask.targets.iterrows("name", "tier", "redshift")) == [
+        ("third", 2, 2.35),
+        ("prime", 1, 2.3),
+        ("first", 2, 2.25),
+    ]
+    assert list(mask.left_out.iterrows("name", "tier", "lost_to")) == [("filler", 2, "prime")]
+    assert list(mask.guide_stars.iterrows("name", "mag")) == [("guide_a", 14), ("guide_b", 15)]
+    assert sorted(mask.stars["name"]) == ["star_a", "star_b"]
+    assert (mask.slits["name"][0], mask.slits["row"][0]) == ("sky_1", -1)
+    assert np.count_nonzero(mask.bands["state"] == "sky") == 43
+    assert mask.options["guide_star"] and mask.options["sky_slits"]
+    assert (mask.instrument.guider.y, mask.instrument.telescope.name) == (403 * u.arcsec, "Keck I")
+
+
 def test_a_newer_version_is_refused(path):
     example()[0].write(path)
     fits.setval(path, "MASKFMT", value=3)

@@ -224,6 +224,20 @@ def test_a_file_of_version_1_is_still_read():
     assert sky(xml.slits).separation(sky(fits.slits)).arcsec.max() < 2e-5
 
 
+def test_a_file_of_version_2_is_still_read_with_its_target_list():
+    folder = Path(__file__).parents[1] / "data"
+    xml, fits = Mask.read(folder / "mask_v2.xml"), Mask.read(folder / "mask_v2.fits")
+    assert (xml.name, xml.score, xml.instrument) == ("field", 8, fits.instrument)
+    assert list(xml.targets["name"]) == ["third", "prime", "first"]
+    assert sorted(xml.stars["name"]) == ["star_a", "star_b"]
+    assert np.count_nonzero(xml.bands["state"] == "sky") == 43
+    assert xml.options["guide_star"]
+    assert sky(xml.slits).separation(sky(fits.slits)).arcsec.max() < 2e-5
+    catalog = Catalog.read(folder / "mask_v2_orig.coords")
+    assert sorted(catalog.name) == ["filler", "first", "prime", "star_a", "star_b", "third"]
+    assert check_mask(xml, catalog).ok
+
+
 @pytest.mark.parametrize(
     ("name", "score", "stars", "throw", "scale"),
     [("default0", 5576, 5, 5, 1.38028), ("q1700_pa_0", 7800, 2, 4, 1.37896)],

@@ -3,7 +3,7 @@ from pathlib import Path
 import astropy.units as u
 import pytest
 
-from astromask import EMIR, MOSFIRE, Grism, InputError, Instrument
+from astromask import EMIR, MOSFIRE, Grism, Guider, InputError, Instrument, Telescope
 
 GRISM = 'preset = "emir"\n[[grisms]]\nname = "R"\nblue = [1, 1, 0]\n'
 
@@ -45,6 +45,27 @@ def test_a_file_of_version_1_is_still_read():
         band_height=7.5 * u.arcsec,
         width=2 * u.arcmin,
         grisms=[Grism(name="R", blue=(5000, -2, 0), red=(7000, -2, 0))],
+    )
+
+
+def test_a_file_of_version_2_is_still_read():
+    x, y, width, height, margin = [5, 200, 60, 40, 2] * u.arcsec
+    assert Instrument.read(Path(__file__).parents[1] / "data" / "instrument_v2.toml") == Instrument(
+        n_bands=10,
+        band_height=7.5 * u.arcsec,
+        width=2 * u.arcmin,
+        guider=Guider(x=x, y=y, width=width, height=height, margin=margin),
+        telescope=Telescope(
+            name="South",
+            longitude=-70.5 * u.deg,
+            latitude=-24.5 * u.deg,
+            height=2600 * u.m,
+            timezone="America/Santiago",
+            lowest_altitude=20 * u.deg,
+            rotator_offset=0 * u.deg,
+            bad_rotator_angles=[0, 180] * u.deg,
+            bad_rotator_margin=5 * u.deg,
+        ),
     )
 
 
