@@ -30,13 +30,18 @@ _SLOW_IMPORTS = (
 )
 
 
+def picture_format(path: Path) -> str:
+    """Return the format that a path's ending names."""
+    if (format := path.suffix[1:].lower()) not in ("pdf", "png", "svg"):
+        raise InputError(f"{path}: end the name in .pdf, .png or .svg, to choose a format.")
+    return format
+
+
 def chart_bytes(mask: Mask, path: Path, image: Any, date: str | None = None) -> bytes:
     """Draw a mask's chart, in the format that a path's ending names."""
     from ..plot import plot_chart
 
-    format, content = path.suffix[1:].lower(), io.BytesIO()
-    if format not in ("pdf", "png", "svg"):
-        raise InputError(f"{path}: end the name in .pdf, .png or .svg, to choose a format.")
+    format, content = picture_format(path), io.BytesIO()
     plot_chart(mask, image=image, date=date).savefig(content, format=format)
     return content.getvalue()
 

@@ -4,7 +4,6 @@ import dataclasses
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..design import design_mask, design_masks
 from ..design.observed import flattened, loaded
 from ..design.options import rules_of
 from ..design.several_masks import mask_names
-from ..errors import AstromaskError, DesignInterrupted, InputError, NoMaskError
+from ..errors import AstromaskError, InputError, NoMaskError
 from ..instrument import Instrument
 from ..io.files import as_path, check_folder, check_writable, write_file
 from ..io.folder import SetFolder
@@ -22,9 +21,9 @@ from ..io.masks import mask_paths, save_mask
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
 from .charts import Draw, chart_bytes, drawing_ahead
-from .console import Exit, show, talking, tell, with_flags
+from .console import Exit, show, talking, tell, unless_interrupted, with_flags
 from .edit import edit
-from .inputs import given, load_catalog, load_image, load_instrument, search_options
+from .inputs import given, load_catalog, load_image, load_instrument, one_mask_path, search_options
 from .night import night
 from .outputs import (
     chart_path,
@@ -93,15 +92,6 @@ def _design(arguments: Namespace, draw: Draw) -> Exit:
     return Exit.INTERRUPTED
 
 
-def _unless_interrupted(function: Any, *args: Any, **options: Any) -> tuple[Any, bool]:
-    try:
-        return function(*args, **options), False
-    except DesignInterrupted as interruption:
-        if interruption.result is None:
-            raise
-        return interruption.result, True
-
-
 def _design_one(
     arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
 ) -> tuple[Mask, bool]:
@@ -109,7 +99,7 @@ def _design_one(
     protect_inputs(arguments, paths)
     check_folder(folder)
     check_writable(paths, overwrite=arguments.overwrite)
-    mask, interrupted = _unless_interrupted(design_mask, catalog, instrument, **options)
+    mask, interrupted = unless_interrupted(design_mask, catalog, instrument, **options)
     save_mask(mask, folder, overwrite=arguments.overwrite)
     remove([chart_path(folder, mask.name)])
     return mask, interrupted
@@ -128,7 +118,7 @@ def _design_set(
     store.reserve(names)
     check_writable(charts, overwrite=arguments.overwrite or arguments.resume)
     options |= given(arguments, "joint", "observed", "resume", "overwrite")
-    done = _unless_interrupted(design_masks, catalog, instrument, count, folder=folder, **options)
+    done = unless_interrupted(design_masks, catalog, instrument, count, folder=folder, **options)
     remove(charts)
     return done
 
@@ -175,10 +165,9 @@ def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
 
 def plot(arguments: Namespace) -> Exit:
     """Redraw a mask's chart."""
-    if as_path(arguments.mask).is_dir():
-        raise InputError(f"{arguments.mask} is a folder. Give the FITS file of one of its masks.")
-    mask = Mask.read(arguments.mask)
-    path = as_path(arguments.output or as_path(arguments.mask).with_suffix(".pdf"))
+    source = one_mask_path(arguments.mask)
+    mask = Mask.read(source)
+    path = as_path(arguments.output or source.with_suffix(".pdf"))
     protect_inputs(arguments, [path])
     check_writable([path], overwrite=arguments.overwrite)
     chart = chart_bytes(mask, path, arguments.image, arguments.date)

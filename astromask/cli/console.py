@@ -7,8 +7,9 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
-from ..errors import AstromaskWarning, Option, message_of
+from ..errors import AstromaskWarning, DesignInterrupted, Option, message_of
 from .process import INTERRUPTED
 
 
@@ -81,3 +82,13 @@ def talking() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+def unless_interrupted(function: Any, *args: Any, **options: Any) -> tuple[Any, bool]:
+    """Return a design's result, or its best so far at Ctrl-C, and whether it was cut short."""
+    try:
+        return function(*args, **options), False
+    except DesignInterrupted as interruption:
+        if interruption.result is None:
+            raise
+        return interruption.result, True

@@ -3,6 +3,7 @@
 import os
 import re
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import astropy.units as u
@@ -77,6 +78,13 @@ def load_instrument(arguments: Namespace) -> Instrument:
         raise InputError(f"--instrument {name!r} is neither {' nor '.join(PRESETS)} nor a file.")
     base = PRESETS.get(name.lower()) or Instrument.read(name)
     return base.replace(**given_for(arguments, Instrument), **given(arguments, *NOD_WORDS))
+
+
+def one_mask_path(word: str) -> Path:
+    """Return the path of a mask's file, for a command that does not take a set."""
+    if (path := as_path(word)).is_dir():
+        raise InputError(f"{word} is a folder. Give the FITS file of one of its masks.")
+    return path
 
 
 def load_image(arguments: Namespace) -> Any:

@@ -5,11 +5,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..design.observed import loaded
-from ..errors import InputError
 from ..io.files import as_path, check_writable, write_file
 from ..mask import MaskSet
 from ..night.plan import nights_of
 from ..night.summary import night_data, night_text
+from .charts import picture_format
 from .console import Exit, tell, with_flags
 from .outputs import print_json, protect_inputs
 
@@ -32,7 +32,7 @@ def night(arguments: Namespace) -> Exit:
             tell(f"astromask: warning: no page was saved. {error}")
             path = None
         else:
-            figure.savefig(page, format=path.suffix[1:].lower())
+            figure.savefig(page, format=picture_format(path))
             write_file(path, page.getvalue(), overwrite=arguments.overwrite)
     if arguments.json:
         site = {"telescope": first.telescope.name, "timezone": first.telescope.timezone}
@@ -50,8 +50,7 @@ def _page_path(arguments: Namespace, source: Path, evening: str) -> Path | None:
     name = f"night_{evening}.pdf"
     beside = source / name if source.is_dir() else source.with_name(f"{source.stem}_{name}")
     path = as_path(arguments.output or beside)
-    if path.suffix.lower() not in (".pdf", ".png", ".svg"):
-        raise InputError(f"{path}: end the name in .pdf, .png or .svg, to choose a format.")
+    picture_format(path)  # so that a wrong ending is refused before anything is drawn
     protect_inputs(arguments, [path])
     if not arguments.output and not arguments.overwrite and path.exists():
         tell(f"astromask: warning: {path} exists, and is left as it is. --overwrite redraws it.")

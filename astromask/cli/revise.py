@@ -12,7 +12,7 @@ from ..io.folder import SetFolder
 from ..io.masks import mask_paths, save_mask
 from ..mask import Mask, MaskChanges, MaskSet
 from .console import Exit, flag_of, show, tell
-from .inputs import center_option, given, load_catalog, load_image
+from .inputs import center_option, given, load_catalog, load_image, one_mask_path
 from .outputs import (
     chart_path,
     mask_json,
@@ -32,9 +32,7 @@ _FLAGS = (
 
 def revise(arguments: Namespace) -> Exit:
     """Change a mask, say what that costs, and save the result."""
-    source = as_path(arguments.mask)
-    if source.is_dir():
-        raise InputError(f"{arguments.mask} is a folder. Give the FITS file of one of its masks.")
+    source = one_mask_path(arguments.mask)
     mask, catalog = Mask.read(source), load_catalog(arguments)
     image = load_image(arguments)
     changes = given(arguments, *_FLAGS.split()) | center_option(arguments)

@@ -12,11 +12,11 @@ from astropy.table import Table
 
 from ..design import scan_angles
 from ..design.scan import NOT_FOR_A_SCAN, angle_ranges
-from ..errors import DesignInterrupted, InputError
+from ..errors import InputError
 from ..io.files import check_folder, check_writable, write_file
 from ..io.masks import mask_paths, save_mask
 from ..mask import Mask
-from .console import Exit, flag_of, show, tell
+from .console import Exit, flag_of, show, tell, unless_interrupted
 from .inputs import load_catalog, load_instrument, search_options
 from .outputs import chart_path, mask_json, output_folder, print_json, protect_inputs, remove
 
@@ -32,19 +32,16 @@ def scan(arguments: Namespace) -> Exit:
     options = {k: v for k, v in search_options(arguments).items() if k not in NOT_FOR_A_SCAN}
     ranges = map(tuple, angle_ranges(step, "--scan-angles"))
     names = {ends: "{}_pa{:03g}-{:03g}".format(arguments.name, *ends) for ends in ranges}
-    catalog, interrupted = load_catalog(arguments), False
+    catalog = load_catalog(arguments)
     with output_folder(arguments) as folder:
         plot = chart_path(folder, f"{arguments.name}_angles")
         paths = [plot, *(path for name in names.values() for path in mask_paths(name, folder))]
         protect_inputs(arguments, paths)
         check_folder(folder)
         check_writable(paths, overwrite=arguments.overwrite)
-        try:
-            found = scan_angles(catalog, instrument, step, progress=sys.stderr.isatty(), **options)
-        except DesignInterrupted as interruption:
-            if interruption.result is None:
-                raise
-            found, interrupted = interruption.result, True
+        found, interrupted = unless_interrupted(
+            scan_angles, catalog, instrument, step, progress=sys.stderr.isatty(), **options
+        )
         masks = {_ends(one): dataclasses.replace(one, name=names[_ends(one)]) for one in found}
         refusals = _save(list(masks.values()), folder, arguments.overwrite)
     # What an earlier scan left must not pass for part of this one.
