@@ -48,7 +48,8 @@ def about(subject: object) -> Iterator[None]:
 
 
 @contextmanager
-def _attempt(verb: str, path: Path) -> Iterator[None]:
+def trying_to(verb: str, path: Path) -> Iterator[None]:
+    """Turn a failure of the file system into an error that says what was tried on which file."""
     try:
         yield
     except (OSError, ValueError) as error:
@@ -64,7 +65,7 @@ def check_size(n_bytes: int, limit: int) -> None:
 
 def read_bytes(path: Path, limit: int, *, allow_pipe: bool = False) -> bytes:
     """Return the content of a file of at most ``limit`` bytes."""
-    with _attempt("read", path), io.BytesIO() as content:
+    with trying_to("read", path), io.BytesIO() as content:
         if not (path.is_file() or (allow_pipe and path.exists() and not path.is_dir())):
             problem = "it is not a file" if path.exists() else "there is no such file"
             raise OSError(f"{problem}. Check the path")
@@ -121,7 +122,7 @@ def check_version(found: Any, newest: int) -> None:
 def check_writable(paths: Iterable[PathLike], *, overwrite: bool) -> None:
     """Raise an error if a folder, or without ``overwrite`` a file, is in the way of a write."""
     for path in map(as_path, paths):
-        with _attempt("write", path):
+        with trying_to("write", path):
             if Path(os.path.realpath(path)).exists() and not path.is_file():
                 raise OSError("it exists, and is not a file")
             if os.path.lexists(path) and not overwrite:
@@ -147,7 +148,7 @@ def protect(inputs: Iterable[PathLike], outputs: Iterable[Path], where: str) -> 
 
 def check_folder(folder: Path) -> None:
     """Raise an error if a folder can be neither written to nor made."""
-    with _attempt("write", folder):
+    with trying_to("write", folder):
         existing = next(path for path in (folder, *folder.parents) if path.exists())
         if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
             raise OSError(f"{existing} is not a folder that can be written to")
@@ -155,7 +156,7 @@ def check_folder(folder: Path) -> None:
 
 def make_folder(folder: Path) -> None:
     """Make a folder, unless it exists."""
-    with _attempt("write", folder):
+    with trying_to("write", folder):
         folder.mkdir(parents=True, exist_ok=True)
 
 
@@ -171,7 +172,7 @@ def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> N
     drafts = {path: targets[path].with_name(f".{secrets.token_hex(8)}.tmp") for path in contents}
     try:
         for path, draft in drafts.items():
-            with _attempt("write", path), draft.open("xb") as file:
+            with trying_to("write", path), draft.open("xb") as file:
                 file.write(contents[path])
                 file.flush()
                 os.fsync(file.fileno())
@@ -179,7 +180,7 @@ def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> N
                     shutil.copymode(targets[path], draft)
         _check_distinct(targets, drafts)
         for path, draft in drafts.items():
-            with _attempt("write", path):
+            with trying_to("write", path):
                 draft.replace(targets[path])
     finally:
         for draft in drafts.values():

@@ -21,7 +21,6 @@ from .files import (
     MAX_TEXT_BYTES,
     FileError,
     PathLike,
-    _attempt,
     about,
     as_path,
     check_folder,
@@ -31,6 +30,7 @@ from .files import (
     make_folder,
     read_bytes,
     same_file,
+    trying_to,
     write_files,
 )
 from .fits import mask_from_fits
@@ -123,7 +123,7 @@ class SetFolder:
     def _retire(self, old: Path, written: list[Path]) -> None:
         """Remove a file of the last set, unless it is a file of this one under another name."""
         twin = next((new for new in written if same_file(old, new)), None)
-        with _attempt("remove", old):
+        with trying_to("remove", old):
             if twin is None:
                 old.unlink(missing_ok=True)
             elif not (old.is_symlink() or twin.is_symlink()):

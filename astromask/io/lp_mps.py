@@ -10,7 +10,7 @@ _TERMS_PER_LINE = 5
 _MPS_SENSES = {"<": "L", "=": "E", ">": "G"}
 
 
-def lp_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
+def _lp_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
     """Yield the lines of an LP file."""
     columns = program.columns
 
@@ -34,7 +34,7 @@ def lp_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
     yield "End"
 
 
-def mps_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
+def _mps_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
     """Yield the lines of an MPS file, which minimises, since not all readers can be told not to."""
     entries: list[list[str]] = [[f"loss {-float(column.gain)!r}"] for column in program.columns]
     yield from (f"* {comment}" for comment in (*comments, "The objective is minus the score."))
@@ -58,4 +58,4 @@ def mps_lines(program: Program, comments: Iterable[str]) -> Iterator[str]:
     yield "ENDATA"
 
 
-WRITERS = {".lp": lp_lines, ".mps": mps_lines}
+WRITERS = {".lp": _lp_lines, ".mps": _mps_lines}
