@@ -26,7 +26,7 @@ from .slits import ByHand, science_slits
 
 
 def assemble(
-    design: PreparedDesign,
+    prepared: PreparedDesign,
     axes: np.ndarray,
     chosen: np.ndarray,
     bound: float,
@@ -34,22 +34,22 @@ def assemble(
     by_hand: ByHand | None = None,
 ) -> Mask:
     """Build a mask from placements of ``design.problem``, check it, and note its cautions."""
-    catalog, instrument, problem = design.catalog, design.instrument, design.problem
-    ra, dec, angle = _degrees(axes, design.options)
+    catalog, instrument, problem = prepared.catalog, prepared.instrument, prepared.problem
+    ra, dec, angle = _degrees(axes, prepared.options)
     on_sky = mask_axes(*np.radians([ra, dec, angle]))
-    axes = design.options.from_icrs(on_sky)
+    axes = prepared.options.from_icrs(on_sky)
     is_star = problem.sources["star"][chosen["source"]]
-    targets, science = _table(design, axes, chosen[~is_star], as_stars=False)
-    stars, boxes = _table(design, axes, chosen[is_star], as_stars=True)
+    targets, science = _table(prepared, axes, chosen[~is_star], as_stars=False)
+    stars, boxes = _table(prepared, axes, chosen[is_star], as_stars=True)
     by_hand = by_hand or ByHand()
-    slits = science_slits(design, on_sky, targets, science, boxes, by_hand)
+    slits = science_slits(prepared, on_sky, targets, science, boxes, by_hand)
     box_widths = np.full(len(stars), arcsec(instrument.alignment_box_width))
     score = problem.score_of(chosen)
-    margin = problem.exact_margin if design.options.one_pointing else problem.design_margin
+    margin = problem.exact_margin if prepared.options.one_pointing else problem.design_margin
     origin = {"catalog_digest": by_hand.options.get("catalog_digest") or catalog_digest(catalog)}
     origin |= {"catalog": catalog._file_stem} if catalog._file_stem else {}
     mask = Mask(
-        name=design.options.name,
+        name=prepared.options.name,
         instrument=instrument,
         center=SkyCoord(ra, dec, unit="deg"),
         position_angle=angle * u.deg,
@@ -57,44 +57,50 @@ def assemble(
         slits=slits,
         stars=stars,
         boxes=slit_table(stars, box_widths, instrument, on_sky, boxes),
-        left_out=left_out(design, axes, chosen, margin),
-        guide_stars=_guide_stars(design, axes),
+        left_out=left_out(prepared, axes, chosen, margin),
+        guide_stars=_guide_stars(prepared, axes),
         bound=reported_bound(bound, score),
         clearance=min([*targets["clearance"], *stars["clearance"]]),
-        options={**design.options.as_dict(), **origin, **by_hand.options},
+        options={**prepared.options.as_dict(), **origin, **by_hand.options},
     )
     cautions = require_valid(mask, catalog).cautions
     for caution in cautions:
         if isinstance(caution, Urgent):
             warn(caution)
-    return dataclasses.replace(mask, notes=(*_notes(design, score), *cautions))
+    return dataclasses.replace(mask, notes=(*_notes(prepared, score), *cautions))
 
 
 def _table(
-    design: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, *, as_stars: bool
+    prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, *, as_stars: bool
 ) -> tuple[QTable, Holdings]:
     """Return the table of the targets or of the stars, and the bands that each needs."""
-    problem, held, clearance = design.problem, {}, {}
+    problem, held, clearance = prepared.problem, {}, {}
     for place, row in enumerate(problem.sources["row"][chosen["source"]].tolist()):
         held[row] = problem.bands_of(chosen[place])
         to_limits = clearances(problem, chosen[place : place + 1], axes).min()
-        to_brighter = design.box_clearance[row] if as_stars else np.inf
-        clearance[row] = max(min(to_limits, design.isolation_clearance[row], to_brighter), 0.0)
-    parts = design.catalog, design.coords, design.instrument, design.options.in_icrs(axes), held
+        to_brighter = prepared.box_clearance[row] if as_stars else np.inf
+        clearance[row] = max(min(to_limits, prepared.isolation_clearance[row], to_brighter), 0.0)
+    parts = (
+        prepared.catalog,
+        prepared.coords,
+        prepared.instrument,
+        prepared.options.in_icrs(axes),
+        held,
+    )
     return source_table(*parts, as_stars=as_stars, clearance=clearance), held
 
 
-def _guide_stars(design: PreparedDesign, axes: np.ndarray) -> QTable:
-    catalog, rows = design.catalog, np.flatnonzero(design.catalog.guide)
-    if design.instrument.guider is None or not len(rows):
+def _guide_stars(prepared: PreparedDesign, axes: np.ndarray) -> QTable:
+    catalog, rows = prepared.catalog, np.flatnonzero(prepared.catalog.guide)
+    if prepared.instrument.guider is None or not len(rows):
         return no_sources()
-    places = np.column_stack(to_mask_frame(axes, design.sky.directions[rows]))
-    least, greatest = design.instrument._guide_limits.T
+    places = np.column_stack(to_mask_frame(axes, prepared.sky.directions[rows]))
+    least, greatest = prepared.instrument._guide_limits.T
     to_edges = np.minimum(places - least, greatest - places).min(axis=1)
     clearance = dict(zip(rows.tolist(), to_edges.clip(0).tolist(), strict=True))
-    rows = rows[to_edges >= design.problem.exact_margin]
+    rows = rows[to_edges >= prepared.problem.exact_margin]
     held: Holdings = dict.fromkeys(rows[np.argsort(catalog.mag[rows], kind="stable")].tolist(), ())
-    parts = catalog, design.coords, design.instrument, design.options.in_icrs(axes), held
+    parts = catalog, prepared.coords, prepared.instrument, prepared.options.in_icrs(axes), held
     return source_table(*parts, as_stars=True, clearance=clearance)
 
 
@@ -114,8 +120,8 @@ def _degrees(axes: np.ndarray, options: DesignOptions) -> tuple[float, float, fl
     return ra, dec, angle % 360
 
 
-def _notes(design: PreparedDesign, score: float) -> list[str]:
-    notes, catalog, sources = [], design.catalog, design.problem.sources
+def _notes(prepared: PreparedDesign, score: float) -> list[str]:
+    notes, catalog, sources = [], prepared.catalog, prepared.problem.sources
     if not catalog.alignment.any():
         notes.append("Designed without alignment stars: the catalogue marks none.")
     if n_tiny := np.count_nonzero(~sources["star"] & (sources["priority"] < 1e-9 * score)):
@@ -124,13 +130,13 @@ def _notes(design: PreparedDesign, score: float) -> list[str]:
             "weigh. To insist on a target, require it instead of giving it a huge priority."
         )
     notes += redshift_notes(catalog)
-    if n_unrecorded := np.count_nonzero(design.unrecorded):
+    if n_unrecorded := np.count_nonzero(prepared.unrecorded):
         notes.append(
             f"Targets left out since no slit records their wavelengths with grism "
-            f"{design.instrument.grism}: {n_unrecorded:,} of {catalog._is_target.sum():,}."
+            f"{prepared.instrument.grism}: {n_unrecorded:,} of {catalog._is_target.sum():,}."
         )
-    rows = design.unfiltered.sources["row"][~design.unfiltered.sources["star"]]
-    n_crowded = np.count_nonzero(design.isolation_clearance[rows] < design.problem.exact_margin)
+    rows = prepared.unfiltered.sources["row"][~prepared.unfiltered.sources["star"]]
+    n_crowded = np.count_nonzero(prepared.isolation_clearance[rows] < prepared.problem.exact_margin)
     if 2 * n_crowded > len(rows):
         notes.append(
             f"Isolation rules out {n_crowded:,} of the {len(rows):,} targets. To let faint "

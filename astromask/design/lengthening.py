@@ -14,7 +14,7 @@ from .preparation import PreparedDesign
 
 
 def lengthened(
-    design: PreparedDesign,
+    prepared: PreparedDesign,
     axes: np.ndarray,
     targets: QTable,
     widths: np.ndarray,
@@ -23,7 +23,7 @@ def lengthened(
     fixed: Collection[int],
 ) -> dict[int, list[int]]:
     """Give free bands to the slits next to them: the shortest first, then the most important."""
-    can_grow = _is_in_field(design, targets, widths) & _is_dark(design, axes, targets, widths)
+    can_grow = _is_in_field(prepared, targets, widths) & _is_dark(prepared, axes, targets, widths)
     index = {row: place for place, row in enumerate(targets["row"].tolist())}
     priority = targets["priority"].tolist()
     grown = {row: list(bands) for row, bands in held.items()}
@@ -40,9 +40,9 @@ def lengthened(
     return grown
 
 
-def _is_in_field(design: PreparedDesign, targets: QTable, widths: np.ndarray) -> np.ndarray:
+def _is_in_field(prepared: PreparedDesign, targets: QTable, widths: np.ndarray) -> np.ndarray:
     """Say for each target and band whether its tilted slit would still be in the field there."""
-    instrument = design.instrument
+    instrument = prepared.instrument
     rise = instrument._band_centers - arcsec(targets["y"])[:, None]
     drift = rise * np.tan(instrument.slit_tilt).value
     x, (left, right) = arcsec(targets["x"])[:, None] + drift, instrument._field_x_range
@@ -50,10 +50,10 @@ def _is_in_field(design: PreparedDesign, targets: QTable, widths: np.ndarray) ->
 
 
 def _is_dark(
-    design: PreparedDesign, axes: np.ndarray, targets: QTable, widths: np.ndarray
+    prepared: PreparedDesign, axes: np.ndarray, targets: QTable, widths: np.ndarray
 ) -> np.ndarray:
     """Say for each target and band whether its slit there would miss every bright source."""
-    instrument, sky, field = design.instrument, design.sky, design.problem.field
+    instrument, sky, field = prepared.instrument, prepared.sky, prepared.problem.field
     x, y = to_mask_frame(axes, sky.directions)
     near = np.flatnonzero(np.isfinite(sky.mag) & (np.hypot(x, y) < 2 * field.reach))
     is_dark = np.ones((len(targets), field.n_bands), bool)

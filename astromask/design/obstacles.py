@@ -12,7 +12,7 @@ from .preparation import PreparedDesign
 
 
 class _Rule(NamedTuple):
-    demand: str
+    requirement: str
     cure: str
     lift: Callable[[Problem], Problem]
 
@@ -23,18 +23,18 @@ def _without_rim(problem: Problem) -> Problem:
     return problem.replace(sources=sources)
 
 
-def _rules(design: PreparedDesign) -> list[_Rule]:
-    problem, rim, rules = design.problem, arcsec(design.instrument.alignment_rim), []
+def _rules(prepared: PreparedDesign) -> list[_Rule]:
+    problem, rim, rules = prepared.problem, arcsec(prepared.instrument.alignment_rim), []
     if problem.guides:
         cure = "mark more guide stars or drop " + option("guide_star")
         rules.append(_Rule("a guide star on the guider", cure, lambda p: p.replace(guides=None)))
     if problem.spread is not None:
-        demand = f"alignment stars that span {design.options.alignment_spread:g} arcsec"
+        requirement = f"alignment stars that span {prepared.options.alignment_spread:g} arcsec"
         cure = "lower " + option("alignment_spread")
-        rules.append(_Rule(demand, cure, lambda p: p.replace(spread=None)))
+        rules.append(_Rule(requirement, cure, lambda p: p.replace(spread=None)))
     if rim and problem.n_stars and problem.field.radius < math.inf:
-        demand = f"alignment stars {rim:g} arcsec inside the rim of the field"
-        rules.append(_Rule(demand, "lower " + option("alignment_rim"), _without_rim))
+        requirement = f"alignment stars {rim:g} arcsec inside the rim of the field"
+        rules.append(_Rule(requirement, "lower " + option("alignment_rim"), _without_rim))
     return rules
 
 
@@ -47,27 +47,27 @@ def _listed(parts: list[str], word: str) -> str:
 
 
 def rules_in_the_way(
-    design: PreparedDesign, has_a_mask: Callable[[Problem], bool], where: str
+    prepared: PreparedDesign, has_a_mask: Callable[[Problem], bool], where: str
 ) -> NoMaskError | None:
     """Name the fewest rules without which there is a mask; None if lifting them all is no help."""
-    rules = _rules(design)
+    rules = _rules(prepared)
     for count in range(1, len(rules) + 1):
         for culprits in itertools.combinations(rules, count):
-            problem = design.problem
+            problem = prepared.problem
             for rule in culprits:
                 problem = rule.lift(problem)
             if has_a_mask(problem):
-                demands = " and ".join(rule.demand for rule in culprits)
+                requirements = " and ".join(rule.requirement for rule in culprits)
                 cures = _listed([rule.cure for rule in culprits], ", and ")
                 return NoMaskError(
-                    f"No mask {where} obeys the other rules and has {demands}. "
+                    f"No mask {where} obeys the other rules and has {requirements}. "
                     "Allow other pointings, or " + cures + "."
                 )
     return None
 
 
-def rules_in_force(design: PreparedDesign) -> str:
+def rules_in_force(prepared: PreparedDesign) -> str:
     """Return a sentence to add to an error, if optional rules may have a part in it."""
-    if not (rules := _rules(design)):
+    if not (rules := _rules(prepared)):
         return ""
     return " It may also help to " + _listed([rule.cure for rule in rules], ", or ") + "."

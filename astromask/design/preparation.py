@@ -95,7 +95,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
     isolation[rows], nearest[rows] = near.clearance, near.nearest
     if options.brightest_in_box and len(stars := rows[star & np.isfinite(catalog.mag[rows])]):
         box[stars] = box_clearances(sky, stars, instrument, widest_margin)
-    design = PreparedDesign(
+    prepared = PreparedDesign(
         catalog=catalog,
         instrument=instrument,
         options=options,
@@ -109,8 +109,8 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
         box_clearance=box,
         unrecorded=recorded[0] > recorded[1],
     )
-    observable = _observable(design) & _near_the_required(sources, field)
-    return dataclasses.replace(design, problem=unfiltered.replace(sources=sources[observable]))
+    observable = _observable(prepared) & _near_the_required(sources, field)
+    return dataclasses.replace(prepared, problem=unfiltered.replace(sources=sources[observable]))
 
 
 def field_of(instrument: Instrument, options: DesignOptions) -> Field:
@@ -229,21 +229,21 @@ def _fits(
     return np.concatenate([fits, star]), tuple(patterns.bits)
 
 
-def _observable(design: PreparedDesign) -> np.ndarray:
+def _observable(prepared: PreparedDesign) -> np.ndarray:
     """Say which sources can ever be observed, or say why there can be no mask."""
-    catalog, options, problem = design.catalog, design.options, design.unfiltered
+    catalog, options, problem = prepared.catalog, prepared.options, prepared.unfiltered
     sources, rows, star = problem.sources, problem.sources["row"], problem.sources["star"]
     margin = problem.exact_margin if options.one_pointing else problem.proof_margin
     n_wide_fits = np.append(0, np.cumsum(problem.fits["high"] - problem.fits["low"] >= 2 * margin))
     brightest, faintest = options.alignment_mag_range or (np.nan, np.nan)
     mag = catalog._star_mag[rows]
     obstacles = {
-        "given wavelengths that no slit records": design.unrecorded[rows] & ~star,
+        "given wavelengths that no slit records": prepared.unrecorded[rows] & ~star,
         "crowded by a neighbour within the isolation radius": (
-            design.isolation_clearance[rows] < problem.exact_margin
+            prepared.isolation_clearance[rows] < problem.exact_margin
         ),
         "outshone within reach of the box": star
-        & (design.box_clearance[rows] < problem.exact_margin),
+        & (prepared.box_clearance[rows] < problem.exact_margin),
         "outside the range of magnitudes": (
             star & bool(options.alignment_mag_range) & ~((mag >= brightest) & (mag <= faintest))
         ),

@@ -10,39 +10,41 @@ from ..solvers.pointing.selection import Selector
 from .preparation import PreparedDesign, field_x_limits
 
 
-def left_out(design: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, margin: float) -> QTable:
+def left_out(
+    prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, margin: float
+) -> QTable:
     """Return `Mask.left_out` for some placements of ``design.problem``."""
-    catalog, unfiltered = design.catalog, design.unfiltered
+    catalog, unfiltered = prepared.catalog, prepared.unfiltered
     reason = np.full(len(catalog), OUTSIDE, dtype=object)
     lost_to, neighbor = np.full((2, len(catalog)), "", dtype=object)
     x, y = to_mask_frame(axes, unfiltered.sources["direction"])
     near = ~unfiltered.sources["star"] & (np.hypot(x, y) <= unfiltered.field.reach)
     sources = unfiltered.sources[near]
     reason[sources["row"]], neighbor[sources["row"]] = _geometric_reasons(
-        design, sources, axes, margin
+        prepared, sources, axes, margin
     )
-    for row, why, winner in _band_reasons(design, sources, axes, chosen, margin):
+    for row, why, winner in _band_reasons(prepared, sources, axes, chosen, margin):
         if reason[row] == "in an edge zone":
             reason[row], lost_to[row] = why, winner
-    reason[design.unrecorded], neighbor[design.unrecorded] = "wavelengths not recorded", ""
-    wanted, on_the_mask = catalog._is_target, design.problem.sources[chosen["source"]]
+    reason[prepared.unrecorded], neighbor[prepared.unrecorded] = "wavelengths not recorded", ""
+    wanted, on_the_mask = catalog._is_target, prepared.problem.sources[chosen["source"]]
     wanted[on_the_mask["row"][~on_the_mask["star"]]] = False
     rows = np.flatnonzero(wanted)
-    table = left_out_table(catalog, design.coords, rows, reason[rows], lost_to[rows])
+    table = left_out_table(catalog, prepared.coords, rows, reason[rows], lost_to[rows])
     table["neighbor"] = neighbor[rows].astype(str)
     return table
 
 
 def _geometric_reasons(
-    design: PreparedDesign, sources: np.ndarray, axes: np.ndarray, margin: float
+    prepared: PreparedDesign, sources: np.ndarray, axes: np.ndarray, margin: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the first rule that each source breaks, and the name of a neighbour at fault.
 
     One that breaks none is in an edge zone.
     """
-    problem, field = design.unfiltered, design.unfiltered.field
+    problem, field = prepared.unfiltered, prepared.unfiltered.field
     x, y = to_mask_frame(axes, sources["direction"])
-    least, greatest = field_x_limits(sources, design.instrument)
+    least, greatest = field_x_limits(sources, prepared.instrument)
     ends = y + np.array([sources["nod_low"], sources["nod_high"]]) * field.cos_tilt
     field_clearance = np.min(
         [
@@ -57,25 +59,29 @@ def _geometric_reasons(
     broken = {
         OUTSIDE: field_clearance < margin,
         "x limits": np.minimum(x - sources["x_min"], sources["x_max"] - x) < margin,
-        "crowded": design.isolation_clearance[sources["row"]] < problem.exact_margin,
+        "crowded": prepared.isolation_clearance[sources["row"]] < problem.exact_margin,
         "sky position blocked": np.isin(np.arange(len(sources)), owner[sky_clearance < margin]),
     }
     reason = np.select(list(broken.values()), list(broken), "in an edge zone")
-    culprit = np.where(reason == "crowded", design.nearest_neighbor[sources["row"]], -1)
+    culprit = np.where(reason == "crowded", prepared.nearest_neighbor[sources["row"]], -1)
     blocking = np.flatnonzero((sky_clearance < margin) & (reason[owner] == "sky position blocked"))
     place_among_its_own = blocking - np.searchsorted(owner, owner[blocking])
     first_blocker = sources["blockers_start"][owner[blocking]]
-    culprit[owner[blocking]] = design.blockers[first_blocker + place_among_its_own]
-    return reason, np.where(culprit >= 0, design.sky.name[culprit], "")
+    culprit[owner[blocking]] = prepared.blockers[first_blocker + place_among_its_own]
+    return reason, np.where(culprit >= 0, prepared.sky.name[culprit], "")
 
 
 def _band_reasons(
-    design: PreparedDesign, sources: np.ndarray, axes: np.ndarray, chosen: np.ndarray, margin: float
+    prepared: PreparedDesign,
+    sources: np.ndarray,
+    axes: np.ndarray,
+    chosen: np.ndarray,
+    margin: float,
 ) -> list[tuple[int, str, str]]:
     """Return (row, reason, winner) for each source that some bands of the mask would hold."""
     if not len(sources):
         return []
-    problem, dead = design.problem, design.problem.dead
+    problem, dead = prepared.problem, prepared.problem.dead
     holder = {
         band: problem.sources[placement["source"]]
         for placement in chosen
@@ -91,7 +97,7 @@ def _band_reasons(
             found.append((row, "dead band", ""))
         elif rivals:
             winner = max(rivals, key=lambda one: (not one["star"], -one["tier"], one["priority"]))
-            found.append((row, "lost its band", design.catalog.name[winner["row"]]))
+            found.append((row, "lost its band", prepared.catalog.name[winner["row"]]))
         else:
             found.append((row, "not taken", ""))
     return found

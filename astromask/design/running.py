@@ -18,16 +18,16 @@ from .preparation import PreparedDesign, count_reasons
 from .reasons import left_out
 
 
-def run(design: PreparedDesign, monitor: Monitor) -> Mask:
+def run(prepared: PreparedDesign, monitor: Monitor) -> Mask:
     """Return the best mask. At Ctrl-C, raise `DesignInterrupted` with the best so far."""
-    options, selector = design.options, Selector(design.problem)
+    options, selector = prepared.options, Selector(prepared.problem)
     if options.one_pointing:
-        return _at_one_pointing(design, selector)
+        return _at_one_pointing(prepared, selector)
     # Compile what builds the mask now, so that a time limit or Ctrl-C need not wait for it.
     selector.select(np.eye(3), 0.0)
     try:
         solve(
-            design.problem,
+            prepared.problem,
             monitor,
             options.solver,
             options.threads,
@@ -35,27 +35,27 @@ def run(design: PreparedDesign, monitor: Monitor) -> Mask:
             options.formulation,
         )
         if monitor.result.axes is None:
-            raise why_no_mask(design, monitor)
-        return _best_so_far(design, selector, monitor)
+            raise why_no_mask(prepared, monitor)
+        return _best_so_far(prepared, selector, monitor)
     except KeyboardInterrupt:
         found = monitor.result.axes is not None
         raise DesignInterrupted(
-            _best_so_far(design, selector, monitor) if found else None
+            _best_so_far(prepared, selector, monitor) if found else None
         ) from None
 
 
-def _best_so_far(design: PreparedDesign, selector: Selector, monitor: Monitor) -> Mask:
+def _best_so_far(prepared: PreparedDesign, selector: Selector, monitor: Monitor) -> Mask:
     assert monitor.result.axes is not None
     axes, chosen = polish(selector, monitor.result.axes)
-    return assemble(design, axes, chosen, bound_of(design.problem, chosen, monitor))
+    return assemble(prepared, axes, chosen, bound_of(prepared.problem, chosen, monitor))
 
 
-def _at_one_pointing(design: PreparedDesign, selector: Selector) -> Mask:
-    problem, axes = design.problem, design.options.only_axes
+def _at_one_pointing(prepared: PreparedDesign, selector: Selector) -> Mask:
+    problem, axes = prepared.problem, prepared.options.only_axes
     chosen = select(selector, axes, problem.exact_margin)
     if chosen is None or not problem.score_of(chosen):
-        raise why_not_here(design, selector, axes)
-    return assemble(design, axes, chosen, problem.score_of(chosen))
+        raise why_not_here(prepared, selector, axes)
+    return assemble(prepared, axes, chosen, problem.score_of(chosen))
 
 
 def _has_a_mask_at(axes: np.ndarray, problem: Problem) -> bool:
@@ -64,10 +64,10 @@ def _has_a_mask_at(axes: np.ndarray, problem: Problem) -> bool:
 
 
 def why_not_here(
-    design: PreparedDesign, selector: Selector, axes: np.ndarray, must: str = "Required"
+    prepared: PreparedDesign, selector: Selector, axes: np.ndarray, must: str = "Required"
 ) -> NoMaskError:
     """Say why one pointing has no mask."""
-    if error := rules_in_the_way(design, partial(_has_a_mask_at, axes), "at this pointing"):
+    if error := rules_in_the_way(prepared, partial(_has_a_mask_at, axes), "at this pointing"):
         return error
     problem = selector.problem.without_tiers().replace(guides=None, spread=None)
     needs = Selector(problem).needs(axes, problem.exact_margin)
@@ -78,8 +78,8 @@ def why_not_here(
     science = needs[~problem.sources["star"][needs["source"]]]
     best = Selector(without_stars).choose(science)
     assert best is not None
-    why = left_out(design, axes, best, problem.exact_margin)
-    lost = why[design.catalog.required[why["row"]]]
+    why = left_out(prepared, axes, best, problem.exact_margin)
+    lost = why[prepared.catalog.required[why["row"]]]
     if len(lost):
         listed = "; ".join(
             f"{str(name)!r}: {reason}" + (f" to {str(winner)!r}" if winner else "")
@@ -97,37 +97,37 @@ def why_not_here(
     )
 
 
-def why_no_mask(design: PreparedDesign, monitor: Monitor) -> NoMaskError:
+def why_no_mask(prepared: PreparedDesign, monitor: Monitor) -> NoMaskError:
     """Say why a solver found nothing."""
-    problem = design.problem
+    problem = prepared.problem
     if monitor.result.bound > 0:
-        method = design.options.as_dict()["method"]
+        method = prepared.options.as_dict()["method"]
         problem_text = (
             f"Method {method!r} stopped before it found a mask, though one may exist. "
             "Allow more time, or ask for fewer stars or required targets."
-        ) + rules_in_force(design)
+        ) + rules_in_force(prepared)
         cure = " Or use " + option("method", "search") + "." if method == "ils" else ""
         return NoMaskError(problem_text + cure)
-    has_a_mask = partial(finds_a_mask, monitor=monitor, threads=design.options.threads)
-    if design.options.one_pointing:
-        has_a_mask = partial(_has_a_mask_at, design.options.only_axes)
-    if error := rules_in_the_way(design, has_a_mask, "at an allowed pointing"):
+    has_a_mask = partial(finds_a_mask, monitor=monitor, threads=prepared.options.threads)
+    if prepared.options.one_pointing:
+        has_a_mask = partial(_has_a_mask_at, prepared.options.only_axes)
+    if error := rules_in_the_way(prepared, has_a_mask, "at an allowed pointing"):
         return error
-    if len(culprits := conflicting(problem, monitor, design.options.threads)):
+    if len(culprits := conflicting(problem, monitor, prepared.options.threads)):
         verdict = "cannot share a mask" if len(culprits) > 1 else "fits no allowed pointing"
         return NoMaskError(
-            f"Required {design.names(culprits)} {verdict}. "
+            f"Required {prepared.names(culprits)} {verdict}. "
             "Require fewer targets, allow more pointings, or design several masks."
         )
     if problem.n_stars:
         required = problem.sources[problem.sources["required"]]
-        beside = f"the required {design.names(required)}" if len(required) else "a target"
+        beside = f"the required {prepared.names(required)}" if len(required) else "a target"
         return NoMaskError(
             f"No allowed pointing holds {problem.n_stars} alignment stars in different bands "
-            f"together with {beside}. " + FEWER_STARS + rules_in_force(design)
+            f"together with {beside}. " + FEWER_STARS + rules_in_force(prepared)
         )
     return NoMaskError(
         f"None of the {len(problem.sources):,} targets that are clear of their neighbours can be "
         "observed at an allowed pointing: each is out of reach, or has its sky position blocked. "
-        "Allow more angles or centres, or change the throw." + rules_in_force(design)
+        "Allow more angles or centres, or change the throw." + rules_in_force(prepared)
     )

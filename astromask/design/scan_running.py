@@ -30,15 +30,15 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 _HALF_TURN = np.array([[-1.0], [-1.0], [1.0]])
 
 
-def run_scan(design: PreparedDesign, ranges: Ranges, clock: Monitor) -> list[Mask]:
+def run_scan(prepared: PreparedDesign, ranges: Ranges, run_monitor: Monitor) -> list[Mask]:
     """Return each range's best mask. At Ctrl-C, raise `DesignInterrupted` with those so far."""
-    scan = _Scan(design, ranges, clock)
+    scan = _Scan(prepared, ranges, run_monitor)
     try:
         scan.run()
     except KeyboardInterrupt:
         raise DesignInterrupted(scan.masks or None) from None
     if not scan.masks:
-        raise why_no_mask(design, clock)
+        raise why_no_mask(prepared, run_monitor)
     scan.warn()
     return scan.masks
 
@@ -47,22 +47,26 @@ class _Range(Monitor):
     """One range of angle: the monitor of its searches, and then its mask."""
 
     def __init__(
-        self, design: PreparedDesign, ends: list[float], clock: Monitor, stop: threading.Event
+        self,
+        prepared: PreparedDesign,
+        ends: list[float],
+        run_monitor: Monitor,
+        stop: threading.Event,
     ) -> None:
         super().__init__()
-        self.ends, self.design = ends, _within(design, ends)
-        self.result = Result(None, 0.0, design.problem.ceiling())
+        self.ends, self.prepared = ends, _within(prepared, ends)
+        self.result = Result(None, 0.0, prepared.problem.ceiling())
         self.mask: Mask | None = None
         self.done, self.was_cut_short = 0.0, False
         self.kept_back = 0.0  # seconds of the scan's, for the ranges that wait
-        self._clock, self._stop = clock, stop
+        self._run_monitor, self._stop = run_monitor, stop
 
     def proved(self, bound: float, done: float) -> None:
         super().proved(bound, done)
         self.done = max(self.done, done)
 
     def seconds_left(self) -> float:
-        self.deadline = self._clock.deadline - self.kept_back
+        self.deadline = self._run_monitor.deadline - self.kept_back
         left = 0.0 if self._stop.is_set() else super().seconds_left()
         self.was_cut_short |= left <= 0
         return left
@@ -78,11 +82,11 @@ class _Job(NamedTuple):
 class _Scan:
     """No search starts from what another has found, so the masks do not depend on the threads."""
 
-    def __init__(self, design: PreparedDesign, ranges: Ranges, clock: Monitor) -> None:
-        self.design, self.clock, self._stop = design, clock, threading.Event()
-        self.ranges = [_Range(design, ends, clock, self._stop) for ends in ranges]
+    def __init__(self, prepared: PreparedDesign, ranges: Ranges, run_monitor: Monitor) -> None:
+        self.prepared, self.run_monitor, self._stop = prepared, run_monitor, threading.Event()
+        self.ranges = [_Range(prepared, ends, run_monitor, self._stop) for ends in ranges]
         half = len(ranges) // 2
-        if abs(ranges[half][0] - 180) < 1e-12 and is_same_upside_down(design.problem):
+        if abs(ranges[half][0] - 180) < 1e-12 and is_same_upside_down(prepared.problem):
             self.jobs = list(map(_Job, self.ranges[:half], self.ranges[half:]))
         else:
             self.jobs = [_Job(one, None) for one in self.ranges]
@@ -94,15 +98,15 @@ class _Scan:
     def run(self) -> None:
         """Search every range; and again, while time is left, those whose share was too short."""
         # Compile here, on the caller's thread, where Ctrl-C can stop it.
-        Selector(self.design.problem).select(np.eye(3), 0.0)
+        Selector(self.prepared.problem).select(np.eye(3), 0.0)
         self._run_all(self.jobs)
-        while time.monotonic() < self.clock.deadline:
+        while time.monotonic() < self.run_monitor.deadline:
             if not (jobs := [job for job in self.jobs if job.searched.was_cut_short]):
                 break
             self._run_all(jobs)
 
     def _run_all(self, jobs: list[_Job]) -> None:
-        threads = self.design.options.threads
+        threads = self.prepared.options.threads
         n_workers = min(threads, len(jobs))
         pool = ThreadPoolExecutor(n_workers, "astromask")
         try:
@@ -125,16 +129,16 @@ class _Scan:
         searched = [job.searched for job in self.jobs]
         best = max((one.result for one in searched), key=lambda result: result.score)
         if best.axes is not None:
-            self.clock.take(best.axes, best.score)
+            self.run_monitor.take(best.axes, best.score)
         bound = max(one.result.bound for one in searched)
-        self.clock.proved(bound, sum(one.done for one in searched) / len(searched))
+        self.run_monitor.proved(bound, sum(one.done for one in searched) / len(searched))
 
     def _run(self, job: _Job, share: float, threads: int) -> None:
         """Search a range in a share of the time that is left, and build its mask."""
         one, opposite = job
-        left = max(self.clock.deadline - time.monotonic(), 0)
+        left = max(self.run_monitor.deadline - time.monotonic(), 0)
         one.kept_back = left * max(1 - share, 0) if math.isfinite(left) else 0.0
-        one.was_cut_short, problem = False, one.design.problem
+        one.was_cut_short, problem = False, one.prepared.problem
         solve(problem, one, "search", threads)
         if opposite is not None:
             opposite.result = one.result
@@ -142,11 +146,13 @@ class _Scan:
             selector = Selector(problem)
             axes, chosen = polish(selector, one.result.axes)
             bound = bound_of(problem, chosen, one)
-            one.mask = assemble(one.design, axes, chosen, bound, warn=_later)
+            one.mask = assemble(one.prepared, axes, chosen, bound, warn=_later)
             if opposite is not None:
                 turned = select(selector, axes * _HALF_TURN, problem.recovery_margin)
                 assert turned is not None, "half a turn changes nothing"
-                opposite.mask = assemble(opposite.design, axes * _HALF_TURN, turned, bound, _later)
+                opposite.mask = assemble(
+                    opposite.prepared, axes * _HALF_TURN, turned, bound, _later
+                )
         one.done = one.done if one.was_cut_short else 1.0
 
     def warn(self) -> None:
@@ -175,14 +181,14 @@ def _later(caution: str) -> None:
     """Leave a caution to `_Scan.warn`."""
 
 
-def _within(design: PreparedDesign, ends: list[float]) -> PreparedDesign:
+def _within(prepared: PreparedDesign, ends: list[float]) -> PreparedDesign:
     """Return a design that allows one range of angle. Nothing else in it depends on the angle."""
-    options = copy.copy(design.options)
+    options = copy.copy(prepared.options)
     vars(options).update(position_angle=[ends], angles=[ends])
     low, high = np.radians(ends)
-    allowed = design.problem.allowed._replace(angles=np.array([[low + high, high - low]]) / 2)
+    allowed = prepared.problem.allowed._replace(angles=np.array([[low + high, high - low]]) / 2)
     return dataclasses.replace(
-        design, options=options, problem=design.problem.replace(allowed=allowed)
+        prepared, options=options, problem=prepared.problem.replace(allowed=allowed)
     )
 
 

@@ -39,11 +39,11 @@ class SetRequest(NamedTuple):
 
 
 def run_set(
-    request: SetRequest, start: MaskSet | None, store: SetFolder | None, clock: Monitor
+    request: SetRequest, start: MaskSet | None, set_folder: SetFolder | None, run_monitor: Monitor
 ) -> MaskSet:
     """Design a set. At Ctrl-C, raise `DesignInterrupted` with the masks found so far."""
-    design, planner = _plan(request, clock)
-    builder = _Builder(request, design, planner)
+    prepared, planner = _plan(request, run_monitor)
+    builder = _Builder(request, prepared, planner)
     if start is not None and start.options.get("provisional"):
         # Its search starts again, with this mask to beat.
         planner.pool.append(request.options.from_icrs(start[0]._axes))
@@ -55,8 +55,8 @@ def run_set(
     def checkpoint(done: float) -> None:
         nonlocal saved
         planner.report(done)
-        if store is not None and planner.masks is not saved:
-            store.save(builder.build(finished=False), brief=True)
+        if set_folder is not None and planner.masks is not saved:
+            set_folder.save(builder.build(finished=False), brief=True)
             saved = planner.masks
 
     try:
@@ -64,20 +64,20 @@ def run_set(
         for _ in extend(planner):
             checkpoint(len(planner.masks) / planner.n_masks / (3 if joint else 1))
         if not planner.masks:
-            raise _no_first_mask(request, design, planner)
+            raise _no_first_mask(request, prepared, planner)
         for done in improve(planner) if joint else ():
             checkpoint((1 + 2 * done) / 3)
         masks = builder.build(finished=True)
         for mask in masks:
             require_valid(mask, request.catalog)
-        if store is not None:
-            store.save(masks)
+        if set_folder is not None:
+            set_folder.save(masks)
     except Unplaced as unplaced:
-        raise _unplaced(design, planner, unplaced) from None
+        raise _unplaced(prepared, planner, unplaced) from None
     except KeyboardInterrupt:
         so_far = builder.build(finished=False) if planner.masks else _provisional(builder)
-        if store is not None and so_far is not None:
-            store.save(so_far)
+        if set_folder is not None and so_far is not None:
+            set_folder.save(so_far)
         raise DesignInterrupted(so_far) from None
     for caution in builder.cautions:
         warn(caution)
@@ -103,17 +103,17 @@ def _provisional(builder: "_Builder") -> MaskSet | None:
     return dataclasses.replace(masks, options={**masks.options, "provisional": True})
 
 
-def _plan(request: SetRequest, clock: Monitor) -> tuple[PreparedDesign, Planner]:
+def _plan(request: SetRequest, run_monitor: Monitor) -> tuple[PreparedDesign, Planner]:
     catalog, instrument, options = request.catalog, request.instrument, request.options
     required = catalog.required & (request.visits_made == 0)
     # With nothing required, since no one mask has to hold every required target.
-    design = prepare(catalog.replace(required=False), instrument, options)
-    rows, n_masks = design.problem.sources["row"], len(request.names)
-    star = design.problem.sources["star"]
+    prepared = prepare(catalog.replace(required=False), instrument, options)
+    rows, n_masks = prepared.problem.sources["row"], len(request.names)
+    star = prepared.problem.sources["star"]
     if required.sum() > required[rows[~star]].sum():
         prepare(catalog.replace(required=required), instrument, options)  # raises, and says why
-    return design, Planner(
-        problem=design.problem,
+    return prepared, Planner(
+        problem=prepared.problem,
         visits=np.clip(catalog.visits - request.visits_made, 0, n_masks)[rows] * ~star,
         required=required[rows] & ~star,
         n_masks=n_masks,
@@ -121,7 +121,7 @@ def _plan(request: SetRequest, clock: Monitor) -> tuple[PreparedDesign, Planner]
         only_pointing=options.only_axes if options.one_pointing else None,
         threads=options.threads,
         seed=options.seed,
-        clock=clock,
+        run_monitor=run_monitor,
     )
 
 
@@ -156,15 +156,15 @@ def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None
 class _Builder:
     """Makes the planner's masks into a MaskSet, as often as it is asked."""
 
-    def __init__(self, request: SetRequest, design: PreparedDesign, planner: Planner) -> None:
-        self.request, self.design, self.planner = request, design, planner
+    def __init__(self, request: SetRequest, prepared: PreparedDesign, planner: Planner) -> None:
+        self.request, self.prepared, self.planner = request, prepared, planner
         self.cautions: list[str] = []  # of the last set built
         self._catalog_digest = catalog_digest(request.catalog)
         self._assembled: dict[bytes, tuple[Mask, list[str]]] = {}
 
     def build(self, *, finished: bool) -> MaskSet:
         planner, self.cautions = self.planner, []
-        totals = [planner.totals([mask_plan]) for mask_plan in planner.masks]
+        totals = [planner.totals([planned]) for planned in planner.masks]
         best_first = sorted(range(len(totals)), key=totals.__getitem__, reverse=True)
         names = dict(zip(best_first, self.request.names, strict=False))
         masks = tuple(self._mask(index, names, finished) for index in best_first)
@@ -192,11 +192,11 @@ class _Builder:
         planner, catalog, visits_made = self.planner, self.request.catalog, self.request.visits_made
         mask, cautions = self._geometry(planner.masks[index])
         self.cautions += [f"{names[index]}: " + caution for caution in cautions]
-        demand, rows = planner.subproblem_of(index), planner.problem.sources["row"]
-        bound = planner.mask_bound(demand, planner.masks[index])
+        subproblem, rows = planner.subproblem_of(index), planner.problem.sources["row"]
+        bound = planner.mask_bound(subproblem, planner.masks[index])
         is_target = ~planner.problem.sources["star"]
         observed = np.flatnonzero(visits_made >= catalog.visits)
-        gone = rows[(demand.weights == 0) & is_target]
+        gone = rows[(subproblem.weights == 0) & is_target]
         left_out = with_reasons(mask.left_out, {OBSERVED: observed, ELSEWHERE: gone})
         # For `revise_mask`: in a sequence, the masks that came later hold targets too.
         others = [other for k, other in enumerate(planner.masks) if k != index]
@@ -208,19 +208,19 @@ class _Builder:
             left_out=left_out,
             options={
                 **mask.options,
-                "required_rows": rows[demand.required].tolist(),
+                "required_rows": rows[subproblem.required].tolist(),
                 "catalog_digest": self._catalog_digest,
                 "spent_rows": spent.tolist() if finished else [],
                 "bound_given": [names[k] for k in names if k in planner.given(index)],
             },
         )
 
-    def _geometry(self, mask_plan: PlannedMask) -> tuple[Mask, list[str]]:
+    def _geometry(self, planned: PlannedMask) -> tuple[Mask, list[str]]:
         """Return a planned mask as if it stood alone, and its cautions."""
-        key = mask_plan.axes.tobytes() + mask_plan.chosen.tobytes()
+        key = planned.axes.tobytes() + planned.chosen.tobytes()
         if key not in self._assembled:
             cautions: list[str] = []
-            mask = assemble(self.design, *mask_plan, np.inf, cautions.append)
+            mask = assemble(self.prepared, *planned, np.inf, cautions.append)
             self._assembled[key] = mask, cautions
         return self._assembled[key]
 
@@ -241,11 +241,11 @@ class _Builder:
         notes = [f"The run is unfinished, with {len(planner.masks)} of {planner.n_masks} masks."]
         missing = planner.problem.sources[planner.required & (planner.counts(planner.masks) == 0)]
         if len(missing):
-            notes.append(f"Required, but on no mask yet: {self.design.names(missing)}.")
+            notes.append(f"Required, but on no mask yet: {self.prepared.names(missing)}.")
         return notes
 
 
-def _no_first_mask(request: SetRequest, design: PreparedDesign, planner: Planner) -> NoMaskError:
+def _no_first_mask(request: SetRequest, prepared: PreparedDesign, planner: Planner) -> NoMaskError:
     bound, monitor = planner.mask_bound(planner.subproblem([])), Monitor()
     if request.visits_made.any() and not bound:
         return NoMaskError(
@@ -253,18 +253,18 @@ def _no_first_mask(request: SetRequest, design: PreparedDesign, planner: Planner
             f"{np.count_nonzero(request.visits_made):,}. Add targets, or give them more visits."
         )
     monitor.proved(bound, 1)
-    return why_no_mask(design, monitor)
+    return why_no_mask(prepared, monitor)
 
 
-def _unplaced(design: PreparedDesign, planner: Planner, unplaced: Unplaced) -> NoMaskError:
-    count, names = planner.n_masks, design.names(planner.problem.sources[unplaced.sources])
+def _unplaced(prepared: PreparedDesign, planner: Planner, unplaced: Unplaced) -> NoMaskError:
+    count, names = planner.n_masks, prepared.names(planner.problem.sources[unplaced.sources])
     if unplaced.alone:
         n_stars = planner.problem.n_stars
         stars = f" with {n_stars} alignment stars" if n_stars else ""
         verdict = "holds" if unplaced.proved else "was found in time that holds"
         return NoMaskError(
             f"No allowed pointing{stars} {verdict} any of the required {names}. "
-            "Allow more pointings, or do not require them." + rules_in_force(design)
+            "Allow more pointings, or do not require them." + rules_in_force(prepared)
         )
     masks = counted(count, "mask")
     if planner.masks:
@@ -274,5 +274,5 @@ def _unplaced(design: PreparedDesign, planner: Planner, unplaced: Unplaced) -> N
         f"The {planner.required.sum():,} required targets {verdict} on {masks}. With each mask "
         f"as full of them as could be, these were left over: {names}. "
         "Ask for more masks, allow more pointings, or require fewer targets."
-        + rules_in_force(design)
+        + rules_in_force(prepared)
     )

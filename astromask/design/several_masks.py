@@ -102,8 +102,8 @@ def design_masks(
         "observed": [mask.name for mask in earlier],
         "fingerprint": fingerprint(catalog, instrument, checked, made),
     }
-    store = None if folder is None else _store(folder, names, items, overwrite, resume)
-    start, label = _start(resume, store)
+    set_folder = None if folder is None else _open_folder(folder, names, items, overwrite, resume)
+    start, label = _set_to_resume(resume, set_folder)
     if start is not None and not is_same_input(start, catalog, instrument, checked, made):
         raise InputError(
             f"{label} was designed from another catalogue or instrument, or with other options or "
@@ -111,20 +111,20 @@ def design_masks(
         )
     if start is not None and len(start) > n_masks:
         raise InputError(f"{label} has {len(start)} masks already. Ask for at least as many.")
-    if store is not None:
-        store.reserve(names)
+    if set_folder is not None:
+        set_folder.reserve(names)
     for caution in cautions:
         warn(caution)
     if start is not None and _is_done(start, record, checked):
-        if store is not None and resume is not True:
-            store.save(start)
+        if set_folder is not None and resume is not True:
+            set_folder.save(start)
         return start
-    with monitored(checked.time_limit, checked.progress, checked.name) as clock:
+    with monitored(checked.time_limit, checked.progress, checked.name) as run_monitor:
         # Imported here, since it loads numba.
         from .set_running import SetRequest, run_set
 
         request = SetRequest(catalog, instrument, checked, made, names, record, tuple(cautions))
-        return run_set(request, start, store, clock)
+        return run_set(request, start, set_folder, run_monitor)
 
 
 def mask_names(name: str, n_masks: int, observed: list[Mask]) -> list[str]:
@@ -134,28 +134,32 @@ def mask_names(name: str, n_masks: int, observed: list[Mask]) -> list[str]:
     return list(itertools.islice((name for name in names if name not in taken), n_masks))
 
 
-def _store(
+def _open_folder(
     folder: Any, names: list[str], observed: list[Mask | Path], overwrite: bool, resume: Any
 ) -> "SetFolder":
     from ..io.folder import SetFolder
 
-    store = SetFolder(folder, overwrite=overwrite, resume=resume is True)
+    set_folder = SetFolder(folder, overwrite=overwrite, resume=resume is True)
     paths = [path.resolve() for path in observed if isinstance(path, Path)]
-    if store.holds_a_set and any(same_file(store.path, q) for p in paths for q in (p, p.parent)):
+    if set_folder.holds_a_set and any(
+        same_file(set_folder.path, q) for p in paths for q in (p, p.parent)
+    ):
         raise InputError(
-            f"{store.path} holds observed masks, which the new set would replace. "
+            f"{set_folder.path} holds observed masks, which the new set would replace. "
             "Choose another folder."
         )
-    protect(paths, store.paths(names), "folder")
-    return store
+    protect(paths, set_folder.paths(names), "folder")
+    return set_folder
 
 
-def _start(resume: Any, store: "SetFolder | None") -> tuple[MaskSet | None, str]:
+def _set_to_resume(resume: Any, set_folder: "SetFolder | None") -> tuple[MaskSet | None, str]:
     """Return the set to go on from, and what to call it."""
     if resume is False:
         return None, ""
-    if resume is True and store is not None:
-        return MaskSet.read(store.path) if store.holds_a_set else None, f"The set in {store.path}"
+    if resume is True and set_folder is not None:
+        return MaskSet.read(
+            set_folder.path
+        ) if set_folder.holds_a_set else None, f"The set in {set_folder.path}"
     if not isinstance(resume, MaskSet):
         raise InputError("resume must be a MaskSet, or True together with a folder.")
     return resume, "The set to resume"

@@ -31,7 +31,7 @@ class ByHand:
 
 
 def science_slits(
-    design: PreparedDesign,
+    prepared: PreparedDesign,
     on_sky: np.ndarray,
     targets: QTable,
     needed: Holdings,
@@ -39,21 +39,21 @@ def science_slits(
     by_hand: ByHand,
 ) -> QTable:
     """Return `Mask.slits`, from the mask's ICRS axes and the bands that each source needs."""
-    instrument, axes = design.instrument, design.options.from_icrs(on_sky)
-    own = arcsec(design.catalog.slit_width[targets["row"]])
+    instrument, axes = prepared.instrument, prepared.options.from_icrs(on_sky)
+    own = arcsec(prepared.catalog.slit_width[targets["row"]])
     own = np.where(np.isnan(own), arcsec(instrument.slit_width), own)
     widths = np.array(list(map(by_hand.widths.get, targets["row"].tolist(), own)))
     free = ~instrument._dead
     for bands in *needed.values(), *(boxes.values() if instrument.alignment_takes_bands else ()):
         free[list(bands)] = False
-    sky = _blank_places(design, axes, np.flatnonzero(free)) if design.options.sky_slits else {}
+    sky = _blank_places(prepared, axes, np.flatnonzero(free)) if prepared.options.sky_slits else {}
     free[list(sky)] = False
     held = _regrown(needed, by_hand.former_bands, free)
     if instrument.lengthen_slits:
-        held = lengthened(design, axes, targets, widths, held, free, by_hand.fixed_length)
+        held = lengthened(prepared, axes, targets, widths, held, free, by_hand.fixed_length)
     slits = slit_table(targets, widths, instrument, on_sky, held)
     if sky:
-        slits = vstack([slits, _sky_slits(design, on_sky, sky)])
+        slits = vstack([slits, _sky_slits(prepared, on_sky, sky)])
         slits.sort("first_band")
     if instrument._grism is not None:
         slits["wavelength_min"], slits["wavelength_max"] = instrument._grism.coverage(slits["x"])
@@ -72,10 +72,12 @@ def _regrown(needed: Holdings, former: Holdings, free: np.ndarray) -> Holdings:
     return held
 
 
-def _blank_places(design: PreparedDesign, axes: np.ndarray, bands: np.ndarray) -> dict[int, float]:
+def _blank_places(
+    prepared: PreparedDesign, axes: np.ndarray, bands: np.ndarray
+) -> dict[int, float]:
     """Return, for each band that has blank sky, the x of that nearest the middle of the range."""
-    instrument, field = design.instrument, design.problem.field
-    x, y = to_mask_frame(axes, design.sky.directions)
+    instrument, field = prepared.instrument, prepared.problem.field
+    x, y = to_mask_frame(axes, prepared.sky.directions)
     (left, right), middle = instrument._x_range, arcsec(instrument.x_center)
     half_width, lean = arcsec(instrument.slit_width) / 2, field.sin_tilt / field.cos_tilt
     inset = half_width + abs(lean) * field.pitch / 2
@@ -93,10 +95,10 @@ def _blank_places(design: PreparedDesign, axes: np.ndarray, bands: np.ndarray) -
     return found
 
 
-def _sky_slits(design: PreparedDesign, on_sky: np.ndarray, places: Mapping[int, float]) -> QTable:
-    instrument = design.instrument
+def _sky_slits(prepared: PreparedDesign, on_sky: np.ndarray, places: Mapping[int, float]) -> QTable:
+    instrument = prepared.instrument
     bands = sorted(places, key=instrument._band_numbers.__getitem__)
-    used = set(design.catalog.name[np.char.startswith(design.catalog.name, "sky_")].tolist())
+    used = set(prepared.catalog.name[np.char.startswith(prepared.catalog.name, "sky_")].tolist())
     names = (name for number in itertools.count(1) if (name := f"sky_{number}") not in used)
     middles = QTable({"name": list(itertools.islice(names, len(bands))), "row": bands})
     middles["x"] = [places[band] for band in bands] * u.arcsec

@@ -60,15 +60,17 @@ class Attempt:
         is_moved = bool(abs(options.in_icrs(options.only_axes) - mask._axes).max() > 1e-12)
         slack = 0.0 if is_moved else mask.options.get("slack", 0.0)
         with monitored(None, False, self.name):
-            if (design := _prepared(self.demanding, mask, options, revision)) is None:
+            if (prepared := _prepared(self.demanding, mask, options, revision)) is None:
                 return why_not(catalog, revision, None)
-            design = dataclasses.replace(design, problem=with_set_lengths(design, revision, slack))
-            selection = RevisedSelection(design, revision, slack)
+            prepared = dataclasses.replace(
+                prepared, problem=with_set_lengths(prepared, revision, slack)
+            )
+            selection = RevisedSelection(prepared, revision, slack)
             chosen = selection.best() if self.reselect else selection.nearest(self.refill, is_moved)
-            if chosen is None or not design.problem.score_of(chosen):
-                return why_not(catalog, revision, design)
-            by_hand = _by_hand(mask, catalog, design, revision, chosen, is_moved)
-            revised = assemble(design, options.only_axes, chosen, math.inf, by_hand=by_hand)
+            if chosen is None or not prepared.problem.score_of(chosen):
+                return why_not(catalog, revision, prepared)
+            by_hand = _by_hand(mask, catalog, prepared, revision, chosen, is_moved)
+            revised = assemble(prepared, options.only_axes, chosen, math.inf, by_hand=by_hand)
         reasons = {
             DROPPED: revision.dropped,
             OBSERVED: revision.observed,
@@ -97,12 +99,12 @@ def _prepared(
 def _by_hand(
     mask: Mask,
     catalog: Catalog,
-    design: PreparedDesign,
+    prepared: PreparedDesign,
     revision: Revision,
     chosen: np.ndarray,
     is_moved: bool,
 ) -> ByHand:
-    sources = design.problem.sources[chosen["source"]]
+    sources = prepared.problem.sources[chosen["source"]]
     rows = sources["row"][~sources["star"]].tolist()
     widths = {row: revision.widths[row] for row in rows if row in revision.widths}
     lengths = {row: revision.lengths[row] for row in rows if row in revision.lengths}

@@ -14,9 +14,9 @@ from ..preparation import PreparedDesign
 from .request import Revision
 
 
-def with_set_lengths(design: PreparedDesign, revision: Revision, slack: float) -> Problem:
+def with_set_lengths(prepared: PreparedDesign, revision: Revision, slack: float) -> Problem:
     """Return the problem in which each slit of a set length needs all its bands."""
-    problem, axes = design.problem, design.options.only_axes
+    problem, axes = prepared.problem, prepared.options.only_axes
     if not revision.lengths:
         return problem
     needs = _needs(Selector(problem), revision, axes, slack)
@@ -33,7 +33,7 @@ def with_set_lengths(design: PreparedDesign, revision: Revision, slack: float) -
         possible = range(max(bands[-1] + 1 - count, 0), min(bands[0], len(worth) - count) + 1)
         starts = [start for start in possible if not problem.dead[start : start + count].any()]
         if not starts:
-            raise _no_such_length(design, row, bands[-1] + 1 - bands[0], count)
+            raise _no_such_length(prepared, row, bands[-1] + 1 - bands[0], count)
         middle = (bands[0] + bands[-1] + 1 - count) / 2
         first = min(starts, key=lambda s: (math.fsum(worth[s : s + count]), abs(s - middle)))
         fit, rise = fits[[need["fit"]]], (bands[0] - first) * problem.field.pitch
@@ -46,8 +46,8 @@ def with_set_lengths(design: PreparedDesign, revision: Revision, slack: float) -
     return problem.replace(sources=sources, fits=fits, patterns=patterns)
 
 
-def _no_such_length(design: PreparedDesign, row: int, needed: int, count: int) -> InputError:
-    instrument, name = design.instrument, str(design.catalog.name[row])
+def _no_such_length(prepared: PreparedDesign, row: int, needed: int, count: int) -> InputError:
+    instrument, name = prepared.instrument, str(prepared.catalog.name[row])
     least = arcsec(needed * instrument.band_height - instrument.bar_overlap)
     if count < needed:
         problem = f"needs at least {least:.1f} arcsec at this pointing. Give a longer "
@@ -79,8 +79,12 @@ def _needs(selector: Selector, revision: Revision, axes: np.ndarray, slack: floa
 class RevisedSelection:
     """Chooses in stages. Each stage must keep the targets and the stars of the one before."""
 
-    def __init__(self, design: PreparedDesign, revision: Revision, slack: float) -> None:
-        self.problem, self.revision, self.axes = design.problem, revision, design.options.only_axes
+    def __init__(self, prepared: PreparedDesign, revision: Revision, slack: float) -> None:
+        self.problem, self.revision, self.axes = (
+            prepared.problem,
+            revision,
+            prepared.options.only_axes,
+        )
         self.selector = Selector(self.problem)
         needs = _needs(self.selector, revision, self.axes, slack)
         star = self.problem.sources["star"][needs["source"]]

@@ -76,7 +76,7 @@ class Planner:
     only_pointing: np.ndarray | None  # the axes, if the user fixed them
     threads: int
     seed: int
-    clock: Monitor  # holds the deadline, and shows the total
+    run_monitor: Monitor  # holds the deadline, and shows the total
     masks: Sequence[PlannedMask] = ()
     joint: bool = False  # whether a mask's bound takes all the others as given, or those before it
     proofs: list[ProvedBound] = field(default_factory=list)
@@ -117,7 +117,7 @@ class Planner:
 
     def seconds_left(self) -> float:
         """Return the time to the deadline."""
-        return self.clock.deadline - time.monotonic()
+        return self.run_monitor.deadline - time.monotonic()
 
     def counts(self, masks: Iterable[PlannedMask]) -> np.ndarray:
         """Return on how many of some masks each source is."""
@@ -191,7 +191,7 @@ class Planner:
         good pointings on its way. Its subproblem must not go by tier.
         """
         problem, _ = self.narrowed(subproblem)
-        monitor = SearchMonitor(self.clock, share)
+        monitor = SearchMonitor(self.run_monitor, share)
         self.last_search = subproblem, monitor
         if is_hopeless(problem):
             monitor.proved(0, 1)
@@ -333,8 +333,8 @@ class Planner:
     def report(self, done: float) -> None:
         """Show the total and its bound."""
         if self.masks:
-            self.clock.take(self.masks[0].axes, self.total(self.masks))
-        self.clock.proved(self.total_bound(), done)
+            self.run_monitor.take(self.masks[0].axes, self.total(self.masks))
+        self.run_monitor.proved(self.total_bound(), done)
 
 
 def _rounded(bound: float, gains: np.ndarray) -> float:

@@ -14,13 +14,16 @@ from ..problem import Problem, Totals, beats, outranks
 class SearchMonitor(Monitor):
     """The monitor of one search of many, in a share of their time. It keeps each incumbent."""
 
-    def __init__(self, clock: Monitor, share: float) -> None:
-        # A report of nothing new keeps the clock's progress bar alive.
-        super().__init__(show=lambda *_: clock.proved(math.inf, 0))
+    def __init__(self, run_monitor: Monitor, share: float) -> None:
+        # A report of nothing new keeps the run's progress bar alive.
+        super().__init__(show=lambda *_: run_monitor.proved(math.inf, 0))
         self.incumbents: list[np.ndarray] = []
         self.runners_up: list[np.ndarray] = []  # what beat the score that its task began with
-        left = max(clock.deadline - time.monotonic(), 0)
-        self._clock, self._kept_back = clock, left * (1 - share) if math.isfinite(left) else 0.0
+        left = max(run_monitor.deadline - time.monotonic(), 0)
+        self._run_monitor, self._kept_back = (
+            run_monitor,
+            left * (1 - share) if math.isfinite(left) else 0.0,
+        )
 
     def found(self, axes: np.ndarray, score: float) -> None:
         # A task of the search that has found nothing reports blank axes.
@@ -33,8 +36,8 @@ class SearchMonitor(Monitor):
         super().take(axes, score)
 
     def seconds_left(self) -> float:
-        # The clock's deadline moves while kernels compile.
-        self.deadline = self._clock.deadline - self._kept_back
+        # The run's deadline moves while kernels compile.
+        self.deadline = self._run_monitor.deadline - self._kept_back
         return super().seconds_left()
 
 

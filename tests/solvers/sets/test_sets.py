@@ -194,7 +194,7 @@ def planner_of(problem, visits, required):
         only_pointing=None,
         threads=1,
         seed=0,
-        clock=Monitor(),
+        run_monitor=Monitor(),
     )
 
 
