@@ -64,21 +64,21 @@ def _too_bright_or_faint(geometry: Geometry, stars: np.ndarray) -> Iterator[str]
     mags = geometry.catalog._star_mag[stars]
     if (odd := (mags < advised[0]) | (mags > advised[1])).any():
         listed = (f"{_names(geometry, [stars[k]])} ({mags[k]:.1f})" for k in np.flatnonzero(odd))
+        cure = option("alignment_mag_range", advised) + "."
         yield (
             f"Alignment stars may be too bright or too faint for {geometry.instrument.name}: "
-            f"{', '.join(listed)}. To use only those of the advised magnitudes, give "
-            + option("alignment_mag_range", advised) + "."
-        )  # fmt: skip
+            f"{', '.join(listed)}. To use only those of the advised magnitudes, give " + cure
+        )
 
 
 def _at_the_rim(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
     inside = geometry.size("field_radius", np.inf) - abs(geometry.places[stars])
     if (inside < _RIM - 1e-5).any():
+        cure = "To keep them from it, give " + option("alignment_rim", _RIM * u.arcsec) + "."
         yield (
             f"Alignment stars lie within {_RIM:g} arcsec of the rim of the field: "
-            f"{_names(geometry, stars[inside < _RIM])}. To keep them from it, give "
-            + option("alignment_rim", _RIM * u.arcsec) + "."
-        )  # fmt: skip
+            f"{_names(geometry, stars[inside < _RIM])}. " + cure
+        )
 
 
 def _left_behind(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:

@@ -49,11 +49,12 @@ def _too_narrow(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator
     least = geometry.size("narrowest_slit", 0)
     narrow = [one for one in targets if any(slit["width"] < least - 1e-5 for slit in one.slits)]
     if narrow:
+        wider = option("slit_width", least * u.arcsec)
+        cure = "Give at least " + wider + ", and no less in any column of widths."
         yield (
             f"Slits are narrower than the {least:g} arcsec that {geometry.instrument.name} allows: "
-            f"{_names(geometry, narrow)}. Give at least " + option("slit_width", least * u.arcsec)
-            + ", and no less in any column of widths."
-        )  # fmt: skip
+            f"{_names(geometry, narrow)}. " + cure
+        )
 
 
 def _closed_rows(mask: Mask) -> Iterator[str]:

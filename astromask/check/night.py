@@ -75,10 +75,10 @@ def night_cautions(mask: Mask) -> Iterator[str]:
     if not lowest <= view.altitude <= telescope._highest:
         limits = f"{telescope.name} observes from {lowest:g} to {telescope._highest:g} deg there"
         state = "not up" if view.altitude < 0 else "out of reach"
-        yield (
-            f"The field is {state} at {view.when}: its altitude is {view.altitude:.1f} deg"
-            + ("" if view.altitude < 0 else f", and {limits}") + ". " + advice
-        )  # fmt: skip
+        reason = f"its altitude is {view.altitude:.1f} deg"
+        if view.altitude >= 0:
+            reason += f", and {limits}"
+        yield f"The field is {state} at {view.when}: {reason}. " + advice
     elif view.is_day:
         yield f"The Sun is up at {telescope.name} at {view.when}. " + advice
     elif not telescope._bars_may_move(view.from_parallactic, 1e-4):

@@ -138,9 +138,10 @@ def _notes(prepared: PreparedDesign, score: float) -> list[str]:
     rows = prepared.unfiltered.sources["row"][~prepared.unfiltered.sources["star"]]
     n_crowded = np.count_nonzero(prepared.isolation_clearance[rows] < prepared.problem.exact_margin)
     if 2 * n_crowded > len(rows):
+        limits = option("neighbor_contrast") + " or " + option("neighbor_mag_limit")
+        cure = "give or tighten " + limits + "; or lower " + option("isolation") + "."
         notes.append(
             f"Isolation rules out {n_crowded:,} of the {len(rows):,} targets. To let faint "
-            "neighbours pass, give or tighten " + option("neighbor_contrast") + " or "
-            + option("neighbor_mag_limit") + "; or lower " + option("isolation") + "."
-        )  # fmt: skip
+            "neighbours pass, " + cure
+        )
     return notes

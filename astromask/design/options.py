@@ -255,11 +255,9 @@ def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> Des
     if frame is None:  # record the angles that are left, since the bound speaks of those alone
         vars(options)["position_angle"] = angles
     if options.method == "cbc" and (angles is None or any(low < high for low, high in angles)):
-        raise InputError(
-            option("method", "cbc") + " solves one angle at a time. Give "
-            + option("position_angle") + " as one angle or a list, or use "
-            + option("method", "search") + "."
-        )  # fmt: skip
+        angle, search = option("position_angle"), option("method", "search")
+        cure = "Give " + angle + " as one angle or a list, or use " + search + "."
+        raise InputError(option("method", "cbc") + " solves one angle at a time. " + cure)
     if options.alignment_spread and options.alignment_stars < 2:
         raise InputError(
             option("alignment_spread") + " needs at least two alignment stars on the mask. "
