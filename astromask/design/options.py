@@ -1,16 +1,13 @@
 """The options of a design, checked once and kept as plain numbers."""
 
 import copy
-import math
 import os
 from dataclasses import dataclass, field
 from typing import Any
 
-import astropy.units as u
 import numpy as np
 
 from ..catalog import Catalog
-from ..catalog.frames import offline, to_icrs
 from ..declarations import Kind, check_fields, declarations, declare
 from ..errors import InputError, NoMaskError, option
 from ..instrument import Instrument
@@ -19,69 +16,13 @@ from ..mask.tables import BLANK_SKY
 from ..night.dates import read_moment
 from ..night.plan import date_of
 from ..projection import mask_axes, ra_dec, unit_vectors
-from ..quantities import FLAG, MAGNITUDE_RANGE, in_unit, measure, one_of, scalar_in_unit, whole
+from ..quantities import FLAG, measure, one_of, whole
+from .option_kinds import ANGLE_RANGES, CENTER, DATE, DISTANCE, MAGNITUDES, NAME, SECONDS, TURN
 from .zenith import PARALLACTIC, Ranges, frame_and_angles
 
 #: The options that say where a mask may point.
 POINTING = ("position_angle", "parallactic_tolerance", "bars_may_move", "center", "search_radius")
 FEWER_STARS = "Mark more, or lower " + option("alignment_stars") + "."
-
-
-def _angle_ranges(position_angle: Any, argument: str) -> Ranges | str:
-    """Return ranges in degrees, each from its first angle upwards; or `PARALLACTIC`."""
-    items = position_angle if isinstance(position_angle, (list, tuple)) else [position_angle]
-    if any(isinstance(item, str) and item.strip().lower() == PARALLACTIC for item in items):
-        if len(items) > 1:
-            cure = "For a range around it, give " + option("parallactic_tolerance") + "."
-            raise InputError(argument + f" cannot mix {PARALLACTIC!r} with other angles. " + cure)
-        return PARALLACTIC
-    if not isinstance(position_angle, (list, tuple)):
-        position_angle = np.atleast_1d(in_unit(position_angle, u.deg, argument)) * u.deg
-    ranges = []
-    for item in position_angle:
-        ends = in_unit(item, u.deg, argument)
-        if ends.shape not in ((), (2,)) or not np.isfinite(ends).all():
-            raise InputError(
-                argument + f" holds {item}. Give one angle, a list of angles, or a list of "
-                "ranges such as [(350, 10)] * u.deg."
-            )
-        first, last = np.broadcast_to(ends, 2).tolist()
-        span = 360.0 if last - first >= 360 else (last - first) % 360
-        ranges.append((first % 360, first % 360 + span))
-    if not ranges:
-        raise InputError(argument + " is an empty list. Use None to allow any angle.")
-    return [list(ends) for ends in sorted(set(ranges))]
-
-
-def _center(center: Any, argument: str) -> list[float]:
-    icrs, _ = to_icrs(center, argument)
-    if len(icrs) != 1:
-        raise InputError(argument + f" must be one position, not {len(icrs)}.")
-    return [float(icrs.ra.deg[0]), float(icrs.dec.deg[0])]
-
-
-def _date(obstime: Any, argument: str) -> str:
-    time, _ = read_moment(obstime, argument)
-    with offline():
-        return str(time.isot)
-
-
-def _seconds(time_limit: Any, argument: str) -> float | None:
-    if isinstance(time_limit, (int, float, np.number)):
-        time_limit = time_limit * u.s
-    if time_limit == math.inf * u.s:
-        return None
-    return scalar_in_unit(time_limit, u.s, argument, least=0)
-
-
-def _name(name: Any, argument: str) -> str:
-    if not isinstance(name, str) or not name:
-        raise InputError(argument + f" must be some text, not {name!r}.")
-    return name
-
-
-_DISTANCE, _TURN = measure(plain=True, least=0), measure(u.deg, plain=True, least=0)
-_MAGNITUDES = MAGNITUDE_RANGE._replace(check=lambda *args: list(MAGNITUDE_RANGE.check(*args)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,25 +93,25 @@ class DesignOptions:
 
     # An option's `role` is "rule" if it decides which masks are valid, "effort" if it steers the
     # search, or none if the mask does not record it. Those of `since=2` are not in masks of 0.1.0.
-    position_angle: Ranges | str | None = declare(Kind(_angle_ranges), None, role="rule")
-    center: list[float] | None = declare(Kind(_center), None, role="rule")
-    search_radius: float | None = declare(_DISTANCE, None, role="rule")
+    position_angle: Ranges | str | None = declare(ANGLE_RANGES, None, role="rule")
+    center: list[float] | None = declare(CENTER, None, role="rule")
+    search_radius: float | None = declare(DISTANCE, None, role="rule")
     method: str = declare(one_of("auto", "search", "cbc", "ils"), "auto", role="effort")
     alignment_stars: int = declare(whole(), None, role="rule")
-    margin: float = declare(_DISTANCE, "0 arcsec", role="rule")
+    margin: float = declare(DISTANCE, "0 arcsec", role="rule")
     tolerance: float = declare(measure(plain=True, least=0.001), "0.01 arcsec", role="rule")
-    obstime: str | None = declare(Kind(_date), None, role="rule")
-    time_limit: float | None = declare(Kind(_seconds, "measure", u.s), None, role="effort")
+    obstime: str | None = declare(DATE, None, role="rule")
+    time_limit: float | None = declare(SECONDS, None, role="effort")
     threads: int = declare(whole(1), None)
     seed: int = declare(whole(), 0, role="effort")
     formulation: str | None = declare(one_of("windows", "paper"), None, role="rule", flag=False)
     progress: Any = declare(Kind(lambda value, _: value), False, flag=False)
-    name: str = declare(Kind(_name), "mask")
+    name: str = declare(NAME, "mask")
     brightest_in_box: bool = declare(FLAG, True, role="rule", since=2)
-    alignment_mag_range: list[float] | None = declare(_MAGNITUDES, None, role="rule", since=2)
-    alignment_spread: float | None = declare(_DISTANCE, None, role="rule", since=2)
+    alignment_mag_range: list[float] | None = declare(MAGNITUDES, None, role="rule", since=2)
+    alignment_spread: float | None = declare(DISTANCE, None, role="rule", since=2)
     guide_star: bool = declare(FLAG, False, role="rule", since=2)
-    parallactic_tolerance: float | None = declare(_TURN, None, role="rule", since=2)
+    parallactic_tolerance: float | None = declare(TURN, None, role="rule", since=2)
     bars_may_move: bool = declare(FLAG, False, role="rule", since=2)
     sky_slits: bool = declare(FLAG, False, role="rule", since=2)
     # What follows from those. The solvers work in a frame with these axes, or in ICRS if it is

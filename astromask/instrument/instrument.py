@@ -10,7 +10,7 @@ import numpy as np
 
 from ..declarations import Declared, Kind, declarations, declare
 from ..errors import InputError, option
-from ..limits import MAX_BANDS, MAX_FIELD_ARCSEC
+from ..limits import MAX_BANDS
 from ..quantities import (
     BANDS,
     FLAG,
@@ -29,6 +29,7 @@ from ..quantities import (
 from .grism import Grism
 from .guider import Guider
 from .telescope import Telescope
+from .validation import check_choices, check_geometry
 
 
 def _travel(value: Any, argument: str) -> u.Quantity:
@@ -182,48 +183,8 @@ class Instrument(Declared):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_geometry()
-        self._check_choices()
-
-    def _check_geometry(self) -> None:
-        blocked = {
-            "lower_zone + upper_zone": self.lower_zone + self.upper_zone,
-            "twice alignment_zone": sum(self._star_zones) * u.arcsec,
-            "bar_overlap": self.bar_overlap,
-        }
-        for what, height in blocked.items():
-            if height >= self.band_height:
-                raise InputError(
-                    f"{what} ({height}) would fill the band ({self.band_height}). "
-                    "Make it smaller than band_height."
-                )
-        if abs(self.slit_tilt) > 45 * u.deg:
-            raise InputError(f"slit_tilt must be within 45 deg of zero, not {self.slit_tilt}.")
-        span = 2 * max(map(abs, self._x_range))
-        if self.field_width is not None and span > arcsec(self.field_width):
-            raise InputError(
-                f"width ({self.width}) around x_center ({self.x_center}) reaches past "
-                f"field_width ({self.field_width}). Narrow it, or move it towards the middle."
-            )
-        if 2 * max(*map(abs, self._field_x_range), self._half_height) > MAX_FIELD_ARCSEC:
-            raise InputError(
-                f"The field is over {MAX_FIELD_ARCSEC:g} arcsec across, which is the limit. "
-                "Check the units of band_height and width."
-            )
-
-    def _check_choices(self) -> None:
-        names = [grism.name for grism in self.grisms]
-        if self.grism is not None and self.grism not in names:
-            offered = ", ".join(names) or "none; add one with grisms="
-            raise InputError(f"{self.name} has no grism {self.grism!r}. It has: {offered}.")
-        bands = set(self._band_numbers.tolist())
-        if unknown := set(self.dead_bands) - bands:
-            raise InputError(
-                f"dead_bands holds {min(unknown)}, but the bands of {self.name} are "
-                f"numbered {min(bands)} to {max(bands)}."
-            )
-        if self._dead.all():
-            raise InputError("dead_bands holds every band. Leave at least one.")
+        check_geometry(self)
+        check_choices(self)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed.
