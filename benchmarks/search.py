@@ -19,7 +19,7 @@ from shapes import hard_shapes, uniform
 
 from astromask import EMIR, Catalog, Instrument, Mask, design_mask, example_catalog, select_targets
 from astromask.design.options import check_options
-from astromask.design.preparation import prepare
+from astromask.design.preparing.preparation import prepare
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.problem import Problem
 from astromask.solvers.solve import solve

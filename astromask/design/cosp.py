@@ -16,7 +16,7 @@ from ..projection import pointing_of
 from ..solvers.problem import Problem
 from .one_mask import design_checked
 from .options import DesignOptions, check_options
-from .preparation import prepare
+from .preparing.preparation import prepare
 
 
 @takes(DesignOptions, without=["method"])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..errors import NoMaskError, option
 from ..quantities import arcsec
 from ..solvers.problem import Problem
-from .preparation import PreparedDesign
+from .preparing.preparation import PreparedDesign
 
 
 class _Rule(NamedTuple):

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..instrument import Instrument
 from ..mask import Mask
 from .options import DesignOptions, check_options
-from .preparation import prepare
+from .preparing.preparation import prepare
 from .progress import monitored
 
 #: The options that mean nothing at one pointing.

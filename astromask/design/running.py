@@ -11,11 +11,11 @@ from ..solvers.pointing.selection import Selector
 from ..solvers.problem import Problem
 from ..solvers.solve import conflicting, finds_a_mask, polish, select, solve
 from ..solvers.stages import bound_of
-from .assembly import assemble
+from .building.assembly import assemble
+from .building.reasons import left_out
 from .obstacles import rules_in_force, rules_in_the_way
 from .options import FEWER_STARS
-from .preparation import PreparedDesign, count_reasons
-from .reasons import left_out
+from .preparing.preparation import PreparedDesign, count_reasons
 
 
 def run(prepared: PreparedDesign, monitor: Monitor) -> Mask:

@@ -13,7 +13,7 @@ from ..instrument import Instrument
 from ..mask import Mask
 from ..quantities import scalar_in_unit
 from .options import DesignOptions, check_options
-from .preparation import prepare
+from .preparing.preparation import prepare
 from .progress import monitored
 from .zenith import Ranges
 

@@ -20,8 +20,8 @@ from ..solvers.problem import Result
 from ..solvers.solve import polish, select, solve
 from ..solvers.stages import bound_of
 from ..solvers.symmetry import is_same_upside_down
-from .assembly import assemble
-from .preparation import PreparedDesign
+from .building.assembly import assemble
+from .preparing.preparation import PreparedDesign
 from .running import why_no_mask
 from .zenith import Ranges
 

@@ -18,11 +18,11 @@ from ..solvers.problem import reported_bound
 from ..solvers.sets.joint import improve
 from ..solvers.sets.planner import PlannedMask, Planner, ProvedBound, ProvedLimits
 from ..solvers.sets.sequence import Unplaced, extend
-from .assembly import assemble
+from .building.assembly import assemble
 from .fingerprint import catalog_digest
 from .obstacles import rules_in_force
 from .options import DesignOptions
-from .preparation import PreparedDesign, prepare
+from .preparing.preparation import PreparedDesign, prepare
 from .running import why_no_mask
 
 

@@ -14,12 +14,12 @@ from ...mask import Mask
 from ...mask.changes import tier_scores
 from ...mask.tables import DROPPED, ELSEWHERE, OBSERVED, with_reasons
 from ...projection import within
-from ..assembly import assemble
+from ..building.assembly import assemble
+from ..building.slits import ByHand
 from ..fingerprint import catalog_digest
 from ..options import POINTING, DesignOptions, check_options
-from ..preparation import PreparedDesign, field_of, prepare
+from ..preparing.preparation import PreparedDesign, field_of, prepare
 from ..progress import monitored
-from ..slits import ByHand
 from .request import Revision
 from .selection import RevisedSelection, with_set_lengths
 from .why_not import why_not

@@ -10,7 +10,7 @@ from ...quantities import arcsec
 from ...solvers.pointing.selection import Selector
 from ...solvers.pointing.stars import spread_stars
 from ...solvers.problem import Problem
-from ..preparation import PreparedDesign
+from ..preparing.preparation import PreparedDesign
 from .request import Revision
 
 

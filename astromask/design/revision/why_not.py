@@ -8,7 +8,7 @@ import numpy as np
 from ...catalog import Catalog
 from ...errors import Message, option
 from ...solvers.pointing.selection import Selector
-from ..preparation import PreparedDesign
+from ..preparing.preparation import PreparedDesign
 from ..running import why_not_here
 from .request import Revision
 

@@ -22,7 +22,7 @@ from astromask import (
     write_cosp,
 )
 from astromask.design.options import check_options
-from astromask.design.preparation import prepare
+from astromask.design.preparing.preparation import prepare
 from astromask.projection import mask_axes
 from astromask.solvers.cbc import child, cosp
 from astromask.solvers.cbc.engine import Answer, maximize

@@ -7,7 +7,7 @@ from astropy.coordinates import SkyCoord
 
 from astromask import design_mask, select_targets, solve_cosp
 from astromask.design.options import check_options
-from astromask.design.preparation import prepare
+from astromask.design.preparing.preparation import prepare
 from astromask.projection import mask_axes
 from astromask.solvers.cbc.engine import maximize
 from astromask.solvers.cbc.packing import (

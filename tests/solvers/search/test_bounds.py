@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from astromask import EMIR, MOSFIRE, Catalog, NoMaskError
 from astromask.design.options import check_options
-from astromask.design.preparation import prepare
+from astromask.design.preparing.preparation import prepare
 from astromask.projection import mask_axes, pointing_of, ra_dec, to_mask_frame
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.pointing.selection import Selector

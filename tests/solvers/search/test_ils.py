@@ -7,7 +7,7 @@ from astropy.coordinates import SkyCoord
 
 from astromask import EMIR, Catalog, NoMaskError, design_mask, example_catalog, solve_cosp
 from astromask.design.options import check_options
-from astromask.design.preparation import prepare
+from astromask.design.preparing.preparation import prepare
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.pointing.selection import Selector
 from astromask.solvers.search import ils

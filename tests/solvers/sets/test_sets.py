@@ -22,7 +22,7 @@ from astromask import (
     example_catalog,
 )
 from astromask.design.options import check_options
-from astromask.design.preparation import prepare
+from astromask.design.preparing.preparation import prepare
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.sets import joint
 from astromask.solvers.sets.planner import Planner, Subproblem

@@ -8,19 +8,19 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
-from ..catalog.notes import redshift_notes
-from ..check.cautions import Urgent
-from ..check.validity import require_valid
-from ..errors import option, warn
-from ..mask import Mask
-from ..mask.tables import Holdings, no_sources, slit_table, source_table
-from ..projection import mask_axes, pointing_of, to_mask_frame
-from ..quantities import arcsec
-from ..solvers.pointing.clearance import clearances
-from ..solvers.problem import reported_bound
-from .fingerprint import catalog_digest
-from .options import DesignOptions
-from .preparation import PreparedDesign
+from ...catalog.notes import redshift_notes
+from ...check.cautions import Urgent
+from ...check.validity import require_valid
+from ...errors import option, warn
+from ...mask import Mask
+from ...mask.tables import Holdings, no_sources, slit_table, source_table
+from ...projection import mask_axes, pointing_of, to_mask_frame
+from ...quantities import arcsec
+from ...solvers.pointing.clearance import clearances
+from ...solvers.problem import reported_bound
+from ..fingerprint import catalog_digest
+from ..options import DesignOptions
+from ..preparing.preparation import PreparedDesign
 from .reasons import left_out
 from .slits import ByHand, science_slits
 

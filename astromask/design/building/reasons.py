@@ -3,11 +3,11 @@
 import numpy as np
 from astropy.table import QTable
 
-from ..mask.tables import OUTSIDE, left_out_table
-from ..projection import to_mask_frame
-from ..solvers.pointing.clearance import circle_clearances, sky_clearances
-from ..solvers.pointing.selection import Selector
-from .preparation import PreparedDesign, field_x_limits
+from ...mask.tables import OUTSIDE, left_out_table
+from ...projection import to_mask_frame
+from ...solvers.pointing.clearance import circle_clearances, sky_clearances
+from ...solvers.pointing.selection import Selector
+from ..preparing.preparation import PreparedDesign, field_x_limits
 
 
 def left_out(

@@ -9,12 +9,12 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, vstack
 
-from ..check.contamination import BLANK
-from ..mask.tables import BLANK_SKY, Holdings, slit_table
-from ..projection import to_mask_frame
-from ..quantities import arcsec
+from ...check.contamination import BLANK
+from ...mask.tables import BLANK_SKY, Holdings, slit_table
+from ...projection import to_mask_frame
+from ...quantities import arcsec
+from ..preparing.preparation import PreparedDesign
 from .lengthening import lengthened
-from .preparation import PreparedDesign
 
 # Arcsec between the places that are tried for a slit on blank sky.
 _STEP = 0.5

@@ -3,10 +3,10 @@
 import astropy.units as u
 import numpy as np
 
-from ..catalog import Catalog
-from ..errors import InputError, option
-from ..instrument import Instrument
-from ..quantities import arcsec
+from ...catalog import Catalog
+from ...errors import InputError, option
+from ...instrument import Instrument
+from ...quantities import arcsec
 
 # A column z whose values are mostly above this holds magnitudes.
 _HIGHEST_REDSHIFT = 12

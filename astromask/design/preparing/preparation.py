@@ -8,16 +8,25 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from ..catalog import Catalog
-from ..catalog.frames import vectors_of
-from ..errors import NoMaskError, option
-from ..instrument import Instrument
-from ..projection import ARCSEC_PER_RADIAN, unit_vectors, within
-from ..quantities import arcsec
-from ..solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
-from ..solvers.problem import FIT, NOISE, SOURCE, Allowed, Field, Guides, Problem, working_tolerance
+from ...catalog import Catalog
+from ...catalog.frames import vectors_of
+from ...errors import NoMaskError, option
+from ...instrument import Instrument
+from ...projection import ARCSEC_PER_RADIAN, unit_vectors, within
+from ...quantities import arcsec
+from ...solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
+from ...solvers.problem import (
+    FIT,
+    NOISE,
+    SOURCE,
+    Allowed,
+    Field,
+    Guides,
+    Problem,
+    working_tolerance,
+)
+from ..options import FEWER_STARS, DesignOptions
 from .isolation import AllSources, box_clearances, surroundings
-from .options import FEWER_STARS, DesignOptions
 from .wavelengths import wavelength_x_limits
 
 

@@ -5,12 +5,12 @@ from collections.abc import Collection
 import numpy as np
 from astropy.table import QTable
 
-from ..check.contamination import BLUR, COMPARABLE
-from ..mask.tables import Holdings
-from ..projection import to_mask_frame
-from ..quantities import arcsec
-from .isolation import SAME_SOURCE
-from .preparation import PreparedDesign
+from ...check.contamination import BLUR, COMPARABLE
+from ...mask.tables import Holdings
+from ...projection import to_mask_frame
+from ...quantities import arcsec
+from ..preparing.isolation import SAME_SOURCE
+from ..preparing.preparation import PreparedDesign
 
 
 def lengthened(

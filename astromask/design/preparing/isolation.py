@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..catalog import Catalog
-from ..catalog.frames import vectors_of
-from ..instrument import Instrument
-from ..projection import ARCSEC_PER_RADIAN
-from ..quantities import arcsec
-from .options import DesignOptions
+from ...catalog import Catalog
+from ...catalog.frames import vectors_of
+from ...instrument import Instrument
+from ...projection import ARCSEC_PER_RADIAN
+from ...quantities import arcsec
+from ..options import DesignOptions
 
 #: Arcsec within which an entry of a neighbour list, or a row beside a star, is the source itself.
 SAME_SOURCE = 0.5
