@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..problem import beats
-from .prices import Balance, Demand, Pace, Pointings
+from .prices import Balance, Pace, Pointings, Quotas
 
 # To follow one change of pointing, and to judge one choice.
 _FOLLOWING, _JUDGING = Pace(40, 0.1, 0.01), Pace(40, 0.15, 0.005)
@@ -15,15 +15,15 @@ _STAND_INS, _LAPS = 3, 4
 
 
 class Chooser:
-    """Judges choices of pointings for one demand, by a value that their total cannot exceed."""
+    """Judges choices of pointings for some quotas, by a value that their total cannot exceed."""
 
-    def __init__(self, pointings: Pointings, demand: Demand, weights: np.ndarray) -> None:
-        self.pointings, self.demand, self._weights = pointings, demand, weights
+    def __init__(self, pointings: Pointings, quotas: Quotas, weights: np.ndarray) -> None:
+        self.pointings, self.quotas, self._weights = pointings, quotas, weights
         self._values: dict[tuple[int, ...], float] = {}
 
     def beside(self, fixed: Sequence[int], n_free: int = 1) -> Balance:
         """Return the balance for masks at some pointings, and more that are free."""
-        balance = self.pointings.balance(self.demand, fixed, n_free, self._weights, _FOLLOWING)
+        balance = self.pointings.balance(self.quotas, fixed, n_free, self._weights, _FOLLOWING)
         self._weights = balance.weights
         return balance
 
@@ -34,9 +34,9 @@ class Chooser:
         """
         if (key := tuple(sorted(choice))) not in self._values:
             self._values[key] = 0.0
-            if self.pointings.in_sight(key)[self.demand.required].all():
+            if self.pointings.in_sight(key)[self.quotas.required].all():
                 balance = self.pointings.balance(
-                    self.demand, key, 0, self._weights, _JUDGING, floor
+                    self.quotas, key, 0, self._weights, _JUDGING, floor
                 )
                 self._values[key] = max(balance.value, 0.0)
         return self._values[key]

@@ -16,7 +16,7 @@ from ..problem import beats, outranks
 from ..search.sphere import as_axes, position_angle, wrapped
 from .choices import Chooser
 from .planner import PlannedMask, Planner, Subproblem
-from .prices import Demand, Pace, Pointings
+from .prices import Pace, Pointings, Quotas
 from .sequence import extend
 from .sharing import Sharing
 
@@ -105,8 +105,8 @@ class _Joint:
     def _price(self, worth: float) -> bool:
         """Balance the known pointings, and search everywhere if that may lower the bound enough."""
         planner = self.planner
-        demand = Demand(planner.priority, planner.visits, planner.required)
-        balance = self.pointings.balance(demand, [], planner.n_masks, self._weights, _PRICING)
+        quotas = Quotas(planner.priority, planner.visits, planner.required)
+        balance = self.pointings.balance(quotas, [], planner.n_masks, self._weights, _PRICING)
         self._weights, bound = balance.weights, planner.sum_bound(planner.priority)
         if not beats(bound, balance.value + worth * (bound - planner.weight(planner.masks))):
             return False
@@ -120,9 +120,9 @@ class _Joint:
             return False
         for emphasis in _EMPHASES:
             gains, excess = planner.emphasized(emphasis)
-            demand = Demand(gains, planner.visits, planner.required)
+            quotas = Quotas(gains, planner.visits, planner.required)
             start = self._emphasized.get(emphasis, gains)
-            balance = self.pointings.balance(demand, [], planner.n_masks, start, _PRICING)
+            balance = self.pointings.balance(quotas, [], planner.n_masks, start, _PRICING)
             self._emphasized[emphasis] = balance.weights
             trials.append((balance.value - excess, emphasis))
         (value, emphasis), bound = min(trials), planner.total_bound()
@@ -135,8 +135,8 @@ class _Joint:
     def _price_exactly(self, axes: np.ndarray) -> None:
         """Bound the total at the only pointing, by the duals of its linear programme."""
         planner = self.planner
-        demand = Demand(planner.priority, planner.visits, planner.required)
-        prices = Sharing(planner, self.pointings.selector, [axes], demand).prices(planner.n_masks)
+        quotas = Quotas(planner.priority, planner.visits, planner.required)
+        prices = Sharing(planner, self.pointings.selector, [axes], quotas).prices(planner.n_masks)
         weights = (planner.priority - prices).clip(0) * (planner.visits > 0)
         planner.search(Subproblem(weights, np.zeros_like(planner.required)))
 
@@ -160,8 +160,8 @@ class _Joint:
         subset = [index, *others][:_MOST_MASKS]
         counts = planner.counts(mask for k, mask in enumerate(planner.masks) if k not in subset)
         visits = (planner.visits - counts).clip(0)
-        demand = Demand(planner.priority, visits, planner.required & (counts == 0))
-        return subset, [numbers[k] for k in subset], Chooser(pointings, demand, self._weights)
+        quotas = Quotas(planner.priority, visits, planner.required & (counts == 0))
+        return subset, [numbers[k] for k in subset], Chooser(pointings, quotas, self._weights)
 
     def _swap_all(self) -> Iterator[None]:
         """Share the targets out again, at the masks' own pointings and then at better ones."""
@@ -199,12 +199,12 @@ class _Joint:
         planner = self.planner
         floor = planner.weight(planner.masks[k] for k in subset)
         for choice in sorted(choices, key=chooser.value, reverse=True):
-            key = hash((*sorted(choice), chooser.demand.visits.tobytes()))
+            key = hash((*sorted(choice), chooser.quotas.visits.tobytes()))
             if key in self._given_to_cbc or not beats(chooser.value(choice), floor):
                 continue
             self._given_to_cbc.add(key)
             axes = [self.pointings.axes[number] for number in choice]
-            sharing, masks = Sharing(planner, self.pointings.selector, axes, chooser.demand), []
+            sharing, masks = Sharing(planner, self.pointings.selector, axes, chooser.quotas), []
             for pointing, targets in sharing.best(floor):
                 held = np.isin(np.arange(len(planner.visits)), targets)
                 masks.append(planner.mask_at(pointing, Subproblem(planner.priority * held, held)))

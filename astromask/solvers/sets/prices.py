@@ -26,8 +26,8 @@ _FRONT, _LAP = 40, 10
 _MOMENTUM = 0.7
 
 
-class Demand(NamedTuple):
-    """What some masks are to share out, by source."""
+class Quotas(NamedTuple):
+    """For each source: what a visit gains, how many it may have, and whether it must have one."""
 
     gains: np.ndarray
     visits: np.ndarray
@@ -121,7 +121,7 @@ class Pointings:
 
     def balance(
         self,
-        demand: Demand,
+        quotas: Quotas,
         fixed: Sequence[int],
         n_free: int,
         start: np.ndarray,
@@ -132,8 +132,8 @@ class Pointings:
 
         With none free, give up as soon as the value is down to ``floor``.
         """
-        whole = demand.gains * (demand.visits > 0)
-        gains, visits, required = (one[self._seen] for one in (whole, *demand[1:]))
+        whole = quotas.gains * (quotas.visits > 0)
+        gains, visits, required = (one[self._seen] for one in (whole, *quotas[1:]))
         # Only a required target that is short of a mask may weigh more than it gains.
         most = np.where(required, np.inf, gains)
         unit = np.where(required, gains.max(), gains)

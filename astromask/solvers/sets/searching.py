@@ -20,10 +20,8 @@ class SearchMonitor(Monitor):
         self.incumbents: list[np.ndarray] = []
         self.runners_up: list[np.ndarray] = []  # what beat the score that its task began with
         left = max(run_monitor.deadline - time.monotonic(), 0)
-        self._run_monitor, self._kept_back = (
-            run_monitor,
-            left * (1 - share) if math.isfinite(left) else 0.0,
-        )
+        self._run_monitor = run_monitor
+        self._kept_back = left * (1 - share) if math.isfinite(left) else 0.0
 
     def found(self, axes: np.ndarray, score: float) -> None:
         # A task of the search that has found nothing reports blank axes.

@@ -13,7 +13,7 @@ from ..cbc.rules import spread_rows
 from ..pointing.selection import Selector
 from ..problem import Problem
 from .planner import Planner
-from .prices import Demand
+from .prices import Quotas
 
 _MAX_NODES = 10
 
@@ -35,26 +35,26 @@ class Sharing:
     """The integer programme that fills a mask at each of some pointings, where the stars fit."""
 
     def __init__(
-        self, planner: Planner, selector: Selector, pointings: Sequence[np.ndarray], demand: Demand
+        self, planner: Planner, selector: Selector, pointings: Sequence[np.ndarray], quotas: Quotas
     ) -> None:
         problem = planner.problem
-        usable = (demand.visits > 0) | (problem.sources["star"] & problem.stars_take_bands)
+        usable = (quotas.visits > 0) | (problem.sources["star"] & problem.stars_take_bands)
         each = [selector.needs(axes, planner.margin) for axes in pointings]
         each = [needs[usable[needs["source"]]] for needs in each]
         self._pointings, self._n_sources = pointings, len(usable)
         self._sources = np.concatenate([needs["source"] for needs in each])  # of each column
         self._ends = np.cumsum([len(needs) for needs in each])[:-1]
-        self._gains = demand.gains[self._sources]
+        self._gains = quotas.gains[self._sources]
         columns = np.flatnonzero(self._gains)
         self._targets, places = np.unique(self._sources[columns], return_inverse=True)
         shape = len(self._targets), len(self._sources)
         uses = sparse.csr_array((np.ones(len(columns)), (places, columns)), shape=shape)
-        self._owed = np.flatnonzero(demand.required[self._targets])
-        self._has_the_required = len(self._owed) == demand.required.sum()
+        self._owed = np.flatnonzero(quotas.required[self._targets])
+        self._has_the_required = len(self._owed) == quotas.required.sum()
         rows, limits = zip(*(_mask_rows(problem, needs) for needs in each), strict=True)
         packing = sparse.block_diag([sparse.csr_array(one) for one in rows])
         self._matrix = sparse.csr_array(sparse.vstack([uses, -uses[self._owed], packing]))
-        self._shared_limits = np.append(demand.visits[self._targets], -np.ones(len(self._owed)))
+        self._shared_limits = np.append(quotas.visits[self._targets], -np.ones(len(self._owed)))
         self._own_limits = np.concatenate(limits)
 
     def prices(self, repeats: int) -> np.ndarray:
