@@ -37,18 +37,26 @@ def gather(node: Struct, inputs: KernelInput, candidates: Candidates) -> None:
     x_reach, y_reach = field.widest + node.d_x + common, field.half_height + extent.d_y + common
     radius = math.sqrt(x_reach**2 + y_reach**2) / ARCSEC_PER_RADIAN + KEY_ERROR
     across, up = dot(axes[2], index.across), dot(axes[2], index.up)
-    count = 0
+    limits, count = inputs.limits, 0
     first_row = math.floor((up - radius) / index.row_height)
     for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
         start = first_at_least(index.keys, 4 * row + across - radius)
-        for place in range(start, first_at_least(index.keys, 4 * row + across + radius)):
-            direction = vector(index.directions[place])
-            depth = dot(direction, axes[2]) / ARCSEC_PER_RADIAN
-            source, candidates.source[count] = inputs.sources[place], place
-            candidates.may_be_blocked[count] = source.blockers_start < source.blockers_stop
-            count += (abs(dot(direction, axes[0])) <= x_reach * depth) & (
-                abs(dot(direction, axes[1])) <= y_reach * depth
+        stop = first_at_least(index.keys, 4 * row + across + radius)
+        for first in range(start, stop, simd.WIDTH):
+            direction = (
+                simd.read(limits[0], first),
+                simd.read(limits[1], first),
+                simd.read(limits[2], first),
             )
+            depth = dot(direction, axes[2]) * (1 / ARCSEC_PER_RADIAN)
+            near = bits.below(min(stop - first, simd.WIDTH))
+            near &= ~simd.bits_above(abs(dot(direction, axes[0])), x_reach * depth)
+            near &= ~simd.bits_above(abs(dot(direction, axes[1])), y_reach * depth)
+            while near:
+                place, near = first + bits.lowest(near), near & (near - 1)
+                source, candidates.source[count] = inputs.sources[place], place
+                candidates.may_be_blocked[count] = source.blockers_start < source.blockers_stop
+                count += 1
     node.n_candidates = count
 
 

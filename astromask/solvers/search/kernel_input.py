@@ -255,13 +255,14 @@ def lay_out(problem: Problem) -> KernelInput:
 def _limits(problem: Problem) -> np.ndarray:
     """Return the sources' directions, x_min, x_max, y_max and safe radii, each in a row.
 
-    Within its safe radius, a source is plainly inside the field's circle.
+    Within its safe radius, a source is plainly inside the field's circle. Each row has a vector to
+    spare.
     """
     sources = problem.sources
     nod = np.maximum(abs(sources["nod_low"]), abs(sources["nod_high"]))
     safe = problem.field.radius - sources["rim"] - nod
     rows = *sources["direction"].T, sources["x_min"], sources["x_max"], sources["y_max"], safe
-    return np.array(rows)
+    return np.pad(rows, [(0, 0), (0, simd.WIDTH)])
 
 
 def _fit_table(problem: Problem) -> np.ndarray:

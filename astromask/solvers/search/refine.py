@@ -37,7 +37,7 @@ SCOUT_FACTOR = 1.015
 _WORTH_OF_STARTS, _WORTH_OF_X = 0.01, 0.2
 
 # Scoring a pointing costs more than a bound, and seldom finds a better mask.
-_BOUNDS_PER_POINTING = 4
+_BOUNDS_PER_POINTING = 8
 
 # A node with no more targets than this is given to `cliques`.
 _FEW_TARGETS = 24

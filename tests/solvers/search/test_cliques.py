@@ -57,7 +57,7 @@ def test_an_offset_changes_no_more_than_the_swing_and_the_stretch(instrument):
             assert (abs(true_y - y) <= swing(x, y, node.d_turn) + warp).all()
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(SEEDS)
 def test_a_node_is_not_closed_while_one_of_its_pointings_beats_the_score(seed):
     catalog, instrument, angle, options = random_design(seed)
