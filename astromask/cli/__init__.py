@@ -6,7 +6,7 @@ Modules are imported as late as they can be, so that ``--help`` and Ctrl-C answe
 import sys
 from collections.abc import Sequence
 
-from .process import INTERRUPTED, own_process
+from .process import BAD_INPUT, INTERRUPTED, own_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,6 +28,9 @@ def _run(argv: Sequence[str]) -> int:
     from .arguments import parser
 
     arguments = parser().parse_args(argv)
-    from .commands import run
-
+    try:
+        from .commands import run
+    except ImportError as error:
+        print(f"astromask: error: {error}", file=sys.stderr)
+        return BAD_INPUT
     return run(arguments)

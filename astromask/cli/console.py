@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import AstromaskWarning, DesignInterrupted, Option, message_of
-from .process import INTERRUPTED
+from .process import BAD_INPUT, INTERRUPTED
 
 
 class Exit(enum.IntEnum):
@@ -18,7 +18,7 @@ class Exit(enum.IntEnum):
 
     OK = 0
     INVALID_MASK = 1
-    BAD_INPUT = 2
+    BAD_INPUT = BAD_INPUT
     NO_MASK = 3
     INTERRUPTED = INTERRUPTED
 

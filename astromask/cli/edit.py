@@ -21,7 +21,15 @@ from ..instrument.instrument import NOD_WORDS
 from ..io.files import as_path, check_writable
 from ..mask import Mask
 from .console import Exit, flag_of, show, tell, with_flags
-from .inputs import given, given_for, load_catalog, load_image, load_instrument, search_options
+from .inputs import (
+    given,
+    given_for,
+    load_catalog,
+    load_image,
+    load_instrument,
+    one_mask_path,
+    search_options,
+)
 from .outputs import protect_inputs
 from .revise import keep_a_set_whole, set_of
 
@@ -61,9 +69,7 @@ def _folder(arguments: Namespace, stem: str, origin: str, name: str) -> OutputFo
 
 
 def _given(arguments: Namespace, catalog: Catalog) -> tuple[Mask, OutputFolder]:
-    source = as_path(arguments.mask)
-    if source.is_dir():
-        raise InputError(f"{arguments.mask} is a folder. Give the FITS file of one of its masks.")
+    source = one_mask_path(arguments.mask)
     rules = given(arguments, "instrument", *NOD_WORDS) | given_for(arguments, Instrument)
     rules |= given_for(arguments, DesignOptions)
     name = rules.pop("name", None)

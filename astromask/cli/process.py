@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-#: The exit code after Ctrl-C.
+# The exit codes that start-up may need, before the other modules have loaded.
+BAD_INPUT = 2
 INTERRUPTED = 130
 
 _RETRY_SECONDS = 0.02

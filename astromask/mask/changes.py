@@ -53,6 +53,7 @@ class MaskChanges:
     turn: u.Quantity
     cost: float
     _score: float
+    _tier_changes: tuple[str, ...]
 
     def __str__(self) -> str:
         lost = [
@@ -71,6 +72,7 @@ class MaskChanges:
             "Slits": list(self.resized),
             "Sky": [f"{self.sky_slits:+d} on blank sky"] if self.sky_slits else [],
             "Moved": [f"by {self.shift:.2f}, and turned by {self.turn:+.3f}"] if is_moved else [],
+            "Tiers": list(self._tier_changes),
             "Score": [f"{before:.10g} to {self._score:.10g}, {outcome}"],
         }
         title = f"{counted(len(self.gained), 'target')} gained, {len(self.lost)} lost"
@@ -124,6 +126,19 @@ def changes(old: Mask, new: Mask) -> MaskChanges:
         turn=turn,
         cost=old.score - new.score,
         _score=new.score,
+        _tier_changes=_tier_changes(old, new),
+    )
+
+
+def _tier_changes(old: Mask, new: Mask) -> tuple[str, ...]:
+    """Name each tier whose score changed: the total can rise while a higher tier loses."""
+    if any("tier" not in mask.left_out.colnames for mask in (old, new)):
+        return ()
+    before, after = tier_scores(old), tier_scores(new)
+    return tuple(
+        f"tier {tier}: {before.get(tier, 0):.10g} to {after.get(tier, 0):.10g}"
+        for tier in sorted(before | after)
+        if before.get(tier) != after.get(tier)
     )
 
 

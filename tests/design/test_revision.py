@@ -110,6 +110,15 @@ def test_a_lower_tier_with_more_priority_is_not_called_optimal():
     assert revised.score > mask.score and mask.optimal and not revised.optimal
 
 
+def test_the_changes_show_a_loss_in_a_higher_tier_that_the_score_hides():
+    mask, catalog = ladder(tier=[1, 2, 1, 1, 1, 1])
+    revised = revise_mask(mask, catalog, add="b")
+    first_tier = revised.targets["priority"][revised.targets["tier"] == 1].sum()
+    assert first_tier < mask.score
+    assert f"Tiers   tier 1: {mask.score:g} to {first_tier:g}" in str(revised.changes_from(mask))
+    assert "Tiers" not in str(mask.changes_from(mask))
+
+
 def test_a_move_keeps_the_present_targets_before_better_ones(mask):
     center = at(8, mask.instrument.band_height.value, mask.center, mask.position_angle)
     moved = revise_mask(mask, EXAMPLE, center=center)
