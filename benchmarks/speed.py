@@ -135,13 +135,15 @@ def _rules(catalog: Catalog, instrument: Any) -> dict[str, Callable[[], Any]]:
         redshift=random.uniform(2, 2.6, count), rest_wavelength_range=[6540, 6600] * u.AA
     )
     contrast = instrument.replace(isolation=3 * u.arcsec, neighbor_contrast=1)
+    # Stars made brighter keep their neighbours from counting, so that five remain usable.
+    bright_stars = catalog.replace(mag=catalog.mag - 10 * catalog.alignment)
     design = partial(partial, design_mask)
     return {
         "Seconds": design(catalog, instrument),
         "Tiers": design(catalog.replace(tier=random.integers(1, 4, count)), instrument),
         "Spread": design(catalog, instrument, alignment_spread=4 * u.arcmin),
         "Guide star": design(guided, instrument.replace(guider=MOSFIRE.guider), guide_star=True),
-        "Contrast": design(catalog, contrast),
+        "Contrast": design(bright_stars, contrast),
         "Redshifts": design(lines, instrument.replace(grism="K")),
         "36 ranges of angle": partial(astromask.scan_angles, catalog, instrument),
     }
@@ -183,7 +185,9 @@ def magma(template: str, repeats: int) -> Iterator[Row]:
             warm = [float(seconds) for _, seconds in later]
             runs.append([min(warm, default=np.nan), whole - sum(warm)])
         warm, whole = np.min(runs, axis=0)
-        yield {"List": name, "Program": "MAGMA", "Score": score} | _seconds(warm, whole, np.nan)
+        yield {"List": name, "Program": "MAGMA", "Score": f"{float(score):g}"} | _seconds(
+            warm, whole, np.nan
+        )
         ours, warm = _time_in(ROOT, "fields", f"{name}, 5 stars", repeats)
         (timed,) = time_commands([ROOT], path, repeats)
         figures = _seconds(warm, timed["design --no-chart"].wall, timed["design"].wall)

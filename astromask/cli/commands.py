@@ -111,11 +111,11 @@ def _design_set(
     count = 1 if arguments.masks is None else arguments.masks
     observed = loaded(flattened(arguments.observed))
     names = mask_names(arguments.name, min(max(count, 0), MAX_MASKS), observed)
-    store = SetFolder(folder, overwrite=arguments.overwrite, resume=arguments.resume)
-    paths = store.paths(names)
+    set_folder = SetFolder(folder, overwrite=arguments.overwrite, resume=arguments.resume)
+    paths = set_folder.paths(names)
     charts = [path.with_suffix(".pdf") for path in paths if path.suffix == ".fits"]
     protect_inputs(arguments, paths + charts)
-    store.reserve(names)
+    set_folder.reserve(names)
     check_writable(charts, overwrite=arguments.overwrite or arguments.resume)
     options |= given(arguments, "joint", "observed", "resume", "overwrite")
     done = unless_interrupted(design_masks, catalog, instrument, count, folder=folder, **options)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..errors import NoMaskError, option
+from ..errors import Message, NoMaskError, option
 from ..quantities import arcsec
 from ..solvers.problem import Problem
 from .preparing.preparation import PreparedDesign
@@ -38,14 +38,6 @@ def _rules(prepared: PreparedDesign) -> list[_Rule]:
     return rules
 
 
-def _listed(parts: list[str], word: str) -> str:
-    """Join with +, which keeps the options that the parts name."""
-    text = parts[0]
-    for part in parts[1:]:
-        text = text + word + part
-    return text
-
-
 def rules_in_the_way(
     prepared: PreparedDesign, has_a_mask: Callable[[Problem], bool], where: str
 ) -> NoMaskError | None:
@@ -58,7 +50,7 @@ def rules_in_the_way(
                 problem = rule.lift(problem)
             if has_a_mask(problem):
                 requirements = " and ".join(rule.requirement for rule in culprits)
-                cures = _listed([rule.cure for rule in culprits], ", and ")
+                cures = Message(", and ").join(rule.cure for rule in culprits)
                 return NoMaskError(
                     f"No mask {where} obeys the other rules and has {requirements}. "
                     "Allow other pointings, or " + cures + "."
@@ -70,4 +62,4 @@ def rules_in_force(prepared: PreparedDesign) -> str:
     """Return a sentence to add to an error, if optional rules may have a part in it."""
     if not (rules := _rules(prepared)):
         return ""
-    return " It may also help to " + _listed([rule.cure for rule in rules], ", or ") + "."
+    return " It may also help to " + Message(", or ").join(rule.cure for rule in rules) + "."

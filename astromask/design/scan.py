@@ -62,12 +62,12 @@ def scan_angles(
     """
     ranges = angle_ranges(step, option("step"))
     checked = check_options(catalog, instrument, **options)
-    with monitored(checked.time_limit, checked.progress, checked.name) as clock:
-        design = prepare(catalog, instrument, checked)
+    with monitored(checked.time_limit, checked.progress, checked.name) as run_monitor:
+        prepared = prepare(catalog, instrument, checked)
         # Imported here, since it loads numba.
         from .scan_running import run_scan
 
-        return run_scan(design, ranges, clock)
+        return run_scan(prepared, ranges, run_monitor)
 
 
 def angle_ranges(step: u.Quantity, argument: str) -> Ranges:

@@ -157,9 +157,8 @@ def _set_to_resume(resume: Any, set_folder: "SetFolder | None") -> tuple[MaskSet
     if resume is False:
         return None, ""
     if resume is True and set_folder is not None:
-        return MaskSet.read(
-            set_folder.path
-        ) if set_folder.holds_a_set else None, f"The set in {set_folder.path}"
+        saved = MaskSet.read(set_folder.path) if set_folder.holds_a_set else None
+        return saved, f"The set in {set_folder.path}"
     if not isinstance(resume, MaskSet):
         raise InputError("resume must be a MaskSet, or True together with a folder.")
     return resume, "The set to resume"

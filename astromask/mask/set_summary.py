@@ -8,7 +8,7 @@ from astropy.table import QTable, Table, vstack
 
 from ..errors import Message, counted
 from .mask_set import MaskSet
-from .summary import _cells, nod_text, tier_text, verdict
+from .summary import html_cells, nod_text, tier_text, verdict
 from .tables import OUTSIDE
 
 _IDENTITY = ("name", "row", "ra", "dec", "priority")
@@ -89,11 +89,11 @@ def _shared_facts(masks: MaskSet) -> list[str]:
 
 def set_html(masks: MaskSet) -> str:
     """Return what a notebook shows."""
-    rows = "".join(f"<tr>{_cells('td', row)}</tr>" for row in _rows(masks))
+    rows = "".join(f"<tr>{html_cells('td', row)}</tr>" for row in _rows(masks))
     notes = "".join(
         f"<p>{html.escape(note)}</p>" for note in [*_shared_facts(masks), *_notes(masks)]
     )
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><b>{_headline(masks)}</b>'
-        f"<table><tr>{_cells('th', _TITLES)}</tr>{rows}</table>{notes}</div>"
+        f"<table><tr>{html_cells('th', _TITLES)}</tr>{rows}</table>{notes}</div>"
     )

@@ -84,20 +84,21 @@ def mask_html(mask: Mask) -> str:
     """Return what a notebook shows: the summary, and a list of the targets that folds out."""
     lines = [*mask_facts(mask).items(), *(("Note", note) for note in mask.notes)]
     facts = "".join(
-        f"<tr>{_cells('th', [label])}{_cells('td', [text])}</tr>" for label, text in lines
+        f"<tr>{html_cells('th', [label])}{html_cells('td', [text])}</tr>" for label, text in lines
     )
     titles = ("Name", "Bands", "Priority", "RA (deg)", "Dec (deg)", "x (arcsec)", "y (arcsec)")
-    targets = "".join(f"<tr>{_cells('td', row)}</tr>" for row in _target_rows(mask))
+    targets = "".join(f"<tr>{html_cells('td', row)}</tr>" for row in _target_rows(mask))
     # The classes keep MathJax from reading the dollar signs in names as mathematics.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"<b>Mask {html.escape(mask.name)}</b><table>{facts}</table>"
-        f"<details><summary>Targets</summary><table><tr>{_cells('th', titles)}</tr>{targets}"
+        f"<details><summary>Targets</summary><table><tr>{html_cells('th', titles)}</tr>{targets}"
         "</table></details></div>"
     )
 
 
-def _cells(tag: str, texts: Iterable[str]) -> str:
+def html_cells(tag: str, texts: Iterable[str]) -> str:
+    """Return a cell of a table for each text, escaped."""
     return "".join(f'<{tag} style="text-align: left">{html.escape(text)}</{tag}>' for text in texts)
 
 
