@@ -277,7 +277,7 @@ def _observable(prepared: PreparedDesign) -> np.ndarray:
     if (n_stars := np.count_nonzero(obstacle[star] == 0)) < problem.n_stars:
         why = count_reasons(as_star[catalog.alignment & (as_star != "")])
         raise NoMaskError(
-            f"Too few alignment stars are usable: {n_stars} of the {problem.n_stars} needed ({why}). "
+            f"Too few alignment stars are usable: {n_stars} of {problem.n_stars} needed ({why}). "
             + FEWER_STARS
         )
     return obstacle == 0
