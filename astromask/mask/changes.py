@@ -112,8 +112,9 @@ def changes(old: Mask, new: Mask) -> MaskChanges:
         lost[column] = np.array(
             [new.left_out[column][k] if k >= 0 else unknown for k in places], str
         )
-    kept = zip(old.targets[in_new >= 0], new.targets[in_new[in_new >= 0]], strict=True)
-    sizes = [(one["name"], _size(old, one["row"]), _size(new, other["row"])) for one, other in kept]
+    old_sizes, new_sizes = _slit_sizes(old), _slit_sizes(new)
+    matched = zip(old.targets["name"].tolist(), old_sizes, in_new.tolist(), strict=True)
+    sizes = [(name, size, new_sizes[place]) for name, size, place in matched if place >= 0]
     shift, turn = motion(old, new)
     return MaskChanges(
         gained=new.targets[in_old < 0]["name", "priority"],
@@ -142,10 +143,11 @@ def _tier_changes(old: Mask, new: Mask) -> tuple[str, ...]:
     )
 
 
-def _size(mask: Mask, row: int) -> str:
-    its = np.asarray(mask.slits["row"]) == row
-    width, length = (mask.slits[column].to_value(u.arcsec)[its] for column in ("width", "length"))
-    return f"{width[0]:.3g} x {length.sum():.1f}"
+def _slit_sizes(mask: Mask) -> list[str]:
+    """Return the width and the whole length of each target's slits."""
+    width, length = (mask.slits[column].to_value(u.arcsec) for column in ("width", "length"))
+    slits_of = np.equal.outer(np.asarray(mask.targets["row"]), np.asarray(mask.slits["row"]))
+    return [f"{width[its].max(initial=0):.3g} x {length[its].sum():.1f}" for its in slits_of]
 
 
 def _places_in(sources: QTable, table: QTable) -> np.ndarray:

@@ -120,13 +120,13 @@ class Mask:
         row, x, width = np.full(len(y), -1), np.zeros(len(y)), np.zeros(len(y))
         boxes = self.boxes if instrument.alignment_takes_bands else self.boxes[:0]
         for kind, table in (("slit", self.slits), ("star", boxes)):
-            for slit in table:
-                its = (slit["first_band"] <= numbers) & (numbers <= slit["last_band"])
-                name[its], row[its] = slit["name"], slit["row"]
-                state[its] = "sky" if slit["row"] == BLANK_SKY else kind
-                rise = y[its] - arcsec(slit["y"])
-                x[its] = arcsec(slit["x"]) + rise * np.tan(instrument.slit_tilt).value
-                width[its] = arcsec(slit["width"])
+            first, last = (np.asarray(table[end])[:, None] for end in ("first_band", "last_band"))
+            slit, band = np.nonzero((first <= numbers) & (numbers <= last))
+            name[band], row[band] = np.asarray(table["name"])[slit], np.asarray(table["row"])[slit]
+            state[band] = np.where(row[band] == BLANK_SKY, "sky", kind)
+            rise = y[band] - arcsec(table["y"])[slit]
+            x[band] = arcsec(table["x"])[slit] + rise * np.tan(instrument.slit_tilt).value
+            width[band] = arcsec(table["width"])[slit]
         columns = {"band": numbers, "state": state, "name": name.astype(str), "row": row}
         lengths = {"y": y * u.arcsec, "x": x * u.arcsec, "width": width * u.arcsec}
         return QTable(columns | lengths)[np.argsort(numbers)]
