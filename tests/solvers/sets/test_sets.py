@@ -227,11 +227,11 @@ def test_a_time_limit_is_used_while_a_gap_remains_and_no_longer(monkeypatch):
     reports = []
     monkeypatch.setattr(time, "monotonic", lambda: len(reports))
     options = UPRIGHT | {"progress": lambda *report: reports.append(report)}
-    catalog = scattered(5, 60, 60)
-    counted = design_masks(catalog, SMALL, 4, **options)
+    catalog = scattered(0, 100, 60)  # whose gap outlasts the limit
+    counted = design_masks(catalog, SMALL, 5, **options)
     limit = 2 * len(reports)
     reports.clear()
-    timed = design_masks(catalog, SMALL, 4, time_limit=limit, **options)
+    timed = design_masks(catalog, SMALL, 5, time_limit=limit, **options)
     assert_sound(timed, catalog)
     assert counted.score <= timed.score < timed.bound <= counted.bound
     assert len(reports) >= limit
