@@ -151,6 +151,7 @@ def test_the_library_is_silent_unless_asked_for_progress(capfd):
     assert "%|" in err
 
 
+@pytest.mark.filterwarnings("ignore:.*too bunched")  # as a first mask's stars may be
 @pytest.mark.usefixtures("ctrl_c_after_the_first_mask")
 def test_ctrl_c_is_a_keyboard_interrupt_that_carries_the_best_mask():
     catalog = example_catalog()
