@@ -134,7 +134,7 @@ def _differences(mask: Mask, twin: Mask) -> str:
     sentences = [
         f"Twin of {mask.name!r}, " + (f"without {lost}." if lost else "with the same targets.")
     ]
-    if (shift := twin.center.separation(mask.center).arcsec) > 1e-3:
+    if (shift := changes.shift.to_value(u.arcsec)) > 1e-3:
         sentences.append(f"Its centre is {shift:.2f} arcsec away.")
     if changes.stars_gained or changes.stars_lost:
         sentences.append("Its alignment stars differ.")

@@ -94,11 +94,9 @@ def motion(old: Mask, new: Mask) -> tuple[u.Quantity, u.Quantity]:
 
 def tier_scores(mask: Mask) -> dict[int, float]:
     """Return the score of each tier that has targets on a mask; without tiers, all are in 0."""
-    has_tiers = "tier" in mask.left_out.colnames
-    tiers = np.asarray(mask.targets["tier"]) if has_tiers else np.zeros(len(mask.targets), int)
-    return {
-        tier: math.fsum(mask.targets["priority"][tiers == tier]) for tier in set(tiers.tolist())
-    }
+    targets = mask.targets
+    tiers = np.asarray(targets["tier"]) if mask._has_tiers else np.zeros(len(targets), int)
+    return {tier: math.fsum(targets["priority"][tiers == tier]) for tier in set(tiers.tolist())}
 
 
 def changes(old: Mask, new: Mask) -> MaskChanges:
@@ -133,7 +131,7 @@ def changes(old: Mask, new: Mask) -> MaskChanges:
 
 def _tier_changes(old: Mask, new: Mask) -> tuple[str, ...]:
     """Name each tier whose score changed: the total can rise while a higher tier loses."""
-    if any("tier" not in mask.left_out.colnames for mask in (old, new)):
+    if not (old._has_tiers and new._has_tiers):
         return ()
     before, after = tier_scores(old), tier_scores(new)
     return tuple(

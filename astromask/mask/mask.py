@@ -146,6 +146,11 @@ class Mask:
         return mask_wcs(self)
 
     @property
+    def _has_tiers(self) -> bool:
+        # In `targets`, a column of that name may be one of the user's own.
+        return "tier" in self.left_out.colnames
+
+    @property
     def _axes(self) -> np.ndarray:
         angle = self.position_angle.to_value(u.rad)
         return mask_axes(self.center.ra.radian, self.center.dec.radian, angle)

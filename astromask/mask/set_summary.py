@@ -80,7 +80,7 @@ def set_text(masks: MaskSet) -> str:
 
 def _shared_facts(masks: MaskSet) -> list[str]:
     facts = [f"Nod: {nod_text(masks[0].instrument)}"]
-    if "tier" in masks[0].left_out.colnames:
+    if masks[0]._has_tiers:
         table = target_table(masks)
         chosen = table["n_masks"] > 0
         facts.append(f"Tiers: {tier_text(table[chosen], table[~chosen])}")

@@ -130,7 +130,7 @@ def _bound(mask: Mask, revised: Mask, revision: Revision, is_moved: bool) -> flo
     holds = revision.is_same_catalog and not revision.frees_targets
     holds &= len(revised.stars) >= len(mask.stars) and (not is_moved or _may_point_anywhere(mask))
     # With tiers, the bound speaks only of masks that are as good as the original.
-    holds &= "tier" not in mask.left_out.colnames or tier_scores(revised) == tier_scores(mask)
+    holds &= not mask._has_tiers or tier_scores(revised) == tier_scores(mask)
     return max(mask.bound, revised.score) if holds else math.inf
 
 

@@ -52,7 +52,7 @@ def _shortfall(mask: Mask, best: Mask) -> str:
     ours, theirs = tier_scores(mask), tier_scores(best)
     for tier in sorted(ours.keys() | theirs.keys()):
         if change := ours.get(tier, 0) - theirs.get(tier, 0):
-            if "tier" in mask.left_out.colnames:
+            if mask._has_tiers:
                 return f" ({change:+.10g} in tier {tier})"
             return f" ({change:+.10g}, {change / best.score:+.1%})"
     return ""
