@@ -19,15 +19,13 @@ from ..solvers.pointing.selection import Selector
 from ..solvers.problem import Result
 from ..solvers.solve import polish, select, solve
 from ..solvers.stages import bound_of
-from ..solvers.symmetry import is_same_upside_down
+from ..solvers.symmetry import HALF_TURN, is_same_upside_down
 from .building.assembly import assemble
 from .preparing.preparation import PreparedDesign
 from .running import why_no_mask
 from .zenith import Ranges
 
 _SECONDS_BETWEEN_REPORTS = 0.1
-#: Takes a mask's axes to those at the opposite angle.
-_HALF_TURN = np.array([[-1.0], [-1.0], [1.0]])
 
 
 def run_scan(prepared: PreparedDesign, ranges: Ranges, run_monitor: Monitor) -> list[Mask]:
@@ -148,11 +146,9 @@ class _Scan:
             bound = bound_of(problem, chosen, one)
             one.mask = assemble(one.prepared, axes, chosen, bound, warn=_later)
             if opposite is not None:
-                turned = select(selector, axes * _HALF_TURN, problem.recovery_margin)
+                turned = select(selector, axes * HALF_TURN, problem.recovery_margin)
                 assert turned is not None, "half a turn changes nothing"
-                opposite.mask = assemble(
-                    opposite.prepared, axes * _HALF_TURN, turned, bound, _later
-                )
+                opposite.mask = assemble(opposite.prepared, axes * HALF_TURN, turned, bound, _later)
         one.done = one.done if one.was_cut_short else 1.0
 
     def warn(self) -> None:

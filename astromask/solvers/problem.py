@@ -22,6 +22,8 @@ ROUND_OFF = 1e-12
 SAME_SCORE = 1e-9
 #: Totals of a tier that differ by less than this share are the same, and the next tier decides.
 SAME_TOTAL = 1e-10
+#: Totals below this are whole numbers to every solver, CBC included.
+MOST_WEIGHT = 2**26
 
 #: A sum of priorities for each tier, the best tier first. Compare two with `outranks`.
 Totals = tuple[float, ...]
@@ -249,6 +251,19 @@ class Problem:
 def sum_of_greatest(values: np.ndarray, count: int) -> float:
     """Return the sum of the ``count`` greatest values."""
     return math.fsum(np.sort(values)[::-1][: max(count, 0)])
+
+
+def common_unit(priorities: np.ndarray) -> float:
+    """Return a number of which all priorities are small whole multiples, or 0 if none is seen."""
+    priorities = priorities[priorities > 0]
+    if not len(priorities):
+        return 1.0
+    for unit in (float(priorities.min()), 1.0, 0.1, 0.01, 0.001):
+        if priorities.max() < MOST_WEIGHT * unit:
+            counts = priorities / unit
+            if (abs(counts - counts.round()) <= 1e-14 * counts.round()).all():
+                return unit * int(np.gcd.reduce(counts.round().astype(np.int64)))
+    return 0.0
 
 
 def _least_margin(field: Field) -> float:

@@ -4,6 +4,9 @@ import numpy as np
 
 from .problem import SAME_LIMIT, STAR, Problem
 
+#: Takes a mask's axes to those at the opposite angle.
+HALF_TURN = np.array([[-1.0], [-1.0], [1.0]])
+
 
 def is_same_upside_down(problem: Problem) -> bool:
     """Say whether every mask is also one at the opposite angle, with its bands reversed.

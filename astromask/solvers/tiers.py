@@ -6,10 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .problem import SAME_SCORE, SAME_TOTAL, Problem, Totals, outranks, sum_of_greatest
-
-# Totals below this are whole numbers to every solver, CBC included.
-_MOST_WEIGHT = 2**26
+from .problem import (
+    MOST_WEIGHT,
+    SAME_SCORE,
+    SAME_TOTAL,
+    Problem,
+    Totals,
+    common_unit,
+    outranks,
+    sum_of_greatest,
+)
 
 
 class Level(NamedTuple):
@@ -56,27 +62,14 @@ def levels_of(sources: np.ndarray, ceilings: Totals) -> list[Level]:
     """Join tiers into as few levels as can be weighed exactly."""
     levels: list[Level] = []
     for tier, ceiling in enumerate(ceilings):
-        unit = _unit(sources["priority"][sources["tier"] == tier])
+        unit = common_unit(sources["priority"][sources["tier"] == tier])
         radix = round(ceiling / unit) + 1 if unit else math.inf
-        if levels and math.prod(levels[-1].radices) * radix <= _MOST_WEIGHT:
+        if levels and math.prod(levels[-1].radices) * radix <= MOST_WEIGHT:
             first, units, radices = levels.pop()
             levels.append(Level(first, (*units, unit), (*radices, radix)))
         else:
             levels.append(Level(tier, (unit,), (radix,)))
     return levels
-
-
-def _unit(priorities: np.ndarray) -> float:
-    """Return a number of which all priorities are small whole multiples, or 0 if none is seen."""
-    priorities = priorities[priorities > 0]
-    if not len(priorities):
-        return 1.0
-    for unit in (float(priorities.min()), 1.0, 0.1, 0.01, 0.001):
-        if priorities.max() < _MOST_WEIGHT * unit:
-            counts = priorities / unit
-            if np.allclose(counts, counts.round(), rtol=1e-14, atol=0):
-                return unit * int(np.gcd.reduce(counts.round().astype(np.int64)))
-    return 0.0
 
 
 def steering_weights(sources: np.ndarray, levels: Sequence[Level], n_bands: int) -> np.ndarray:

@@ -14,11 +14,12 @@ from ...projection import ARCSEC_PER_RADIAN
 from ..monitor import Monitor
 from ..pointing.selection import Selector
 from ..problem import NOISE, Problem, beats
+from ..search.branching import TURN, X, Y, halve
 from ..search.ils import LocalSearch
 from ..search.kernel_input import exact_automaton
 from ..search.node_queue import NO_NODES, NodeQueue
 from ..search.nodes import extent_of, nodes_at
-from ..search.refine import RATE, TO_WINDOWS, TURN, X, Y, halve
+from ..search.refine import RATE, TO_WINDOWS
 from ..search.search import Frontier, thread_map
 from ..search.sphere import as_axes, moved, nearest_allowed, pole_distance
 from ..search.tiles import slices, tiles

@@ -8,16 +8,10 @@ from ..problem import NOTHING, PLACEMENT, Problem
 from ..search.candidates import candidate_at, gather, sift
 from ..search.compiled import kernel
 from ..search.gains import edges_that_fit
-from ..search.kernel_input import (
-    Candidates,
-    KernelInput,
-    exact_automaton,
-    lay_out,
-    new_candidates,
-    takes_dead_band,
-)
+from ..search.kernel_input import KernelInput, exact_automaton, lay_out, takes_dead_band
 from ..search.nodes import extent_of, nodes_at, swing
 from ..search.packing import best_packing
+from ..search.scratch import Candidates, new_candidates
 from ..search.star_spread import list_spans
 
 

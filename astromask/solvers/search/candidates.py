@@ -9,8 +9,9 @@ from ...projection import ARCSEC_PER_RADIAN
 from ..problem import NOISE, Field
 from . import bits, simd
 from .compiled import step
-from .kernel_input import Candidates, KernelInput
+from .kernel_input import KernelInput
 from .nodes import Struct, extent_of, middle_of, stretch_within, swing
+from .scratch import Candidates
 from .sphere import Axes, dot, project, vector
 
 #: The index's keys are large numbers, which hold a place in a row no better than this.
@@ -40,23 +41,23 @@ def gather(node: Struct, inputs: KernelInput, candidates: Candidates) -> None:
     limits, count = inputs.limits, 0
     first_row = math.floor((up - radius) / index.row_height)
     for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
-        start = first_at_least(index.keys, 4 * row + across - radius)
-        stop = first_at_least(index.keys, 4 * row + across + radius)
-        for first in range(start, stop, simd.WIDTH):
+        first = first_at_least(index.keys, 4 * row + across - radius)
+        while index.keys[first] < 4 * row + across + radius:
             direction = (
                 simd.read(limits[0], first),
                 simd.read(limits[1], first),
                 simd.read(limits[2], first),
             )
             depth = dot(direction, axes[2]) * (1 / ARCSEC_PER_RADIAN)
-            near = bits.below(min(stop - first, simd.WIDTH))
+            near = simd.bits_above(4 * row + across + radius, simd.read(index.keys, first))
             near &= ~simd.bits_above(abs(dot(direction, axes[0])), x_reach * depth)
             near &= ~simd.bits_above(abs(dot(direction, axes[1])), y_reach * depth)
             while near:
                 place, near = first + bits.lowest(near), near & (near - 1)
-                source, candidates.source[count] = inputs.sources[place], place
-                candidates.may_be_blocked[count] = source.blockers_start < source.blockers_stop
+                candidates.source[count] = place
+                candidates.may_be_blocked[count] = inputs.has_blockers[place]
                 count += 1
+            first += simd.WIDTH
     node.n_candidates = count
 
 

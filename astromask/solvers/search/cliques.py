@@ -13,9 +13,10 @@ from . import bits
 from .candidates import sky_clearance
 from .compiled import step
 from .conflicts import may_both_be_reached
-from .kernel_input import KernelInput, Scratch
+from .kernel_input import KernelInput
 from .nodes import Struct, extent_of, middle_of, stretch_within
 from .ranking import Ranking
+from .scratch import Scratch
 
 #: After this many steps, halving the node is the quicker way.
 MAX_STEPS = 10_000

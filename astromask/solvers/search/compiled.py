@@ -20,6 +20,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 from . import compile_events
+from .linking import StepCompiler
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise ImportError(
@@ -34,7 +35,7 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 def step(function: Function) -> Function:
     """Make a function callable from kernels."""
-    register_jitable(**_OPTIONS)(function)
+    register_jitable(pipeline_class=StepCompiler, **_OPTIONS)(function)
     return function
 
 

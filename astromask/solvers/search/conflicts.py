@@ -13,8 +13,9 @@ from . import bits
 from .candidates import candidate_at, swap
 from .compiled import step
 from .gains import edges_that_fit
-from .kernel_input import Candidates, KernelInput, Scratch
+from .kernel_input import KernelInput
 from .nodes import Struct, extent_of, stretch_within, swing
+from .scratch import Candidates, Scratch
 
 
 @step

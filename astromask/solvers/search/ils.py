@@ -12,8 +12,9 @@ from ..pointing.selection import Selector
 from ..problem import Problem, beats
 from .bounds import score_pointings
 from .compiled import kernel
-from .kernel_input import lay_out, new_scratch
+from .kernel_input import lay_out
 from .nodes import NODE
+from .scratch import new_scratch
 from .sphere import as_axes, moved, position_angle, put_axes, turned, wrapped
 from .tiles import Tile, tiles
 

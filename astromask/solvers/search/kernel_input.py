@@ -1,4 +1,4 @@
-"""A problem laid out for the kernels, and the scratch space in which they work."""
+"""A problem laid out for the kernels."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
 from ..patterns import Patterns, halve_gapped_fits, is_one_run
-from ..problem import NOTHING, ROUND_OFF, SAME_TOTAL, STAR, Allowed, Field, Problem
-from . import bits, simd
+from ..problem import ROUND_OFF, SAME_TOTAL, STAR, Allowed, Field, Problem
+from . import simd
 from .packing import Automaton, automaton
-from .ranking import OFFER, Ranking, ranking_of
+from .ranking import Ranking, ranking_of
+from .weighing import Weighing, exact_weighing, short_weighing
 
 #: The most positions of the mask up a column of sky that one node may hold.
 MAX_STARTS = 128
@@ -19,24 +20,6 @@ N_STRIPS = simd.WIDTH
 
 #: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
 NARROW_GAP = 1 / 16
-
-# The round-off of sums of priorities that are no further apart than this is negligible.
-_WIDEST_RATIO = 1e4
-
-
-class Candidates(NamedTuple):
-    """The sources that some pointing of a node may observe. Each array has a vector to spare."""
-
-    source: np.ndarray
-    x: np.ndarray  # from the node's pivot, after its middle turn
-    y: np.ndarray
-    may_be_blocked: np.ndarray  # whether a neighbour may fall on an off-source point
-
-
-def new_candidates(n_sources: int) -> Candidates:
-    """Allocate room for every source."""
-    kinds = np.int64, float, float, bool
-    return Candidates(*(np.zeros(n_sources + simd.WIDTH, kind) for kind in kinds))
 
 
 class SkyIndex(NamedTuple):
@@ -48,7 +31,7 @@ class SkyIndex(NamedTuple):
     across: tuple[float, float, float]
     up: tuple[float, float, float]
     row_height: float
-    keys: np.ndarray  # 4 * row + place in the row
+    keys: np.ndarray  # 4 * row + place in the row; then a vector of infinities
     order: np.ndarray  # where each came from in the problem
     directions: np.ndarray
 
@@ -62,6 +45,7 @@ class Guiding(NamedTuple):
     half_width: float
     half_height: float
     reach: float  # 0 if no guide star is needed
+    n_sides: int = 1  # with 2, a guide star may also be where half a turn would put the guider
 
 
 class Levels(NamedTuple):
@@ -88,11 +72,11 @@ class KernelInput(NamedTuple):
     gaps: np.ndarray  # of each fit; see `_gaps`
     narrow_gaps: bool
     blockers: np.ndarray
+    has_blockers: np.ndarray  # of each source
     sky: SkyIndex
-    weights: np.ndarray  # of each source in the packing; see `_packing_weights`
-    required_weights: np.ndarray  # the same, to test that the required sources fit together
-    bonuses: float  # the weight that a valid mask has beyond its score, from required targets
-    prices: float  # and from stars
+    exact: Weighing
+    short: Weighing
+    required_weights: np.ndarray  # to test that the required sources fit together
     n_required: int
     n_stars: int
     one_mask: Automaton  # exact
@@ -109,24 +93,6 @@ class KernelInput(NamedTuple):
     ranking: Ranking
 
 
-class Scratch(NamedTuple):
-    """One thread's working memory."""
-
-    candidates: Candidates
-    lanes: np.ndarray  # vectors, to be read an element at a time
-    gains: np.ndarray  # by first band and pattern: the greatest weight that can take it
-    totals: np.ndarray  # by band and state of the packing
-    bounds: np.ndarray  # by start
-    guided: np.ndarray  # by start: whether there may be a guide star
-    heights: np.ndarray  # by row: the least and greatest y of its stars
-    spans: np.ndarray  # see `list_spans`
-    level_gains: np.ndarray  # see `pack_levels`
-    level_totals: np.ndarray
-    offers: np.ndarray
-    members: np.ndarray  # by level of the `Ranking`: the set of its offers
-    trail: np.ndarray  # the choices that `find_clique` can go back to
-
-
 def packing_patterns(problem: Problem) -> tuple[int, ...]:
     """Return the patterns, with no bits for those that nothing packs."""
     used = set(problem.fits["pattern"].tolist()) - {STAR}
@@ -138,30 +104,6 @@ def packing_patterns(problem: Problem) -> tuple[int, ...]:
 def exact_automaton(problem: Problem) -> Automaton | None:
     """Return the automaton for one mask, or None if the throw is too large for one."""
     return automaton(packing_patterns(problem), problem.n_star_bands)
-
-
-def _packing_weights(problem: Problem) -> tuple[np.ndarray, float, float]:
-    """Return each source's weight, and the sums of the bonuses and the prices of a valid mask.
-
-    A required target gets a bonus above all that it can displace. A star that takes a band gets
-    a price. Any price keeps a bound true; one near the worth of a band keeps it tight where stars
-    are not counted.
-    """
-    sources, priority = problem.sources, problem.sources["priority"]
-    n_required, n_priced = sources["required"].sum(), problem.n_star_bands
-    bonus = (1 + max(bits.bit_count() for bits in problem.patterns)) * priority.max()
-    least = priority.min(where=priority > 0, initial=np.inf)
-    if n_required or n_priced or priority.max() > _WIDEST_RATIO * least:
-        # Taking off bonuses, prices, or a huge priority further down a column, would leave
-        # round-off that swamps small priorities. So round all up, which keeps bounds true, to a
-        # step at which the longest column adds up exactly.
-        most = n_required * bonus + (problem.field.n_bands + MAX_STARTS) * priority.max()
-        unit = np.spacing(2 * most)
-        priority, bonus = np.ceil(priority / unit) * unit, np.ceil(bonus / unit) * unit
-    targets = np.sort(priority[~sources["star"]])
-    price = targets[len(targets) // 4] * bool(n_priced)
-    weights = priority + bonus * sources["required"] + price * sources["star"]
-    return weights, float(bonus * n_required), float(price * n_priced)
 
 
 def without_gaps(problem: Problem) -> Problem:
@@ -217,7 +159,7 @@ def lay_out(problem: Problem) -> KernelInput:
     one_mask, column = exact_automaton(problem), automaton(patterns, None)
     starless = automaton(patterns, 0)
     assert one_mask is not None and column is not None and starless is not None
-    weights, bonuses, prices = _packing_weights(first_tier)
+    n_rows = problem.field.n_bands + MAX_STARTS
     gaps, x_ranges = _gaps(problem), sources["x_max"] - sources["x_min"]
     splits = problem.dead & all(map(is_one_run, patterns))
     return KernelInput(
@@ -230,11 +172,11 @@ def lay_out(problem: Problem) -> KernelInput:
         gaps=gaps,
         narrow_gaps=bool(gaps.min() < NARROW_GAP * problem.field.pitch),
         blockers=problem.blockers,
+        has_blockers=sources["blockers_start"] < sources["blockers_stop"],
         sky=sky,
-        weights=weights,
+        exact=exact_weighing(first_tier, n_rows),
+        short=short_weighing(first_tier, n_rows),
         required_weights=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
-        bonuses=bonuses,
-        prices=prices,
         n_required=int(sources["required"].sum()),
         n_stars=problem.n_stars,
         one_mask=one_mask,
@@ -300,28 +242,5 @@ def _sky_index(directions: np.ndarray, reach: float) -> SkyIndex:
     keys = 4 * np.floor(directions @ up / row_height) + directions @ across
     order = np.argsort(keys)
     axes = tuple(across.tolist()), tuple(up.tolist())
-    return SkyIndex(*axes, row_height, keys[order], order, directions[order])
-
-
-def new_scratch(inputs: KernelInput) -> Scratch:
-    """Allocate working memory."""
-    n_rows = inputs.field.n_bands + MAX_STARTS
-    last_pattern = max(inputs.fits["pattern"].max(), STAR, *inputs.dead_placements[:, 1])
-    gains = simd.grid(n_rows, last_pattern + 1)
-    gains[:, NOTHING] = 0
-    n_bands, n_levels = inputs.field.n_bands, len(inputs.levels.weights)
-    return Scratch(
-        candidates=new_candidates(len(inputs.sources)),
-        lanes=simd.grid(1, 5),
-        gains=gains,
-        totals=simd.grid(n_rows + 1, max(len(inputs.one_mask.stops), len(inputs.column.stops))),
-        bounds=simd.grid(MAX_STARTS, 1),
-        guided=simd.grid(MAX_STARTS, 1),
-        heights=np.empty((n_rows, 2)),
-        spans=np.empty((n_bands, 2), np.int64),
-        level_gains=simd.grid(n_bands, (last_pattern + 1) * n_levels),
-        level_totals=simd.grid(n_bands + 1, len(inputs.one_mask.stops) * n_levels),
-        offers=np.empty(bits.SIZE, OFFER),
-        members=np.empty(len(inputs.ranking.held) + 2, np.int64),
-        trail=np.empty((bits.SIZE, 4), np.int64),
-    )
+    keys = np.append(keys[order], np.full(simd.WIDTH, np.inf))
+    return SkyIndex(*axes, row_height, keys, order, directions[order])

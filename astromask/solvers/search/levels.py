@@ -10,9 +10,10 @@ from ..problem import NOTHING
 from . import simd
 from .compiled import step
 from .gains import fill_gains
-from .kernel_input import KernelInput, Scratch
+from .kernel_input import KernelInput
 from .nodes import Struct
 from .packing import pack_levels
+from .scratch import Scratch
 from .star_spread import list_spans
 
 
@@ -21,10 +22,10 @@ def _fill_level_gains(node: Struct, inputs: KernelInput, scratch: Scratch, margi
     """Give each placement to its highest level; see `pack_levels`."""
     weights, gains = inputs.levels.weights, scratch.level_gains
     for level in range(len(weights)):
-        fill_gains(node, inputs, scratch, weights[level], margin)
+        fill_gains(node, inputs, scratch.candidates, scratch.exact, weights[level], margin)
         for row in range(inputs.field.n_bands):
-            for pattern in range(NOTHING + 1, scratch.gains.shape[1]):
-                first, gain = pattern * len(weights), simd.load(scratch.gains, row, pattern)
+            for pattern in range(NOTHING + 1, len(scratch.exact.gains)):
+                first, gain = pattern * len(weights), simd.load(scratch.exact.gains, pattern, row)
                 nought = simd.if_above(gain, -math.inf, 0.0, -math.inf)
                 if level:
                     gain = simd.if_above(simd.load(gains, row, first), -math.inf, 0.0, gain)
@@ -45,7 +46,7 @@ def tighten_by_levels(
     if levels.with_spans:
         n_spans = list_spans(scratch.heights, n_bands, inputs.spread, spans)
     _fill_level_gains(node, inputs, scratch, margin)
-    so_far, best = simd.load(scratch.bounds, 0, 0), simd.spread(0.0)
+    so_far, best = simd.load(scratch.exact.bounds, 0, 0), simd.spread(0.0)
     for number in range(n_spans):
         pack_levels(table, scratch.level_gains, levels.ties, n_bands, spans[number], totals)
         last = (table.final + 1) * n_levels - 1
@@ -58,4 +59,4 @@ def tighten_by_levels(
         best = simd.maximum(best, bound)
         if not simd.bits_above(so_far, simd.maximum(best, floor)):
             return
-    simd.store(scratch.bounds, 0, 0, simd.if_above(best, so_far, so_far, best))
+    simd.store(scratch.exact.bounds, 0, 0, simd.if_above(best, so_far, so_far, best))

@@ -55,18 +55,23 @@ def automaton(patterns: tuple[int, ...], n_stars: int | None) -> Automaton | Non
 
 
 @step
-def pack(automaton: Automaton, gains: np.ndarray, n_rows: int, totals: np.ndarray) -> None:
-    """Fill ``totals[band, state]``: the best sum of ``gains[first band, pattern]`` below it."""
+def pack(
+    automaton: Automaton, gains: np.ndarray, empty: float, n_rows: int, totals: np.ndarray
+) -> None:
+    """Fill ``totals[band, state]``: the best sum of ``gains[pattern, first band]`` below it.
+
+    ``empty`` is the least that an element can hold.
+    """
     moves, stops, _, _ = automaton
     for state in range(len(stops)):
-        simd.store(totals, 0, state, simd.spread(-np.inf if state else 0.0))
+        simd.store(totals, 0, state, empty if state else 0)
     for row in range(n_rows):
         move = 0
         for state in range(len(stops)):
-            best = simd.spread(-np.inf)
+            best = simd.like(totals, empty)
             while move < stops[state]:
                 before = simd.load(totals, row, moves[move, 0])
-                best = simd.maximum(simd.add(before, simd.load(gains, row, moves[move, 1])), best)
+                best = simd.maximum(simd.add(before, simd.load(gains, moves[move, 1], row)), best)
                 move += 1
             simd.store(totals, row + 1, state, best)
 
@@ -80,7 +85,7 @@ def pack_levels(
     span: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """Do as `pack`, with a column for each level of each pattern and state.
+    """Do as `pack`, but by first band, with a column for each level of each pattern and state.
 
     The first level in which two sums differ by more than its tie decides between them. Unless the
     ``span`` is (0, 0), a star must be below its first band, and another in its second or above.

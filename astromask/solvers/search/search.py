@@ -16,11 +16,12 @@ import numpy as np
 
 from ..monitor import Monitor
 from ..problem import Problem, beats
-from ..symmetry import is_same_upside_down
-from .kernel_input import lay_out, new_scratch
+from ..symmetry import HALF_TURN, is_same_upside_down
+from .kernel_input import lay_out
 from .node_queue import NO_NODES, NodeQueue, joined
 from .nodes import NODE
-from .refine import MAX_DEPTH, RATE, SCOUT, SCOUT_FACTOR, SETTLE, TASK_STATUS, ThreadMemory, refine
+from .refine import MAX_DEPTH, RATE, SCOUT, SCOUT_FACTOR, SETTLE, TASK_STATUS, refine
+from .scratch import ThreadMemory, new_scratch
 from .screen import screen_tile
 from .tiles import Tile, TileQueue, choose_mesh, slices
 
@@ -49,12 +50,16 @@ _Map = Callable[..., Iterator[_Outcome]]
 class Frontier:
     """All the pointings that may still beat the best mask: sky to screen, and queues of nodes."""
 
-    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+    def __init__(self, problem: Problem, monitor: Monitor, either_side: bool = False) -> None:
+        """With ``either_side``, a node may also stand for its masks turned upside down."""
         self.problem, self.monitor, self.inputs = problem, monitor, lay_out(problem)
         self.unrated, self.rated = NodeQueue(), NodeQueue()
         self.unsettled = 0.0
         self._mesh = choose_mesh(problem.field)
-        self._period = math.pi if is_same_upside_down(problem) else math.tau
+        self._period = math.tau
+        if is_same_upside_down(problem.replace(guides=None) if either_side else problem):
+            self._period = math.pi
+            self.inputs = self.inputs._replace(guiding=self.inputs.guiding._replace(n_sides=2))
         self._tiles, self._n_tiles = TileQueue(problem), 0
         first = self._tiles.pop()
         assert first is not None
@@ -103,9 +108,16 @@ class Frontier:
         self.unrated.push(joined(outcome.unrated for outcome in outcomes))
         self.rated.push(joined(outcome.rated for outcome in outcomes))
         for *_, status in outcomes:
-            self.monitor.found(status["axes"], status["score"])
+            self.monitor.found(self._upright(status["axes"]), status["score"])
             self.unsettled = max(self.unsettled, status["unsettled"])
             self._n_begun += status["n_begun"]
+
+    def _upright(self, axes: np.ndarray) -> np.ndarray:
+        """Return a pointing that was found, upside down if that is where its guide star is."""
+        guides = self.problem.guides
+        if guides is None or self._period == math.tau or not axes.any():
+            return axes
+        return max(axes, axes * HALF_TURN, key=guides.clearance)
 
     def _tasks(self, queue: NodeQueue, n_tasks: int, goal: int) -> list[_Task]:
         """Share the best nodes of a queue among some tasks, each to the next in turn."""
@@ -171,7 +183,7 @@ def thread_map(threads: int) -> Iterator[_Map]:
 
 def search(problem: Problem, monitor: Monitor, threads: int) -> None:
     """Search until the best mask is proved, the time is up, or `Problem.outliers` come to light."""
-    frontier = Frontier(problem, monitor)
+    frontier = Frontier(problem, monitor, either_side=True)
     with thread_map(threads) as run:
         while True:
             monitor.proved(max(frontier.bound, frontier.unsettled), frontier.done)

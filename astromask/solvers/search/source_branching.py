@@ -7,8 +7,9 @@ below and above in turn settles the matter at once.
 
 from .candidates import candidate_at
 from .compiled import step
-from .kernel_input import N_STRIPS, NARROW_GAP, Candidates, KernelInput
+from .kernel_input import N_STRIPS, NARROW_GAP, KernelInput
 from .nodes import MAX_BAND_LIMITS, Struct, extent_of, swing
+from .scratch import Candidates
 
 _BEYOND = 2**30
 # With more sources than this on a border, halving the node is the quicker cure.

@@ -9,12 +9,15 @@ from . import simd
 from .candidates import candidate_at
 from .compiled import step
 from .gains import edges_that_fit
-from .kernel_input import KernelInput, Scratch
+from .kernel_input import KernelInput
 from .nodes import Struct, extent_of, swing
+from .scratch import Board, Scratch
 
 
 @step
-def _fill_heights(node: Struct, inputs: KernelInput, scratch: Scratch, margin: float) -> None:
+def _fill_heights(
+    node: Struct, inputs: KernelInput, scratch: Scratch, board: Board, margin: float
+) -> None:
     """Fill ``heights[row]`` with the least and greatest y of the stars that may be in a row."""
     field, heights = inputs.field, scratch.heights
     n_rows, warp = field.n_bands + node.starts - 1, extent_of(node, field).warp
@@ -30,22 +33,24 @@ def _fill_heights(node: Struct, inputs: KernelInput, scratch: Scratch, margin: f
         low, high = edges_that_fit(fit, y, slack + node.d_y, margin)
         stop = min(math.floor(high / field.pitch) + 1, n_rows)
         for row in range(max(math.ceil(low / field.pitch), 0), stop):
-            if simd.bits_above(simd.load(scratch.gains, row, STAR), -math.inf):
+            if simd.bits_above(simd.load(board.gains, STAR, row), board.empty):
                 heights[row, 0] = min(heights[row, 0], y - slack + margin / 2)
                 heights[row, 1] = max(heights[row, 1], y + slack - margin / 2)
 
 
 @step
-def rule_out_bunched(node: Struct, inputs: KernelInput, scratch: Scratch, margin: float) -> None:
+def rule_out_bunched(
+    node: Struct, inputs: KernelInput, scratch: Scratch, board: Board, margin: float
+) -> None:
     """Drop the bound of each mask whose lowest and highest stars cannot be far enough apart."""
-    _fill_heights(node, inputs, scratch, margin)
+    _fill_heights(node, inputs, scratch, board, margin)
     heights, n_bands = scratch.heights, inputs.field.n_bands
     for start in range(node.starts):
         lowest, highest = math.inf, -math.inf
         for row in range(start, start + n_bands):
             lowest, highest = min(lowest, heights[row, 0]), max(highest, heights[row, 1])
         if highest - lowest < inputs.spread:
-            simd.store(scratch.bounds, start, 0, simd.spread(0.0))
+            simd.store(board.bounds, start, 0, 0)
 
 
 @step

@@ -27,11 +27,11 @@ class Mesh(NamedTuple):
 
 def choose_mesh(field: Field) -> Mesh:
     """Choose nodes that just tell one band from the next. Finer ones cost more than they save."""
-    d_turn = min(0.3 * field.pitch / field.half_width, math.radians(5))
+    d_turn = min(0.23 * field.pitch / field.half_width, math.radians(5))
     # The limits are for odd shapes of field: no cell is tiny beside it, and none so large that the
     # padding in `screen._set_node` could need over eight starts.
     most = MAX_STARTS - 8
-    width = min(max(0.75 * field.half_width, field.reach / 8), 40 * field.pitch)
+    width = min(max(1.2 * field.half_width, field.reach / 8), 40 * field.pitch)
     pitches = min(max(3, math.ceil(field.reach / 16 / field.pitch)), most)
     return Mesh(d_turn, width, pitches * field.pitch, most // pitches)
 
