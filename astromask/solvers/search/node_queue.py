@@ -21,7 +21,7 @@ class NodeQueue:
     """A heap of sorted chunks of nodes. The best nodes are in the smallest chunks."""
 
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, np.ndarray]] = []
+        self._heap: list[tuple[float, int, int, np.ndarray]] = []
         self._arrivals = itertools.count()
         self.size = 0
 
@@ -31,20 +31,21 @@ class NodeQueue:
         return -self._heap[0][0] if self._heap else 0.0
 
     def push(self, nodes: np.ndarray) -> None:
-        """Add nodes."""
-        nodes = nodes.take(np.argsort(-nodes["bound"], kind="stable"))
+        """Add nodes. Of those with equal bounds, the richest in sources are likeliest to win."""
+        nodes = nodes.take(np.lexsort([-nodes["n_candidates"], -nodes["bound"]]))
         self.size += len(nodes)
         start, length = 0, 8
         while start < len(nodes):
             chunk = nodes[start : start + length]
-            heapq.heappush(self._heap, (-chunk["bound"][0], next(self._arrivals), chunk))
+            keys = -float(chunk["bound"][0]), -int(chunk["n_candidates"][0]), next(self._arrivals)
+            heapq.heappush(self._heap, (*keys, chunk))
             start, length = start + length, 2 * length
 
     def pop(self, count: int, score: float) -> np.ndarray:
         """Take about ``count`` nodes, the best in front. Forget all once none can beat a score."""
         chunks = []
         while count > 0 and beats(self.bound, score):
-            chunk = heapq.heappop(self._heap)[2]
+            chunk = heapq.heappop(self._heap)[-1]
             chunks.append(chunk[: np.count_nonzero(beats(chunk["bound"], score))])
             self.size, count = self.size - len(chunk), count - len(chunks[-1])
         if not beats(self.bound, score):

@@ -162,6 +162,13 @@ def _choose_axis(
 
 
 @step
+def _needs_no_new_bound(node: Struct, inputs: KernelInput, status: Struct) -> bool:
+    """Say whether a node from a queue is best halved at once. To bound it again seldom helps."""
+    is_large = node.starts > 1 and node.n_candidates > bits.SIZE
+    return is_large and beats(node.bound, status.score) and loosest_axis(node, inputs) == TURN
+
+
+@step
 def _has_reached(node: Struct, goal: int, status: Struct) -> bool:
     if goal == SCOUT:
         return node.bound <= SCOUT_FACTOR * status.score
@@ -191,10 +198,15 @@ def refine(
             stack[0], depth, fresh = nodes[status.n_begun], 1, True
             status.n_begun += 1
         node = stack[depth - 1]
-        spot, fresh = _narrow(node, inputs, memory.nodes, status, fresh), False
-        axis = ANY_AXIS
-        if goal >= SCOUT and beats(node.bound, status.score):
-            axis = _look_for_masks(node, spot, inputs, memory, status)
+        if fresh and goal >= SCOUT and _needs_no_new_bound(node, inputs, status):
+            gather(node, inputs, memory.nodes.candidates)
+            sift(node, inputs, memory.nodes.candidates, inputs.proof_margin, True)
+            spot, axis = Spot(node.x, node.y, 0.0), TURN
+        else:
+            spot, axis = _narrow(node, inputs, memory.nodes, status, fresh), ANY_AXIS
+            if goal >= SCOUT and beats(node.bound, status.score):
+                axis = _look_for_masks(node, spot, inputs, memory, status)
+        fresh = False
         if not beats(node.bound, status.score):
             depth -= 1
             continue

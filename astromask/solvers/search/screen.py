@@ -147,5 +147,6 @@ def _set_node(
     node.x, node.d_x = 0.0, d_x + d_y * node.d_turn + shear
     half_run = d_y + d_x * node.d_turn + shear
     node.starts, node.n_band_limits = math.ceil(2 * half_run / field.pitch), 0
+    node.n_candidates = 0  # not yet known
     node.d_y = min(half_run, field.pitch / 2)
     node.y = node.d_y - half_run
