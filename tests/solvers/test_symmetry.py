@@ -64,3 +64,16 @@ def test_a_mask_planted_at_any_angle_is_found(angle):
     catalog = placed(random.uniform(-85, 85, 46), y, angle=angle * u.deg)
     mask = checked(design_mask, catalog, MOSFIRE)
     assert (mask.score, mask.optimal) == (46, True)
+
+
+@pytest.mark.parametrize("angle", [20, 110, 200, 290])
+def test_the_mask_faces_the_way_that_has_the_guide_star(angle):
+    # The targets fill every band at this angle and at the opposite one, but only one is guided.
+    y = (np.arange(46) - 22.5) * MOSFIRE.band_height.value
+    x, guider = np.random.default_rng(0).uniform(-85, 85, 46), MOSFIRE.guider
+    x, y = np.append(x, guider.x.to_value(u.arcsec)), np.append(y, guider.y.to_value(u.arcsec))
+    is_guide = np.arange(47) == 46
+    catalog = placed(x, y, 1 * ~is_guide, angle=angle * u.deg, guide=is_guide)
+    mask = checked(design_mask, catalog, MOSFIRE, guide_star=True)
+    assert (mask.score, mask.optimal, len(mask.guide_stars)) == (46, True, 1)
+    assert mask.position_angle.to_value(u.deg) == pytest.approx(angle, abs=1)

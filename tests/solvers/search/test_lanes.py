@@ -1,0 +1,132 @@
+"""A node that is cut down, in floats or in shorts, keeps every pointing that may still win."""
+
+import astropy.units as u
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from astromask import EMIR, MOSFIRE
+from astromask.projection import mask_axes
+from astromask.solvers.monitor import Monitor
+from astromask.solvers.pointing.selection import Selector
+from astromask.solvers.problem import Result
+from astromask.solvers.search.nodes import NODE, nodes_at
+from astromask.solvers.search.refine import RATE
+from astromask.solvers.search.search import Frontier
+from astromask.solvers.search.simd import MOST_SHORT
+from astromask.solvers.search.weighing import short_weighing
+from astromask.solvers.stages import Stages
+from astromask.solvers.tiers import stage_of
+from tests.placing import placed
+from tests.random_designs import random_design
+from tests.solvers.search.test_bounds import SEEDS, node_around, pointings_in, problem_of, score_at
+
+NORTH_UP = mask_axes(*np.radians([150, 40]), 0)
+PRIORITIES = {
+    "equal": lambda random, count: np.full(count, 0.7),
+    "whole": lambda random, count: random.integers(1, 100, count),
+    "real": lambda random, count: random.uniform(1, 2, count),
+    "far apart": lambda random, count: 10 ** random.uniform(-9, 9, count),
+}
+
+
+def frontier_above(problem, score):
+    monitor = Monitor()
+    monitor.result = Result(None, score, np.inf)
+    return Frontier(problem, monitor)
+
+
+def assert_keeps_winners(problem, node, random, change=lambda inputs: inputs):
+    """Cut a node down for a score just short of each of its best sampled pointings in turn."""
+    pitch, selector = problem.field.pitch, Selector(problem)
+    sampled = [
+        (score_at(selector, there), x, y)
+        for x, y, there in pointings_in(node[0], pitch, random, 20)
+    ]
+    winners = [each for each in sorted(sampled)[-4:] if each[0]]
+    assume(winners)
+    for score, x, y in winners:
+        frontier = frontier_above(problem, score * (1 - 1e-9))
+        frontier.inputs = change(frontier.inputs)
+        (left,) = frontier.refine(node.view(NODE, np.ndarray).copy(), RATE).rated
+        start = np.clip(round((y - left["y"]) / pitch), 0, left["starts"] - 1)
+        assert abs(x - left["x"]) <= left["d_x"] + 1e-9
+        assert abs(y - left["y"] - start * pitch) <= left["d_y"] + 1e-9
+        assert left["bound"] >= score * (1 - 1e-12)
+
+
+@settings(max_examples=150)
+@given(SEEDS, st.sampled_from([1, 2, 7, 7]))
+def test_under_every_rule(seed, starts):
+    catalog, instrument, angle, options = random_design(seed, n_targets=30, chance=0.4)
+    options = {k: v for k, v in options.items() if k not in ("center", "search_radius")}
+    problem, random = problem_of(catalog, instrument, **options), np.random.default_rng(seed)
+    axes = mask_axes(catalog.coords.ra.rad[0], catalog.coords.dec.rad[0], angle.to_value(u.rad))
+    node = node_around(axes, random, d_turn=0.1, size=3.5, shift=20, starts=starts)
+    node.y, node.d_x = node.y - starts // 2 * problem.field.pitch, random.uniform(0, 30)
+    if problem.n_tiers > 1:
+        ((_, _, there),) = pointings_in(node[0], problem.field.pitch, random, 1)
+        chosen = Selector(problem).select(there, problem.proof_margin)
+        assume(chosen is not None)
+        levels = Stages(problem, Monitor()).levels
+        problem = stage_of(problem, levels[: random.integers(len(levels)) + 1], chosen)
+        assume(problem.ceiling())
+    assert_keeps_winners(problem, node, random)
+
+
+def long_column(seed, instrument, kind):
+    random = np.random.default_rng(seed)
+    x, y = random.uniform([[-250], [-700]], [[250], [700]], (2, 500))
+    priority = PRIORITIES[kind](random, 500)
+    catalog = placed(x, y, priority, nod=random.random(500) < 0.7, alignment=np.arange(500) < 150)
+    problem = problem_of(catalog, instrument)
+    node = node_around(NORTH_UP, random, d_turn=0.02, size=3.5, shift=50, starts=120)
+    node.y, node.d_x = node.y - 60 * problem.field.pitch, random.uniform(0, 70)
+    return problem, node, random
+
+
+@settings(max_examples=40)
+@given(SEEDS, st.sampled_from([EMIR, MOSFIRE]), st.sampled_from(sorted(PRIORITIES)))
+def test_up_the_longest_column(seed, instrument, kind):
+    assert_keeps_winners(*long_column(seed, instrument, kind))
+
+
+@settings(max_examples=15)
+@given(SEEDS, st.sampled_from([EMIR, MOSFIRE]), st.sampled_from([20, 35, 200]))
+def test_where_sums_are_too_great_for_shorts(seed, instrument, factor):
+    def finer(inputs):
+        weights, bonuses, prices, unit, doubt = inputs.short
+        scaled = weights * factor, bonuses * factor, prices * factor, unit / factor, doubt
+        return inputs._replace(short=type(inputs.short)(*scaled))
+
+    assert_keeps_winners(*long_column(seed, instrument, "whole"), finer)
+
+
+def test_a_column_is_cut_down_to_the_cell_that_sees_both_targets():
+    # Only a centre from 35 to 45 arcsec has both within its half-width of 90.
+    problem = problem_of(placed([-45, 125], [-60, 60]), MOSFIRE)
+    node = nodes_at(NORTH_UP)
+    node["d_x"], node["d_y"], node["starts"] = 60, 3, 5
+    (left,) = frontier_above(problem, 1).refine(node, RATE).rated
+    assert (left["x"], left["d_x"], left["bound"]) == (45, 15, 2)
+
+
+@pytest.mark.parametrize(
+    ("priority", "counts", "unit"),
+    [([0.7, 0.7], [1, 1], 0.7), ([100, 250, 1000], [2, 5, 20], 50), ([0.3, 1.1], [3, 11], 0.1)],
+)
+def test_priorities_with_a_common_unit_are_not_rounded(priority, counts, unit):
+    problem = problem_of(
+        placed(np.zeros(len(priority)), 30 * np.arange(len(priority)), priority), EMIR
+    )
+    weighing = short_weighing(problem, 180)
+    assert (weighing.weights.tolist(), weighing.unit, weighing.doubt) == (counts, unit, 0)
+
+
+def test_other_priorities_are_rounded_up_however_small():
+    priority = np.array([np.pi, 1e12, 1e-12])
+    weighing = short_weighing(problem_of(placed([0, 0, 0], [0, 30, 60], priority), EMIR), 180)
+    assert (weighing.weights * weighing.unit >= priority * (1 - 1e-15)).all()
+    assert weighing.weights.sum() < MOST_SHORT
+    assert weighing.doubt > 0
