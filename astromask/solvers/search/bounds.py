@@ -57,14 +57,15 @@ def _tighten(
 @step
 def _rule_out_few_stars(node: Struct, inputs: KernelInput, board: Board) -> None:
     """Drop the bound of each mask that has stars in too few bands."""
-    n_bands, count = inputs.field.n_bands, simd.like(board.gains, 0)
-    for row in range(n_bands + node.starts - 1):
+    first, stop = inputs.star_range.first_band, inputs.star_range.stop_band
+    count = simd.like(board.gains, 0)
+    for row in range(first, stop + node.starts - 1):
         count = simd.add(count, _has_star(board, row))
-        start = row - n_bands + 1
+        start = row - stop + 1
         if start >= 0:
             bound = simd.load(board.bounds, start, 0)
             simd.store(board.bounds, start, 0, simd.if_above(inputs.n_stars, count, 0, bound))
-            count = simd.subtract(count, _has_star(board, start))
+            count = simd.subtract(count, _has_star(board, start + first))
 
 
 @step

@@ -48,6 +48,15 @@ class Guiding(NamedTuple):
     n_sides: int = 1  # with 2, a guide star may also be where half a turn would put the guider
 
 
+class StarRange(NamedTuple):
+    """Where on a mask its stars can be. `sift` cannot say so for each start of a node."""
+
+    first_band: int
+    stop_band: int
+    low: float  # above the mask's lower edge
+    high: float
+
+
 class Levels(NamedTuple):
     """What `tighten_by_levels` packs: any required targets, each held tier, and the gains."""
 
@@ -79,6 +88,7 @@ class KernelInput(NamedTuple):
     required_weights: np.ndarray  # to test that the required sources fit together
     n_required: int
     n_stars: int
+    star_range: StarRange
     one_mask: Automaton  # exact
     column: Automaton  # for many masks at once, which cannot count each one's stars
     starless: Automaton  # the same, but with no star taking a band
@@ -141,6 +151,19 @@ def _levels(problem: Problem, leading: float) -> Levels:
     return Levels(weights, ties, held, float(certain[-1]), leading, problem.ceiling(), with_spans)
 
 
+def _star_range(problem: Problem) -> StarRange:
+    field, stars = problem.field, problem.sources[problem.sources["star"]]
+    fits = problem.fits[problem.fits["pattern"] == STAR]
+    in_circle = field.radius - stars["rim"] + abs(stars["nod_low"])
+    furthest = np.minimum(stars["y_max"], in_circle).max(initial=-np.inf)
+    edges = np.arange(field.n_bands) * field.pitch
+    low = np.maximum(edges + fits["low"].min(initial=np.inf), field.half_height - furthest)
+    high = np.minimum(edges + fits["high"].max(initial=-np.inf), field.half_height + furthest)
+    if not len(bands := np.flatnonzero((low <= high) & ~problem.dead).tolist()):
+        return StarRange(0, 1, 0.0, 0.0)
+    return StarRange(bands[0], bands[-1] + 1, float(low[bands[0]]), float(high[bands[-1]]))
+
+
 def _guiding(problem: Problem, sky: SkyIndex) -> Guiding:
     if (guides := problem.guides) is None:
         return Guiding(sky, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -179,6 +202,7 @@ def lay_out(problem: Problem) -> KernelInput:
         required_weights=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
         n_required=int(sources["required"].sum()),
         n_stars=problem.n_stars,
+        star_range=_star_range(problem),
         one_mask=one_mask,
         column=column,
         starless=starless,

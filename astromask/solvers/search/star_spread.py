@@ -44,12 +44,14 @@ def rule_out_bunched(
 ) -> None:
     """Drop the bound of each mask whose lowest and highest stars cannot be far enough apart."""
     _fill_heights(node, inputs, scratch, board, margin)
-    heights, n_bands = scratch.heights, inputs.field.n_bands
+    heights, (first, stop, low, high) = scratch.heights, inputs.star_range
     for start in range(node.starts):
         lowest, highest = math.inf, -math.inf
-        for row in range(start, start + n_bands):
+        for row in range(start + first, start + stop):
             lowest, highest = min(lowest, heights[row, 0]), max(highest, heights[row, 1])
-        if highest - lowest < inputs.spread:
+        edge = start * inputs.field.pitch
+        lowest, highest = max(lowest, edge + low - node.d_y), min(highest, edge + high + node.d_y)
+        if min(highest - lowest, high - low) < inputs.spread:
             simd.store(board.bounds, start, 0, 0)
 
 
