@@ -130,3 +130,29 @@ def test_other_priorities_are_rounded_up_however_small():
     assert (weighing.weights * weighing.unit >= priority * (1 - 1e-15)).all()
     assert weighing.weights.sum() < MOST_SHORT
     assert weighing.doubt > 0
+
+
+@pytest.mark.parametrize(
+    ("instrument", "options", "stays_open"),
+    [
+        # MOSFIRE's stars keep 20 arcsec from the edges, which leaves 326.99 arcsec and 42 bands.
+        (MOSFIRE, {"alignment_spread": 326.9 * u.arcsec}, True),
+        (MOSFIRE, {"alignment_spread": 327 * u.arcsec}, False),
+        (MOSFIRE, {"alignment_stars": 42}, True),
+        (MOSFIRE, {"alignment_stars": 43}, False),
+        (MOSFIRE.replace(dead_bands=(3,)), {"alignment_spread": 322 * u.arcsec}, False),
+        (MOSFIRE.replace(alignment_rim=107 * u.arcsec), {"alignment_spread": 3.3 * u.arcmin}, True),
+        (
+            MOSFIRE.replace(alignment_rim=107 * u.arcsec),
+            {"alignment_spread": 3.4 * u.arcmin},
+            False,
+        ),
+    ],
+)
+def test_a_column_closes_at_once_if_no_mask_has_room_for_its_stars(instrument, options, stays_open):
+    y = np.arange(-400, 800, 1.1)
+    catalog = placed(60 * np.sin(y), y, alignment=np.arange(len(y)) > 0)
+    node = nodes_at(NORTH_UP)
+    node["y"], node["d_y"], node["starts"] = -400, 3.9, 100
+    frontier = frontier_above(problem_of(catalog, instrument, **options), 0)
+    assert len(frontier.refine(node, RATE).rated) == stays_open
