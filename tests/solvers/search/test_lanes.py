@@ -112,6 +112,15 @@ def test_a_column_is_cut_down_to_the_cell_that_sees_both_targets():
     assert (left["x"], left["d_x"], left["bound"]) == (45, 15, 2)
 
 
+@pytest.mark.parametrize(("d_turn", "bound"), [(0.01, 1), (0.065, 2)])
+def test_a_cell_allows_for_the_turn_that_brings_two_targets_into_line(d_turn, bound):
+    # They are 20 arcsec apart in x, and within 2 after a turn of 0.06.
+    problem = problem_of(placed([-10, 10], [-150, 150], x_limits=[-1, 1] * u.arcsec), MOSFIRE)
+    node = nodes_at(NORTH_UP, [(0, d_turn)])
+    node["d_x"], node["d_y"], node["starts"] = 12, 3, 2
+    assert frontier_above(problem, 0).refine(node, RATE).rated["bound"].tolist() == [bound]
+
+
 @pytest.mark.parametrize(
     ("priority", "counts", "unit"),
     [([0.7, 0.7], [1, 1], 0.7), ([100, 250, 1000], [2, 5, 20], 50), ([0.3, 1.1], [3, 11], 0.1)],
