@@ -53,7 +53,8 @@ def position_angle_at(vectors: np.ndarray, direction: np.ndarray) -> np.ndarray:
 
 def to_mask_frame(axes: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return x and y of directions. Those on the far side of the sky land far from any field."""
-    x, y, depth = np.moveaxis(vectors @ axes.T, -1, 0)
+    turned = vectors @ axes.T
+    x, y, depth = turned[..., 0], turned[..., 1], turned[..., 2]
     behind = depth < 1e-6
     scale = ARCSEC_PER_RADIAN / np.where(behind, 1e-6, depth)
     return np.where(behind, 1.0, x) * scale, np.where(behind, 1.0, y) * scale

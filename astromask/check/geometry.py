@@ -158,7 +158,7 @@ class Geometry(Layout):
 
     def _isolation_limits(self, source: PlacedSource) -> Iterator[Limit]:
         place, radius, instrument = self.places[source.row], self.size("isolation"), self.instrument
-        counted = ~np.isin(self.entries, self._own_entries(source.row))
+        counted = ~self._is_own(source.row)
         if instrument.neighbor_mag_limit is not None:
             counted &= ~(self.entry_mags > instrument.neighbor_mag_limit)
         if instrument.neighbor_contrast is not None:
@@ -183,11 +183,14 @@ class Geometry(Layout):
         """Say which entries are not a row itself, nor another listing of it."""
         # A little beyond the limit, since the tangent plane stretches distances.
         is_apart = abs(self.entry_places - self.places[row]) > SAME_SOURCE * 1.001
-        return is_apart & ~np.isin(self.entries, self._own_entries(row))
+        return is_apart & ~self._is_own(row)
 
     def name_of(self, index: int) -> str:
         """Return the quoted name of one of ``entries``."""
         return repr(str(self._names[self.entries[index]]))
+
+    def _is_own(self, row: int) -> np.ndarray:
+        return np.logical_or.reduce([self.entries == own for own in self._own_entries(row)])
 
     def _own_entries(self, row: int) -> list[int]:
         """Return the entries that are a row itself."""

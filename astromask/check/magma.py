@@ -59,11 +59,12 @@ def _too_narrow(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator
 
 def _closed_rows(mask: Mask) -> Iterator[str]:
     instrument = mask.instrument
-    gaps = [*mask.slits, *(mask.boxes if instrument.alignment_takes_bands else ())]
+    tables = [mask.slits, mask.boxes] if instrument.alignment_takes_bands else [mask.slits]
+    gaps = [gap for table in tables for gap in table.iterrows("first_band", "last_band")]
     closed = [
         band
         for band in range(instrument.first_band, instrument.first_band + instrument.n_bands)
-        if not any(gap["first_band"] <= band <= gap["last_band"] for gap in gaps)
+        if not any(first <= band <= last for first, last in gaps)
     ]
     if not closed:
         return

@@ -122,10 +122,11 @@ def polish(selector: Selector, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray
     while True:
         axes = maximize_clearance(problem, chosen, axes)
         # After a run cut short, the move may well let in another target.
-        again = select(selector, axes, problem.design_margin)
+        needs = selector.needs(axes, problem.design_margin)
+        again = selector.choose(needs)
         if again is None or not problem.is_better(again, chosen):
             return axes, chosen
-        chosen = again
+        chosen = spread_stars(selector, needs, again, axes)
 
 
 def conflicting(problem: Problem, monitor: Monitor, threads: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from ...mask import Mask
 from ...mask.tables import Holdings, no_sources, slit_table, source_table
 from ...projection import mask_axes, pointing_of, to_mask_frame
 from ...quantities import arcsec
-from ...solvers.pointing.clearance import clearances
+from ...solvers.pointing.clearance import least_clearances
 from ...solvers.problem import reported_bound
 from ..fingerprint import catalog_digest
 from ..options import DesignOptions
@@ -60,7 +60,7 @@ def assemble(
         left_out=left_out(prepared, axes, chosen, margin),
         guide_stars=_guide_stars(prepared, axes),
         bound=reported_bound(bound, score),
-        clearance=min([*targets["clearance"], *stars["clearance"]]),
+        clearance=np.concatenate([targets["clearance"], stars["clearance"]]).min(),
         options={**prepared.options.as_dict(), **origin, **by_hand.options},
     )
     cautions = require_valid(mask, catalog).cautions
@@ -75,9 +75,9 @@ def _table(
 ) -> tuple[QTable, Holdings]:
     """Return the table of the targets or of the stars, and the bands that each needs."""
     problem, held, clearance = prepared.problem, {}, {}
-    for place, row in enumerate(problem.sources["row"][chosen["source"]].tolist()):
-        held[row] = problem.bands_of(chosen[place])
-        to_limits = clearances(problem, chosen[place : place + 1], axes).min()
+    rows, least = problem.sources["row"][chosen["source"]], least_clearances(problem, chosen, axes)
+    for row, placement, to_limits in zip(rows.tolist(), chosen, least, strict=True):
+        held[row] = problem.bands_of(placement)
         to_brighter = prepared.box_clearance[row] if as_stars else np.inf
         clearance[row] = max(min(to_limits, prepared.isolation_clearance[row], to_brighter), 0.0)
     parts = (

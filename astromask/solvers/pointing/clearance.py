@@ -42,21 +42,36 @@ def circle_clearances(
     return radius - np.hypot(x + along * field.sin_tilt, y + along * field.cos_tilt)
 
 
-def clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """Return the distance to every limit of some placements; first the two x limits of each."""
-    field = problem.field
+def _limits(
+    problem: Problem, chosen: np.ndarray, axes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return `clearances`, and which of the placements each belongs to."""
+    field, own = problem.field, np.arange(len(chosen))
     sources, fits = problem.sources[chosen["source"]], problem.fits[chosen["fit"]]
     x, y = to_mask_frame(axes, sources["direction"])
     height = y + field.half_height - chosen["band"] * field.pitch
-    return np.concatenate(
-        [
-            *(x - sources["x_min"], sources["x_max"] - x),
-            *(height - fits["low"], fits["high"] - height),
-            *(sources["y_max"] - y, sources["y_max"] + y),
-            sky_clearances(problem, sources, axes)[0],
-            *(circle_clearances(problem, sources, x, y) if field.radius < math.inf else ()),
-        ]
-    )
+    sides = [
+        *(x - sources["x_min"], sources["x_max"] - x),
+        *(height - fits["low"], fits["high"] - height),
+        *(sources["y_max"] - y, sources["y_max"] + y),
+    ]
+    sky, owner = sky_clearances(problem, sources, axes)
+    circle = list(circle_clearances(problem, sources, x, y)) if field.radius < math.inf else []
+    owners = [*[own] * len(sides), owner, *[own] * len(circle)]
+    return np.concatenate([*sides, sky, *circle]), np.concatenate(owners)
+
+
+def clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Return the distance to every limit of some placements; first the two x limits of each."""
+    return _limits(problem, chosen, axes)[0]
+
+
+def least_clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Return the distance of each placement to its nearest limit."""
+    distances, owners = _limits(problem, chosen, axes)
+    least = np.full(len(chosen), np.inf)
+    np.minimum.at(least, owners, distances)
+    return least
 
 
 def _rule_clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:

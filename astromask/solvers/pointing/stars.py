@@ -1,9 +1,6 @@
 """Choosing, among the alignment stars that cost no score, a set that is well spread."""
 
-import itertools
-
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from ...projection import to_mask_frame
 from .selection import Selector
@@ -23,12 +20,8 @@ def spread_stars(
     best = chosen
     while problem.n_stars > 1:
         current = np.flatnonzero(np.isin(stars["source"], chosen["source"]))
-        swaps = [
-            np.append(np.delete(current, out), new)
-            for out, new in itertools.product(range(len(current)), range(len(stars)))
-            if stars["band"][new] not in np.delete(stars["band"][current], out)
-        ]
-        gains = np.array([_spread(places[swap]) for swap in swaps]) - _spread(places[current])
+        swaps = _swaps(current, stars["band"])
+        gains = _spread(places[swaps]) - _spread(places[current])
         trials = (
             selector.choose(np.concatenate([targets, stars[swaps[place]]]))
             for place in np.argsort(-gains.round(6), kind="stable")[:_TRIALS]
@@ -41,7 +34,21 @@ def spread_stars(
     return chosen
 
 
-def _spread(places: np.ndarray) -> float:
-    """Favour stars that are far apart on the whole, with no two close together, as MAGMA does."""
-    distances = pdist(places)
-    return distances.sum() + len(places) * distances.min()
+def _swaps(current: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    """Return a row for each way to replace one of some stars, such that no two share a band."""
+    found = []
+    for out in range(len(current)):
+        kept = np.delete(current, out)
+        new = np.flatnonzero((bands[:, None] != bands[kept]).all(axis=1))
+        found.append(np.column_stack([np.tile(kept, (len(new), 1)), new]))
+    return np.concatenate(found)
+
+
+def _spread(places: np.ndarray) -> np.ndarray:
+    """Favour stars that are far apart on the whole, with no two close together, as MAGMA does.
+
+    The last two axes of ``places`` are the stars of a set, and their x and y.
+    """
+    one, other = np.triu_indices(n_stars := places.shape[-2], 1)
+    distances = np.linalg.norm(places[..., one, :] - places[..., other, :], axis=-1)
+    return distances.sum(axis=-1) + n_stars * distances.min(axis=-1)
