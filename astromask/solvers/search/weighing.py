@@ -19,11 +19,11 @@ class Weighing(NamedTuple):
     are not counted.
     """
 
-    weights: np.ndarray
+    weights: np.ndarray  # minus infinity where a source need not be packed
     bonuses: float
     prices: float
     unit: float  # the score that a weight of 1 stands for
-    doubt: float  # the score that rounding may add to a mask
+    doubt: float  # about how much rounding adds to a mask's score
 
 
 def _bonus_and_price(problem: Problem) -> tuple[float, float]:
@@ -69,5 +69,6 @@ def short_weighing(problem: Problem, n_rows: int) -> Weighing:
     # Taking less off a bound keeps it true, and the two together must be a short.
     bonuses = min(found.bonuses, MOST_SHORT)
     prices = min(found.prices, MOST_SHORT - bonuses)
-    doubt *= problem.field.n_bands
-    return Weighing(found.weights, float(bonuses), float(prices), float(unit), float(doubt))
+    doubt *= problem.field.n_bands / 2
+    weights = np.where(found.weights > 0, found.weights, -np.inf)
+    return Weighing(weights, float(bonuses), float(prices), float(unit), float(doubt))

@@ -58,6 +58,19 @@ def score_at(selector, axes):
     return 0 if chosen is None else selector.problem.gain_of(chosen)
 
 
+def at_any_level(problem, node, random):
+    """Return any one level of tiers, with those above held as at one of a node's pointings."""
+    if problem.n_tiers == 1:
+        return problem
+    ((_, _, there),) = pointings_in(node[0], problem.field.pitch, random, 1)
+    chosen = Selector(problem).select(there, problem.proof_margin)
+    assume(chosen is not None)
+    levels = Stages(problem, Monitor()).levels
+    problem = stage_of(problem, levels[: random.integers(len(levels)) + 1], chosen)
+    assume(problem.ceiling())
+    return problem
+
+
 @settings(max_examples=150)
 @given(SEEDS, st.sampled_from([1, 1, 2, 7]))
 def test_no_pointing_beats_its_nodes_bound(seed, starts):
@@ -67,14 +80,7 @@ def test_no_pointing_beats_its_nodes_bound(seed, starts):
     axes = mask_axes(catalog.coords.ra.rad[0], catalog.coords.dec.rad[0], angle.to_value(u.rad))
     node = node_around(axes, random, d_turn=0.1, size=3.5, shift=20, starts=starts)
     node.y -= starts // 2 * problem.field.pitch
-    if problem.n_tiers > 1:
-        # Any one level, with those above it held as one of the node's pointings has them.
-        ((_, _, there),) = pointings_in(node[0], problem.field.pitch, random, 1)
-        chosen = Selector(problem).select(there, problem.proof_margin)
-        assume(chosen is not None)
-        levels = Stages(problem, Monitor()).levels
-        problem = stage_of(problem, levels[: random.integers(len(levels)) + 1], chosen)
-        assume(problem.ceiling())
+    problem = at_any_level(problem, node, random)
     rated = Frontier(problem, Monitor()).refine(node.view(NODE, np.ndarray).copy(), RATE).rated
     bound, selector = rated["bound"].max(initial=0), Selector(problem)
     for _, _, there in pointings_in(node[0], problem.field.pitch, random, 25):

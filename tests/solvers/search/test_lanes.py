@@ -16,11 +16,16 @@ from astromask.solvers.search.refine import RATE
 from astromask.solvers.search.search import Frontier
 from astromask.solvers.search.simd import MOST_SHORT
 from astromask.solvers.search.weighing import short_weighing
-from astromask.solvers.stages import Stages
-from astromask.solvers.tiers import stage_of
 from tests.placing import placed
 from tests.random_designs import random_design
-from tests.solvers.search.test_bounds import SEEDS, node_around, pointings_in, problem_of, score_at
+from tests.solvers.search.test_bounds import (
+    SEEDS,
+    at_any_level,
+    node_around,
+    pointings_in,
+    problem_of,
+    score_at,
+)
 
 NORTH_UP = mask_axes(*np.radians([150, 40]), 0)
 PRIORITIES = {
@@ -65,14 +70,7 @@ def test_under_every_rule(seed, starts):
     axes = mask_axes(catalog.coords.ra.rad[0], catalog.coords.dec.rad[0], angle.to_value(u.rad))
     node = node_around(axes, random, d_turn=0.1, size=3.5, shift=20, starts=starts)
     node.y, node.d_x = node.y - starts // 2 * problem.field.pitch, random.uniform(0, 30)
-    if problem.n_tiers > 1:
-        ((_, _, there),) = pointings_in(node[0], problem.field.pitch, random, 1)
-        chosen = Selector(problem).select(there, problem.proof_margin)
-        assume(chosen is not None)
-        levels = Stages(problem, Monitor()).levels
-        problem = stage_of(problem, levels[: random.integers(len(levels)) + 1], chosen)
-        assume(problem.ceiling())
-    assert_keeps_winners(problem, node, random)
+    assert_keeps_winners(at_any_level(problem, node, random), node, random)
 
 
 def long_column(seed, instrument, kind):
