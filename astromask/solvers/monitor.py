@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from .problem import Result, Totals, beats
 # A run whose time is up before it has any mask goes on for this long, and for at least this many
 # rounds, to return one.
 _GRACE_SECONDS, _GRACE_ROUNDS = 0.5, 8
+
+
+class Contenders(NamedTuple):
+    """Nodes of the search that hold every pointing whose mask matches the best, or beats it."""
+
+    chunks: list[np.ndarray]
+    period: float  # of angle; after half a turn, if each also stands for its masks upside down
 
 
 class Monitor:
@@ -23,6 +31,7 @@ class Monitor:
     ) -> None:
         self.result = Result(None, 0.0, math.inf)
         self.limits: Totals = ()  # with tiers, what no mask outranks
+        self.contenders: Contenders | None = None  # if known, no other pointing need be searched
         self.deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self._show = show
         self._rounds = 0
@@ -48,6 +57,9 @@ class Monitor:
         self._rounds += 1
         if self._show:
             self._show(done, self.score, self.result.bound)
+
+    def finished(self, contenders: Contenders) -> None:
+        """Report where a finished search would have to look again for masks that tie."""
 
     def seconds_left(self) -> float:
         """Return how long a solver may go on."""

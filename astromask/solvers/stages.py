@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .monitor import Monitor
+from .monitor import Contenders, Monitor
 from .pointing.selection import Selector
 from .problem import PLACEMENT, Problem, Result, Totals, outranks, reported_bound
 from .tiers import levels_of, score_bound, stage_of, tier_ceilings, tightest
@@ -27,22 +27,23 @@ class Stages:
 
     def run(self, solve: Callable[[Problem, Monitor], None]) -> None:
         """Give each level in turn to a solver."""
-        number = 0
+        number, contenders = 0, None
         while number < len(self.levels):
             first, before = self.levels[number].first, self.totals
             stage = stage_of(self.problem, self.levels[: number + 1], self.chosen)
-            monitor = _StageMonitor(self, number, before[:first])
+            monitor = _StageMonitor(self, number, before[:first], contenders)
             if stage.ceiling():
                 solve(stage, monitor)
             monitor.proved(stage.ceiling(), 1)
             if self.monitor.seconds_left() <= 0:
                 return
             # A mask within the tolerance, or one that a heuristic missed, can raise a level above.
-            number = next(
+            following = next(
                 place + 1
                 for place, level in enumerate(self.levels)
                 if place == number or outranks(self.totals[: level.stop], before[: level.stop])
             )
+            number, contenders = following, monitor.left if following == number + 1 else None
 
     def consider(self, axes: np.ndarray) -> None:
         """Keep the best mask at a pointing, if it is the best so far."""
@@ -64,8 +65,11 @@ class Stages:
 class _StageMonitor(Monitor):
     """The monitor of one level, in that level's weights."""
 
-    def __init__(self, stages: Stages, number: int, held: Totals) -> None:
+    def __init__(
+        self, stages: Stages, number: int, held: Totals, contenders: Contenders | None
+    ) -> None:
         super().__init__(show=self._pass_on)
+        self.contenders = self.left = contenders  # for this level, and for the next
         self._stages, self._number, self._held = stages, number, held
         weights = stages.levels[number].weights(stages.problem.sources[stages.chosen["source"]])
         self.result = Result(stages.monitor.result.axes, math.fsum(weights), math.inf)
@@ -74,6 +78,9 @@ class _StageMonitor(Monitor):
     def take(self, axes: np.ndarray, score: float) -> None:
         self._stages.consider(axes)
         super().take(axes, score)
+
+    def finished(self, contenders: Contenders) -> None:
+        self.left = contenders
 
     def seconds_left(self) -> float:
         left = self._stages.monitor.seconds_left()

@@ -9,6 +9,7 @@ import pytest
 
 from astromask import (
     EMIR,
+    MOSFIRE,
     DesignInterrupted,
     design_mask,
     design_masks,
@@ -17,6 +18,7 @@ from astromask import (
     write_cosp,
 )
 from astromask.solvers.monitor import Monitor
+from astromask.solvers.search.search import Frontier
 from astromask.solvers.stages import Stages
 from tests.placing import CENTER, placed
 from tests.random_designs import checked, compared, instrument_of, totals_of
@@ -192,3 +194,30 @@ def test_a_written_model_keeps_the_tiers(tmp_path, formulation, kind):
     rows = [int(v.name.split("_")[1]) for v in model.vars if v.name[:2] == "z_" and v.x > 0.5]
     best = rows_of(design_mask(catalog, SMALL, **UPRIGHT))
     assert compared(totals_of(catalog, rows), totals_of(catalog, best)) == 0
+
+
+def test_a_level_loses_nothing_by_searching_only_what_the_last_has_left(monkeypatch):
+    keep_to, sizes = Frontier.keep_to, []
+
+    def watched(frontier, contenders):
+        keep_to(frontier, contenders)
+        sizes.append(frontier.unrated.size)
+
+    for seed in range(12):
+        # With so few values and no common unit, each tier is a level, and many masks tie in it.
+        random = np.random.default_rng(seed)
+        columns = {"tier": random.choice([1, 2, 3], 300, p=[0.3, 0.2, 0.5])}
+        if seed % 3 == 0:  # the last tier alone differs upside down
+            columns["x_limits"] = (
+                np.outer([-90, 20], np.where(columns["tier"] == 3, 1, np.nan)) * u.arcsec
+            )
+        priority = np.where(random.random(300) < 0.03, np.pi, np.sqrt(2))
+        catalog = placed(*random.uniform(-300, 300, (2, 300)), priority, **columns)
+        totals = []
+        for way in watched, lambda *_: None:
+            monkeypatch.setattr(Frontier, "keep_to", way)
+            mask = checked(design_mask, catalog, MOSFIRE)
+            assert mask.optimal
+            totals.append(totals_of(catalog, mask.targets["row"]))
+        assert compared(*totals) == 0
+    assert np.count_nonzero(sizes) > 10

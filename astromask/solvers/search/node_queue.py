@@ -30,6 +30,11 @@ class NodeQueue:
         """The greatest bound of any node."""
         return -self._heap[0][0] if self._heap else 0.0
 
+    @property
+    def chunks(self) -> list[np.ndarray]:
+        """All the nodes. Taking or adding more does not change these."""
+        return [entry[-1] for entry in self._heap]
+
     def push(self, nodes: np.ndarray) -> None:
         """Add nodes. Of those with equal bounds, the richest in sources are likeliest to win."""
         nodes = nodes.take(np.lexsort([-nodes["n_candidates"], -nodes["bound"]]))

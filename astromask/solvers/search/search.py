@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..monitor import Monitor
+from ..monitor import Contenders, Monitor
 from ..problem import Problem, beats
 from ..symmetry import HALF_TURN, is_same_upside_down
 from .kernel_input import lay_out
@@ -35,6 +35,8 @@ _MAX_WAITING = 1_000_000
 # Limits that coincide can make the finer working tolerance slow. After this many bounds in
 # settling nodes, the proof goes on at the tolerance that was asked for.
 _PATIENCE = 400_000
+# Scores that differ by this factor are far from a tie, whatever their round-off.
+_CLEAR_GAIN = 1 + 1e-6
 
 
 class _Outcome(NamedTuple):
@@ -61,6 +63,7 @@ class Frontier:
             self._period = math.pi
             self.inputs = self.inputs._replace(guiding=self.inputs.guiding._replace(n_sides=2))
         self._tiles, self._n_tiles = TileQueue(problem), 0
+        self._slices: np.ndarray  # of the present tile, still to do
         first = self._tiles.pop()
         assert first is not None
         self._start_on(first)
@@ -84,6 +87,22 @@ class Frontier:
         left += (1 - left) * len(self._slices) / self._n_slices / self._n_tiles
         n_nodes = self._n_begun + self.unrated.size + self.rated.size
         return (1 - left) * self._n_begun / max(n_nodes, 1)
+
+    @property
+    def contenders(self) -> Contenders | None:
+        """All that is still open, if that is only nodes."""
+        if self._tiles or len(self._slices) or self.unsettled:
+            return None
+        return Contenders(self.unrated.chunks + self.rated.chunks, self._period)
+
+    def keep_to(self, contenders: Contenders) -> None:
+        """Search only what a search for higher tiers has left, if that serves this problem."""
+        if contenders.period >= self._period:
+            self._tiles.clear()
+            self._slices, nodes = self._slices[:0], joined(contenders.chunks)
+            # Bounds and limits on bands were those of the other problem's sources.
+            nodes["bound"], nodes["n_band_limits"] = self.problem.ceiling(), 0
+            self.unrated.push(nodes)
 
     def advance(self, run: _Map, settle: bool) -> None:
         """Run one batch. It refines rated nodes only if asked to ``settle``."""
@@ -131,7 +150,7 @@ class Frontier:
     def _start_on(self, tile: Tile) -> None:
         self._tile = tile
         angles = self.problem.allowed.angles
-        self._slices = slices(tile, angles, self._mesh.d_turn, self._period)  # still to do
+        self._slices = slices(tile, angles, self._mesh.d_turn, self._period)
         self._n_tiles, self._n_slices = self._n_tiles + 1, len(self._slices)
 
     def _next_slices(self) -> tuple[Tile, np.ndarray] | None:
@@ -184,11 +203,21 @@ def thread_map(threads: int) -> Iterator[_Map]:
 def search(problem: Problem, monitor: Monitor, threads: int) -> None:
     """Search until the best mask is proved, the time is up, or `Problem.outliers` come to light."""
     frontier = Frontier(problem, monitor, either_side=True)
+    if contenders := monitor.contenders:
+        frontier.keep_to(contenders)
     with thread_map(threads) as run:
         while True:
             monitor.proved(max(frontier.bound, frontier.unsettled), frontier.done)
-            if not beats(frontier.bound, monitor.score) or monitor.seconds_left() <= 0:
-                return
             if problem.outliers(monitor.result.bound).any():
                 return
+            if not beats(frontier.bound, monitor.score):
+                break
+            if monitor.seconds_left() <= 0:
+                return
+            still_open, score = frontier.contenders, monitor.score
             frontier.advance(run, settle=True)
+            # What was closed under a lower score cannot even match the new one.
+            if still_open and monitor.score > score * _CLEAR_GAIN:
+                contenders = still_open
+    if contenders:
+        monitor.finished(contenders)

@@ -81,7 +81,7 @@ class TileQueue:
         """Take a tile from the most promising sky; or None, if that holds none to beat a score."""
         problem, allowed = self._problem, self._problem.allowed
         if not self._heap or not beats(self.bound, score):
-            self._heap, self._n_waiting = [], 0
+            self.clear()
             return None
         members = heapq.heappop(self._heap)[2]
         self._n_waiting -= len(members)
@@ -100,6 +100,10 @@ class TileQueue:
             for bound, part in rated:
                 self._push(bound, part)
         return _tile(problem, members, directions[members].mean(axis=0), math.inf)
+
+    def clear(self) -> None:
+        """Drop all the sky that is left."""
+        self._heap, self._n_waiting = [], 0
 
     def _ceiling(self, members: np.ndarray) -> float:
         return sum_of_greatest(self._gains[members], self._n_bands)
