@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 
@@ -44,4 +45,10 @@ def count(_: Any, members: Any) -> Any:
 @step
 def below(stop: int) -> int:
     """Return the set of the numbers below ``stop``."""
-    return -1 if stop >= SIZE else (1 << max(stop, 0)) - 1
+    return -1 if stop >= SIZE else ~(-1 << max(stop, 0))
+
+
+@step
+def without_lowest(members: int) -> Any:
+    """Return a set without its least member. Signed arithmetic would overflow on the last bit."""
+    return np.int64(np.uint64(members) & (np.uint64(members) - np.uint64(1)))

@@ -2,7 +2,7 @@
 
 from .compiled import step
 from .kernel_input import N_STRIPS, KernelInput
-from .lanes import N_CELLS
+from .lanes import N_SLABS
 from .nodes import Struct, extent_of
 from .source_branching import branch_on_source
 
@@ -35,8 +35,8 @@ def loosest_axis(node: Struct, inputs: KernelInput) -> int:
     field, loosest, most = inputs.field, TOO_SMALL, 0.0
     worth_of_x = _WORTH_OF_X * field.pitch / inputs.x_scale
     turn = node.d_turn * max(field.half_width, worth_of_x * field.half_height) / 2
-    cell = node.d_x / (N_CELLS if node.starts > 1 else 1)
-    errors = turn, worth_of_x * cell, node.d_y / N_STRIPS, _WORTH_OF_STARTS * field.pitch
+    slab = node.d_x / (N_SLABS if node.starts > 1 else 1)
+    errors = turn, worth_of_x * slab, node.d_y / N_STRIPS, _WORTH_OF_STARTS * field.pitch
     for axis in range(len(errors)):
         if errors[axis] > most and not is_done(node, axis, inputs):
             loosest, most = axis, errors[axis]

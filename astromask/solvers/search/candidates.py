@@ -53,7 +53,7 @@ def gather(node: Struct, inputs: KernelInput, candidates: Candidates) -> None:
             near &= ~simd.bits_above(abs(dot(direction, axes[0])), x_reach * depth)
             near &= ~simd.bits_above(abs(dot(direction, axes[1])), y_reach * depth)
             while near:
-                place, near = first + bits.lowest(near), near & (near - 1)
+                place, near = first + bits.lowest(near), bits.without_lowest(near)
                 candidates.source[count] = place
                 candidates.may_be_blocked[count] = inputs.has_blockers[place]
                 count += 1
@@ -153,11 +153,11 @@ def sift(
             least_y = simd.maximum(least_y, 0.0)
             safe = simd.take(limits[6], numbers, first) - margin
             doubtful = simd.bits_above(x * x + least_y * least_y, safe * abs(safe))
-        for lane in range(simd.WIDTH if len(inputs.blockers) else 0):
-            doubtful |= candidates.may_be_blocked[first + lane] << lane
+        for offset in range(simd.WIDTH if len(inputs.blockers) else 0):
+            doubtful |= candidates.may_be_blocked[first + offset] << offset
         doubtful &= present & ~dropped
         while doubtful:
-            place, doubtful = first + bits.lowest(doubtful), doubtful & (doubtful - 1)
+            place, doubtful = first + bits.lowest(doubtful), bits.without_lowest(doubtful)
             source, across, along = (
                 inputs.sources[numbers[place]],
                 candidates.x[place],
@@ -173,7 +173,7 @@ def sift(
             dropped |= (not keep) << (place - first)
         dropped &= present
         while dropped:
-            lane, count = bits.highest(dropped), count - 1
-            swap(candidates, first + lane, count)
-            dropped ^= 1 << lane
+            offset, count = bits.highest(dropped), count - 1
+            swap(candidates, first + offset, count)
+            dropped ^= 1 << offset
     node.n_candidates = count

@@ -55,7 +55,7 @@ def _next_offer(undecided: int, possible: int, offers: np.ndarray, source: int) 
     best, fewest = 0, bits.SIZE
     while undecided:
         number = bits.lowest(undecided)
-        undecided &= undecided - 1
+        undecided = bits.without_lowest(undecided)
         if offers[number].source == source:
             return number
         n_partners = bits.count(offers[number].partners & possible)
@@ -114,14 +114,14 @@ def fits_at_middle_turn(clique: int, node: Struct, inputs: KernelInput, offers: 
     axes = middle_of(node, extent)
     while clique:
         one = offers[bits.lowest(clique)]
-        others = clique = clique & (clique - 1)
+        others = clique = bits.without_lowest(clique)
         x, y, source = one.x - node.x, one.y - extent.y, inputs.sources[one.source]
         if sky_clearance(source, x, y, axes, field, inputs.blockers) < inputs.design_margin:
             return False
         while others:
             if not may_both_be_reached(one, offers[bits.lowest(others)], inputs, 0.0, stretch):
                 return False
-            others &= others - 1
+            others = bits.without_lowest(others)
     return True
 
 
@@ -133,7 +133,7 @@ def center_for(clique: int, offers: np.ndarray, pitch: float) -> tuple[float, fl
         offer = offers[bits.lowest(clique)]
         x_low, x_high = max(x_low, offer.x_low), min(x_high, offer.x_high)
         y_low, y_high = max(y_low, offer.y_low), min(y_high, offer.y_high)
-        starts, clique = starts & offer.starts, clique & (clique - 1)
+        starts, clique = starts & offer.starts, bits.without_lowest(clique)
     for _ in range(bits.count(starts) // 2):
-        starts &= starts - 1
+        starts = bits.without_lowest(starts)
     return (x_low + x_high) / 2, (y_low + y_high) / 2 + bits.lowest(starts) * pitch

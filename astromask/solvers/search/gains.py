@@ -6,12 +6,21 @@ from ..problem import STAR
 from . import bits, simd
 from .compiled import step
 from .kernel_input import N_STRIPS, KernelInput
-from .lanes import cell_x, cells_between, count_cells, strip_y
+from .lanes import count_slabs, lanes_in, slab_x, slabs_between, strip_y
 from .nodes import Struct, extent_of, swing
-from .scratch import FIRST_CELL, FIRST_STRIP, PATTERN, ROW, STOP_CELL, STOP_STRIP, Board, Candidates
+from .scratch import (
+    FIRST_SLAB,
+    FIRST_STRIP,
+    PATTERN,
+    ROW,
+    STOP_SLAB,
+    STOP_STRIP,
+    Candidates,
+    Tables,
+)
 from .source_branching import allowed_bands
 
-# Stands for the size of a strip or a cell that has none.
+# Stands for the size of a strip or a slab that has none.
 _TINY = 1e-200
 
 
@@ -28,20 +37,22 @@ def fill_gains(
     node: Struct,
     inputs: KernelInput,
     candidates: Candidates,
-    board: Board,
+    tables: Tables,
     weights: np.ndarray,
     margin: float,
 ) -> None:
     """Fill ``gains[pattern, row]`` with the greatest weight that can take it, in each lane."""
-    field, table, limits, offers = inputs.field, inputs.fit_table, inputs.limits, board.offers
+    field, table, limits, pending = inputs.field, inputs.fit_table, inputs.limits, tables.pending
     n_rows, pitch, numbers = field.n_bands + node.starts - 1, field.pitch, candidates.source
-    for pattern in range(STAR if inputs.n_stars else STAR + 1, len(board.gains)):
+    # `NOTHING` stays at 0, and so does `STAR` if no packing can use it.
+    for pattern in range(STAR if inputs.n_stars else STAR + 1, len(tables.gains)):
         for row in range(n_rows):
-            simd.store(board.gains, pattern, row, board.empty)
-    n_cells, warp = count_cells(board.gains), extent_of(node, field).warp
-    strip_height, cell_width = 2 * node.d_y / N_STRIPS, 2 * node.d_x / n_cells
-    # The origins are the middle of cell 0, and the lower edge of row 0 in strip 0.
-    x_origin, y_origin = cell_x(node, 0.0, n_cells), strip_y(node, 0.0) - field.half_height
+            simd.store(tables.gains, pattern, row, tables.empty)
+    n_slabs, warp = count_slabs(tables.gains), extent_of(node, field).warp
+    in_shorts = simd.length(tables.gains) == simd.N_SHORTS
+    strip_height, slab_width = 2 * node.d_y / N_STRIPS, 2 * node.d_x / n_slabs
+    # The origins are the middle of slab 0, and the lower edge of row 0 in strip 0.
+    x_origin, y_origin = slab_x(node, 0.0, n_slabs), strip_y(node, 0.0) - field.half_height
     last_edge = strip_height * (N_STRIPS - 1)
     for first in range(0, node.n_candidates, simd.WIDTH):
         x, y = simd.read(candidates.x, first), simd.read(candidates.y, first)
@@ -51,37 +62,37 @@ def fill_gains(
         if not present:
             continue
         # A source's place is uncertain by half a lane, by the sphere's curvature, and by the turn.
-        if n_cells > 1:
-            slack = swing(y, x, node.d_turn) + (cell_width / 2 + warp - margin)
+        if n_slabs > 1:
+            slack = swing(y, x, node.d_turn) + (slab_width / 2 + warp - margin)
             left = x - x_origin - simd.take(limits[4], numbers, first) - slack
             right = x - x_origin - simd.take(limits[3], numbers, first) + slack
-            _note_range(offers[FIRST_CELL], offers[STOP_CELL], left, right, cell_width, n_cells)
+            _note_range(pending[FIRST_SLAB], pending[STOP_SLAB], left, right, slab_width, n_slabs)
         slack = swing(x, y, node.d_turn) + (strip_height / 2 + warp)
         for nth in range(len(table)):
             low = simd.take(table[nth, 0], numbers, first) + margin
             high = simd.take(table[nth, 1], numbers, first) - margin
             gain = weight * simd.take(table[nth, 2], numbers, first)
-            simd.write(board.offered, 0, simd.ceil(gain) if n_cells > 1 else gain)
-            simd.write(offers[PATTERN], 0, simd.take(table[nth, 3], numbers, first))
+            simd.write(tables.pending_gains, 0, simd.ceil(gain) if in_shorts else gain)
+            simd.write(pending[PATTERN], 0, simd.take(table[nth, 3], numbers, first))
             # The pattern's lower edge must lie between these.
             bottom, top = y - y_origin - high - slack, y - y_origin - low + slack
             rows = simd.ceil(simd.maximum((bottom - last_edge) * (1 / pitch), 0.0))
             offering = _reaching(present & ~simd.bits_above(low, high), rows, n_rows, top, pitch)
             while offering:
-                simd.write(offers[ROW], 0, rows)
+                simd.write(pending[ROW], 0, rows)
                 below, above = bottom - rows * pitch, top - rows * pitch
                 _note_range(
-                    offers[FIRST_STRIP], offers[STOP_STRIP], below, above, strip_height, N_STRIPS
+                    pending[FIRST_STRIP], pending[STOP_STRIP], below, above, strip_height, N_STRIPS
                 )
                 if node.n_band_limits:
-                    _offer(_within_limits(offering, node, numbers[first:], offers[ROW]), board)
+                    _offer(_within_limits(offering, node, numbers[first:], pending[ROW]), tables)
                 else:
-                    _offer(offering, board)
+                    _offer(offering, tables)
                 rows = rows + 1
                 offering = _reaching(offering, rows, n_rows, top, pitch)
     dead = inputs.dead_placements
     for place in range(len(dead) if node.starts == 1 else 0):
-        simd.store(board.gains, dead[place, 1], dead[place, 0], board.empty)
+        simd.store(tables.gains, dead[place, 1], dead[place, 0], tables.empty)
 
 
 @step
@@ -119,14 +130,16 @@ def _within_limits(offering: int, node: Struct, sources: np.ndarray, rows: np.nd
 
 
 @step
-def _offer(offering: int, board: Board) -> None:
+def _offer(offering: int, tables: Tables) -> None:
     """Raise the gain of each candidate's placement, in the lanes that allow it."""
-    gains, offers = board.gains, board.offers
+    gains, pending = tables.gains, tables.pending
     while offering:
-        place, offering = np.uint64(bits.lowest(offering)), offering & (offering - 1)
-        lanes = (1 << offers[STOP_STRIP, place]) - (1 << offers[FIRST_STRIP, place])
-        if count_cells(gains) > 1:
-            lanes *= cells_between(offers[FIRST_CELL, place], offers[STOP_CELL, place])
-        row, pattern = offers[ROW, place], offers[PATTERN, place]
-        gain = simd.where(lanes, simd.like(gains, board.offered[place]), board.empty)
+        place, offering = np.uint64(bits.lowest(offering)), bits.without_lowest(offering)
+        lanes = (1 << pending[STOP_STRIP, place]) - (1 << pending[FIRST_STRIP, place])
+        if count_slabs(gains) > 1:
+            lanes = lanes_in(
+                slabs_between(pending[FIRST_SLAB, place], pending[STOP_SLAB, place]), lanes
+            )
+        row, pattern = pending[ROW, place], pending[PATTERN, place]
+        gain = simd.where(lanes, simd.like(gains, tables.pending_gains[place]), tables.empty)
         simd.store(gains, pattern, row, simd.maximum(gain, simd.load(gains, pattern, row)))

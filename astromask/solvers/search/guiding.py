@@ -10,7 +10,7 @@ from . import bits, simd
 from .candidates import KEY_ERROR, first_at_least
 from .compiled import step
 from .kernel_input import N_STRIPS, Guiding
-from .lanes import cell_x, cells_between, count_cells, strip_y
+from .lanes import count_slabs, lanes_in, slab_x, slabs_between, strip_y
 from .nodes import Struct, extent_of, middle_of, swing, warp_within
 from .sphere import dot, moved, project, vector
 
@@ -28,7 +28,7 @@ def rule_out_unguided(
     for start in range(node.starts):
         guided[start] = 0
     for side in range(guiding.n_sides):
-        if _mark_guided(node, field, guiding, 1.0 - 2 * side, margin, count_cells(bounds), guided):
+        if _mark_guided(node, field, guiding, 1.0 - 2 * side, margin, count_slabs(bounds), guided):
             return True
     any_left = False
     for start in range(node.starts):
@@ -44,7 +44,7 @@ def _mark_guided(
     guiding: Guiding,
     sign: float,
     margin: float,
-    n_cells: int,
+    n_slabs: int,
     guided: np.ndarray,
 ) -> bool:
     """Add the lanes that may have a guide star, unless one serves all. Say whether one does.
@@ -78,15 +78,15 @@ def _mark_guided(
             x_miss, y_miss = abs(x - guider_x), abs(y - guider_y)
             if x_miss > x_leeway + node.d_x or y_miss > y_leeway + extent.d_y:
                 continue
-            cells = 0
-            for cell in range(n_cells):
-                miss = abs(cell_x(node, cell, n_cells) + guider_x - pivot_x)
-                if miss <= x_leeway + node.d_x / n_cells:
-                    cells |= cells_between(cell, cell + 1)
-            if y_miss + extent.d_y <= y_leeway and cells == cells_between(0, n_cells):
+            slabs = 0
+            for slab in range(n_slabs):
+                miss = abs(slab_x(node, slab, n_slabs) + guider_x - pivot_x)
+                if miss <= x_leeway + node.d_x / n_slabs:
+                    slabs |= slabs_between(slab, slab + 1)
+            if y_miss + extent.d_y <= y_leeway and slabs == slabs_between(0, n_slabs):
                 return True
             for start in range(node.starts):
                 misses = abs(strips + (start * field.pitch + guider_y - pivot_y))
                 missed = simd.bits_above(misses, y_leeway + node.d_y / N_STRIPS)
-                guided[start] |= cells * (bits.below(N_STRIPS) & ~missed)
+                guided[start] |= lanes_in(slabs, bits.below(N_STRIPS) & ~missed)
     return False

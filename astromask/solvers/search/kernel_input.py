@@ -15,7 +15,7 @@ from .weighing import Weighing, exact_weighing, short_weighing
 #: The most positions of the mask up a column of sky that one node may hold.
 MAX_STARTS = 128
 
-#: A node's range of y is cut into this many strips, one for each element of a SIMD vector.
+#: A node's range of y is cut into this many strips, one for each float of a vector; see `lanes`.
 N_STRIPS = simd.WIDTH
 
 #: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
@@ -85,7 +85,7 @@ class KernelInput(NamedTuple):
     sky: SkyIndex
     exact: Weighing
     short: Weighing
-    required_weights: np.ndarray  # to test that the required sources fit together
+    required_weights: np.ndarray  # 2 for a required source, so that half a share is whole
     n_required: int
     n_stars: int
     star_range: StarRange
@@ -199,7 +199,7 @@ def lay_out(problem: Problem) -> KernelInput:
         sky=sky,
         exact=exact_weighing(first_tier, n_rows),
         short=short_weighing(first_tier, n_rows),
-        required_weights=np.select([sources["required"], sources["star"]], [1.0, 0.0], -np.inf),
+        required_weights=np.select([sources["required"], sources["star"]], [2.0, 0.0], -np.inf),
         n_required=int(sources["required"].sum()),
         n_stars=problem.n_stars,
         star_range=_star_range(problem),

@@ -1,7 +1,7 @@
 """The parts of a node that are bounded side by side, each in one lane of a vector.
 
 Its range of y is cut into `N_STRIPS` equal strips. A vector of shorts has lanes enough to cut its
-range of x too, into equal cells. Lanes are numbered strip by strip, and then cell by cell.
+range of x too, into equal slabs. Lanes are numbered strip by strip, and then slab by slab.
 """
 
 from typing import Any, NamedTuple
@@ -13,14 +13,14 @@ from .compiled import step
 from .kernel_input import N_STRIPS
 from .nodes import Struct
 
-#: The cells of a vector of shorts.
-N_CELLS = simd.N_SHORTS // N_STRIPS
+#: The slabs of a vector of shorts.
+N_SLABS = simd.N_SHORTS // N_STRIPS
 
-# By a cell's number: the set of the first lanes of the cells before it.
-_CELLS_BEFORE = np.cumsum([0, *(1 << lane for lane in range(0, simd.N_SHORTS, N_STRIPS))])
+# By a slab's number: the set of the first lanes of the slabs before it.
+_SLABS_BEFORE = np.cumsum([0, *(1 << lane for lane in range(0, simd.N_SHORTS, N_STRIPS))])
 
 
-class Spot(NamedTuple):
+class Lane(NamedTuple):
     """The middle of a lane, at one start, and its bound."""
 
     x: float
@@ -29,8 +29,8 @@ class Spot(NamedTuple):
 
 
 @step
-def count_cells(grid: np.ndarray) -> int:
-    """Return into how many cells the vectors of a `simd.grid` cut a node."""
+def count_slabs(grid: np.ndarray) -> int:
+    """Return into how many slabs the vectors of a `simd.grid` cut a node."""
     return simd.length(grid) // N_STRIPS
 
 
@@ -41,24 +41,31 @@ def strip_y(node: Struct, strip: float) -> float:
 
 
 @step
-def cell_x(node: Struct, cell: float, n_cells: int) -> float:
-    """Return the x of the middle of a cell."""
-    return node.x + node.d_x * ((2 * cell + 1) / n_cells - 1)
+def slab_x(node: Struct, slab: float, n_slabs: int) -> float:
+    """Return the x of the middle of a slab."""
+    return node.x + node.d_x * ((2 * slab + 1) / n_slabs - 1)
 
 
 @step
-def cells_between(first: Any, stop: Any) -> int:
-    """Return the first lanes of some cells. Times a set of strips, it is their set of lanes."""
-    return _CELLS_BEFORE[np.uint64(stop)] - _CELLS_BEFORE[np.uint64(first)]
+def slabs_between(first: Any, stop: Any) -> int:
+    """Return the first lanes of some slabs."""
+    return _SLABS_BEFORE[np.uint64(stop)] - _SLABS_BEFORE[np.uint64(first)]
 
 
 @step
-def shrink(node: Struct, bounds: np.ndarray, floor: float, pitch: float) -> Spot:
+def lanes_in(slabs: int, strips: int) -> Any:
+    """Return the set of the lanes that are in some `slabs_between`, and in some strips."""
+    # The last lane is the sign's bit, and a signed product that overflows is undefined.
+    return np.int64(np.uint64(slabs) * np.uint64(strips))
+
+
+@step
+def shrink(node: Struct, bounds: np.ndarray, floor: float, pitch: float) -> Lane:
     """Cut a node down to the starts and lanes whose bounds beat ``floor``, and return the best.
 
-    If there are none, its bound is 0.
+    If there are none, the node is left as it is, and the bound returned is 0.
     """
-    n_cells, live_lanes, first, last = count_cells(bounds), 0, -1, -1
+    n_slabs, live_lanes, first, last = count_slabs(bounds), 0, -1, -1
     best, best_start, best_lane = floor, 0, 0
     for start in range(node.starts):
         own = simd.load(bounds, start, 0)
@@ -72,17 +79,17 @@ def shrink(node: Struct, bounds: np.ndarray, floor: float, pitch: float) -> Spot
                 best, best_start, best_lane = float(bounds[start, 0, lane]), start, lane
             live = simd.bits_above(own, best)
     if not live_lanes:
-        return Spot(0.0, 0.0, 0.0)
-    cell, strip = divmod(best_lane, N_STRIPS)
-    spot = Spot(cell_x(node, cell, n_cells), strip_y(node, strip) + best_start * pitch, best)
+        return Lane(0.0, 0.0, 0.0)
+    slab, strip = divmod(best_lane, N_STRIPS)
+    found = Lane(slab_x(node, slab, n_slabs), strip_y(node, strip) + best_start * pitch, best)
     low, high = bits.lowest(live_lanes) // N_STRIPS, bits.highest(live_lanes) // N_STRIPS
-    node.x = cell_x(node, (low + high) / 2, n_cells)
-    node.d_x *= (high - low + 1) / n_cells
+    node.x = slab_x(node, (low + high) / 2, n_slabs)
+    node.d_x *= (high - low + 1) / n_slabs
     strips = 0
-    for cell in range(n_cells):
-        strips |= live_lanes >> cell * N_STRIPS & bits.below(N_STRIPS)
+    for slab in range(n_slabs):
+        strips |= live_lanes >> slab * N_STRIPS & bits.below(N_STRIPS)
     low, high = bits.lowest(strips), bits.highest(strips)
     node.y = strip_y(node, (low + high) / 2) + first * pitch
     node.d_y *= (high - low + 1) / N_STRIPS
     node.starts = last - first + 1
-    return spot
+    return found

@@ -35,7 +35,7 @@ NODE = np.dtype(
         ("starts", "i4"),
         ("band_limits", "i4", (MAX_BAND_LIMITS, 3)),  # a source; start and stop of its first band
         ("n_band_limits", "i4"),
-        ("n_candidates", "i4"),  # how many of `Scratch.candidates` it may observe
+        ("n_candidates", "i4"),  # of `Scratch.candidates` that it may observe; 0 until rated
     ]
 )
 

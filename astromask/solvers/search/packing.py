@@ -60,7 +60,8 @@ def pack(
 ) -> None:
     """Fill ``totals[band, state]``: the best sum of ``gains[pattern, first band]`` below it.
 
-    ``empty`` is the least that an element can hold.
+    ``empty`` is the least that an element can hold. In shorts that is 0, so any pattern may be
+    taken for nothing. That lowers no total, but such an automaton cannot count stars.
     """
     moves, stops, _, _ = automaton
     for state in range(len(stops)):

@@ -23,7 +23,7 @@ from .cliques import MAX_STEPS, center_for, find_clique, fits_at_middle_turn
 from .compiled import kernel, step
 from .conflicts import find_partners, list_offers
 from .kernel_input import KernelInput
-from .lanes import Spot
+from .lanes import Lane
 from .nodes import Struct, confine
 from .scratch import Candidates, Scratch, ThreadMemory
 from .source_branching import choose_source
@@ -64,12 +64,12 @@ TASK_STATUS = np.dtype(
 @step
 def _narrow(
     node: Struct, inputs: KernelInput, scratch: Scratch, status: Struct, fresh: bool
-) -> Spot:
+) -> Lane:
     """Lower a node's bound and shrink it to what may still win. Return its best lane."""
     floor, margin = status.score * (1 + ROUND_OFF), inputs.proof_margin
     if node.bound <= floor or not confine(node, inputs):
         node.bound = 0.0
-        return Spot(0.0, 0.0, 0.0)
+        return Lane(0.0, 0.0, 0.0)
     if fresh:
         gather(node, inputs, scratch.candidates)
     n_moves = len((inputs.one_mask if node.starts == 1 else inputs.column).moves)
@@ -77,9 +77,9 @@ def _narrow(
     status.n_bounds += 1
     sift(node, inputs, scratch.candidates, margin, fresh)
     if node.starts > 1:
-        spot = narrow_roughly(node, inputs, scratch, floor)
-        if node.bound <= floor or (spot.bound > 0 and node.starts > 1):
-            return spot
+        best, is_clearly_open = narrow_roughly(node, inputs, scratch, floor)
+        if node.bound <= floor or (is_clearly_open and node.starts > 1):
+            return best
         sift(node, inputs, scratch.candidates, margin, False)
     return narrow_exactly(node, inputs, scratch, margin, floor)
 
@@ -128,16 +128,16 @@ def _try_cliques(node: Struct, inputs: KernelInput, memory: ThreadMemory, status
 
 @step
 def _look_for_masks(
-    node: Struct, spot: Spot, inputs: KernelInput, memory: ThreadMemory, status: Struct
+    node: Struct, best: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
 ) -> int:
     """Try for a better mask in an open node, which may close it. Return an axis to halve."""
     axis, candidates = ANY_AXIS, memory.nodes.candidates
     if _has_few_targets(node, inputs, candidates):
         axis = _try_cliques(node, inputs, memory, status)
     if node.bound and loosest_axis(node, inputs) == TOO_SMALL:
-        try_pointing(node, spot.x, spot.y, inputs, memory, status)
+        try_pointing(node, best.x, best.y, inputs, memory, status)
     elif node.bound and status.n_bounds % _BOUNDS_PER_DIVE == 1:
-        dive(node, spot, inputs, memory, status)
+        dive(node, best, inputs, memory, status)
         if inputs.narrow_gaps:
             sift(node, inputs, candidates, inputs.proof_margin, False)  # for `choose_source`
     return axis
@@ -145,10 +145,10 @@ def _look_for_masks(
 
 @step
 def _choose_axis(
-    node: Struct, spot: Spot, inputs: KernelInput, memory: ThreadMemory, status: Struct, goal: int
+    node: Struct, best: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct, goal: int
 ) -> int:
     """Choose how to branch on a node that `_narrow` has left open."""
-    if choose_source(node, spot.y, inputs, memory.nodes.candidates):
+    if choose_source(node, best.y, inputs, memory.nodes.candidates):
         return SOURCE_BAND
     axis = loosest_axis(node, inputs)
     # Targets that just fail to fit in y would be refuted again at every x and start, so those are
@@ -156,16 +156,18 @@ def _choose_axis(
     may_wait = (axis == X and node.starts == 1) or (axis == STARTS and not inputs.narrow_gaps)
     if may_wait and goal >= SCOUT:
         other = turn_or_y(node, inputs)
-        if other != ANY_AXIS and is_open_at(node, spot, inputs, memory, status):
+        if other != ANY_AXIS and is_open_at(node, best, inputs, memory, status):
             return other
     return axis
 
 
 @step
-def _needs_no_new_bound(node: Struct, inputs: KernelInput, status: Struct) -> bool:
+def _needs_no_new_bound(node: Struct, goal: int, inputs: KernelInput, status: Struct) -> bool:
     """Say whether a node from a queue is best halved at once. To bound it again seldom helps."""
+    if goal < SCOUT or not beats(node.bound, status.score) or _has_reached(node, goal, status):
+        return False
     is_large = node.starts > 1 and node.n_candidates > bits.SIZE
-    return is_large and beats(node.bound, status.score) and loosest_axis(node, inputs) == TURN
+    return is_large and loosest_axis(node, inputs) == TURN
 
 
 @step
@@ -198,14 +200,14 @@ def refine(
             stack[0], depth, fresh = nodes[status.n_begun], 1, True
             status.n_begun += 1
         node = stack[depth - 1]
-        if fresh and goal >= SCOUT and _needs_no_new_bound(node, inputs, status):
+        if fresh and _needs_no_new_bound(node, goal, inputs, status):
             gather(node, inputs, memory.nodes.candidates)
             sift(node, inputs, memory.nodes.candidates, inputs.proof_margin, True)
-            spot, axis = Spot(node.x, node.y, 0.0), TURN
+            best, axis = Lane(node.x, node.y, 0.0), TURN
         else:
-            spot, axis = _narrow(node, inputs, memory.nodes, status, fresh), ANY_AXIS
+            best, axis = _narrow(node, inputs, memory.nodes, status, fresh), ANY_AXIS
             if goal >= SCOUT and beats(node.bound, status.score):
-                axis = _look_for_masks(node, spot, inputs, memory, status)
+                axis = _look_for_masks(node, best, inputs, memory, status)
         fresh = False
         if not beats(node.bound, status.score):
             depth -= 1
@@ -215,7 +217,7 @@ def refine(
             status.n_kept, depth = status.n_kept + 1, depth - 1
             continue
         if axis == ANY_AXIS:
-            axis = _choose_axis(node, spot, inputs, memory, status, goal)
+            axis = _choose_axis(node, best, inputs, memory, status, goal)
         if axis == TOO_SMALL:
             status.unsettled, depth = max(status.unsettled, node.bound), depth - 1
             continue

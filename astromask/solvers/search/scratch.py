@@ -9,8 +9,8 @@ from . import bits, simd
 from .kernel_input import MAX_STARTS, KernelInput
 from .ranking import OFFER
 
-#: The rows of `Board.offers`: a placement, and the ranges of strips and cells that allow it.
-ROW, PATTERN, FIRST_STRIP, STOP_STRIP, FIRST_CELL, STOP_CELL = _OFFER_ROWS = range(6)
+#: The rows of `Tables.pending`: a placement, and the ranges of strips and slabs that allow it.
+ROW, PATTERN, FIRST_STRIP, STOP_STRIP, FIRST_SLAB, STOP_SLAB = _PENDING_ROWS = range(6)
 
 _INFINITY = np.float64(np.inf)
 
@@ -24,14 +24,14 @@ class Candidates(NamedTuple):
     may_be_blocked: np.ndarray  # whether a neighbour may fall on an off-source point
 
 
-class Board(NamedTuple):
+class Tables(NamedTuple):
     """Where the `lanes` of a node are bounded, in floats or in shorts."""
 
     gains: np.ndarray  # by pattern and first band: the greatest weight that can take it
     totals: np.ndarray  # by band and state of the packing
     bounds: np.ndarray  # by start
-    offers: np.ndarray  # of one vector of candidates
-    offered: np.ndarray  # and their gains
+    pending: np.ndarray  # a placement for each of one vector of candidates
+    pending_gains: np.ndarray
     empty: Any  # the gain of a placement that no source can take
     full: Any  # a sum that has reached this may be any greater one
 
@@ -40,8 +40,8 @@ class Scratch(NamedTuple):
     """What it takes to bound a node."""
 
     candidates: Candidates
-    exact: Board
-    short: Board
+    exact: Tables
+    short: Tables
     guided: np.ndarray  # by start: the set of lanes that may have a guide star
     heights: np.ndarray  # by row: the least and greatest y of its stars
     spans: np.ndarray  # see `list_spans`
@@ -67,14 +67,14 @@ def new_candidates(n_sources: int) -> Candidates:
     return Candidates(*(np.zeros(n_sources + simd.WIDTH, kind) for kind in kinds))
 
 
-def _new_board(n_rows: int, n_patterns: int, n_states: int, empty: Any, full: Any) -> Board:
+def _new_tables(n_rows: int, n_patterns: int, n_states: int, empty: Any, full: Any) -> Tables:
     element = type(empty)
-    return Board(
+    return Tables(
         gains=simd.grid(n_patterns, n_rows, element),
         totals=simd.grid(n_rows + 1, n_states, element),
         bounds=simd.grid(MAX_STARTS, 1, element),
-        offers=np.zeros((len(_OFFER_ROWS), simd.WIDTH), np.int32),
-        offered=np.zeros(simd.WIDTH, element),
+        pending=np.zeros((len(_PENDING_ROWS), simd.WIDTH), np.int32),
+        pending_gains=np.zeros(simd.WIDTH, element),
         empty=empty,
         full=element(full),
     )
@@ -88,8 +88,10 @@ def new_scratch(inputs: KernelInput) -> Scratch:
     n_states, n_column_states = len(inputs.one_mask.stops), len(inputs.column.stops)
     return Scratch(
         candidates=new_candidates(len(inputs.sources)),
-        exact=_new_board(n_rows, n_patterns, max(n_states, n_column_states), -_INFINITY, _INFINITY),
-        short=_new_board(n_rows, n_patterns, n_column_states, np.uint16(0), simd.MOST_SHORT),
+        exact=_new_tables(
+            n_rows, n_patterns, max(n_states, n_column_states), -_INFINITY, _INFINITY
+        ),
+        short=_new_tables(n_rows, n_patterns, n_column_states, np.uint16(0), simd.MOST_SHORT),
         guided=np.empty(MAX_STARTS, np.int64),
         heights=np.empty((n_rows, 2)),
         spans=np.empty((n_bands, 2), np.int64),

@@ -171,7 +171,7 @@ def _as(kind: _VectorType, argument: Any) -> Any:
 
 
 def _elementwise(result: Any, arguments: tuple[Any, ...], instructions: Callable[..., Any]) -> Any:
-    """Type and build an operation on vectors of one kind, or numbers. By default it gives one."""
+    """Type and build an operation on numbers and vectors. A ``result`` of None is a vector."""
     kind = _SHORTS if _SHORTS in arguments else _FLOATS
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:

@@ -11,12 +11,12 @@ from .compiled import step
 from .gains import edges_that_fit
 from .kernel_input import KernelInput
 from .nodes import Struct, extent_of, swing
-from .scratch import Board, Scratch
+from .scratch import Scratch, Tables
 
 
 @step
 def _fill_heights(
-    node: Struct, inputs: KernelInput, scratch: Scratch, board: Board, margin: float
+    node: Struct, inputs: KernelInput, scratch: Scratch, tables: Tables, margin: float
 ) -> None:
     """Fill ``heights[row]`` with the least and greatest y of the stars that may be in a row."""
     field, heights = inputs.field, scratch.heights
@@ -33,17 +33,17 @@ def _fill_heights(
         low, high = edges_that_fit(fit, y, slack + node.d_y, margin)
         stop = min(math.floor(high / field.pitch) + 1, n_rows)
         for row in range(max(math.ceil(low / field.pitch), 0), stop):
-            if simd.bits_above(simd.load(board.gains, STAR, row), board.empty):
+            if simd.bits_above(simd.load(tables.gains, STAR, row), tables.empty):
                 heights[row, 0] = min(heights[row, 0], y - slack + margin / 2)
                 heights[row, 1] = max(heights[row, 1], y + slack - margin / 2)
 
 
 @step
 def rule_out_bunched(
-    node: Struct, inputs: KernelInput, scratch: Scratch, board: Board, margin: float
+    node: Struct, inputs: KernelInput, scratch: Scratch, tables: Tables, margin: float
 ) -> None:
     """Drop the bound of each mask whose lowest and highest stars cannot be far enough apart."""
-    _fill_heights(node, inputs, scratch, board, margin)
+    _fill_heights(node, inputs, scratch, tables, margin)
     heights, (first, stop, low, high) = scratch.heights, inputs.star_range
     for start in range(node.starts):
         lowest, highest = math.inf, -math.inf
@@ -52,7 +52,7 @@ def rule_out_bunched(
         edge = start * inputs.field.pitch
         lowest, highest = max(lowest, edge + low - node.d_y), min(highest, edge + high + node.d_y)
         if min(highest - lowest, high - low) < inputs.spread:
-            simd.store(board.bounds, start, 0, 0)
+            simd.store(tables.bounds, start, 0, 0)
 
 
 @step

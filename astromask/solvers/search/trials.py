@@ -1,6 +1,7 @@
 """Trying parts of a node, to find a better mask or to learn what keeps the node open.
 
-Nothing here drops any part of a node, so none of it bears on the proof.
+Nothing here drops any part of a node, so none of it bears on the proof. A trial leaves the node's
+candidates in another order, and projected for the part: `sift` them before reading their places.
 """
 
 from ..problem import ROUND_OFF
@@ -8,7 +9,7 @@ from .bounds import narrow_exactly, narrow_roughly, score_near
 from .candidates import sift
 from .compiled import step
 from .kernel_input import KernelInput
-from .lanes import Spot
+from .lanes import Lane
 from .nodes import Struct, confine
 from .scratch import ThreadMemory
 from .sphere import as_axes, moved, put_axes
@@ -30,14 +31,14 @@ def try_pointing(
 
 @step
 def _narrow_at(
-    part: Struct, spot: Spot, inputs: KernelInput, memory: ThreadMemory, status: Struct
-) -> Spot:
-    """Cut a copy of a node down to a spot's x and start, and return its best lane."""
+    part: Struct, best: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
+) -> Lane:
+    """Cut a copy of a node down to a lane's x and start, and return its best lane."""
     if part.starts > 1:
-        part.y += round((spot.y - part.y) / inputs.field.pitch) * inputs.field.pitch
-    part.x, part.d_x, part.starts = spot.x, 0.0, 1
+        part.y += round((best.y - part.y) / inputs.field.pitch) * inputs.field.pitch
+    part.x, part.d_x, part.starts = best.x, 0.0, 1
     if not confine(part, inputs):
-        return Spot(0.0, 0.0, 0.0)
+        return Lane(0.0, 0.0, 0.0)
     status.effort -= part.n_candidates
     margin, floor = inputs.proof_margin, status.score * (1 + ROUND_OFF)
     sift(part, inputs, memory.nodes.candidates, margin, False)
@@ -46,20 +47,20 @@ def _narrow_at(
 
 @step
 def is_open_at(
-    node: Struct, spot: Spot, inputs: KernelInput, memory: ThreadMemory, status: Struct
+    node: Struct, best: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
 ) -> bool:
-    """Say whether a node would stay open even if it had only a spot's x and start."""
+    """Say whether a node would stay open even if it had only a lane's x and start."""
     memory.probe[0] = node
-    return _narrow_at(memory.probe[0], spot, inputs, memory, status).bound > 0
+    return _narrow_at(memory.probe[0], best, inputs, memory, status).bound > 0
 
 
 @step
 def dive(
-    node: Struct, spot: Spot, inputs: KernelInput, memory: ThreadMemory, status: Struct
+    node: Struct, best: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
 ) -> None:
     """Follow the best lane at a node's middle turn down to one pointing, and score that.
 
-    It costs about one bound, and chooses among all the lanes and starts.
+    Most dives end at their first bound, which looks at all the lanes and starts at once.
     """
     memory.probe[0] = node
     part, floor = memory.probe[0], status.score * (1 + ROUND_OFF)
@@ -67,8 +68,8 @@ def dive(
     if part.starts > 1:
         status.effort -= part.n_candidates
         sift(part, inputs, memory.nodes.candidates, inputs.proof_margin, False)
-        spot = narrow_roughly(part, inputs, memory.nodes, floor)
+        best, _ = narrow_roughly(part, inputs, memory.nodes, floor)
     if part.bound > floor:
-        spot = _narrow_at(part, spot, inputs, memory, status)
-        if spot.bound:
-            try_pointing(node, spot.x, spot.y, inputs, memory, status)
+        best = _narrow_at(part, best, inputs, memory, status)
+        if best.bound:
+            try_pointing(node, best.x, best.y, inputs, memory, status)

@@ -1,5 +1,6 @@
 """What each source weighs in the packing: exactly, or rounded up to a short whole number."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ _WIDEST_RATIO = 1e4
 
 
 class Weighing(NamedTuple):
-    """The weights of the sources. A valid mask weighs its score, and its bonuses and prices.
+    """The weights of the sources. A valid mask weighs at least its score, bonuses and prices.
 
     A required target gets a bonus above all that it can displace. A star that takes a band gets
     a price. Any price keeps a bound true; one near the worth of a band keeps it tight where stars
@@ -23,7 +24,7 @@ class Weighing(NamedTuple):
     bonuses: float
     prices: float
     unit: float  # the score that a weight of 1 stands for
-    doubt: float  # about how much rounding adds to a mask's score
+    rounding_error: float  # about how much rounding adds to a mask's score
 
 
 def _bonus_and_price(problem: Problem) -> tuple[float, float]:
@@ -57,18 +58,19 @@ def short_weighing(problem: Problem, n_rows: int) -> Weighing:
     """Weigh in whole numbers, whose sum up a column seldom reaches `MOST_SHORT`."""
     priority, (bonus, price) = problem.sources["priority"], _bonus_and_price(problem)
     heaviest = sum_of_greatest(_weighing(problem, priority, bonus, price).weights, n_rows)
-    finest, unit = heaviest / (0.9 * MOST_SHORT), common_unit(priority)
+    finest = max(heaviest / (0.9 * MOST_SHORT), math.ulp(0.0))
+    unit = common_unit(priority) * problem.fits["share"].min()
     if unit >= finest:
-        counts, doubt = np.round(priority / unit), 0.0
+        counts, rounding_error = np.round(priority / unit), 0.0
     else:
         # No priority may vanish, even where the quotient underflows.
         unit = finest
-        counts, doubt = np.maximum(np.ceil(priority / unit), priority > 0), unit
-    # A star of no weight would look like no star.
+        counts, rounding_error = np.maximum(np.ceil(priority / unit), priority > 0), unit
+    # Every star gets some weight, since one of none would look like no star.
     found = _weighing(problem, counts, np.ceil(bonus / unit), max(np.ceil(price / unit), 1))
     # Taking less off a bound keeps it true, and the two together must be a short.
     bonuses = min(found.bonuses, MOST_SHORT)
     prices = min(found.prices, MOST_SHORT - bonuses)
-    doubt *= problem.field.n_bands / 2
+    rounding_error *= problem.field.n_bands / 2
     weights = np.where(found.weights > 0, found.weights, -np.inf)
-    return Weighing(weights, float(bonuses), float(prices), float(unit), float(doubt))
+    return Weighing(weights, float(bonuses), float(prices), float(unit), float(rounding_error))

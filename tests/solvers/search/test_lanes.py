@@ -6,7 +6,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from astromask import EMIR, MOSFIRE
+from astromask import EMIR, MOSFIRE, design_mask
 from astromask.projection import mask_axes
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.pointing.selection import Selector
@@ -94,14 +94,14 @@ def test_up_the_longest_column(seed, instrument, kind):
 @given(SEEDS, st.sampled_from([EMIR, MOSFIRE]), st.sampled_from([20, 35, 200]))
 def test_where_sums_are_too_great_for_shorts(seed, instrument, factor):
     def finer(inputs):
-        weights, bonuses, prices, unit, doubt = inputs.short
-        scaled = weights * factor, bonuses * factor, prices * factor, unit / factor, doubt
+        weights, bonuses, prices, unit, rounding_error = inputs.short
+        scaled = weights * factor, bonuses * factor, prices * factor, unit / factor, rounding_error
         return inputs._replace(short=type(inputs.short)(*scaled))
 
     assert_keeps_winners(*long_column(seed, instrument, "whole"), finer)
 
 
-def test_a_column_is_cut_down_to_the_cell_that_sees_both_targets():
+def test_a_column_is_cut_down_to_the_slab_that_sees_both_targets():
     # Only a centre from 35 to 45 arcsec has both within its half-width of 90.
     problem = problem_of(placed([-45, 125], [-60, 60]), MOSFIRE)
     node = nodes_at(NORTH_UP)
@@ -110,8 +110,33 @@ def test_a_column_is_cut_down_to_the_cell_that_sees_both_targets():
     assert (left["x"], left["d_x"], left["bound"]) == (45, 15, 2)
 
 
+def test_the_very_last_lane_is_kept():
+    # Both targets fit one band each only in the last slab, and within 0.6 arcsec of y = 4.4.
+    y = 4.4 + (np.array([9, 10]) + 0.5) * MOSFIRE.band_height.value
+    node = nodes_at(NORTH_UP)
+    node["d_x"], node["d_y"], node["starts"] = 60, 3.98, 2
+    problem = problem_of(placed([130, 130], y), MOSFIRE)
+    (left,) = frontier_above(problem, 1).refine(node, RATE).rated
+    assert left["x"] == 45
+    assert left["y"] + left["d_y"] == pytest.approx(3.98)
+
+
+def test_half_shares_of_equal_priorities_are_not_rounded_up():
+    problem = problem_of(placed([0, 0], [-20, 20]), EMIR.replace(throw=110 * u.arcsec))
+    node = nodes_at(NORTH_UP)
+    node["y"], node["d_y"], node["starts"] = 50, 3, 3
+    assert frontier_above(problem, 0).refine(node, RATE).rated["bound"].tolist() == [2]
+
+
+def test_the_least_priorities_that_a_float_can_hold_still_give_a_mask():
+    random = np.random.default_rng(0)
+    places, counts = random.uniform(-200, 200, (2, 60)), random.integers(2, 9, 60)
+    plain, tiny = (design_mask(placed(*places, counts * unit), MOSFIRE) for unit in (1, 5e-324))
+    assert (tiny.score, tiny.optimal) == (plain.score * 5e-324, True)
+
+
 @pytest.mark.parametrize(("d_turn", "bound"), [(0.01, 1), (0.065, 2)])
-def test_a_cell_allows_for_the_turn_that_brings_two_targets_into_line(d_turn, bound):
+def test_a_slab_allows_for_the_turn_that_brings_two_targets_into_line(d_turn, bound):
     # They are 20 arcsec apart in x, and within 2 after a turn of 0.06.
     problem = problem_of(placed([-10, 10], [-150, 150], x_limits=[-1, 1] * u.arcsec), MOSFIRE)
     node = nodes_at(NORTH_UP, [(0, d_turn)])
@@ -128,7 +153,7 @@ def test_priorities_with_a_common_unit_are_not_rounded(priority, counts, unit):
         placed(np.zeros(len(priority)), 30 * np.arange(len(priority)), priority), EMIR
     )
     weighing = short_weighing(problem, 180)
-    assert (weighing.weights.tolist(), weighing.unit, weighing.doubt) == (counts, unit, 0)
+    assert (weighing.weights.tolist(), weighing.unit, weighing.rounding_error) == (counts, unit, 0)
 
 
 def test_other_priorities_are_rounded_up_however_small():
@@ -136,7 +161,7 @@ def test_other_priorities_are_rounded_up_however_small():
     weighing = short_weighing(problem_of(placed([0, 0, 0], [0, 30, 60], priority), EMIR), 180)
     assert (weighing.weights * weighing.unit >= priority * (1 - 1e-15)).all()
     assert weighing.weights.sum() < MOST_SHORT
-    assert weighing.doubt > 0
+    assert weighing.rounding_error > 0
 
 
 @pytest.mark.parametrize(
