@@ -11,7 +11,7 @@ from .compiled import step
 from .kernel_input import KernelInput
 from .lanes import Lane
 from .nodes import Struct, confine
-from .scratch import ThreadMemory
+from .scratch import Scratch, ThreadMemory
 from .sphere import as_axes, moved, put_axes
 
 
@@ -30,46 +30,51 @@ def try_pointing(
 
 
 @step
-def _narrow_at(
-    part: Struct, best: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
-) -> Lane:
-    """Cut a copy of a node down to a lane's x and start, and return its best lane."""
+def _cut_to(part: Struct, lane: Lane, inputs: KernelInput) -> bool:
+    """Cut a copy of a node down to a lane's x and start. Say whether any of it is allowed."""
     if part.starts > 1:
-        part.y += round((best.y - part.y) / inputs.field.pitch) * inputs.field.pitch
-    part.x, part.d_x, part.starts = best.x, 0.0, 1
-    if not confine(part, inputs):
-        return Lane(0.0, 0.0, 0.0)
+        part.y += round((lane.y - part.y) / inputs.field.pitch) * inputs.field.pitch
+    part.x, part.d_x, part.starts = lane.x, 0.0, 1
+    return confine(part, inputs)
+
+
+@step
+def _best_lane(part: Struct, inputs: KernelInput, scratch: Scratch, status: Struct) -> Lane:
     status.effort -= part.n_candidates
     margin, floor = inputs.proof_margin, status.score * (1 + ROUND_OFF)
-    sift(part, inputs, memory.nodes.candidates, margin, False)
-    return narrow_exactly(part, inputs, memory.nodes, margin, floor)
+    sift(part, inputs, scratch.candidates, margin, False)
+    if part.starts > 1:
+        return narrow_roughly(part, inputs, scratch, floor)[0]
+    return narrow_exactly(part, inputs, scratch, margin, floor)
 
 
 @step
 def is_open_at(
-    node: Struct, best: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
+    node: Struct, lane: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
 ) -> bool:
     """Say whether a node would stay open even if it had only a lane's x and start."""
     memory.probe[0] = node
-    return _narrow_at(memory.probe[0], best, inputs, memory, status).bound > 0
+    part = memory.probe[0]
+    return _cut_to(part, lane, inputs) and _best_lane(part, inputs, memory.nodes, status).bound > 0
 
 
 @step
 def dive(
-    node: Struct, best: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
+    node: Struct, lane: Lane, inputs: KernelInput, memory: ThreadMemory, status: Struct
 ) -> None:
     """Follow the best lane at a node's middle turn down to one pointing, and score that.
 
     Most dives end at their first bound, which looks at all the lanes and starts at once.
     """
     memory.probe[0] = node
-    part, floor = memory.probe[0], status.score * (1 + ROUND_OFF)
-    part.d_turn = 0.0
+    part = memory.probe[0]
     if part.starts > 1:
-        status.effort -= part.n_candidates
-        sift(part, inputs, memory.nodes.candidates, inputs.proof_margin, False)
-        best, _ = narrow_roughly(part, inputs, memory.nodes, floor)
-    if part.bound > floor:
-        best = _narrow_at(part, best, inputs, memory, status)
-        if best.bound:
-            try_pointing(node, best.x, best.y, inputs, memory, status)
+        part.d_turn = 0.0
+        lane = _best_lane(part, inputs, memory.nodes, status)
+        # North turns across a node, so the lane may need another of its turns to be allowed.
+        part.d_turn = node.d_turn
+    if lane.bound and _cut_to(part, lane, inputs):
+        part.d_turn = 0.0
+        lane = _best_lane(part, inputs, memory.nodes, status)
+        if lane.bound:
+            try_pointing(part, lane.x, lane.y, inputs, memory, status)
