@@ -33,7 +33,7 @@ def assemble(
     warn: Callable[[str], None] = warn,
     by_hand: ByHand | None = None,
 ) -> Mask:
-    """Build a mask from placements of ``design.problem``, check it, and note its cautions."""
+    """Build a mask from placements of ``prepared.problem``, check it, and note its cautions."""
     catalog, instrument, problem = prepared.catalog, prepared.instrument, prepared.problem
     ra, dec, angle = _degrees(axes, prepared.options)
     on_sky = mask_axes(*np.radians([ra, dec, angle]))

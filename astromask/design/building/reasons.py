@@ -13,7 +13,7 @@ from ..preparing.preparation import PreparedDesign, field_x_limits
 def left_out(
     prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, margin: float
 ) -> QTable:
-    """Return `Mask.left_out` for some placements of ``design.problem``."""
+    """Return `Mask.left_out` for some placements of ``prepared.problem``."""
     catalog, unfiltered = prepared.catalog, prepared.unfiltered
     reason = np.full(len(catalog), OUTSIDE, dtype=object)
     lost_to, neighbor = np.full((2, len(catalog)), "", dtype=object)

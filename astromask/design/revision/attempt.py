@@ -114,9 +114,8 @@ def _by_hand(
         "slit_widths": [list(item) for item in sorted(widths.items())],
         "slit_bands": [list(item) for item in sorted(lengths.items())],
     }
-    if (
-        "slack" in mask.options and not is_moved
-    ):  # its pointing is still one that another program rounded
+    if "slack" in mask.options and not is_moved:
+        # Its pointing is still one that another program rounded.
         record |= {key: mask.options[key] for key in ("precision", "slack")}
     return ByHand(widths, {} if is_moved else former, lengths, record)
 

@@ -15,7 +15,7 @@ from .compiled import kernel, step
 from .gains import fill_gains
 from .guiding import rule_out_unguided
 from .kernel_input import KernelInput
-from .lanes import Lane, shrink
+from .lanes import NO_LANE, Lane, shrink
 from .levels import tighten_by_levels
 from .nodes import Struct, set_to_pointing
 from .packing import Automaton, pack
@@ -30,7 +30,7 @@ def _tighten(
     node: Struct,
     inputs: KernelInput,
     tables: Tables,
-    table: Automaton,
+    automaton: Automaton,
     surplus: float,
     as_test: bool,
 ) -> None:
@@ -42,10 +42,10 @@ def _tighten(
     the stretch's top. So the difference of the two totals bounds the stretch.
     """
     n_bands, totals, stretches = inputs.field.n_bands, tables.totals, inputs.stretches
-    pack(table, tables.gains, tables.empty, n_bands + node.starts - 1, totals)
+    pack(automaton, tables.gains, tables.empty, n_bands + node.starts - 1, totals)
     for start in range(node.starts):
         if node.starts == 1:
-            weight = above = simd.load(totals, n_bands, table.final)
+            weight = above = simd.load(totals, n_bands, automaton.final)
         else:
             weight = above = simd.like(totals, 0)
             for stretch in range(len(stretches)):
@@ -56,7 +56,7 @@ def _tighten(
         so_far = simd.load(tables.bounds, start, 0)
         if as_test:
             bound = simd.if_above(bound, 0, so_far, 0)
-        simd.store(tables.bounds, start, 0, simd.if_above(bound, so_far, so_far, bound))
+        simd.store(tables.bounds, start, 0, simd.minimum(bound, so_far))
 
 
 @step
@@ -140,7 +140,7 @@ def narrow_roughly(
     """
     # Where tiers are held, the priorities are the first tier's, and serve only as a test.
     leading, weighing, tables = inputs.levels.leading, inputs.short, scratch.short
-    floor, best = leading or floor, Lane(0.0, 0.0, 0.0)
+    floor, best = leading or floor, NO_LANE
     may_win = _sum_of_priorities(node, inputs, scratch.candidates, floor) > floor
     if may_win and _bound_lanes(node, inputs, scratch, tables, weighing, inputs.proof_margin):
         least = np.floor(min(floor / weighing.unit, simd.MOST_SHORT - 1))
@@ -162,7 +162,7 @@ def narrow_exactly(
         node, inputs, scratch, tables, inputs.exact, margin
     ):
         node.bound = 0.0
-        return Lane(0.0, 0.0, 0.0)
+        return NO_LANE
     for start in range(node.starts):
         bound = simd.minimum(simd.load(tables.bounds, start, 0), ceiling)
         if levels.leading:

@@ -154,8 +154,7 @@ def _levels(problem: Problem, leading: float) -> Levels:
 def _star_range(problem: Problem) -> StarRange:
     field, stars = problem.field, problem.sources[problem.sources["star"]]
     fits = problem.fits[problem.fits["pattern"] == STAR]
-    in_circle = field.radius - stars["rim"] + abs(stars["nod_low"])
-    furthest = np.minimum(stars["y_max"], in_circle).max(initial=-np.inf)
+    furthest = np.minimum(stars["y_max"], field.radius - stars["rim"]).max(initial=-np.inf)
     edges = np.arange(field.n_bands) * field.pitch
     low = np.maximum(edges + fits["low"].min(initial=np.inf), field.half_height - furthest)
     high = np.minimum(edges + fits["high"].max(initial=-np.inf), field.half_height + furthest)

@@ -28,6 +28,10 @@ class Lane(NamedTuple):
     bound: float
 
 
+#: The best lane of a node that has none left.
+NO_LANE = Lane(0.0, 0.0, 0.0)
+
+
 @step
 def count_slabs(grid: np.ndarray) -> int:
     """Return into how many slabs the vectors of a `simd.grid` cut a node."""
@@ -63,7 +67,7 @@ def lanes_in(slabs: int, strips: int) -> Any:
 def shrink(node: Struct, bounds: np.ndarray, floor: float, pitch: float) -> Lane:
     """Cut a node down to the starts and lanes whose bounds beat ``floor``, and return the best.
 
-    If there are none, the node is left as it is, and the bound returned is 0.
+    If there are none, leave the node as it is, and return `NO_LANE`.
     """
     n_slabs, live_lanes, first, last = count_slabs(bounds), 0, -1, -1
     best, best_start, best_lane = floor, 0, 0
@@ -79,7 +83,7 @@ def shrink(node: Struct, bounds: np.ndarray, floor: float, pitch: float) -> Lane
                 best, best_start, best_lane = float(bounds[start, 0, lane]), start, lane
             live = simd.bits_above(own, best)
     if not live_lanes:
-        return Lane(0.0, 0.0, 0.0)
+        return NO_LANE
     slab, strip = divmod(best_lane, N_STRIPS)
     found = Lane(slab_x(node, slab, n_slabs), strip_y(node, strip) + best_start * pitch, best)
     low, high = bits.lowest(live_lanes) // N_STRIPS, bits.highest(live_lanes) // N_STRIPS

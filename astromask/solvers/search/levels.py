@@ -46,7 +46,7 @@ def tighten_by_levels(
     if levels.with_spans:
         n_spans = list_spans(scratch.heights, n_bands, inputs.spread, spans)
     _fill_level_gains(node, inputs, scratch, margin)
-    so_far, best = simd.load(scratch.exact.bounds, 0, 0), simd.spread(0.0)
+    so_far, best = simd.load(scratch.exact.bounds, 0, 0), simd.like(totals, 0)
     for number in range(n_spans):
         pack_levels(table, scratch.level_gains, levels.ties, n_bands, spans[number], totals)
         last = (table.final + 1) * n_levels - 1
@@ -59,4 +59,4 @@ def tighten_by_levels(
         best = simd.maximum(best, bound)
         if not simd.bits_above(so_far, simd.maximum(best, floor)):
             return
-    simd.store(scratch.exact.bounds, 0, 0, simd.if_above(best, so_far, so_far, best))
+    simd.store(scratch.exact.bounds, 0, 0, simd.minimum(best, so_far))

@@ -94,18 +94,18 @@ def pack_levels(
     moves, stops, final, stars = automaton
     n_levels = len(ties)
     for column in range(len(stops) * n_levels):
-        simd.store(totals, 0, column, simd.spread(0.0 if column < n_levels else -np.inf))
+        simd.store(totals, 0, column, 0.0 if column < n_levels else -np.inf)
     for row in range(n_rows):
         for state in range(len(stops)):
             after = state * n_levels
             for level in range(n_levels):
-                simd.store(totals, row + 1, after + level, simd.spread(-np.inf))
+                simd.store(totals, row + 1, after + level, -np.inf)
             too_late = row + 1 == span[0] and stars[state] == 0
             if too_late or (row + 1 == span[1] and stars[state] == stars[final]):
                 continue
             for move in range(stops[state - 1] if state else 0, stops[state]):
                 before, pattern = moves[move, 0] * n_levels, moves[move, 1] * n_levels
-                wins = simd.spread(0.0)
+                wins = simd.like(totals, 0)
                 for level in range(n_levels - 1, -1, -1):
                     new = _sum_at(totals, before + level, gains, pattern + level, row)
                     old = simd.load(totals, row + 1, after + level)

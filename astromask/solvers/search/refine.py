@@ -23,7 +23,7 @@ from .cliques import MAX_STEPS, center_for, find_clique, fits_at_middle_turn
 from .compiled import kernel, step
 from .conflicts import find_partners, list_offers
 from .kernel_input import KernelInput
-from .lanes import Lane
+from .lanes import NO_LANE, Lane
 from .nodes import Struct, confine
 from .scratch import Candidates, Scratch, ThreadMemory
 from .source_branching import choose_source
@@ -69,7 +69,7 @@ def _narrow(
     floor, margin = status.score * (1 + ROUND_OFF), inputs.proof_margin
     if node.bound <= floor or not confine(node, inputs):
         node.bound = 0.0
-        return Lane(0.0, 0.0, 0.0)
+        return NO_LANE
     if fresh:
         gather(node, inputs, scratch.candidates)
     n_moves = len((inputs.one_mask if node.starts == 1 else inputs.column).moves)
@@ -203,7 +203,7 @@ def refine(
         if fresh and _needs_no_new_bound(node, goal, inputs, status):
             gather(node, inputs, memory.nodes.candidates)
             sift(node, inputs, memory.nodes.candidates, inputs.proof_margin, True)
-            best, axis = Lane(node.x, node.y, 0.0), TURN
+            best, axis = NO_LANE, TURN
         else:
             best, axis = _narrow(node, inputs, memory.nodes, status, fresh), ANY_AXIS
             if goal >= SCOUT and beats(node.bound, status.score):

@@ -239,8 +239,6 @@ _define(operator.mul, ir.IRBuilder.fmul, *_PAIRS)
 _define(operator.truediv, ir.IRBuilder.fdiv, *_PAIRS)
 _define(abs, partial(_llvm, "fabs"), (_FLOATS,))
 
-#: A float in every element.
-spread = _unary(lambda _, value: value)
 #: 0, spacing, 2 spacing and so on.
 ramp = _unary(
     lambda builder, spacing: builder.fmul(spacing, _LLVM_FLOATS([*map(float, range(WIDTH))]))
