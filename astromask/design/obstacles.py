@@ -1,4 +1,4 @@
-"""Which of the optional rules on stars keeps a design from having any mask."""
+"""Which of the rules on stars keeps a design from having any mask."""
 
 import itertools
 import math
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..errors import Message, NoMaskError, option
 from ..quantities import arcsec
 from ..solvers.problem import Problem
+from .options import FEWER_STARS
 from .preparing.preparation import PreparedDesign
 
 
@@ -56,6 +57,19 @@ def rules_in_the_way(
                     "Allow other pointings, or " + cures + "."
                 )
     return None
+
+
+def stars_that_fit(problem: Problem, has_a_mask: Callable[[Problem], bool]) -> str:
+    """Say how many stars a mask can hold, when none holds as many as were asked for.
+
+    The count is that of a mask that was found. A search may run out of time, so it is no bound.
+    """
+    counts = range(1 if problem.spread is None else 2, problem.n_stars)
+    found = list(itertools.takewhile(lambda n: has_a_mask(problem.replace(n_stars=n)), counts))
+    if not found:
+        return FEWER_STARS
+    cure = "Mark more, or give " + option("alignment_stars", found[-1]) + "."
+    return f"The best that was found holds {found[-1]}. " + cure
 
 
 def rules_in_force(prepared: PreparedDesign) -> str:

@@ -13,8 +13,7 @@ from ..solvers.solve import conflicting, finds_a_mask, polish, select, solve
 from ..solvers.stages import bound_of
 from .building.assembly import assemble
 from .building.reasons import left_out
-from .obstacles import rules_in_force, rules_in_the_way
-from .options import FEWER_STARS
+from .obstacles import rules_in_force, rules_in_the_way, stars_that_fit
 from .preparing.preparation import PreparedDesign, count_reasons
 
 
@@ -124,7 +123,9 @@ def why_no_mask(prepared: PreparedDesign, monitor: Monitor) -> NoMaskError:
         beside = f"the required {prepared.names(required)}" if len(required) else "a target"
         return NoMaskError(
             f"No allowed pointing holds {problem.n_stars} alignment stars in different bands "
-            f"together with {beside}. " + FEWER_STARS + rules_in_force(prepared)
+            f"together with {beside}. "
+            + stars_that_fit(problem, has_a_mask)
+            + rules_in_force(prepared)
         )
     return NoMaskError(
         f"None of the {len(problem.sources):,} targets that are clear of their neighbours can be "

@@ -145,8 +145,12 @@ def test_too_few_stars_is_an_error():
     catalog = placed([0, 0, 900], [0, 30, 0], alignment=[0, 1, 1])
     with pytest.raises(InputError, match="marks only 2"):
         design_mask(catalog, EMIR)
-    with pytest.raises(NoMaskError, match="No allowed pointing holds 2 alignment stars"):
+    with pytest.raises(NoMaskError, match=r"pointing holds 2 alignment stars.*found holds 1"):
         design_mask(catalog, EMIR, alignment_stars=2)
+    three = placed([0, 0, 0, 0, 900, 1800], [0, -150, 60, 150, 0, 0], alignment=[0, 1, 1, 1, 1, 1])
+    with pytest.raises(NoMaskError, match=r"found holds 3\. .* alignment_stars=3"):
+        design_mask(three, EMIR, alignment_stars=5)
+    assert len(design_mask(three, EMIR, alignment_stars=3).stars) == 3
     catalog = placed([0, 0, 50], [0, 30, 30], alignment=[0, 1, 1])
     with pytest.raises(NoMaskError, match="1 bands hold a usable star"):
         select_targets(catalog, EMIR, CENTER, 0 * u.deg, alignment_stars=2)
