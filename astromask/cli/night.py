@@ -7,7 +7,8 @@ from pathlib import Path
 from ..design.observed import loaded
 from ..io.files import as_path, check_writable, write_file
 from ..mask import MaskSet
-from ..night.plan import nights_of
+from ..night.dates import is_ut_date, read_moment
+from ..night.plan import date_of, nights_of
 from ..night.summary import night_data, night_text
 from .charts import picture_format
 from .console import Exit, tell, with_flags
@@ -20,6 +21,9 @@ def night(arguments: Namespace) -> Exit:
     masks = MaskSet(masks=tuple(loaded([source])))
     nights = nights_of(masks, arguments.date, arguments.lowest_altitude)
     first, path = nights[0], None
+    date = arguments.date or date_of(first.mask)
+    if is_ut_date(*read_moment(date, "--date")):
+        tell(f"{date} is a date in UT: its night begins on the local evening of {first.evening}.")
     if arguments.chart:
         path = _page_path(arguments, source, str(first.evening))
     if path is not None:

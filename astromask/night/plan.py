@@ -13,6 +13,7 @@ from ..errors import InputError, option
 from ..instrument import Telescope
 from ..mask import Mask, MaskSet
 from ..quantities import arcsec, scalar_in_unit
+from .dates import is_ut_date
 from .sky import DARK, NightSky, evening_of, night_sky
 
 
@@ -36,8 +37,8 @@ def plan_night(
         Its instrument must have a `Telescope`.
     date : str, date or Time, optional
         The local date of the evening, such as "2027-03-01" or "1 March 2027". With a time of day,
-        which is UTC unless it names its zone, the night around that moment. Default: the
-        ``obstime`` of the design.
+        which is UTC unless it names its zone, the night around that moment. "2027-03-02 UT" is the
+        night whose middle falls on that date in UT. Default: the ``obstime`` of the design.
     lowest_altitude : Quantity, optional
         Replaces the telescope's. If neither is known, the horizon is the limit.
 
@@ -74,7 +75,9 @@ def plan_night(
 def date_of(mask: Mask) -> str | None:
     """Return the ``obstime`` of a design, with a time of day only if it was given one."""
     obstime = mask.options.get("obstime")
-    return obstime if obstime is None or mask.options.get("time_of_day") else obstime[:10]
+    if obstime is None or mask.options.get("time_of_day"):
+        return obstime
+    return obstime[:10] + (" UT" if is_ut_date(obstime, has_time_of_day=False) else "")
 
 
 def nights_of(masks: Any, date: Any, lowest_altitude: u.Quantity | None = None) -> list[Night]:

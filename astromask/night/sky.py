@@ -13,7 +13,7 @@ from astropy.time import Time
 from ..catalog.frames import offline
 from ..errors import InputError, option
 from ..instrument import Telescope
-from .dates import read_moment
+from .dates import is_ut_date, read_moment
 
 #: Degrees of the Sun's altitude. Night is dark from the end of nautical twilight: our own choice.
 SUNSET, DARK = -50 / 60, -12.0
@@ -45,7 +45,7 @@ def evening_of(date: Any, telescope: Telescope) -> datetime.date:
         year, month, day, hour, minute, _ = time.ymdhms.tolist()
     if not 1960 <= year <= 2098:  # the span of UTC and of astropy's own ephemeris
         raise InputError(option("date") + f" must be in the years 1960 to 2098, not {year}.")
-    if not has_time_of_day:
+    if not has_time_of_day and not is_ut_date(time, has_time_of_day):
         return datetime.date(year, month, day)
     moment = datetime.datetime(year, month, day, hour, minute)
     guess = moment.date() + datetime.timedelta(days=2)

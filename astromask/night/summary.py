@@ -8,6 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from ..errors import Message, option
+from .dates import zone_label
 from .plan import Night
 from .sky import DARK
 
@@ -50,8 +51,9 @@ def _when(night: Night, *rows: int) -> str:
     if not any(one.utcoffset() for one in local):
         return f"{utc} UTC"
     same_zone = local[0].tzname() == local[-1].tzname()
-    shown = [f"{one:%H:%M}" if same_zone else f"{one:%H:%M %Z}" for one in local[:-1]]
-    return " to ".join([*shown, f"{local[-1]:%H:%M %Z}"]) + f" ({utc} UTC)"
+    labelled = [f"{one:%H:%M} {zone_label(one)}" for one in local]
+    shown = [f"{one:%H:%M}" for one in local[:-1]] if same_zone else labelled[:-1]
+    return " to ".join([*shown, labelled[-1]]) + f" ({utc} UTC)"
 
 
 def _periods(night: Night, chosen: np.ndarray) -> str:

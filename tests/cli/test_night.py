@@ -84,3 +84,12 @@ def test_twins_are_saved_and_never_outlive_their_masks(capsys):
     assert [path.name for path in Path("run").glob("*_twin.fits")] == ["mask_1_twin.fits"]
     assert design("--masks", "1", "--overwrite") == 0
     assert not list(Path("run").glob("*twin*"))
+
+
+def test_a_date_in_ut_keeps_its_night_from_the_design_on(capsys):
+    assert design("--pa", "0", "--obstime", "2027-03-02 UT") == 0
+    for flags in [], ["--date", "2027-03-02Z"]:
+        capsys.readouterr()
+        assert main(["night", "run/mask.fits", "--no-chart", *flags]) == 0
+        out, err = capsys.readouterr()
+        assert out.startswith("Night of 2027-03-01") and "local evening of 2027-03-01" in err
