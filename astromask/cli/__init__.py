@@ -30,7 +30,9 @@ def _run(argv: Sequence[str]) -> int:
     arguments = parser().parse_args(argv)
     try:
         from .commands import run
+        from .console import advising
     except ImportError as error:
         print(f"astromask: error: {error}", file=sys.stderr)
         return BAD_INPUT
-    return run(arguments)
+    with advising(arguments):
+        return run(arguments)

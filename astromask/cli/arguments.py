@@ -6,7 +6,7 @@ The library is imported only by the functions that need it, since astropy is slo
 import argparse
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from ..version import __version__
@@ -150,6 +150,26 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def command_for(flag: str, arguments: argparse.Namespace) -> str | None:
+    """Return a command that takes a flag, the one that was typed if it does; None if none does."""
+    commands = {"design": _add_design, "revise": _add_revise, "night": _add_night}
+    commands |= {"check": _add_check, "plot": _add_plot, "edit": _add_edit}
+    if (
+        arguments.command == "edit"
+        and arguments.mask
+        and flag in _flags_of(_add_rules) - {"--name"}
+    ):
+        return "design"  # a mask keeps the rules that it was made under
+    names = (arguments.command, *commands)
+    return next((name for name in names if flag in _flags_of(commands[name])), None)
+
+
+@cache
+def _flags_of(add: Callable[[argparse.ArgumentParser], None]) -> frozenset[str]:
+    add(command := argparse.ArgumentParser())
+    return frozenset(re.findall(r"--[\w-]+", command.format_usage()))
+
+
 def _add_design(design: argparse.ArgumentParser) -> None:
     _add_catalog(design)
     _add_rules(design)
@@ -164,7 +184,7 @@ def _add_design(design: argparse.ArgumentParser) -> None:
         metavar="STEP",
         help="save the best mask in each range of angle, and a plot; default step: 10 deg",
     )
-    design.set_defaults(name="mask", instrument="emir")
+    design.set_defaults(name="mask")
 
 
 def _add_rules(command: argparse.ArgumentParser) -> None:

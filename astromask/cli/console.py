@@ -5,11 +5,14 @@ import io
 import logging
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from ..errors import AstromaskWarning, DesignInterrupted, Option, message_of
+from .arguments import command_for
 from .process import BAD_INPUT, INTERRUPTED
 
 
@@ -25,6 +28,7 @@ class Exit(enum.IntEnum):
 
 #: The flags that are not named after the library's argument.
 _RENAMED = {"position_angle": "pa", "n_masks": "masks", "with_stars": "stars"}
+_TYPED: ContextVar[Namespace] = ContextVar("the arguments of the running command")
 
 
 def flag_of(name: str) -> str:
@@ -48,9 +52,30 @@ def _as_typed(option: Option) -> str:
     return flag if value is None or value is True else f"{flag} {value!r}"
 
 
+def _as_advice(option: Option) -> str:
+    """Return a flag as it is typed, with its command if the running one would refuse it."""
+    if (arguments := _TYPED.get(None)) is None:
+        return _as_typed(option)
+    if (command := command_for(flag_of(option.name), arguments)) is None:
+        return f"{option} (in Python)"
+    return _as_typed(option) + (
+        "" if command == arguments.command else f" (in astromask {command})"
+    )
+
+
+@contextmanager
+def advising(arguments: Namespace) -> Iterator[None]:
+    """Word all advice for the command that was typed."""
+    token = _TYPED.set(arguments)
+    try:
+        yield
+    finally:
+        _TYPED.reset(token)
+
+
 def with_flags(subject: object) -> str:
     """Return an error, a warning or a note of the library's, with its options spelled as flags."""
-    return message_of(subject).worded(_as_typed)
+    return message_of(subject).worded(_as_advice)
 
 
 def tell(message: str) -> None:

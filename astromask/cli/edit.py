@@ -84,7 +84,6 @@ def _given(arguments: Namespace, catalog: Catalog) -> tuple[Mask, OutputFolder]:
 
 
 def _designed(arguments: Namespace, catalog: Catalog) -> tuple[Mask, OutputFolder]:
-    arguments.instrument = arguments.instrument or "emir"
     instrument = load_instrument(arguments)
     options: dict[str, Any] = search_options(arguments)
     checked = check_options(catalog, instrument, **options)

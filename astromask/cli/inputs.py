@@ -73,7 +73,7 @@ def _named(catalog: Catalog, names: list[str]) -> np.ndarray:
 
 def load_instrument(arguments: Namespace) -> Instrument:
     """Return the preset or the file's instrument, with the flags' changes."""
-    name = arguments.instrument
+    name = "emir" if arguments.instrument is None else arguments.instrument
     if name.lower() not in PRESETS and not os.path.lexists(as_path(name)):
         raise InputError(f"--instrument {name!r} is neither {' nor '.join(PRESETS)} nor a file.")
     base = PRESETS.get(name.lower()) or Instrument.read(name)

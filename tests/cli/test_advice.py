@@ -1,0 +1,67 @@
+"""Advice must work when it is followed: a flag is the running command's, or names its own."""
+
+import re
+import shlex
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+import astromask
+from astromask.cli import main
+from astromask.cli.arguments import parser
+from astromask.cli.console import advising, with_flags
+from astromask.errors import option
+
+TYPED = {
+    "design": "design list",
+    "check": "check mask list",
+    "revise": "revise mask list",
+    "night": "night mask",
+    "plot": "plot mask",
+    "edit": "edit list",
+}
+SOURCE = "".join(path.read_text("utf-8") for path in Path(astromask.__file__).parent.rglob("*.py"))
+ADVISED = sorted(set(re.findall(r'\b(?:option|give)\(\s*"(\w+)"', SOURCE)))
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("command", TYPED)
+def test_every_flag_that_any_message_advises_is_taken_by_the_command_that_it_names(command):
+    top, in_python = parser(), set()
+    with advising(top.parse_args(TYPED[command].split())):
+        advice = {name: with_flags(option(name)) for name in ADVISED}
+    assert len(advice) > 40
+    for name, text in advice.items():
+        if text.endswith("(in Python)"):
+            in_python.add(name)
+            continue
+        flag, other = re.fullmatch(r"(\S+)(?: \(in astromask (\w+)\))?", text).groups()
+        with suppress(SystemExit):  # it knows the flag, and wants its value
+            assert not top.parse_known_args([*TYPED[other or command].split(), flag])[1], text
+    assert in_python <= {"step"}
+
+
+def test_an_editor_of_a_mask_sends_the_rules_to_design():
+    with advising(parser().parse_args(["edit", "list", "mask"])):
+        assert with_flags(option("isolation")) == "--isolation (in astromask design)"
+        assert with_flags(option("name")) == "--name"
+
+
+def test_check_sends_isolation_to_design_where_it_works(capsys):
+    rows = "a,150,2,5,20\nb,150,2.02,1,20\nnear,150,2.0005,0,18\n"
+    Path("list.csv").write_text("name,ra,dec,priority,mag\n" + rows)
+    design = shlex.split("design list.csv --center 150 2.01 --pa 0 --no-chart --instrument mosfire")
+    assert main([*design, "-o", "first", "--isolation", "0"]) == 0
+    capsys.readouterr()
+    main(["check", "first/mask.fits", "list.csv"])
+    out = capsys.readouterr().out
+    assert "--drop (in astromask revise)" in out
+    advice = re.findall(r"(--\S+ \S+) \(in astromask design\)", out)
+    assert "--isolation 2arcsec" in advice
+    assert main([*design, "-o", "second", *shlex.split(" ".join(advice[:2]))]) == 0
+    assert astromask.Mask.read("second/mask.fits").targets["name"].tolist() == ["b"]
