@@ -76,6 +76,20 @@ class InputError(AstromaskError):
     """An argument or a file is wrong. The message says where, and what to do."""
 
 
+class FileError(InputError, OSError):
+    """A file cannot be read or written. It is an OSError too, as in astropy."""
+
+
+@contextmanager
+def trying_to(verb: str, path: object) -> Iterator[None]:
+    """Turn a failure of the file system into an error that says what was tried on which file."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or message_of(error)
+        raise FileError(f"Cannot {verb} {path}: " + reason + ".") from error
+
+
 class RowError(InputError):
     """One row of a catalogue argument is wrong. A file reader restates it in the file's terms."""
 

@@ -15,9 +15,8 @@ from ..design.options import rules_of
 from ..design.several_masks import mask_names
 from ..errors import AstromaskError, InputError, NoMaskError
 from ..instrument import Instrument
-from ..io.files import as_path, check_folder, check_writable, write_file
-from ..io.folder import SetFolder
-from ..io.masks import mask_paths, save_mask
+from ..io.files import as_path, check_writable, write_file, write_files
+from ..io.folder import Folder, SetFolder
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
 from .charts import Draw, chart_bytes, drawing_ahead
@@ -26,12 +25,10 @@ from .edit import edit
 from .inputs import given, load_catalog, load_image, load_instrument, one_mask_path, search_options
 from .night import night
 from .outputs import (
-    chart_path,
     mask_json,
     output_folder,
     print_json,
     protect_inputs,
-    remove,
     save_charts,
     verdict_json,
 )
@@ -70,10 +67,8 @@ def _design(arguments: Namespace, draw: Draw) -> Exit:
     design_and_save = _design_set if is_set else _design_one
     catalog = load_catalog(arguments)
     with output_folder(arguments) as folder:
-        outdated = earlier_twins(arguments, folder)
         result, interrupted = design_and_save(arguments, catalog, instrument, folder, options)
     masks = list(result) if isinstance(result, MaskSet) else [result]
-    remove(outdated)
     twins = save_twins(masks, catalog, folder) if arguments.twin and not interrupted else []
     if arguments.json:
         extras = {"interrupted": interrupted, "folder": str(folder)}
@@ -95,13 +90,13 @@ def _design(arguments: Namespace, draw: Draw) -> Exit:
 def _design_one(
     arguments: Namespace, catalog: Catalog, instrument: Instrument, folder: Path, options: dict
 ) -> tuple[Mask, bool]:
-    paths = [*mask_paths(arguments.name, folder), chart_path(folder, arguments.name)]
+    output = Folder(folder, overwrite=arguments.overwrite)
+    output.outdated.update(earlier_twins(arguments, folder))
+    paths = output.files(arguments.name)
     protect_inputs(arguments, paths)
-    check_folder(folder)
-    check_writable(paths, overwrite=arguments.overwrite)
+    output.prepare(paths)
     mask, interrupted = unless_interrupted(design_mask, catalog, instrument, **options)
-    save_mask(mask, folder, overwrite=arguments.overwrite)
-    remove([chart_path(folder, mask.name)])
+    output.write_masks([mask])
     return mask, interrupted
 
 
@@ -111,15 +106,17 @@ def _design_set(
     count = 1 if arguments.masks is None else arguments.masks
     observed = loaded(flattened(arguments.observed))
     names = mask_names(arguments.name, min(max(count, 0), MAX_MASKS), observed)
-    set_folder = SetFolder(folder, overwrite=arguments.overwrite, resume=arguments.resume)
-    paths = set_folder.paths(names)
+    twins = earlier_twins(arguments, folder)
+    output = SetFolder(folder, overwrite=arguments.overwrite, resume=arguments.resume)
+    paths = output.paths(names)
     charts = [path.with_suffix(".pdf") for path in paths if path.suffix == ".fits"]
     protect_inputs(arguments, paths + charts)
-    set_folder.reserve(names)
+    output.reserve(names)
     check_writable(charts, overwrite=arguments.overwrite or arguments.resume)
+    output.outdated.update(charts, twins)
     options |= given(arguments, "joint", "observed", "resume", "overwrite")
-    done = unless_interrupted(design_masks, catalog, instrument, count, folder=folder, **options)
-    remove(charts)
+    done = unless_interrupted(design_masks, catalog, instrument, count, folder=output, **options)
+    write_files({}, outdated=output.outdated)  # a set that was finished already is not saved again
     return done
 
 

@@ -14,8 +14,8 @@ import astropy.units as u
 
 from ..errors import InputError
 from ..io.files import as_path, check_folder, protect, write_files
-from ..io.folder import SetFolder
-from ..io.text import safe_file_name
+from ..io.folder import SetFolder, numbered_folders
+from ..io.masks import chart_path
 from ..mask import Mask, MaskSet
 from .charts import Draw, chart_bytes
 from .console import tell, with_flags
@@ -28,7 +28,7 @@ def output_folder(arguments: Namespace) -> Iterator[Path]:
         yield as_path(arguments.output)
         return
     stem = "example" if arguments.example else Path(arguments.catalog.removesuffix(".gz")).stem
-    old = list(itertools.takewhile(os.path.lexists, _numbered(stem)))
+    old = list(itertools.takewhile(os.path.lexists, numbered_folders(stem, "masks")))
     if arguments.resume:
         old = [folder for folder in old if SetFolder(folder).holds_a_set]
     if old and (arguments.overwrite or arguments.resume):
@@ -44,18 +44,12 @@ def output_folder(arguments: Namespace) -> Iterator[Path]:
 def new_folder(stem: str, ending: str = "masks") -> Iterator[Path]:
     """Give a folder that no run has used, and remove it again if it stays empty."""
     check_folder(Path())
-    new = next(filter(_claimed, _numbered(stem, ending)))
+    new = next(filter(_claimed, numbered_folders(stem, ending)))
     try:
         yield new
     finally:
         with suppress(OSError):
             new.rmdir()  # which succeeds only if nothing was saved
-
-
-def _numbered(stem: str, ending: str = "masks") -> Iterator[Path]:
-    first = f"{safe_file_name(stem)}_{ending}"
-    yield Path(first)
-    yield from (Path(f"{first}_{number}") for number in itertools.count(2))
 
 
 def _claimed(folder: Path) -> bool:
@@ -74,11 +68,6 @@ def protect_inputs(arguments: Namespace, outputs: Iterable[Path], *but: str) -> 
     protect([word for word in words if isinstance(word, str)], outputs, "output")
 
 
-def chart_path(folder: Path, name: str) -> Path:
-    """Return where a mask's chart goes."""
-    return folder / f"{safe_file_name(name)}.pdf"
-
-
 def save_charts(masks: Sequence[Mask], folder: Path, image: Any, draw: Draw = chart_bytes) -> None:
     """Save each mask's chart. The masks are safe by now, so a failure is only a warning."""
     try:
@@ -87,12 +76,6 @@ def save_charts(masks: Sequence[Mask], folder: Path, image: Any, draw: Draw = ch
         write_files(charts, overwrite=False)
     except (InputError, ImportError) as error:
         tell(f"astromask: warning: no chart was saved. {with_flags(error)}")
-
-
-def remove(paths: Iterable[Path]) -> None:
-    """Remove what an earlier run left, so that it cannot pass for part of this one."""
-    for path in paths:
-        path.unlink(missing_ok=True)
 
 
 def _finite(number: float) -> float | None:

@@ -7,19 +7,17 @@ from typing import Any
 
 from ..design import revise_mask
 from ..errors import InputError
-from ..io.files import as_path, check_writable, same_file
-from ..io.folder import SetFolder
-from ..io.masks import mask_paths, save_mask
+from ..io.files import as_path, is_taken, same_file
+from ..io.folder import Folder, SetFolder
+from ..io.masks import mask_paths
 from ..mask import Mask, MaskChanges, MaskSet
 from .console import Exit, flag_of, show, tell
 from .inputs import center_option, given, load_catalog, load_image, one_mask_path
 from .outputs import (
-    chart_path,
     mask_json,
     new_folder,
     print_json,
     protect_inputs,
-    remove,
     save_charts,
     verdict_json,
 )
@@ -42,12 +40,11 @@ def revise(arguments: Namespace) -> Exit:
     revised = revise_mask(mask, catalog, **changes)
     output = arguments.output
     with nullcontext(as_path(output)) if output else new_folder(source.stem, "revised") as folder:
-        paths = [*mask_paths(revised.name, folder), chart_path(folder, revised.name)]
+        destination = Folder(folder, overwrite=arguments.overwrite)
+        paths = destination.files(revised.name)
         keep_a_set_whole(folder, paths)
         protect_inputs(arguments, paths, "mask")
-        check_writable(paths, overwrite=arguments.overwrite)
-        save_mask(revised, folder, overwrite=arguments.overwrite)
-    remove(paths[-1:])
+        destination.write_masks([revised])
     difference = revised.changes_from(mask)
     if arguments.json:
         extras = {"changes": _changes_json(difference), "folder": str(folder)}
@@ -71,7 +68,7 @@ def set_of(path: Path) -> MaskSet | None:
 
 def keep_a_set_whole(folder: Path, paths: list[Path]) -> None:
     """Refuse to save over one of the masks of a set."""
-    if paths[0].exists() and set_of(paths[0]) is not None:
+    if is_taken(paths[0]) and set_of(paths[0]) is not None:
         raise InputError(
             f"{paths[0]} is one of a set, which would no longer open. "
             f"Give another --name, or an -o other than {folder}."

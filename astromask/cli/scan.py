@@ -12,13 +12,14 @@ from astropy.table import Table
 
 from ..design import scan_angles
 from ..design.scan import NOT_FOR_A_SCAN, angle_ranges
-from ..errors import InputError
-from ..io.files import check_folder, check_writable, write_file
-from ..io.masks import mask_paths, save_mask
+from ..errors import FileError, InputError
+from ..io.files import write_file
+from ..io.folder import Folder
+from ..io.masks import chart_path
 from ..mask import Mask
 from .console import Exit, flag_of, show, tell, unless_interrupted
 from .inputs import load_catalog, load_instrument, search_options
-from .outputs import chart_path, mask_json, output_folder, print_json, protect_inputs, remove
+from .outputs import mask_json, output_folder, print_json, protect_inputs
 
 _OTHER_FLAGS = (*NOT_FOR_A_SCAN, "masks", "joint", "observed", "resume", "twin", "image")
 
@@ -35,19 +36,23 @@ def scan(arguments: Namespace) -> Exit:
     catalog = load_catalog(arguments)
     with output_folder(arguments) as folder:
         plot = chart_path(folder, f"{arguments.name}_angles")
-        paths = [plot, *(path for name in names.values() for path in mask_paths(name, folder))]
+        output = Folder(folder, overwrite=arguments.overwrite)
+        paths = [plot, *(path for name in names.values() for path in output.files(name))]
         protect_inputs(arguments, paths)
-        check_folder(folder)
-        check_writable(paths, overwrite=arguments.overwrite)
+        output.prepare(paths)
         found, interrupted = unless_interrupted(
             scan_angles, catalog, instrument, step, progress=sys.stderr.isatty(), **options
         )
         masks = {_ends(one): dataclasses.replace(one, name=names[_ends(one)]) for one in found}
-        refusals = _save(list(masks.values()), folder, arguments.overwrite)
-    # What an earlier scan left must not pass for part of this one.
+        output.outdated.update(paths)  # what an earlier scan left must not pass for part of this
+        refusal = None
+        try:
+            output.write_masks(list(masks.values()))
+        except FileError:
+            raise
+        except InputError as error:  # from one format, and the others are saved
+            refusal = error
     empty = [ends for ends in names if ends not in masks]
-    remove([plot, *(chart_path(folder, name) for name in names.values() if arguments.overwrite)])
-    remove(path for ends in empty for path in mask_paths(names[ends], folder))
     if arguments.json:
         listed = [mask_json(mask) | {"angles": ends} for ends, mask in masks.items()]
         extras = {"angles_without_mask": empty, "interrupted": interrupted, "folder": str(folder)}
@@ -56,8 +61,8 @@ def scan(arguments: Namespace) -> Exit:
         show(*_table(list(names), masks))
     if arguments.chart and not interrupted:
         _save_plot(list(masks.values()), plot)
-    if refusals:
-        raise refusals[0]
+    if refusal is not None:
+        raise refusal
     tell(
         f"Interrupted. Saved the masks so far in {folder}" if interrupted else f"Saved in {folder}"
     )
@@ -66,17 +71,6 @@ def scan(arguments: Namespace) -> Exit:
 
 def _ends(mask: Mask) -> tuple[float, ...]:
     return tuple(mask.options["position_angle"][0])
-
-
-def _save(masks: list[Mask], folder: Path, overwrite: bool) -> list[InputError]:
-    """Save every mask, even if a format refuses one, and return the refusals."""
-    refusals = []
-    for mask in masks:
-        try:
-            save_mask(mask, folder, overwrite=overwrite)
-        except InputError as error:
-            refusals.append(error)
-    return refusals
 
 
 def _table(ranges: list[Any], masks: dict[Any, Mask]) -> list[str]:

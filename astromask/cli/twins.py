@@ -8,12 +8,12 @@ from pathlib import Path
 from ..catalog import Catalog
 from ..design import design_twin
 from ..errors import AstromaskError
-from ..io.files import check_writable
-from ..io.masks import mask_paths, save_mask
+from ..io.files import check_writable, is_taken
+from ..io.folder import Folder
 from ..io.text import safe_file_name
 from ..mask import Mask
 from .console import tell, with_flags
-from .outputs import chart_path, protect_inputs
+from .outputs import protect_inputs
 
 
 def earlier_twins(arguments: Namespace, folder: Path) -> list[Path]:
@@ -24,8 +24,8 @@ def earlier_twins(arguments: Namespace, folder: Path) -> list[Path]:
         path
         for stem in sorted(stems)
         if re.fullmatch(pattern, stem)
-        for path in [*mask_paths(stem, folder), chart_path(folder, stem)]
-        if path.exists()
+        for path in Folder(folder).files(stem)
+        if is_taken(path)
     ]
     if not (arguments.twin or arguments.overwrite):
         if paths:
@@ -42,7 +42,7 @@ def save_twins(masks: Sequence[Mask], catalog: Catalog, folder: Path) -> list[Ma
     for mask in masks:
         try:
             twins.append(design_twin(mask, catalog))
-            save_mask(twins[-1], folder, overwrite=False)
+            Folder(folder).write_masks(twins[-1:])
         except AstromaskError as error:
             tell(f"astromask: warning: {with_flags(error)}")
     return twins

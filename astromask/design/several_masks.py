@@ -139,7 +139,10 @@ def _open_folder(
 ) -> "SetFolder":
     from ..io.folder import SetFolder
 
-    set_folder = SetFolder(folder, overwrite=overwrite, resume=resume is True)
+    if isinstance(folder, SetFolder):  # the command's, which knows of charts and twins too
+        set_folder = folder
+    else:
+        set_folder = SetFolder(folder, overwrite=overwrite, resume=resume is True)
     paths = [path.resolve() for path in observed if isinstance(path, Path)]
     if set_folder.holds_a_set and any(
         same_file(set_folder.path, q) for p in paths for q in (p, p.parent)

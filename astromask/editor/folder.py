@@ -2,11 +2,10 @@
 
 import hashlib
 import io
-import itertools
 import json
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,17 +16,17 @@ from ..errors import InputError, message_of, option
 from ..io.files import (
     MAX_TEXT_BYTES,
     PathLike,
-    as_path,
     check_folder,
     check_version,
-    check_writable,
+    is_taken,
     make_folder,
     read_bytes,
-    write_file,
+    write_files,
 )
-from ..io.masks import mask_bytes, mask_paths, save_mask
-from ..io.text import safe_file_name
+from ..io.folder import Folder, digest_of, numbered_folders
+from ..io.masks import every_format, mask_bytes
 from ..io.toml import instrument_data
+from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
 from .edits import Edit, pointing_of
 
@@ -45,16 +44,18 @@ def origin_of(catalog: Catalog, start: Mask | str) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-class OutputFolder:
+class OutputFolder(Folder):
     """Where the editor writes, and the only place.
 
     The autosave is the first mask and the list of edits. That list is so small that it is on the
     disk before the page shows an edit, and it brings back the steps to undo.
     """
 
-    def __init__(self, path: Path, origin: str, *, overwrite: bool = False) -> None:
-        self.path, self._origin, self._overwrite = path, origin, overwrite
-        self._start, self._edits = path / "autosave" / "start.fits", path / "autosave/edits.json"
+    def __init__(self, path: PathLike, origin: str, *, overwrite: bool = False) -> None:
+        super().__init__(path, overwrite=overwrite)
+        self._origin = origin
+        self._start = self.path / "autosave" / "start.fits"
+        self._edits = self.path / "autosave" / "edits.json"
         self._writing = threading.Lock()  # a mask is saved on a thread of its own
         self._content = self._on_disk()
         self._record: dict[str, Any] = {}
@@ -70,7 +71,7 @@ class OutputFolder:
     ) -> "OutputFolder":
         """Return the folder asked for; or else the last one of this editing, or a new one."""
         if path is not None:
-            folder = cls(as_path(path), origin, overwrite=overwrite)
+            folder = cls(path, origin, overwrite=overwrite)
             check_folder(folder.path)
             if folder._content is not None and not (resume and folder.can_resume):
                 if resume and folder._fault:
@@ -82,17 +83,17 @@ class OutputFolder:
                     )
                 folder._record = {}
             return folder
-        first, earlier = f"{safe_file_name(stem)}_edited", None
-        for name in itertools.chain([first], (f"{first}_{n}" for n in itertools.count(2))):
+        earlier = None
+        for name in numbered_folders(stem, "edited"):
             if not os.path.lexists(name):
                 break
             with suppress(InputError):
-                folder = cls(Path(name), origin, overwrite=overwrite)
+                folder = cls(name, origin, overwrite=overwrite)
                 if resume and (folder.can_resume or folder._fault):
                     earlier = folder
         if earlier is not None and earlier._fault:  # it may hold the latest edits of this editing
             raise earlier.unusable(earlier._fault)
-        folder = earlier or cls(Path(name), origin, overwrite=overwrite)
+        folder = earlier or cls(name, origin, overwrite=overwrite)
         check_folder(folder.path)
         return folder
 
@@ -118,55 +119,46 @@ class OutputFolder:
 
     def begin(self, mask: Mask) -> None:
         """Start a new autosave."""
-        check_writable(self.files(mask.name), overwrite=self._overwrite)
-        content = mask_bytes(mask, self._start)
+        self.prepare(self.files(mask.name))
         make_folder(self._start.parent)
-        self._write({"edits": [], "position": 0, "saved": None})
-        write_file(self._start, content, overwrite=True)
+        start = {self._start: mask_bytes(mask, self._start)}
+        self._update({"edits": [], "position": 0, "saved": None}, start)
 
     def record(self, edits: Sequence[Edit], position: int) -> None:
         """Bring the autosave up to date."""
-        self._write({"edits": list(map(_stored, edits)), "position": position})
-
-    def files(self, name: str) -> list[Path]:
-        """Return every file that saving a mask of some name could write: FITS first, chart last."""
-        return [*mask_paths(name, self.path), self.path / f"{safe_file_name(name)}.pdf"]
+        self._update({"edits": list(map(_stored, edits)), "position": position}, {})
 
     def save(self, mask: Mask, image: Any) -> None:
-        """Write what a design writes. Unless asked, it replaces only what this editing saved."""
+        """Write what a design writes, or nothing. Unless asked, it replaces only its own files."""
         from ..plot import plot_chart
 
         fits, *_, chart = files = self.files(mask.name)
-        before = _digest(fits)
-        overwrite = self._overwrite or (before is not None and before == self._record.get("saved"))
-        check_writable(files, overwrite=overwrite)
-        try:
-            save_mask(mask, self.path, overwrite=overwrite)
-        finally:  # one format may refuse the mask after the others are written
-            if (after := _digest(fits)) != before:
-                self._write({"saved": after})
-                chart.unlink(missing_ok=True)
-        try:
-            plot_chart(mask, image=image).savefig(content := io.BytesIO(), format="pdf")
-            write_file(chart, content.getvalue(), overwrite=overwrite)
-        except (InputError, ImportError) as error:
-            raise InputError(
-                "The mask is saved, but not its chart. " + message_of(error)
-            ) from error
+        contents, refusals = every_format(mask, self.path)
+        if refusals:
+            raise InputError(message_of(refusals[0]) + " Nothing was saved.")
+        plot_chart(mask, image=image).savefig(page := io.BytesIO(), format="pdf")
+        contents[chart] = page.getvalue()
+        found = digest_of(read_bytes(fits, MAX_FILE_BYTES)) if is_taken(fits) else ""
+        self.own = set(files) if found == self._record.get("saved") else set()
+        self.prepare(files)
+        make_folder(self.path)
+        self._update({"saved": digest_of(contents[fits])}, contents, outdated=files)
 
     def close(self) -> None:
         """Remove an autosave that holds no edit, and the folder if that leaves it empty."""
         if not self._record.get("edits") and self._on_disk() == self._content:
             with suppress(OSError):
-                self._edits.unlink()
-                self._start.unlink()
+                write_files({}, outdated=[self._edits, self._start])
                 self._start.parent.rmdir()
                 self.path.rmdir()
 
     def _on_disk(self) -> bytes | None:
-        return read_bytes(self._edits, MAX_TEXT_BYTES) if self._edits.exists() else None
+        return read_bytes(self._edits, MAX_TEXT_BYTES) if is_taken(self._edits) else None
 
-    def _write(self, changes: dict[str, Any]) -> None:
+    def _update(
+        self, changes: dict[str, Any], files: Mapping[Path, bytes], outdated: Sequence[Path] = ()
+    ) -> None:
+        """Change the autosave's record, in one step with the files that it speaks of."""
         with self._writing:
             if self._on_disk() not in (self._content, None):
                 raise InputError(
@@ -176,7 +168,7 @@ class OutputFolder:
             record = self._record | changes
             record |= {"format_version": _FORMAT_VERSION, "origin": self._origin}
             content = json.dumps(record).encode()
-            write_file(self._edits, content, overwrite=True)
+            write_files({self._edits: content, **files}, overwrite=True, outdated=outdated)
             self._record, self._content = record, content
 
 
@@ -201,7 +193,3 @@ def _stored(edit: Edit) -> dict[str, Any]:
 
 def _with_tuples(stored: dict[str, Any]) -> dict[str, Any]:
     return {key: tuple(one) if isinstance(one, list) else one for key, one in stored.items()}
-
-
-def _digest(path: Path) -> str | None:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None

@@ -5,14 +5,13 @@ import io
 import itertools
 import os
 import re
-import secrets
-import shutil
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, message_of, option
+from ..errors import FileError, InputError, message_of, option, trying_to
+from .transaction import last_saved, replace_together
 
 PathLike = str | os.PathLike[str]
 
@@ -25,10 +24,6 @@ _BYTE_ORDER_MARKS = {  # the longest first
 }
 # What each byte that is not UTF-8 means on Western Windows.
 _WINDOWS = {0xDC00 + n: bytes([n]).decode("cp1252", "backslashreplace") for n in range(128, 256)}
-
-
-class FileError(InputError, OSError):
-    """A file cannot be read or written. It is an OSError too, as in astropy."""
 
 
 def as_path(path: Any) -> Path:
@@ -47,14 +42,9 @@ def about(subject: object) -> Iterator[None]:
         raise InputError(f"{subject}: " + message_of(error)) from error
 
 
-@contextmanager
-def trying_to(verb: str, path: Path) -> Iterator[None]:
-    """Turn a failure of the file system into an error that says what was tried on which file."""
-    try:
-        yield
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or message_of(error)
-        raise FileError(f"Cannot {verb} {path}: " + reason + ".") from error
+def is_taken(path: Path) -> bool:
+    """Say whether anything has a name, be it a broken link or a file of an interrupted save."""
+    return os.path.lexists(last_saved(path))
 
 
 def check_size(n_bytes: int, limit: int) -> None:
@@ -66,6 +56,7 @@ def check_size(n_bytes: int, limit: int) -> None:
 def read_bytes(path: Path, limit: int, *, allow_pipe: bool = False) -> bytes:
     """Return the content of a file of at most ``limit`` bytes."""
     with trying_to("read", path), io.BytesIO() as content:
+        path = last_saved(path)
         if not (path.is_file() or (allow_pipe and path.exists() and not path.is_dir())):
             problem = "it is not a file" if path.exists() else "there is no such file"
             raise OSError(f"{problem}. Check the path")
@@ -125,7 +116,7 @@ def check_writable(paths: Iterable[PathLike], *, overwrite: bool) -> None:
         with trying_to("write", path):
             if Path(os.path.realpath(path)).exists() and not path.is_file():
                 raise OSError("it exists, and is not a file")
-            if os.path.lexists(path) and not overwrite:
+            if not overwrite and is_taken(path):
                 cure = "Choose another name, or give " + option("overwrite", True)
                 raise OSError("it already exists. " + cure)
 
@@ -133,14 +124,14 @@ def check_writable(paths: Iterable[PathLike], *, overwrite: bool) -> None:
 def same_file(one: PathLike, other: PathLike) -> bool:
     """Say whether two paths lead to one file or folder, by links or a disk that ignores case."""
     try:
-        return as_path(one).samefile(as_path(other))
+        return last_saved(as_path(one)).samefile(last_saved(as_path(other)))
     except (OSError, ValueError):
         return False
 
 
 def protect(inputs: Iterable[PathLike], outputs: Iterable[Path], where: str) -> None:
     """Refuse to replace or remove a file that was read. The option ``where`` places the outputs."""
-    for given, output in itertools.product(inputs, filter(os.path.lexists, outputs)):
+    for given, output in itertools.product(inputs, filter(is_taken, outputs)):
         if same_file(given, output):
             cure = "Choose another " + option(where) + "."
             raise InputError(f"{given} is an input, and would be replaced. " + cure)
@@ -165,34 +156,10 @@ def write_file(path: PathLike, content: bytes, *, overwrite: bool = False) -> No
     write_files({as_path(path): content}, overwrite=overwrite)
 
 
-def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> None:
-    """Write several files. None is put in its place until all are safely on the disk."""
+def write_files(
+    contents: Mapping[Path, bytes], *, overwrite: bool = False, outdated: Collection[Path] = ()
+) -> None:
+    """Write several files and remove any ``outdated`` others, all or none: see `transaction`."""
     check_writable(contents, overwrite=overwrite)
-    targets = {path: Path(os.path.realpath(as_path(path))) for path in contents}
-    drafts = {path: targets[path].with_name(f".{secrets.token_hex(8)}.tmp") for path in contents}
-    try:
-        for path, draft in drafts.items():
-            with trying_to("write", path), draft.open("xb") as file:
-                file.write(contents[path])
-                file.flush()
-                os.fsync(file.fileno())
-                with suppress(OSError):  # there may be no old file, or no modes on this disk
-                    shutil.copymode(targets[path], draft)
-        _check_distinct(targets, drafts)
-        for path, draft in drafts.items():
-            with trying_to("write", path):
-                draft.replace(targets[path])
-    finally:
-        for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
-
-
-def _check_distinct(targets: Mapping[Path, Path], drafts: Mapping[Path, Path]) -> None:
-    """Refuse two names that this disk takes for one. A draft shows whether it ignores case."""
-    names: dict[str, Path] = {}
-    for path, draft in drafts.items():
-        ignores_case = draft.with_name(draft.name.upper()).exists()
-        name = str(targets[path]).casefold() if ignores_case else str(targets[path])
-        if (other := names.setdefault(name, path)) is not path:
-            raise FileError(f"{other} and {path} would be the same file. Rename one.")
+    check_writable(outdated, overwrite=True)
+    replace_together(contents, outdated)

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..check.consistency import require_consistent
-from ..errors import InputError, message_of
+from ..errors import InputError
 from ..instrument import MOSFIRE, Instrument
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
 from .csv import slit_listing, table_bytes
 from .ds9 import ds9_bytes
-from .files import MAX_TEXT_BYTES, PathLike, about, as_path, make_folder, read_bytes, write_files
+from .files import MAX_TEXT_BYTES, PathLike, about, as_path, read_bytes, write_files
 from .fits import fits_bytes, mask_from_fits
 from .magma import (
     has_bars,
@@ -74,26 +74,22 @@ def mask_contents(
         return write(mask, as_path(path), overwrite)
 
 
-def save_mask(mask: Mask, folder: Path, *, overwrite: bool) -> None:
-    """Write a mask in every format that applies, in the place of any older one of its name.
+def every_format(
+    mask: Mask, folder: Path, *, overwrite: bool = True
+) -> tuple[dict[Path, bytes], list[InputError]]:
+    """Return the files of a mask in every format that applies, and the error of any that refuses.
 
-    A format may refuse it, as the XML does a bar beyond its travel. The others are then saved
-    before that error is raised.
+    The XML, for one, refuses a bar beyond its travel.
     """
     require_consistent(mask)
-    outdated, refusals = mask_paths(mask.name, folder) if overwrite else [], []
     contents: dict[Path, bytes] = {}
+    refusals = []
     for path, format in mask_files(mask.name, mask.instrument, folder).items():
         try:
             contents |= mask_contents(mask, path, format, overwrite=overwrite)
         except InputError as error:
             refusals.append(error)
-    make_folder(folder)
-    write_files(contents, overwrite=overwrite)
-    for path in set(outdated) - contents.keys():
-        path.unlink(missing_ok=True)
-    if refusals:
-        raise InputError(message_of(refusals[0]) + f" The other files are saved in {folder}.")
+    return contents, refusals
 
 
 def mask_bytes(mask: Mask, path: PathLike, format: str | None = None) -> bytes:
@@ -127,6 +123,11 @@ def mask_paths(name: str, folder: PathLike) -> list[Path]:
     files = mask_files(name, MOSFIRE, folder)
     xml = next(path for path, format in files.items() if format == "magma")
     return [*files, target_list_path(xml, overwrite=True)]
+
+
+def chart_path(folder: Path, name: str) -> Path:
+    """Return where a mask's chart goes."""
+    return folder / f"{safe_file_name(name)}.pdf"
 
 
 def _format_of(path: Path, name: str | None) -> _Format:

@@ -107,7 +107,7 @@ class MaskSet(Sequence[Mask]):
         Raises
         ------
         InputError
-            If a file cannot be written. None is then changed.
+            If a file cannot be written. The folder then opens as it did before.
         """
         from ..io.folder import SetFolder
 

@@ -10,10 +10,10 @@ from astropy.table import QTable, Table
 
 from ...catalog import Catalog
 from ...catalog.read_options import ReadOptions
-from ...errors import option, quiet
+from ...errors import FileError, option, quiet
 from ...quantities import identical
 from ..csv import table_bytes
-from ..files import FileError, PathLike, as_path, check_writable, write_file
+from ..files import PathLike, as_path, check_writable, write_file
 from .raw_table import RawTable, decoded_column, listing
 from .registry import check_library
 from .stored import to_stored
