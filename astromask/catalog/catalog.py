@@ -25,6 +25,7 @@ from .columns import (
     TIERS,
     VISITS,
     flags,
+    listed_redshifts,
     priorities_from_ranks,
     ranges,
 )
@@ -33,8 +34,8 @@ from .motion import positions_at
 from .read_options import ReadOptions
 
 _NAME_HEADINGS = (
-    "name targetname objectname objname designation sourceid id objid objectid targetid "
-    "mainid identifier sourcename starname target object source star galaxy label number"
+    "name targetname objectname objname designation sourceid id objid targetid mainid "
+    "identifier sourcename starname target object objectid source star galaxy label number"
 )
 _WAVELENGTH_HEADINGS = {
     "wavelength_min": "wavelengthmin lambdamin wavemin",
@@ -84,7 +85,7 @@ class Catalog:
         1 is best. No number of targets of lower tiers outweighs one of a higher tier; priorities
         decide within a tier. If one target has a tier, all must.
     redshift : array_like, optional
-        NaN, or a code such as -1 or -99, if unknown.
+        NaN, or a code such as -1, 9.999 or 99, if unknown.
     rest_wavelength_range : pair of Quantity, optional
         Shortest and longest wavelength to be recorded, in the rest frame. If there is no
         ``redshift``, a column ``z`` of ``extra`` serves.
@@ -321,7 +322,7 @@ class Catalog:
     @property
     def _redshift(self) -> np.ndarray:
         name = self._z_column
-        return self.redshift if name is None else REDSHIFTS.check(self.extra[name], len(self), name)
+        return self.redshift if name is None else listed_redshifts(self.extra[name], name)
 
     @property
     def _moves(self) -> np.ndarray:

@@ -11,6 +11,9 @@ from ..errors import InputError, RowError, option
 from ..limits import MAX_MASKS
 from ..quantities import in_unit, read_only
 
+_REDSHIFT_CODES = (9.99, 9.999, 9.9999, 9.99999)  # beside those that no source can have
+_FASTEST_STAR = 0.01  # as a redshift: 3,000 km/s
+
 
 def reject(bad: np.ndarray, argument: str, problem: str, values: np.ndarray | None = None) -> None:
     """Raise an error for the first row that is ``bad``, with its value in place of ``{}``."""
@@ -136,7 +139,28 @@ def _tiers(tiers: Any, n_rows: int, argument: str) -> np.ndarray:
 
 def _redshifts(redshifts: Any, n_rows: int, argument: str) -> np.ndarray:
     given = numbers(redshifts, n_rows, argument, np.nan)
-    return read_only(np.where(np.isfinite(given) & (given > -1), given, np.nan))
+    is_code = np.isin(given.round(5), _REDSHIFT_CODES) | (given <= -0.9) | (given >= 50)
+    return read_only(np.where(is_code, np.nan, given))
+
+
+def listed_redshifts(cells: Any, argument: str) -> np.ndarray:
+    """Return the redshifts in a table's column, with NaN for its words and its placeholders.
+
+    Among galaxies 0 is a placeholder. It is real among stars, and in a column of nothing else.
+    """
+    if np.asarray(cells).dtype.kind in "SUO":
+        cells = [_number_or_nan(cell) for cell in cells]
+    redshifts = _redshifts(cells, len(cells), argument)
+    sizes = abs(redshifts[np.isfinite(redshifts) & (redshifts != 0)])
+    are_galaxies = len(sizes) > 0 and np.median(sizes) > _FASTEST_STAR
+    return read_only(np.where(are_galaxies & (redshifts == 0), np.nan, redshifts))
+
+
+def _number_or_nan(cell: Any) -> float:
+    try:
+        return np.nan if cell is np.ma.masked else float(cell)
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def _names(values: Any, n_rows: int, argument: str) -> np.ndarray:

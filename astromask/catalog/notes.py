@@ -55,4 +55,7 @@ def redshift_notes(catalog: Catalog) -> Iterator[str]:
         yield f"Column {name!r} is taken as the redshift, since a rest range is asked for."
     has_range = catalog._is_target & ~np.isnan(catalog.rest_wavelength_range[0])
     if count := np.count_nonzero(has_range & np.isnan(catalog._redshift)):
-        yield f"Targets with no redshift, for which the rest range is not kept: {count:,}."
+        yield (
+            "Targets with no redshift, or only a placeholder, for which the rest range is not "
+            f"kept: {count:,}."
+        )

@@ -5,11 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..declarations import Kind, check_fields, declare
-from ..errors import option
+from ..errors import InputError, option
 from ..quantities import TEXT, one_of
 
 # The reader checks these against the table.
 _ANY = Kind(lambda value, _: value)
+_FLAG = Kind(lambda value, _: bool(value), "flag")
+#: What a row of a table may be.
+CLASSES = ("target", "alignment", "guide", "neighbor", "sky")
+
+
+def _classes(classes: Any, argument: str) -> dict[Any, str]:
+    if not isinstance(classes, Mapping) or not all(one in CLASSES for one in classes.values()):
+        raise InputError(argument + f" must map words to some of {CLASSES}, not {classes!r}.")
+    return dict(classes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,8 +29,8 @@ class ReadOptions:
     ----------
     columns : dict, optional
         Column names by meaning, as in ``{"ra": "ALPHA"}``; None for no column. The meanings
-        are ra, dec, pm_ra, pm_dec, epoch, equinox and the arguments of `Catalog`, with a pair's
-        ends as x_min and x_max, or wavelength_min and wavelength_max.
+        are ra, dec, pm_ra, pm_dec, epoch, equinox, class and the arguments of `Catalog`, with a
+        pair's ends as x_min and x_max, or wavelength_min and wavelength_max.
     frame : {"icrs", "fk5", "fk4", "galactic", "ecliptic"}, optional
         The frame of the positions. Default: what the table states, or else ICRS.
     equinox : str, float or Time, optional
@@ -39,10 +48,15 @@ class ReadOptions:
         is the rank, and a negative one is not nodded.
     zero : {"alignment", "best", "neighbor"}, optional
         What a priority or rank of 0 marks. With "best", the column is a rank that starts at 0.
+    classes : dict, optional
+        What the words in the column of classes mean, as in ``{"S": "alignment"}``: target,
+        alignment, guide, neighbor, or sky for a row that is left out.
     blank : str, optional
         Words that stand for no value in a column of numbers or flags, as in ``"X,-1"``.
     priority_from_mag : bool
         Give each target the priority ``faintest - mag + 1``.
+    skip_bad_positions : bool
+        Leave out, with a note, the rows whose position is missing or cannot be read.
     """
 
     columns: Mapping[str, Any] = declare(_ANY, None)
@@ -54,8 +68,10 @@ class ReadOptions:
     decimal: str | None = declare(one_of(".", ","), None)
     negative: str | None = declare(one_of("alignment", "bright", "neighbor"), None)
     zero: str | None = declare(one_of("alignment", "best", "neighbor"), None)
+    classes: Mapping[Any, str] | None = declare(Kind(_classes), None)
     blank: str | None = declare(TEXT, None)
-    priority_from_mag: bool = declare(Kind(lambda value, _: bool(value), "flag"), False)
+    priority_from_mag: bool = declare(_FLAG, False)
+    skip_bad_positions: bool = declare(_FLAG, False)
 
     def __post_init__(self) -> None:
         check_fields(self, option)

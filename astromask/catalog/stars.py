@@ -1,6 +1,7 @@
 """Adding alignment stars or guide stars from a second catalogue."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ def as_catalog(stars: Any, options: dict[str, Any]) -> Catalog:
     """Return stars, given as a catalogue, as positions, or as a file to read with ``options``."""
     if isinstance(stars, (str, os.PathLike)):
         no_targets: dict[str, Any] = {"priority": 0, "required": False, "tier": 0}
+        columns = options.get("columns") or {}
+        if isinstance(columns, Mapping):  # every row is a star, whatever its class
+            options = options | {"columns": {"class": None, **columns}}
         return Catalog.read(stars, **no_targets | options)
     if options:
         raise InputError(option(min(options)) + " is for a file of stars. Leave it out.")

@@ -70,6 +70,13 @@ def _column(text: str) -> tuple[str, str | None]:
     return meaning, name or None
 
 
+def _class(text: str) -> tuple[str, str]:
+    word, equals, meaning = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} should be CLASS=MEANING, as in S=alignment")
+    return word, meaning
+
+
 def _size(text: str) -> tuple[str | None, "u.Quantity"]:
     name, equals, size = text.rpartition("=")
     return name if equals else None, _quantity(size, "arcsec")
@@ -86,6 +93,10 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "columns": {
         "nargs": "+", "action": "extend", "type": _column, "metavar": "MEANING=COLUMN",
         "help": "name columns, as in ra=ALPHA rank=CLASS; mag= uses none",
+    },
+    "classes": {
+        "nargs": "+", "action": "extend", "type": _class, "metavar": "CLASS=MEANING",
+        "help": "what a class is: target, alignment, guide, neighbor or sky, as in S=alignment",
     },
     "position_angle": {
         "nargs": "+", "action": "extend", "type": _angles, "metavar": "ANGLE",

@@ -9,6 +9,7 @@ from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from shlex import quote
 from typing import Any
 
 from ..errors import AstromaskWarning, DesignInterrupted, Option, message_of
@@ -40,7 +41,9 @@ def _as_typed(option: Option) -> str:
     flag, value = flag_of(option.name), option.value
     if isinstance(value, Mapping):
         shown = {None: "", ...: "..."}
-        return " ".join([flag, *(f"{k}=" + shown.get(v, f'"{v}"') for k, v in value.items())])
+        return " ".join(
+            [flag, *(f"{quote(str(k))}=" + shown.get(v, f'"{v}"') for k, v in value.items())]
+        )
     if isinstance(value, tuple):
         return " ".join([flag, *map("{:g}".format, value)])
     if hasattr(value, "unit"):

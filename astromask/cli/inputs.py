@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..instrument import Instrument
 from ..instrument.instrument import NOD_WORDS
 from ..instrument.presets import PRESETS
+from ..io.catalogs.keck import READ_AS
 from ..io.files import as_path
 from .arguments import flagged
 from .console import flag_of, tell, with_flags
@@ -47,6 +48,7 @@ def load_catalog(arguments: Namespace) -> Catalog:
     options |= given_for(arguments, ReadOptions)
     if not arguments.example:
         options["columns"] = dict(options.get("columns", ()))
+        options["classes"] = dict(options.get("classes", ())) or None
         catalog = Catalog.read(arguments.catalog, **options)
     elif options:
         raise InputError(f"{flag_of(next(iter(options)))} is for a file, and --example has none.")
@@ -58,8 +60,15 @@ def load_catalog(arguments: Namespace) -> Catalog:
     catalog = catalog.replace(**changes) if changes else catalog
     catalog = with_star_files(catalog, arguments)
     tell(f"{arguments.catalog or 'The example'}: {len(catalog):,} rows.")
-    for note in catalog.notes:
+    for note in (notes := catalog.notes):
         tell(f"  {with_flags(worded_for_its_file(note))}")
+    is_from_keck = any(note.startswith(tuple(READ_AS.values())) for note in notes)
+    # A command that is given a mask takes the instrument from it.
+    if is_from_keck and not getattr(arguments, "mask", None) and arguments.instrument is None:
+        tell(
+            "astromask: warning: this is one of Keck's lists, but the mask will be for EMIR, the "
+            "default. Give --instrument mosfire, or --instrument emir if that is meant."
+        )
     return catalog
 
 

@@ -14,6 +14,7 @@ from .console import flag_of
 # For each role, the arguments that hold its file and its range of magnitudes.
 _FLAGS = {"alignment": ("stars", "mag_range"), "guide": ("guide_stars", "guide_mag_range")}
 _READ_OPTIONS = {"format", "table", "encoding", *declarations(ReadOptions)}
+_SWITCHES = [name for name, one in declarations(ReadOptions).items() if one.kind.form == "flag"]
 
 
 def with_star_files(catalog: Catalog, arguments: Namespace) -> Catalog:
@@ -51,10 +52,16 @@ def _read_options(words: list[str], flag: str) -> dict[str, Any]:
                 f"mag=Kmag, not {word!r}. Put the catalogue and the mask before it."
             )
         if (name := name.replace("-", "_")) in _READ_OPTIONS - {"columns"}:
-            options[name] = int(value) if name == "table" and value.isdecimal() else value
+            options[name] = _typed(name, value)
         else:
             columns[name.removeprefix("column.")] = value or None
     return options | {"columns": columns}
+
+
+def _typed(name: str, value: str) -> Any:
+    if name in _SWITCHES:
+        return value.lower() not in ("false", "no", "0", "")
+    return int(value) if name == "table" and value.isdecimal() else value
 
 
 def _reworded(subject: object, flag: str) -> Message:

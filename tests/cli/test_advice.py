@@ -11,6 +11,7 @@ import astromask
 from astromask.cli import main
 from astromask.cli.arguments import parser
 from astromask.cli.console import advising, with_flags
+from astromask.cli.inputs import load_catalog
 from astromask.errors import option
 
 TYPED = {
@@ -65,3 +66,49 @@ def test_check_sends_isolation_to_design_where_it_works(capsys):
     assert "--isolation 2arcsec" in advice
     assert main([*design, "-o", "second", *shlex.split(" ".join(advice[:2]))]) == 0
     assert astromask.Mask.read("second/mask.fits").targets["name"].tolist() == ["b"]
+
+
+LISTS = Path(__file__).parents[1] / "data" / "lists"
+
+
+def loaded(*words):
+    return load_catalog(parser().parse_args(["design", *map(str, words)]))
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "n_rows"),
+    [
+        ((LISTS / "row_without_position.tsv").read_text(), "--skip-bad-positions", 5),
+        ((LISTS / "designation_position.csv").read_text(), r'--columns .*"', 6),
+    ],
+)
+def test_the_flags_that_an_error_advises_open_the_list(text, pattern, n_rows, capsys):
+    Path("list").write_text(text)
+    assert main(["design", "list"]) == 2
+    flags = shlex.split(re.search(pattern, capsys.readouterr().err)[0])
+    assert len(loaded("list", *flags)) == n_rows
+
+
+@pytest.mark.parametrize("word", ["set up", "-1"])
+def test_classes_are_mapped_as_a_note_advises(word, capsys):
+    Path("list").write_text(f"ra,dec,type\n150,2,target\n150,2.1,{word}\n")
+    loaded("list")
+    flags = shlex.split(re.search(r"--classes .*=", capsys.readouterr().err)[0] + "alignment")
+    assert loaded("list", *flags).alignment.tolist() == [False, True]
+
+
+def test_a_file_of_stars_can_skip_rows_too():
+    Path("list").write_text("ra,dec\n150,2\n")
+    words = "list", "--stars", LISTS / "row_without_position.tsv"
+    assert loaded(*words, "skip_bad_positions=True").alignment.sum() == 5
+    with pytest.raises(astromask.InputError, match='--stars FILE skip_bad_positions="True"'):
+        loaded(*words, "skip_bad_positions=False")
+
+
+@pytest.mark.parametrize("flags", [[], ["--instrument", "emir"]])
+def test_a_list_of_keck_gets_no_mask_for_emir_unawares(flags, capsys):
+    Path("list.coords").write_text("a 5 20 10 00 00.0 +02 00 00.0 2000.0 2000.0 0.0 0.0\n")
+    loaded("list.coords", *flags)
+    assert ("will be for EMIR" in capsys.readouterr().err) == (not flags)
+    load_catalog(parser().parse_args(["check", "mask.xml", "list.coords"]))
+    assert "EMIR" not in capsys.readouterr().err

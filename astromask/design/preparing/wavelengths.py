@@ -49,7 +49,7 @@ def _observed_ranges(catalog: Catalog) -> np.ndarray:
     """Return in Angstrom the range that holds each row's observed and its redshifted one."""
     observed, rest = catalog.wavelength_range.value, catalog.rest_wavelength_range.value
     redshift, needs_one = catalog._redshift, catalog._is_target & ~np.isnan(rest[0])
-    known = redshift[needs_one & ~np.isnan(redshift)]
+    known = redshift[~np.isnan(redshift)]
     cure = "Give the catalogue a redshift, as with " + option("columns", {"redshift": ...}) + "."
     if needs_one.any() and not len(known):
         raise InputError("No target has a redshift, which its rest wavelengths need. " + cure)

@@ -147,6 +147,10 @@ def _as_input_errors(raw: RawTable) -> Iterator[None]:
         raise raw.error(f"{error}.") from error
     except (InputError, MemoryError):
         raise
+    except ImportError as error:
+        raise raw.error(
+            f"reading it needs a library that is missing ({error}). Install it."
+        ) from error
     except Exception as error:
         reason = str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
         cure = "Check that it is a whole table, in the format that it claims."

@@ -36,11 +36,14 @@ _SEXAGESIMAL = re.compile(
 )
 _THREE_PARTS = r"\d+ +\d+ +[\d.]+"
 _ONE_PART = rf"\d+[.:{_HOUR}{_DEGREE}][^\s,+{MINUS_SIGNS}-]*"
-#: A whole position in one cell. Unless a sign shows where the latitude starts, each is one word.
+#: A whole position in one cell, or a designation such as SDSS J051051.46-031804.5. Unless a sign
+#: shows where the latitude starts, each angle is one word.
 BOTH_ANGLES = re.compile(
-    rf"J?({_ONE_PART}|{_THREE_PARTS}|\d+ [\d.]+(?= [-+]))(?:[\s,]+|(?=[-+{MINUS_SIGNS}]))"
+    rf"(?:(?:\w+ ?)?J)?"
+    rf"({_ONE_PART}|{_THREE_PARTS}|\d+ [\d.]+(?= [-+]))(?:[\s,]+|(?=[-+{MINUS_SIGNS}]))"
     rf"([-+{MINUS_SIGNS}]?(?:{_ONE_PART}|{_THREE_PARTS})|[-+{MINUS_SIGNS}][\d. ]+)"
 )
+DESIGNATION = re.compile(rf"(?:\w+ ?)?J\d{{6}}(?:\.\d+)?[-+{MINUS_SIGNS}]\d{{6}}(?:\.\d+)?")
 _COMPACT = re.compile(r"([-+]?)(\d{1,6})([.,]\d*)?")  # hhmmss.s, perhaps without leading zeros
 # A cell's scale is the degrees in its unit, or one of two codes if it names no unit.
 _SCALES = {**dict.fromkeys(_HOUR, 15.0), "r": np.degrees(1.0), **dict.fromkeys(_DEGREE, 1.0)}
@@ -107,10 +110,10 @@ def _read(raw: RawTable, names: tuple[str, ...], compact: bool) -> tuple[np.ndar
         rest = np.isnan(values)
         parsed = each(_parse, text[rest], complex)
         values[rest], scales[rest] = parsed.real, parsed.imag
-    problem = "<> is not an angle such as 150.25 or 10:01:00.0. Correct it, or remove the row."
+    problem = "<> is not an angle such as 150.25 or 10:01:00.0. Correct it."
     if len(names) > 1:
-        problem = f"<> makes no angle with {', '.join(names[-2:])}. Correct it, or remove the row."
-    raw.reject(~np.isfinite(values), name, problem)
+        problem = f"<> makes no angle with {', '.join(names[-2:])}. Correct it."
+    raw.reject_positions(~np.isfinite(values), name, problem)
     return values, scales
 
 
@@ -163,10 +166,14 @@ def read_angles(
     swap = as_in("If RA and Dec are swapped, name them", ra=",".join(lat), dec=",".join(lon))
     raw.reject(y_scales == 15, y_name, "<> is in hours. " + swap)
     y = y * np.select([y_scales == _DECIMAL, y_scales == _PARTS], [y_scale, 1.0], y_scales)
-    cure = swap if abs(x).max() <= 90 and abs(y).max() <= 360 else "Correct it."
-    if x.max() > 360 and x.min() >= 0:
-        cure = "If it is ddmmss, give " + option("ra_unit", "hhmmss") + "."
-    raw.reject(abs(y) > 90, y_name, "<> is beyond the pole. " + cure)
+    beyond, problem = abs(y) > 90, "<> is beyond the pole. "
+    if beyond.mean() >= 0.5:  # then the fault is likelier the column's than a row's
+        if x.max() > 360 and x.min() >= 0:
+            cure = "If it is ddmmss, give " + option("ra_unit", "hhmmss") + "."
+            raw.reject(beyond, y_name, problem + cure)
+        if abs(x).max() <= 90 and abs(y).max() <= 360:
+            raw.reject(beyond, y_name, problem + swap)
+    raw.reject_positions(beyond, y_name, problem + "Correct it.")
 
     decimal, parts = x_scales == _DECIMAL, x_scales == _PARTS
     if equatorial and x_scale is None and decimal.any():
@@ -179,7 +186,8 @@ def read_angles(
     problem = "<> is not from 0 to 24 hours. If it is in degrees, give " + option("ra_unit", "deg")
     raw.reject((scales == 15) & ((x < 0) | (x > 24)), x_name, problem + ".")
     x = x * scales
-    raw.reject((x < -180) | (x > 360), x_name, "<> is not from 0 to 360 degrees. Correct it.")
+    problem = "<> is not from 0 to 360 degrees. Correct it."
+    raw.reject_positions((x < -180) | (x > 360), x_name, problem)
     return x, y
 
 

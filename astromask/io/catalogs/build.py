@@ -10,14 +10,16 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 from ...catalog import Catalog
+from ...catalog.rows import take
 from ...errors import InputError, RowError, message_of, option
+from .classes import read_classes
 from .columns import ALIASES, ANGLES, KINDS, NEWER, ROLES, RULES, find_roles
 from .headings import as_unit, in_units, key, unit_of
-from .magnitudes import choose_band, read_magnitudes
+from .magnitudes import choose_band, read_magnitudes, read_redshifts
 from .position_columns import Pair, find_position
 from .positions import as_epoch, read_epoch, read_positions
 from .priorities import brighter_first, read_priorities
-from .raw_table import RawTable, give, is_blank, listing
+from .raw_table import PositionError, RawTable, give, is_blank, listing
 
 # The meanings that make up an argument of Catalog, where the two differ.
 _PAIRS = {name: tuple(roles) for name, roles in ROLES.items() if len(roles) == 2}
@@ -31,8 +33,21 @@ def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
     raw.check_rows(len(raw.table))
     if not len(raw.table):
         raise raw.error("there are no rows. It needs at least one target.")
+    try:
+        return _build(raw.fresh(), overrides)
+    except PositionError as error:
+        cure = " Or leave out such rows with " + option("skip_bad_positions", True) + "."
+        if error.rows.all() or not raw.options.skip_bad_positions:
+            raise InputError(message_of(error) + ("" if error.rows.all() else cure)) from None
+        raw.note_rows(error.rows, "Rows with no position that can be read, left out")
+        raw.keep_rows(~error.rows)
+    return build_catalog(raw, overrides)
+
+
+def _build(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
     given = [*overrides, *(o for o in ("epoch", "equinox") if getattr(raw.options, o) is not None)]
     columns = {
+        **raw.implied.get("columns", {}),
         **raw.options.columns,
         **{r: None for name in given for r in _ROLES.get(name, [name])},
     }
@@ -49,10 +64,19 @@ def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
             choose_band(raw)
         _drop_other_meanings(raw)
         arguments = _plain_arguments(raw, roles) | dict(overrides)
+        classes = read_classes(raw, columns, position)
         if not {"priority", "rank"} & overrides.keys():
-            arguments |= read_priorities(raw, arguments)
+            arguments |= read_priorities(raw, arguments, classes != "target")
+        for role in "alignment", "guide":
+            if (is_star := classes == role).any():
+                arguments[role] = is_star | np.ma.filled(arguments.get(role, False), False).astype(
+                    bool
+                )
         arguments["epoch"] = _epoch(raw, coords, pair, roles)
-        taken = [*position, *(name for role, name in roles.items() if role not in NEWER)]
+        taken = [
+            *position,
+            *(name for role, name in roles.items() if role not in (*NEWER, "class")),
+        ]
         unused = [name for name in raw.table.colnames if name not in taken]
         _note_unused(raw, unused, given)
         if "extra" not in arguments:
@@ -70,6 +94,12 @@ def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
         catalog = with_motion(catalog, u.Quantity([change.d_lon_coslat, change.d_lat]))
     if raw.options.priority_from_mag:
         catalog = brighter_first(raw, catalog)
+    if (
+        classes == "sky"
+    ).any():  # last, so that any argument has a value for each of the file's rows
+        catalog = take(catalog, np.flatnonzero(classes != "sky")).replace(
+            neighbors=catalog.neighbors
+        )
     used = [f"position from {listing(position)}", *(f"{r} from {n!r}" for r, n in roles.items())]
     notes = [f"Columns used: {'; '.join(used)}.", *raw.notes]
     if catalog.neighbors:
@@ -153,6 +183,8 @@ def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
         plain = {"text": raw.text, "flag": raw.flags}.get(KINDS[role].form, raw.numbers)
         if KINDS[role] is KINDS["mag"]:
             found[role] = read_magnitudes(raw, name)
+        elif role == "redshift":
+            found[role] = read_redshifts(raw, name)
         elif KINDS[role].unit is None:
             found[role] = plain(name)
         elif role in ANGLES:

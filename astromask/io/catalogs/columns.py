@@ -32,6 +32,7 @@ ALIASES = {
     "pm_dec": "pmdec pmde",
     "epoch": "refepoch epoch",
     "equinox": "equinox eqx",
+    "class": "",  # known by its values too
 }
 #: Columns that 0.1.0 left to the user, whose files may mean something else by them.
 NEWER = [name for name, column in declarations(Catalog).items() if "since" in column.traits]
@@ -47,7 +48,8 @@ _UCDS = {
 _SHAPE_COMPANIONS = {"x_min": "ymin", "x_max": "ymax", "length": "width"}
 # Names that are too unsure to use, and too close to pass over in silence.
 _NEAR_MISSES = {
-    "priority": "weight|score|.*prio.*",
+    "priority": "weights?|wt|score|pr?|prty|.*prio.*",
+    "tier": "sample",
     "rank": ".*rank.*",
     "slit_width": "width|slitw.*",
     "length": "(slit)?length.*",

@@ -115,7 +115,12 @@ def _read_lines(lines: Sequence[str], raw: RawTable, format: str | None) -> None
     if any(map(_MASKGEN.match, lines[:200])):
         cure = "Save its name, ra, dec and priority as CSV."
         raise raw.error(f"it is a list for Magellan's maskgen, which is not supported. {cure}")
-    raise errors[0]
+    # The reading that gets furthest is the one that stops at the odd line out.
+    raise max(errors, key=lambda error: _line_blamed(str(error).removeprefix(raw.label)))
+
+
+def _line_blamed(message: str) -> int:
+    return int(found[1]) if (found := re.search(r"\bline (\d+)", message)) else 0
 
 
 def _text_formats(lines: Sequence[str], raw: RawTable) -> list[str]:

@@ -2,12 +2,13 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
+from itertools import chain, takewhile
 from typing import Any, NamedTuple
 
 from ...errors import option
-from .angles import BOTH_ANGLES
+from .angles import BOTH_ANGLES, DESIGNATION
 from .columns import ALIASES
 from .headings import key
 from .position_columns import pairs_by_name
@@ -38,6 +39,8 @@ def is_comment(line: str) -> bool:
 
 def is_data(cells: Sequence[str]) -> bool:
     """Return whether cells hold the two numbers that any row with a position has."""
+    if len(cells) > 1 and any(DESIGNATION.fullmatch(cell.strip()) for cell in cells):
+        return True
     numeric = [cell for cell in cells if _NUMERIC.match(cell)]
     if len(numeric) == 1 < len(cells):
         return bool(BOTH_ANGLES.fullmatch(numeric[0].strip()))
@@ -119,17 +122,23 @@ def _fitness(header: Header, lines: Sequence[str], row: str) -> tuple[int, ...]:
 
 
 def guess_header(lines: Sequence[str], raw: RawTable) -> Header:
-    """Return the last line of words above the first row, or else names by number."""
+    """Return a line of words above the first row, or else names by number."""
     head = [(n, line) for n, line in enumerate(lines[:_HEAD], 1) if line.strip()]
     for index, (number, line) in enumerate(head):
         separator = next((s for s in _SEPARATORS if is_data(cells_of(line, s))), "")
         if separator == "" or is_comment(line):
             continue
-        width = len(cells_of(line, separator))
+        unnamed = numbered(Header(number - 1, separator, []), lines)
         above = [Header(n, separator, _headings(text, separator)) for n, text in head[:index]]
         plain = [h for h in above if not is_comment(lines[h.line - 1])]
-        fitting = [h for h in plain or above[-1:] if len(h.names) >= width]
-        return fitting[0] if plain and fitting else Header(number - 1, separator, [""] * width)
+        fitting = [h for h in plain if len(h.names) >= len(cells_of(line, separator))]
+        # A comment is likelier a remark, so it must fit exactly, and hold no number.
+        fitting += [
+            h
+            for h in ([] if plain else above)
+            if len(h.names) == len(unnamed.names) and not any(map(_NUMERIC.match, h.names))
+        ]
+        return next(iter(fitting), unnamed)
     raise raw.error(
         "found no table. It needs a line of column names, such as 'name,ra,dec', and rows below "
         "it. For another kind of file, give its " + option("format") + "."
@@ -137,11 +146,19 @@ def guess_header(lines: Sequence[str], raw: RawTable) -> Header:
 
 
 def numbered(header: Header, lines: Sequence[str]) -> Header:
-    """Return a header with no names, and with as many columns as the first row below it."""
-    below = (line for line in lines[header.line : header.line + _HEAD] if not is_comment(line))
-    for line in below:
+    """Return a header with no names, and with as many columns as most of the rows below it."""
+    below = [line for line in lines[header.line : header.line + _HEAD] if not is_comment(line)]
+    for start, line in enumerate(below):
         for separator in dict.fromkeys([header.separator, *_SEPARATORS]):
-            if is_data(cells := cells_of(line, separator)):
-                width = max(len(cells), len(line.split(separator)) if '"' not in line else 0)
+            if is_data(cells_of(line, separator)):
+                rows = (row for row in below[start : start + 200] if cells_of(row, separator))
+                ((width, _),) = Counter(_width(row, separator) for row in rows).most_common(1)
                 return Header(header.line, separator, [""] * width)
     return header
+
+
+def _width(line: str, separator: str | None) -> int:
+    cells = cells_of(line, separator)
+    if separator is None:
+        return len(list(takewhile(lambda cell: not is_comment(cell), cells)))
+    return len(cells if '"' in line else line.split(separator))

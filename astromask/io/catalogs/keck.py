@@ -11,7 +11,7 @@ from .columns import ALIASES
 from .header import Header, is_comment, is_data
 from .headings import key
 from .position_columns import pairs_by_name
-from .raw_table import MINUS_SIGNS, RawTable, listing, plain_signs, replaced, to_floats
+from .raw_table import MINUS_SIGNS, RawTable, is_blank, listing, plain_signs, to_floats
 from .rows import NumberedRow, fill
 
 _FRACTION = r"\d*[.,]\d*"
@@ -35,6 +35,12 @@ STARLIST = re.compile(
     r"(?:\s+(?P<mag>-?[\d.]+))?(?P<rest>\s+(?:#|[\w-]+=).*|\s*)"
 )
 LAYOUTS = {"dsim": DSIM, "magma": MAGMA, "starlist": STARLIST}
+#: How the note begins that tells of each layout.
+READ_AS = {
+    "dsim": "Read as a DSIMULATOR list",
+    "magma": "Read as a MAGMA target list",
+    "starlist": "Read as a Keck starlist",
+}
 _CENTER = re.compile(rf"\s*(\S+\s+){{3}}({_YEAR}\s+)?PA=.*|\s*CENTER\s+9999(\.0*)?\s.*")
 
 
@@ -83,14 +89,14 @@ def _read(lines: Sequence[str], raw: RawTable, layout: re.Pattern[str]) -> None:
         else:
             fields = " ".join(list(layout.groupindex)[: 4 if layout is STARLIST else 7])
             raise raw.error(
-                f"line {number} is not '{fields}'. Give them all, with no space in the name and "
-                "a decimal point in an angle that is one number."
+                f"line {number} is not '{fields}', but {' '.join(line.split())[:80]!r}. Give them "
+                "all, with no space in the name and a decimal point in an angle that is one number."
             )
     if titles:
         raw.notes.append(f"Skipped as a title: line {listing(titles, 5)}.")
     fill(raw, list(layout.groupindex), rows)
     raw.implied |= {"ra_unit": "hour", "negative": "alignment"}
-    words = to_floats(replaced(plain_signs(raw.text("mag")), ",", "."))[1]
+    words = raw.is_word("mag")
     raw.note_rows(words, "Magnitudes that are not numbers, taken as unknown")
     raw.table["mag"][words] = ""
 
@@ -101,7 +107,7 @@ def read_magma(lines: Sequence[str], raw: RawTable) -> None:
     more = np.strings.strip(np.asarray(raw.table["rest"]), "0.,+- \t") != ""
     raw.note_rows(more, "Rows with more after the equinox, which is ignored as MAGMA does")
     raw.table.remove_columns(["epoch", "rest"])
-    raw.notes.append("Read as a MAGMA target list, in which RA is in hours.")
+    raw.notes.append(f"{READ_AS['magma']}, in which RA is in hours.")
     _drop_blank_sky(raw)
 
 
@@ -119,10 +125,22 @@ def read_dsim(lines: Sequence[str], raw: RawTable) -> None:
     """Read ``name RA Dec equinox magnitude passband priority [sample selected ...]``."""
     _read(lines, raw, DSIM)
     raw.table.remove_column("rest")
+    raw.implied["negative"] = "dsim"
     raw.notes.append(
-        "Read as a DSIMULATOR list. Its samples, slit angles and slit sizes are not used; to "
-        "require the preselected targets, give " + option("columns", {"required": "selected"}) + "."
+        f"{READ_AS['dsim']}. Its slit angles and slit sizes are not used; to require the "
+        "preselected targets, give " + option("columns", {"required": "selected"}) + "."
     )
+    is_target = to_floats(plain_signs(raw.text("priority")))[0].filled() > 0
+    if raw.options.columns.get("required"):  # stars are selected too, but cannot be required
+        raw.table["selected"][~is_target] = "0"
+    samples = raw.text("sample")
+    samples[is_blank(samples) | np.strings.startswith(samples, "#")] = "1"
+    if len(set(samples[is_target])) > 1 and "tier" not in raw.options.columns:
+        raw.table["sample"], raw.implied["columns"] = samples, {"tier": "sample"}
+        cure = "To let the priorities alone decide, give " + option("columns", {"tier": None})
+        raw.notes.append("Its samples are strict tiers, and 1 is best. " + cure + ".")
+    else:
+        raw.implied["columns"] = {"tier": None}
 
 
 def read_starlist(lines: Sequence[str], raw: RawTable) -> None:
@@ -131,4 +149,4 @@ def read_starlist(lines: Sequence[str], raw: RawTable) -> None:
     keys = dict.fromkeys(re.findall(r"([\w-]+)=", " ".join(raw.text("rest"))))
     raw.table.remove_column("rest")
     unused = f" Its keywords are not used: {listing(keys)}." if keys else ""
-    raw.notes.append(f"Read as a Keck starlist.{unused}")
+    raw.notes.append(f"{READ_AS['starlist']}.{unused}")

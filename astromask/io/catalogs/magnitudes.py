@@ -1,12 +1,13 @@
-"""Which column is the magnitude, and which of its cells are no measurement."""
+"""Which column is the magnitude, and which magnitudes and redshifts are no measurement."""
 
 import re
 
 import numpy as np
 
+from ...catalog.columns import listed_redshifts
 from ...errors import InputError, message_of
 from .headings import ucd_of
-from .raw_table import RawTable, as_in, is_numeric, listing
+from .raw_table import RawTable, as_in, is_blank, is_numeric, listing
 
 _MAGNITUDE = re.compile(r"(?i)mag(?!e|nif)|^[jhk]_m$")
 _ABOUT_A_MAGNITUDE = re.compile(r"^[eflnoq]_.+mag|(?i:^dmag|err|sig|unc|flag|lim|abs|_e$)")
@@ -54,6 +55,20 @@ def read_magnitudes(raw: RawTable, name: str) -> np.ma.MaskedArray:
         is_code |= is_small
     mag[is_code] = np.ma.masked
     return mag
+
+
+def read_redshifts(raw: RawTable, name: str) -> np.ndarray:
+    """Return a column of redshifts, with NaN for placeholders and for words among numbers."""
+    is_word = raw.is_word(name)
+    if is_word.any() and (is_word | is_blank(raw.text(name))).all():
+        is_word[:] = False  # so that the column is refused
+    raw.note_rows(is_word, "Redshifts that are not numbers, taken as unknown")
+    given = raw.numbers(name, is_word).filled()
+    redshifts = listed_redshifts(given, name)
+    is_code = np.isfinite(given) & np.isnan(redshifts)
+    codes = ", ".join(f"{code:g}" for code in np.unique(given[is_code])[:5])
+    raw.note_rows(is_code, f"Redshifts that are placeholders ({codes}), taken as unknown")
+    return redshifts
 
 
 def _is_limit(raw: RawTable, name: str) -> np.ndarray:

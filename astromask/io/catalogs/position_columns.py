@@ -11,9 +11,9 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
-from .angles import BOTH_ANGLES, are_angles
+from .angles import BOTH_ANGLES, DESIGNATION, are_angles
 from .headings import key, named, split_unit, ucd_of
-from .raw_table import RawTable, as_in, as_text, listing, to_floats
+from .raw_table import RawTable, as_in, as_text, listing, replaced, to_floats
 
 
 class Clue(IntEnum):
@@ -76,6 +76,7 @@ _BOTH = re.compile(
     r"((sky)?coord(s|inates?|1)?|pos(ition)?|radec?)(icrs|fk[45]|gal|ecl|[jb]\d{4}|$)"
 )
 _NOT_A_POSITION = re.compile(r"^(e|d|s|pm|delta)_|err|sig|unc|off|pm|corr|std|rms|min|max|ivar")
+_ANOTHER_QUANTITY = re.compile(r"(?i)^z|redshift|mag|flux|err|chi")
 
 
 def _stem_matches(names: Iterable[str], stem: str) -> Iterable[tuple[tuple[str, str], str]]:
@@ -117,7 +118,8 @@ def pairs_by_name(names: Collection[str]) -> list[Pair]:
 
 
 def _one_column(name: str) -> Pair:
-    system = next((system for system in _UCDS if system[:3] in name.lower()), "equatorial")
+    words = name.lower().replace("galaxy", "")
+    system = next((system for system in _UCDS if system[:3] in words), "equatorial")
     return Pair((name,), (), system, Clue.ONE_COLUMN)
 
 
@@ -150,6 +152,7 @@ def likely_position(raw: RawTable) -> dict[str, Any]:
     """Return the first columns, if any, whose values could be a position. It is only advice."""
     sample = {c.info.name: as_text(c[:100]) for c in raw.table.itercols() if c.ndim == 1}
     angles = [name for name, text in sample.items() if are_angles(text)]
+    angles = [name for name in angles if not _ANOTHER_QUANTITY.search(name)]
     is_whole = {n: np.strings.isdigit(np.strings.lstrip(sample[n], "+-")).all() for n in angles}
     size = {name: np.max(abs(to_floats(sample[name])[0].filled())) for name in angles}
     for start in range(len(angles) - 5):
@@ -160,10 +163,24 @@ def likely_position(raw: RawTable) -> dict[str, Any]:
         ):
             return {"ra": ",".join(parts[:3]), "dec": ",".join(parts[3:])}
     for lon, lat in pairwise(name for name in angles if not is_whole[name]):
-        if not (size[lon] > 360 or size[lat] > 90):  # a sexagesimal one has no size
+        if _is_a_field(sample[lon], sample[lat]):
             return {"ra": lon, "dec": lat}
     both = [name for name, text in sample.items() if all(map(BOTH_ANGLES.fullmatch, text))]
     return {"ra": both[0], "dec": both[0]} if both else {}
+
+
+def _is_a_field(lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Return whether two columns look like places on the sky, and not like any other numbers."""
+    cells = replaced(np.concatenate([lon, lat]), ",", ".")
+    x, y = values = to_floats(cells)[0].filled().reshape(2, -1)
+    if np.isnan(values).any():  # sexagesimal
+        return bool(np.isnan(values).any(axis=1).all())
+    decimals = max(len(cell.partition(".")[2]) for cell in cells.tolist())
+    spread = np.ptp(np.percentile(values, [25, 75], axis=1), axis=0).max()
+    # Errors and colours are small numbers; magnitudes and redshifts scatter, but stay below 30.
+    is_compact = decimals >= 3 and spread < 0.2 and np.median(x) > 1
+    is_precise = decimals >= 4 and np.median(x) > 30
+    return bool((is_compact or is_precise) and abs(x).max() <= 360 and abs(y).max() <= 90)
 
 
 def find_position(raw: RawTable, columns: Mapping[str, Any]) -> Pair:
@@ -175,12 +192,16 @@ def find_position(raw: RawTable, columns: Mapping[str, Any]) -> Pair:
 def _split_in_two(raw: RawTable, pair: Pair) -> Pair:
     """Replace a column of whole positions with one for each angle."""
     name = pair.lon[0]
-    matches = [BOTH_ANGLES.fullmatch(cell) for cell in raw.text(name).tolist()]
-    problem = "<> is not a position such as 10:01:00.0 +02:12:00. Correct it, or remove the row."
-    raw.reject(np.array([match is None for match in matches]), name, problem)
+    cells = raw.text(name).tolist()
+    matches = [BOTH_ANGLES.fullmatch(cell) for cell in cells]
+    problem = "<> is not a position such as 10:01:00.0 +02:12:00. Correct it."
+    raw.reject_positions(np.array([match is None for match in matches]), name, problem)
     halves = f"{name}, first half", f"{name}, second half"
     raw.table = raw.table.copy(copy_data=False)
-    raw.table.remove_column(name)
+    if DESIGNATION.fullmatch(cells[0]):  # the column stays, for it also names the rows
+        raw.notes.append("Designations cut positions short. Check that these are precise enough.")
+    else:
+        raw.table.remove_column(name)
     raw.table.add_columns(list(np.array([m.groups() for m in matches if m]).T), names=halves)
     return Pair(halves[:1], halves[1:], pair.system)
 
@@ -195,7 +216,9 @@ def _chosen_pair(raw: RawTable, columns: Mapping[str, Any]) -> Pair:
         if lon and lat:
             return _one_column(lon[0]) if lon == lat else Pair(lon, lat)
     if lon or lat or not pairs:
-        cure = as_in("Name both", **(likely_position(raw) or {"ra": ..., "dec": ...}))
+        cure = as_in("None looks like a position. Add one, or name both", ra=..., dec=...)
+        if likely := likely_position(raw):
+            cure = as_in("Name both", **likely)
         raise raw.error(f"found no RA and Dec among {listing(raw.table.colnames)}. " + cure)
     best = pairs[0]
     rivals = [

@@ -21,20 +21,25 @@ def _choices(name: str) -> Message:
     return Message("; ").join(choices) + "."
 
 
-def read_priorities(raw: RawTable, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the priority or rank, and the flags that a negative or zero one stands for."""
+def read_priorities(
+    raw: RawTable, arguments: Mapping[str, Any], no_target: np.ndarray
+) -> dict[str, Any]:
+    """Return the priority or rank, and the flags that a negative or zero one stands for.
+
+    The rows that are ``no_target`` by their class get none.
+    """
     if "priority" in raw.roles and "rank" in raw.roles:
         raise InputError("In " + option("columns") + ", give priority or rank, not both.")
     role = "rank" if "rank" in raw.roles else "priority"
     if role not in raw.roles:
         if not raw.options.priority_from_mag:
-            raw.notes.append("There is no priority or rank column, so all targets are equal.")
-        return {}
+            raw.notes.append("No column is used as the priority or rank, so all targets are equal.")
+        return {"priority": np.where(no_target, 0, 1)}
     name = raw.roles[role]
-    values = raw.numbers(name).copy()
+    values = raw.numbers(name, no_target).copy()
     cure = "Give a number, or leave it blank for a source that is only a neighbour."
     raw.reject(~np.isfinite(values.filled(1)), name, f"<> is not a {role}. {cure}")
-    raw.note_rows(values.mask, f"Rows with a blank {role}, which are only neighbours")
+    raw.note_rows(values.mask & ~no_target, f"Rows with a blank {role}, which are only neighbours")
 
     is_negative, is_zero = values.filled(0) < 0, values.filled(1) == 0
     negative, zero = raw.options.negative or raw.implied.get("negative"), raw.options.zero

@@ -21,6 +21,12 @@ _MARKER = re.compile(r"[^\d,]{1,20}|#DIV/0!")  # with a digit, it is more likely
 MINUS_SIGNS = "\N{MINUS SIGN}\N{EN DASH}"
 
 
+class PositionError(InputError):
+    """Some rows have no position that can be read. The rest of the table may do without them."""
+
+    rows: np.ndarray
+
+
 @dataclass
 class RawTable:
     """A table whose columns have no meaning yet, and which knows where its rows came from."""
@@ -66,8 +72,9 @@ class RawTable:
 
     def keep_rows(self, rows: np.ndarray) -> None:
         """Drop all other rows."""
-        self.table = self.table[rows]
-        self.lines = None if self.lines is None else self.lines[rows]
+        if self.lines is None:
+            self.lines, self.row_word = np.arange(1, len(self.table) + 1), "table row"
+        self.table, self.lines = self.table[rows], self.lines[rows]
 
     def check_rows(self, n_rows: int) -> None:
         """Refuse more rows than the limit."""
@@ -85,6 +92,15 @@ class RawTable:
             filled = (p.replace("<>", shown) if isinstance(p, str) else p for p in parts)
             raise self.error(Message(*filled), name, row)
 
+    def reject_positions(self, bad: np.ndarray, name: str, problem: str) -> None:
+        """Do as `reject` does, but with a `PositionError`."""
+        try:
+            self.reject(bad, name, problem)
+        except InputError as cause:
+            error = PositionError(*cause.args)
+            error.rows = bad
+            raise error from None
+
     def note_rows(self, rows: Any, what: str) -> None:
         """Note how many rows something applies to, if any."""
         if rows.any():
@@ -101,6 +117,12 @@ class RawTable:
     def text(self, name: str) -> np.ndarray:
         """Return a column as text."""
         return as_text(self.column(name))
+
+    def is_word(self, name: str) -> np.ndarray:
+        """Return which cells of a column are neither numbers nor blank."""
+        if is_numeric(self.column(name)):
+            return np.zeros(len(self.table), bool)
+        return to_floats(replaced(plain_signs(self.text(name)), ",", "."))[1]
 
     def numbers(self, name: str, unknown: Any = False) -> np.ma.MaskedArray:
         """Return a column as floats. Blank and ``unknown`` cells are masked; a typed NaN is not."""

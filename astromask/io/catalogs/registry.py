@@ -14,13 +14,13 @@ from .formats import check_self_contained, check_yaml, choose_table, has_positio
 from .raw_table import BLANKS, RawTable, is_numeric
 from .rows import fill_below_header
 
-# The module that a format needs, and the package that has it.
-_LIBRARIES = {
-    "parquet|pyarrow": ("pyarrow", "pyarrow"),
-    "hdf5": ("h5py", "h5py"),
-    "html": ("bs4", "beautifulsoup4"),
-    "pandas": ("pandas", "pandas"),
-}
+# The modules that formats need, each with the package that has it.
+_LIBRARIES = (
+    ("parquet|pyarrow", "pyarrow", "pyarrow"),
+    ("parquet|pandas", "pandas", "pandas"),  # astropy takes Parquet's types from it
+    ("hdf5", "h5py", "h5py"),
+    ("html", "bs4", "beautifulsoup4"),
+)
 _HDF5_META = "__table_column_meta__"
 _TYPED = ("ecsv", "mrt", "cds", "ipac", "daophot", "rdb", "tdat", "qdp", "mesa")
 _LATEX = {  # what a paper's table has in place of plain text
@@ -47,9 +47,10 @@ def identify(content: bytes, name: str) -> list[str]:
 
 def check_library(format: str, raw: RawTable) -> None:
     """Refuse a format whose optional library is missing."""
-    for pattern, (module, package) in _LIBRARIES.items():
-        if re.search(pattern, format) and find_spec(module) is None:
-            raise raw.error(f"the format {format} needs {package}. Run: pip install {package}.")
+    needed = (entry for entry in _LIBRARIES if re.search(entry[0], format))
+    if missing := [package for _, module, package in needed if find_spec(module) is None]:
+        cure = f"Run: pip install {' '.join(missing)}."
+        raise raw.error(f"the format {format} needs {' and '.join(missing)}. {cure}")
 
 
 def read_binary(content: bytes, raw: RawTable, format: str) -> None:

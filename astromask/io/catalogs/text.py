@@ -15,7 +15,7 @@ from .header import (
     is_data,
     numbered,
 )
-from .position_columns import likely_position
+from .position_columns import likely_position, pairs_by_name
 from .raw_table import RawTable, listing
 from .rows import fill_below_header, records
 from .spaced import read_spaced
@@ -64,7 +64,9 @@ def _read_below(header: Header, lines: Sequence[str], raw: RawTable) -> None:
             )
     if titles:
         raw.notes.append(f"Skipped as a title: {raw.row_word} {listing(titles, 5)}.")
-    raw.remarks = "\n".join(above)
+    # A comment that names no position may be a remark, though it has a word for each column.
+    may_be_remark = any(names) and is_comment(lines[start - 1]) and not pairs_by_name(names)
+    raw.remarks = "\n".join(lines[:start] if may_be_remark else above)
 
     if separator:
         fill_below_header(raw, names, records(lines, start, separator, raw))

@@ -265,7 +265,7 @@ def test_dsimulator(path):
         ("catalogs/sextractor_xworld.cat", 3617, "1", 308.91847, -44.501765, 0),
         ("catalogs/glimpse_l18_catalog.xml", 224, "0", 275.89319, -12.805146, 0),
         ("catalogs/perseus_points.reg", 23952, "0", 51.75199, 31.623884, 0),
-        ("catalogs/ngc2419_dsim.list", 1187, "N2419-D1", 114.559604, 38.945928, 21),
+        ("catalogs/ngc2419_dsim.list", 1187, "N2419-D1", 114.559604, 38.945928, 14),
         ("fields/gc8017.csv", 31049, "gc58575", 266.58963, -29.615894, 0),
         ("magma/q0207.coords", 520, "BX1", 32.406125, -0.091314, 9),
         ("magma/q1700.coords", 2101, "BX1", 255.132175, 64.067175, 191),
