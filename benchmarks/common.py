@@ -24,7 +24,9 @@ def public_catalog(path: str) -> Catalog:
     """Read a file of the folder that ASTROMASK_DATA names."""
     if "ASTROMASK_DATA" not in os.environ:
         sys.exit("Set ASTROMASK_DATA to the folder of public catalogues.")
-    return Catalog.read(Path(os.environ["ASTROMASK_DATA"], path))
+    catalog = Catalog.read(Path(os.environ["ASTROMASK_DATA"], path))
+    # Not every version reads DSIMULATOR's samples as tiers, and all must solve the same problem.
+    return catalog.replace(tier=None) if hasattr(catalog, "tier") else catalog
 
 
 def field(name: str) -> tuple[Catalog, Instrument]:

@@ -197,8 +197,8 @@ def test_parquet_without_pandas_names_pandas(monkeypatch):
 
 
 def test_a_remark_with_a_word_for_each_column_still_warns_of_an_old_equinox():
-    text = "# B1950 positions\n201.101 -11.201\n"
-    assert "may be the equinox" in str(refusal(text, columns={"ra": "B1950", "dec": "positions"}))
+    text = "# in B1950\n201.101 -11.201\n"
+    assert "may be the equinox" in str(refusal(text, columns={"ra": "in", "dec": "B1950"}))
 
 
 @pytest.mark.parametrize(
