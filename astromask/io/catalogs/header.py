@@ -18,6 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ",", None)  # None is any run of spaces
 _HEAD = 5000  # lines in which to look for the header
 MOST_COLUMNS = 5000
 _NUMERIC = re.compile(rf"[\s\"']*[-+{MINUS_SIGNS}]?[.,]?\d")
+_ANGLE = re.compile(rf"[-+{MINUS_SIGNS}]?\d+[.,:][\d.,:]{{3,}}")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 HEADING = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
 _RULE = re.compile(r"-{2,}([^-\s])-")
@@ -126,23 +127,29 @@ def guess_header(lines: Sequence[str], raw: RawTable) -> Header:
     head = [(n, line) for n, line in enumerate(lines[:_HEAD], 1) if line.strip()]
     for index, (number, line) in enumerate(head):
         separator = next((s for s in _SEPARATORS if is_data(cells_of(line, s))), "")
-        if separator == "" or is_comment(line):
-            continue
-        unnamed = numbered(Header(number - 1, separator, []), lines)
-        above = [Header(n, separator, _headings(text, separator)) for n, text in head[:index]]
-        plain = [h for h in above if not is_comment(lines[h.line - 1])]
-        fitting = [h for h in plain if len(h.names) >= len(cells_of(line, separator))]
-        # A comment is likelier a remark, so it must fit exactly, and hold no number.
-        fitting += [
-            h
-            for h in ([] if plain else above)
-            if len(h.names) == len(unnamed.names) and not any(map(_NUMERIC.match, h.names))
-        ]
-        return next(iter(fitting), unnamed)
+        if separator != "" and not is_comment(line):
+            unnamed = numbered(Header(number - 1, separator, []), lines)
+            return _header_among(head[:index], unnamed, len(cells_of(line, separator)))
     raise raw.error(
         "found no table. It needs a line of column names, such as 'name,ra,dec', and rows below "
         "it. For another kind of file, give its " + option("format") + "."
     )
+
+
+def _header_among(above: list[tuple[int, str]], unnamed: Header, n_filled: int) -> Header:
+    """Return the line that names the columns, among those above a row with ``n_filled`` cells."""
+    separator, width = unnamed.separator, len(unnamed.names)
+    plain = [(number, line) for number, line in above if not is_comment(line)]
+    for number, line in plain or above:
+        names = _headings(line, separator)
+        if not plain:  # a comment is likelier a remark, so it must fit exactly and hold no number
+            if len(names) == width and not any(map(_NUMERIC.match, names)):
+                return Header(number, separator, names)
+        elif _width(line, separator) == width and any(map(_ANGLE.fullmatch, names)):
+            return unnamed._replace(line=number - 1)  # it is a row, with half of a position
+        elif len(names) >= n_filled:
+            return Header(number, separator, names)
+    return unnamed
 
 
 def numbered(header: Header, lines: Sequence[str]) -> Header:

@@ -215,3 +215,9 @@ def test_real_lists_of_deimos(data, file, options, n_targets, n_stars, n_guides,
     found = catalog.priority > 0, catalog.alignment, catalog.guide, catalog.tier == 1
     assert [rows.sum() for rows in found] == [n_targets, n_stars, n_guides, n_in_first_tier]
     assert catalog.required.sum() == (42 if "columns" in options else 0)
+
+
+@pytest.mark.parametrize("first", ["a,NaN,-11.201", "a,,-11.201", "a,201.101,"])
+def test_a_first_row_with_half_a_position_is_not_taken_for_the_header(first):
+    error = refusal(f"{first}\nb,{A_DEG}\nc,{B_DEG}\n", columns={"ra": "col2", "dec": "col3"})
+    assert "line 1, column" in str(error)
