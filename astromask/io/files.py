@@ -47,6 +47,13 @@ def is_taken(path: Path) -> bool:
     return os.path.lexists(last_saved(path))
 
 
+def check_exists(path: Path) -> None:
+    """Refuse a path at which there is nothing, before its name or its format is blamed."""
+    with trying_to("read", path):
+        if not is_taken(path):
+            raise OSError("there is no such file or folder. Check the path")
+
+
 def check_size(n_bytes: int, limit: int) -> None:
     """Refuse a file that is larger than a limit, packed or unpacked."""
     if n_bytes > limit:

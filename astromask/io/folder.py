@@ -22,6 +22,7 @@ from .files import (
     PathLike,
     about,
     as_path,
+    check_exists,
     check_folder,
     check_version,
     check_writable,
@@ -228,6 +229,7 @@ def _index_bytes(masks: MaskSet, digests: dict[str, str], files: list[str]) -> b
 
 
 def _read_index(folder: Path) -> dict[str, Any]:
+    check_exists(folder)
     if not is_taken(folder / INDEX):
         raise InputError(
             f"{folder} is not the folder of a set of masks: it has no {INDEX}. "

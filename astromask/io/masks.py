@@ -12,7 +12,7 @@ from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
 from .csv import slit_listing, table_bytes
 from .ds9 import ds9_bytes
-from .files import MAX_TEXT_BYTES, PathLike, about, as_path, read_bytes, write_files
+from .files import MAX_TEXT_BYTES, PathLike, about, as_path, check_exists, read_bytes, write_files
 from .fits import fits_bytes, mask_from_fits
 from .magma import (
     has_bars,
@@ -99,6 +99,7 @@ def mask_bytes(mask: Mask, path: PathLike, format: str | None = None) -> bytes:
 
 def read_mask(path: PathLike, *, format: str | None = None) -> Mask:
     """Read a mask from a file. See `Mask.read`."""
+    check_exists(as_path(path))
     with about(path):
         chosen = _format_of(as_path(path), format)
         if chosen.read is None:

@@ -112,3 +112,16 @@ def test_a_list_of_keck_gets_no_mask_for_emir_unawares(flags, capsys):
     assert ("will be for EMIR" in capsys.readouterr().err) == (not flags)
     load_catalog(parser().parse_args(["check", "mask.xml", "list.coords"]))
     assert "EMIR" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", TYPED.values())
+def test_a_missing_path_is_said_to_be_missing(command, capsys):
+    if command.startswith("edit"):
+        pytest.importorskip("bokeh")
+    assert main(command.split()) == 2
+    assert "there is no such file" in capsys.readouterr().err
+
+
+def test_a_missing_set_is_said_to_be_missing():
+    with pytest.raises(astromask.InputError, match="no such file or folder"):
+        astromask.MaskSet.read("run")

@@ -51,15 +51,19 @@ def test_the_ending_or_the_argument_tells_the_format(mask, tmp_path, kind):
     ],
 )
 def test_bad_paths_and_formats(mask, tmp_path, name, format, message):
-    for action in (mask.write, Mask.read):
-        with pytest.raises(InputError, match=message):
-            action(tmp_path / name, format=format)
+    with pytest.raises(InputError, match=message):
+        mask.write(tmp_path / name, format=format)
     assert not list(tmp_path.iterdir())
+    for there in "a.txt", "a.fits":
+        (tmp_path / there).touch()
+    with pytest.raises(InputError, match=message):
+        Mask.read(tmp_path / name, format=format)
 
 
-def test_only_whole_masks_are_read():
+def test_only_whole_masks_are_read(tmp_path):
+    (tmp_path / "mask.reg").touch()
     with pytest.raises(InputError, match=r"Read the \.fits"):
-        Mask.read("mask.reg")
+        Mask.read(tmp_path / "mask.reg")
 
 
 def test_nothing_is_overwritten_unless_asked(mask, tmp_path):
