@@ -83,7 +83,7 @@ def _at_the_rim(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
 
 def _left_behind(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
     moves = geometry.catalog._moves
-    if geometry.options.get("obstime") and moves.any() and not moves[stars].all():
+    if geometry.rules.obstime and moves.any() and not moves[stars].all():
         yield (
             "Alignment stars have no proper motion, though other sources were moved to the date: "
             f"{_names(geometry, stars[~moves[stars]])}. Give them one, or do not mark them."
@@ -92,7 +92,7 @@ def _left_behind(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
 
 def _not_moved(geometry: Geometry, rows: np.ndarray) -> Iterator[str]:
     speeds = np.hypot(*geometry.catalog.proper_motion.value[:, rows])
-    if not geometry.options.get("obstime") and speeds.any():
+    if not geometry.rules.obstime and speeds.any():
         yield Urgent(
             f"Proper motion was not applied to {np.count_nonzero(speeds)} of the mask's sources "
             f"({_names(geometry, [rows[speeds.argmax()]])} moves {speeds.max():.3g} mas a year). "
@@ -102,7 +102,7 @@ def _not_moved(geometry: Geometry, rows: np.ndarray) -> Iterator[str]:
 
 def _unguided(geometry: Geometry) -> Iterator[str]:
     candidates, instrument = geometry.places[geometry.catalog.guide], geometry.instrument
-    if not len(candidates) and geometry.options.get("guide_star"):
+    if not len(candidates) and geometry.rules.guide_star:
         yield "The catalogue marks no guide stars, so the mask's need of one is not checked."
     elif len(candidates) and instrument.guider is None:
         yield f"The guider of {instrument.name} is not known, so no guide star was looked for."

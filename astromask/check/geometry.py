@@ -33,7 +33,7 @@ class Geometry(Layout):
         super().__init__(mask)
         self.catalog = catalog
         self._redshifts = catalog._redshift
-        obstime = mask.options.get("obstime")
+        obstime = self.rules.obstime
         self.places = self._places(catalog, obstime)
         lists = [catalog] if catalog.neighbors is None else [catalog, catalog.neighbors]
         places = np.concatenate([self.places, *(self._places(one, obstime) for one in lists[1:])])
@@ -60,7 +60,7 @@ class Geometry(Layout):
             yield from self._band_limits(source)
         yield from self._isolation_limits(source)
 
-    def _points(self, row: int) -> list[complex]:
+    def points(self, row: int) -> list[complex]:
         """Return the ends of the stretch of slit that is kept for a target, lowest first."""
         place, step = self.places[row], self.size("throw") * self.along_slit
         if not self.catalog.nod[row]:
@@ -69,7 +69,7 @@ class Geometry(Layout):
         return [first, first + step]
 
     def _field_limits(self, row: int) -> Iterator[Limit]:
-        x, points = self.places[row].real, self._points(row)
+        x, points = self.places[row].real, self.points(row)
         least, greatest = self.catalog.x_limits[:, row].to_value(u.arcsec)
         yield np.fmin.reduce([x - least, greatest - x, np.inf]), "lie within its own x limits"
         off_middle = max(abs(point.real - self.size("x_center")) for point in points)
@@ -110,7 +110,7 @@ class Geometry(Layout):
     def _band_limits(self, source: PlacedSource) -> Iterator[Limit]:
         steps = groupby(enumerate(sorted(set(source.bands))), lambda pair: pair[1] - pair[0])
         runs = [[band for _, band in run] for _, run in steps]
-        heights = [point.imag for point in self._points(source.row)]
+        heights = [point.imag for point in self.points(source.row)]
         length = np.nan_to_num(self.catalog.length[source.row].to_value(u.arcsec))
         reach = length / 2 * self.along_slit.imag
         whole = self.instrument.continuous_slits
@@ -138,13 +138,13 @@ class Geometry(Layout):
         yield inside - self.size("alignment_margin"), "keep clear of the sides of the field"
         rim = self.size("field_radius", np.inf) - self.size("alignment_rim")
         yield rim - abs(place), "lie in the round field"
-        if mags := self.options.get("alignment_mag_range"):
+        if mags := self.rules.alignment_mag_range:
             is_within = mags[0] <= self.catalog._star_mag[source.row] <= mags[1]
             yield (
                 np.inf if is_within else -np.inf,
                 "have a magnitude from {:g} to {:g}".format(*mags),
             )
-        if self.options.get("brightest_in_box"):
+        if self.rules.brightest_in_box:
             # The far end of its box is furthest when the star is as near the other as it may be.
             end = self.pitch - self.size("bar_overlap") / 2 - min(lower, upper)
             corner = abs(self.along_slit.real) / self.along_slit.imag * end + 1j * end

@@ -15,6 +15,7 @@ from astropy.table import QTable
 from numpy.typing import ArrayLike
 
 from ..mask import Mask
+from ..mask.provenance import provenance_of
 
 #: Arcsec within which two entries can be the same source.
 SAME_SOURCE = 0.5
@@ -37,7 +38,8 @@ class Layout:
 
     def __init__(self, mask: Mask) -> None:
         self.instrument = instrument = mask.instrument
-        self.options = mask.options
+        self.provenance = provenance_of(mask)
+        self.rules, origin = self.provenance.rules, self.provenance.origin
         center = mask.center.icrs
         self._center = center.ra.radian, center.dec.radian
         self._angle = mask.position_angle.to_value(u.rad)
@@ -47,10 +49,9 @@ class Layout:
         self.along_slit = complex(np.sin(tilt), np.cos(tilt))
         self.grism = {grism.name: grism for grism in instrument.grisms}.get(instrument.grism or "")
         # Other programs' files round their tables, and their pointings.
-        precision = mask.options.get("precision")
-        self.is_rounded = isinstance(precision, (int, float))
-        rounding = precision if isinstance(precision, (int, float)) else 0
-        self.precision = min(max(NOISE, rounding), SAME_SOURCE)
+        self.is_rounded = origin.precision is not None
+        self.precision = min(max(NOISE, origin.precision or 0), SAME_SOURCE)
+        self.slack = min(max(NOISE, origin.slack or 0), self.precision)
 
     def project(self, ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
         """Return where ICRS positions, in radians, fall in the mask."""

@@ -25,6 +25,7 @@ class Listing:
     def __init__(self, mask: Mask, geometry: Geometry) -> None:
         catalog = geometry.catalog
         self.mask, self.geometry, self.catalog = mask, geometry, catalog
+        self.origin = geometry.provenance.origin
         self.is_target = (catalog.priority > 0) & (catalog.also_target | ~catalog.alignment)
         self.sources: list[PlacedSource] = []
         self.sky_slits: list[PlacedSource] = []
@@ -60,7 +61,7 @@ class Listing:
                 continue
             self.sources.append(source)
             faults = list(self._entry_faults(entry, source))
-            if "guide_star" in self.mask.options:  # before it, such columns were the user's own
+            if self.origin.rules_version >= 2:  # before that, such columns were the user's own
                 faults += self._newer_faults(sources[index], source)
             for slit in its_slits:
                 first, last = slit["first_band"], slit["last_band"]
@@ -111,7 +112,7 @@ class Listing:
 
         near = np.flatnonzero(np.abs(places - entry["sky"]) <= SAME_SOURCE).tolist()
         rows = [row for row in near if catalog.name[row] == entry["name"]]
-        if not rows and "slack" in self.mask.options:  # MAGMA keeps only its own labels
+        if not rows and self.origin.is_from_magma:  # MAGMA keeps only its own labels
             rows = [row for row in near if may_be_label(entry["name"], str(catalog.name[row]))]
         return min(rows, key=misfit, default=None)
 
@@ -156,4 +157,4 @@ class Listing:
             return self.geometry.size("alignment_box_width")
         own = self.catalog.slit_width[source.row].to_value(u.arcsec)
         usual = self.geometry.size("slit_width") if np.isnan(own) else own
-        return dict(self.mask.options.get("slit_widths", ())).get(slit["row"], usual)
+        return self.geometry.provenance.edits.slit_widths.get(slit["row"], usual)

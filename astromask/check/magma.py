@@ -7,6 +7,7 @@ import astropy.units as u
 
 from ..errors import option
 from ..mask import Mask
+from ..mask.provenance import provenance_of
 from .geometry import Geometry, PlacedSource
 
 #: The target of a row that serves nothing.
@@ -68,7 +69,7 @@ def _closed_rows(mask: Mask) -> Iterator[str]:
     ]
     if not closed:
         return
-    if "slack" in mask.options:
+    if provenance_of(mask).origin.is_from_magma:
         cure = "Have MAGMA join unassigned slits to their neighbours."
     elif not instrument.lengthen_slits:
         cure = "To give them to the slits beside them, give " + option("lengthen_slits", True) + "."

@@ -12,6 +12,7 @@ from ..catalog.frames import offline
 from ..errors import option
 from ..instrument import Telescope
 from ..mask import Mask
+from ..mask.provenance import provenance_of
 
 
 class _View(NamedTuple):
@@ -26,8 +27,8 @@ class _View(NamedTuple):
 
 
 def _view(mask: Mask) -> _View | None:
-    telescope, obstime = mask.instrument.telescope, mask.options.get("obstime")
-    if telescope is None or not obstime or not mask.options.get("time_of_day"):
+    telescope, rules = mask.instrument.telescope, provenance_of(mask).rules
+    if telescope is None or not (obstime := rules.obstime) or not rules.time_of_day:
         return None
     with offline():
         time = Time(obstime)
@@ -47,22 +48,23 @@ def angle_faults(mask: Mask, slack: float, precision: float) -> Iterator[str]:
 
     The angle may be off by ``slack`` degrees, and the centre by ``precision`` arcsec.
     """
-    is_parallactic = mask.options.get("position_angle") == "parallactic"
-    if not is_parallactic and not mask.options.get("bars_may_move"):
+    pointings = provenance_of(mask).pointings
+    is_parallactic = pointings.position_angle == "parallactic"
+    if not is_parallactic and not pointings.bars_may_move:
         return
     if (view := _view(mask)) is None:
         yield "The angle depends on the zenith, but the mask has no telescope or no time of day."
         return
     # Near the zenith, a small move of the centre turns the direction to it.
     slack += precision / 3600 / max(np.cos(np.radians(view.altitude)), 1e-9)
-    allowed = mask.options.get("parallactic_tolerance") or 0
+    allowed = pointings.parallactic_tolerance or 0
     if is_parallactic and not abs(view.from_parallactic) <= allowed + slack:
         yield (
             f"The position angle is {abs(view.from_parallactic):.6g} deg from the parallactic "
             f"angle at {view.when}, but must be within {allowed:g}."
         )
     may_move = view.telescope._bars_may_move(view.from_parallactic, slack)
-    if mask.options.get("bars_may_move") and not may_move:
+    if pointings.bars_may_move and not may_move:
         yield f"The bars must be free to move at {view.when}, but the rotator is at a bad angle."
 
 
@@ -83,7 +85,7 @@ def night_cautions(mask: Mask) -> Iterator[str]:
         yield f"The Sun is up at {telescope.name} at {view.when}. " + advice
     elif not telescope._bars_may_move(view.from_parallactic, 1e-4):
         cure = option("bars_may_move", True)
-        if mask.options.get("position_angle") == "parallactic":
+        if provenance_of(mask).pointings.position_angle == "parallactic":
             cure += " and a wider " + option("parallactic_tolerance")
         yield (
             f"The bars should not move at {view.when}, when the rotator is at a bad angle. "

@@ -19,7 +19,8 @@ class Rules:
         self.listing, self.sources, self.geometry = listing, listing.sources, listing.geometry
         self.mask, self.catalog = listing.mask, listing.catalog
         self.instrument = self.mask.instrument
-        self.slack = min(max(NOISE, self.mask.options.get("slack") or 0), self.geometry.precision)
+        self.provenance, self.slack = self.geometry.provenance, self.geometry.slack
+        self.rules = self.provenance.rules
         self.clearances: dict[str, float] = {}  # the true ones, by label
 
     def breaches(self) -> Iterator[str]:
@@ -49,7 +50,7 @@ class Rules:
                 holders[second_configuration, number] = source
 
     def _limits(self) -> Iterator[str]:
-        margin = self.mask.options.get("margin") or 0
+        margin = self.rules.margin
         limits = []
         for source in (source for source in self.sources if source.bands):
             own = [(c, f"{source.label} must {rule}") for c, rule in self.geometry.limits(source)]
@@ -84,32 +85,32 @@ class Rules:
         ):
             if left_out.get(row) == name:
                 yield f"Target {name!r} is listed both as chosen and as left out."
-        # The options count rows as the mask's tables do, even if the catalogue is now reordered.
-        if (required := mask.options.get("required_rows")) is not None:
-            missing = {row: left_out.get(row) for row in required if row not in listed}
+        # A set counts rows as the mask's tables do, even if the catalogue is now reordered.
+        if (place := self.provenance.place_in_set) is not None:
+            missing = {row: left_out.get(row) for row in place.required_rows if row not in listed}
         else:
             required = np.setdiff1d(np.flatnonzero(catalog.required), rows).tolist()
             missing = {row: str(catalog.name[row]) for row in required}
         for row, name in missing.items():
             who = f"The target in row {row}" if name is None else f"Target {name!r} (row {row})"
             yield f"{who} is required, but is not on the mask."
-        wanted = mask.options.get("alignment_stars")
+        wanted = self.rules.alignment_stars
         if wanted is not None and len(mask.stars) != wanted:
             yield f"The number of alignment stars is {len(mask.stars)}, but must be {wanted}."
 
     def _pointing(self) -> Iterator[str]:
-        options, angle = self.mask.options, self.mask.position_angle.to_value(u.deg)
+        pointings, angle = self.provenance.pointings, self.mask.position_angle.to_value(u.deg)
         slack = np.degrees(self.geometry.precision / self.geometry.top)
         yield from angle_faults(self.mask, slack, self.geometry.precision)
-        ranges = options.get("position_angle")
-        if ranges not in (None, [], "parallactic") and not any(
+        ranges = [] if isinstance(pointings.position_angle, str) else pointings.position_angle
+        if ranges and not any(
             (angle - lo + slack) % 360 <= hi - lo + 2 * slack for lo, hi in ranges
         ):
             allowed = ", ".join(f"{lo:g}" if lo == hi else f"{lo:g} to {hi:g}" for lo, hi in ranges)
             yield f"The position angle, {angle:.6f} deg, is not among those allowed: {allowed}."
-        if options.get("center") is not None:
-            distance = self.mask.center.separation(SkyCoord(*options["center"], unit="deg")).arcsec
-            radius = options.get("search_radius") or 0
+        if pointings.center is not None:
+            distance = self.mask.center.separation(SkyCoord(*pointings.center, unit="deg")).arcsec
+            radius = pointings.search_radius or 0
             if not distance <= radius + self.geometry.precision:
                 yield (
                     f"The centre is {distance:.6g} arcsec from the one asked for, "
@@ -123,18 +124,19 @@ class Rules:
 
     def _star_spread(self) -> Iterator[str]:
         heights = [self.geometry.places[s.row].imag for s in self.sources if s.is_star]
-        spread, wanted = np.ptp(heights or [0]), self.mask.options.get("alignment_spread") or 0
-        if spread < wanted - NOISE:
+        spread, wanted = np.ptp(heights or [0]), self.rules.alignment_spread
+        if wanted and spread < wanted + self.rules.margin - NOISE:
+            margin = f" with a margin of {self.rules.margin:g}" if self.rules.margin else ""
             yield (
                 f"The alignment stars span {spread:.6g} arcsec along the mask, but must span "
-                f"{wanted:g}."
+                f"{wanted:g}{margin}."
             )
 
     def _guiding(self) -> Iterator[str]:
-        geometry, margin = self.geometry, self.mask.options.get("margin") or 0
+        geometry, margin = self.geometry, self.rules.margin
         rows = np.flatnonzero(self.catalog.guide)
         usable = rows[geometry.guider_clearances(geometry.places[rows]) >= margin - NOISE]
-        if self.mask.options.get("guide_star") and len(rows) and not len(usable):
+        if self.rules.guide_star and len(rows) and not len(usable):
             yield "No guide star stays on the guider through the nod, but one must."
         for star in self.geometry.rows_of(self.mask.guide_stars, SOURCE_COLUMNS):
             label = f"Guide star {star['name']!r}"

@@ -9,6 +9,7 @@ from .cautions import cautions
 from .geometry import Geometry
 from .listing import Listing
 from .rules import Rules
+from .travel import travel_faults
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,15 @@ def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
             f"{type(mask).__name__} and {type(catalog).__name__}."
         )
     listing = Listing(mask, Geometry(mask, catalog))
-    problems = tuple(dict.fromkeys([*listing.faults, *Rules(listing).breaches()]))
-    return CheckReport(problems, tuple(cautions(mask, listing.geometry, listing.sources)))
+    geometry = listing.geometry
+    problems = [*listing.faults, *Rules(listing).breaches()]
+    hazards = list(cautions(mask, geometry, listing.sources))
+    # A mask is judged by the rules that it was made under.
+    has_travel_rule = geometry.provenance.origin.rules_version >= 3
+    (problems if has_travel_rule else hazards).extend(
+        travel_faults(geometry, [*listing.sources, *listing.sky_slits])
+    )
+    return CheckReport(tuple(dict.fromkeys(problems)), tuple(hazards))
 
 
 def require_valid(mask: Mask, catalog: Catalog) -> CheckReport:

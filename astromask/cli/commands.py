@@ -19,6 +19,7 @@ from ..io.files import as_path, check_writable, write_file, write_files
 from ..io.folder import Folder, SetFolder
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
+from ..mask.provenance import provenance_of
 from .charts import Draw, chart_bytes, drawing_ahead
 from .console import Exit, show, talking, tell, unless_interrupted, with_flags
 from .edit import edit
@@ -154,8 +155,9 @@ def check(arguments: Namespace) -> Exit:
 
 
 def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
-    if (rows := mask.options.get("required_rows")) is not None:  # the mask is one of a set
-        catalog = catalog.replace(required=catalog.required & np.isin(range(len(catalog)), rows))
+    if (place := provenance_of(mask).place_in_set) is not None:
+        is_its_share = np.isin(range(len(catalog)), place.required_rows)
+        catalog = catalog.replace(required=catalog.required & is_its_share)
     rules = rules_of(mask) | ({} if catalog.alignment.any() else {"alignment_stars": 0})
     return design_mask(catalog, mask.instrument, progress=sys.stderr.isatty(), name="best", **rules)
 

@@ -17,6 +17,7 @@ from ..io.files import write_file
 from ..io.folder import Folder
 from ..io.masks import chart_path
 from ..mask import Mask
+from ..mask.provenance import provenance_of
 from .console import Exit, flag_of, show, tell, unless_interrupted
 from .inputs import load_catalog, load_instrument, search_options
 from .outputs import mask_json, output_folder, print_json, protect_inputs
@@ -70,7 +71,9 @@ def scan(arguments: Namespace) -> Exit:
 
 
 def _ends(mask: Mask) -> tuple[float, ...]:
-    return tuple(mask.options["position_angle"][0])
+    ranges = provenance_of(mask).pointings.position_angle
+    assert isinstance(ranges, list), "a scan gives each mask a range"
+    return tuple(ranges[0])
 
 
 def _table(ranges: list[Any], masks: dict[Any, Mask]) -> list[str]:

@@ -11,7 +11,8 @@ from ..check import check_mask
 from ..declarations import declarations
 from ..instrument import Instrument
 from ..io.toml import instrument_data, version_1_data
-from ..mask import MaskSet
+from ..mask import Mask, MaskSet
+from ..mask.provenance import RULES_VERSION, Origin, provenance_of, with_provenance
 from .options import DesignOptions
 
 # What the fingerprints of version 0.1.0, which have 16 digits, covered.
@@ -26,6 +27,11 @@ def fingerprint(
     columns += [] if catalog.neighbors is None else [catalog.neighbors._is_distinct]
     rules = [instrument_data(instrument), _rules(options.as_dict())]
     return _digest(catalog, rules, columns, options.obstime)[:32]
+
+
+def origin_of(catalog: Catalog) -> Origin:
+    """Return what a mask records of the catalogue that it is made from."""
+    return Origin(catalog=catalog._file_stem or None, catalog_digest=catalog_digest(catalog))
 
 
 def catalog_digest(catalog: Catalog) -> str:
@@ -54,13 +60,14 @@ def is_same_input(
     """Say whether a set was designed from this input."""
     stored = masks.options.get("fingerprint", "")
     if len(stored) != 16:
-        return stored == fingerprint(catalog, instrument, options, visits_made)
+        is_same = stored == fingerprint(catalog, instrument, options, visits_made)
+        return is_same and all(_obeys_new_rules(mask, catalog, options) for mask in masks)
     columns = [visits_made, *(getattr(catalog, name) for name in _FIRST_COLUMNS.split())]
     # Rules that came later did not bind that set, so the call must leave them as they are.
     asked, later = _rules(options.as_dict()), declarations(options, since=2)
     del asked["time_of_day"]
-    usual = DesignOptions().as_dict()
-    same = masks[0].instrument == instrument and all(asked.pop(k) == usual[k] for k in later)
+    same = masks[0].instrument == instrument
+    same &= all(asked.pop(name) == one.default for name, one in later.items())
     same &= not any(catalog._says(name) for name in declarations(catalog, since=2, rule=True))
     digests = [
         _digest(catalog, [data, asked], columns, options.obstime)[:16]
@@ -68,6 +75,14 @@ def is_same_input(
     ]
     # The check sees to names and slit widths.
     return same and stored in digests and all(check_mask(mask, catalog) for mask in masks)
+
+
+def _obeys_new_rules(mask: Mask, catalog: Catalog, options: DesignOptions) -> bool:
+    """Say whether a mask obeys any rules that came after it, as it must when it is made anew."""
+    if provenance_of(mask).origin.rules_version == RULES_VERSION:
+        return True
+    today = options.provenance(Origin())
+    return check_mask(with_provenance(mask, rules=today.rules, origin=today.origin), catalog).ok
 
 
 def _rules(options: dict[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from ..check.layout import SAME_SOURCE
 from ..errors import InputError
 from ..io.files import as_path
 from ..mask import Mask, MaskSet
+from ..mask.provenance import provenance_of
 from ..projection import ARCSEC_PER_RADIAN
 
 # Positions this many arcsec apart are the same numbers, but for rounding.
@@ -77,7 +78,7 @@ def rows_of(targets: QTable, mask: Mask, catalog: Catalog) -> np.ndarray:
     """
     from scipy.spatial import KDTree
 
-    places = vectors_of(catalog.coords_at(mask.options.get("obstime"))) * ARCSEC_PER_RADIAN
+    places = vectors_of(catalog.coords_at(provenance_of(mask).rules.obstime)) * ARCSEC_PER_RADIAN
     listed = vectors_of(SkyCoord(targets["ra"], targets["dec"])) * ARCSEC_PER_RADIAN
     pairs = []
     for index, near in enumerate(

@@ -2,7 +2,8 @@
 
 import copy
 import os
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,19 @@ from ..declarations import Kind, check_fields, declarations, declare
 from ..errors import InputError, NoMaskError, option
 from ..instrument import Instrument
 from ..mask import Mask
+from ..mask.provenance import (
+    DesignRules,
+    Effort,
+    Origin,
+    Pointings,
+    Provenance,
+    provenance_of,
+    record_from,
+)
 from ..mask.tables import BLANK_SKY
 from ..night.dates import read_moment
 from ..night.plan import date_of
-from ..projection import mask_axes, ra_dec, unit_vectors
+from ..projection import mask_axes, pointing_of, ra_dec, unit_vectors
 from ..quantities import FLAG, measure, one_of, whole
 from .option_kinds import ANGLE_RANGES, CENTER, DATE, DISTANCE, MAGNITUDES, NAME, SECONDS, TURN
 from .zenith import PARALLACTIC, Ranges, frame_and_angles
@@ -91,8 +101,11 @@ class DesignOptions:
         Give each free band a slit on blank sky, where the catalogue has no source.
     """
 
+    catalog: InitVar[Catalog]
+    instrument: InitVar[Instrument]
     # An option's `role` is "rule" if it decides which masks are valid, "effort" if it steers the
     # search, or none if the mask does not record it. Those of `since=2` are not in masks of 0.1.0.
+    # One that has a role is also a field of a record in `mask.provenance`.
     position_angle: Ranges | str | None = declare(ANGLE_RANGES, None, role="rule")
     center: list[float] | None = declare(CENTER, None, role="rule")
     search_radius: float | None = declare(DISTANCE, None, role="rule")
@@ -120,10 +133,27 @@ class DesignOptions:
     frame: np.ndarray | None = field(default=None, init=False, compare=False)
     angles: Ranges | None = field(default=None, init=False)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, catalog: Catalog, instrument: Instrument) -> None:
+        settle = partial(object.__setattr__, self)
         if self.obstime is not None:
-            _, vars(self)["time_of_day"] = read_moment(self.obstime, option("obstime"))
+            settle("time_of_day", read_moment(self.obstime, option("obstime"))[1])
         check_fields(self, option)
+        self._check_pointing()
+        if self.center is not None and self.search_radius is None:
+            settle("search_radius", 0.0)
+        if self.threads is None:
+            usable = getattr(os, "sched_getaffinity", None)
+            settle("threads", len(usable(0)) if usable else os.cpu_count() or 1)
+        settle("alignment_stars", _star_count(catalog, instrument, self.alignment_stars))
+        frame, angles = frame_and_angles(catalog, instrument, self)
+        settle("frame", frame)
+        settle("angles", angles)
+        if frame is None:  # record the angles that are left, since the bound speaks of those alone
+            settle("position_angle", angles)
+        self._check_method()
+        self._check_stars(catalog, instrument)
+
+    def _check_pointing(self) -> None:
         if self.parallactic_tolerance is not None and self.position_angle != PARALLACTIC:
             needed = option("position_angle", PARALLACTIC)
             raise InputError(option("parallactic_tolerance") + " needs " + needed + ".")
@@ -132,14 +162,43 @@ class DesignOptions:
         if (self.search_radius or 0) > 45 * 3600:
             cure = "Drop " + option("center") + " to search everywhere."
             raise InputError(option("search_radius") + " must be at most 45 deg. " + cure)
-        if self.center is not None and self.search_radius is None:
-            vars(self)["search_radius"] = 0.0
-        if self.threads is None:
-            usable = getattr(os, "sched_getaffinity", None)
-            vars(self)["threads"] = len(usable(0)) if usable else os.cpu_count() or 1
+
+    def _check_method(self) -> None:
+        angles = self.angles
+        if self.method == "cbc" and (angles is None or any(low < high for low, high in angles)):
+            angle, search = option("position_angle"), option("method", "search")
+            cure = "Give " + angle + " as one angle or a list, or use " + search + "."
+            raise InputError(option("method", "cbc") + " solves one angle at a time. " + cure)
+
+    def _check_stars(self, catalog: Catalog, instrument: Instrument) -> None:
+        if self.alignment_spread and self.alignment_stars < 2:
+            raise InputError(
+                option("alignment_spread") + " needs at least two alignment stars on the mask. "
+                "Mark them in the catalogue, and raise " + option("alignment_stars") + "."
+            )
+        if self.guide_star and instrument.guider is None:
+            raise InputError(
+                option("guide_star", True) + f" needs a guider, and that of {instrument.name} is "
+                "not known. Give the instrument one, or leave the option out."
+            )
+        if self.guide_star and not catalog.guide.any():
+            raise InputError(
+                option("guide_star", True) + " needs candidates, and the catalogue marks none. "
+                "Mark them in a 'guide' column, or add them from a second file."
+            )
+
+    def provenance(self, origin: Origin) -> Provenance:
+        """Return what a mask that is designed with these options records."""
+        values = self.as_dict()
+        return Provenance(
+            pointings=record_from(Pointings, values),
+            rules=record_from(DesignRules, values),
+            effort=record_from(Effort, values),
+            origin=origin,
+        )
 
     def as_dict(self) -> dict[str, Any]:
-        """Return `Mask.options`."""
+        """Return the options that a mask records, by name."""
         names = [name for name, one in declarations(self).items() if "role" in one.traits]
         method = "select" if self.one_pointing else self.solver.removesuffix("_or_search")
         record = {name: copy.deepcopy(getattr(self, name)) for name in [*names, "time_of_day"]}
@@ -172,6 +231,21 @@ class DesignOptions:
             ra, dec = ra_dec(self.from_icrs(unit_vectors(ra, dec)))
         return mask_axes(ra, dec, angle)
 
+    def in_degrees(self, axes: np.ndarray) -> tuple[float, float, float]:
+        """Return the RA, Dec and PA of axes in the solvers' frame. Fixed ones stay as given."""
+        axes = self.in_icrs(axes)
+        ra, dec, angle = np.degrees(pointing_of(axes)).tolist()
+        if self.center is not None and self.search_radius == 0:
+            ra, dec = self.center
+            if self.frame is not None:  # at a pole, north depends on the RA that is given
+                east, north, _ = mask_axes(*np.radians([ra, dec, 0])) @ axes[1]
+                angle = float(np.degrees(np.arctan2(east, north)))
+        ranges = self.angles if self.frame is None else None
+        for end in np.ravel(ranges or []).tolist():
+            if abs((angle - end + 180) % 360 - 180) < 1e-9:
+                angle = end
+        return ra, dec, angle % 360
+
     def from_icrs(self, vectors: np.ndarray) -> np.ndarray:
         """Return ICRS directions, or a mask's axes, in the solvers' frame."""
         return vectors if self.frame is None else vectors @ self.frame.T
@@ -189,42 +263,20 @@ def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> Des
         )
     if not isinstance(instrument, Instrument):
         raise InputError(f"instrument must be an Instrument, such as EMIR, not {instrument!r}.")
-    options = DesignOptions(**given)
-    vars(options)["alignment_stars"] = _star_count(catalog, instrument, options.alignment_stars)
-    frame, angles = frame_and_angles(catalog, instrument, options)
-    vars(options).update(frame=frame, angles=angles)
-    if frame is None:  # record the angles that are left, since the bound speaks of those alone
-        vars(options)["position_angle"] = angles
-    if options.method == "cbc" and (angles is None or any(low < high for low, high in angles)):
-        angle, search = option("position_angle"), option("method", "search")
-        cure = "Give " + angle + " as one angle or a list, or use " + search + "."
-        raise InputError(option("method", "cbc") + " solves one angle at a time. " + cure)
-    if options.alignment_spread and options.alignment_stars < 2:
-        raise InputError(
-            option("alignment_spread") + " needs at least two alignment stars on the mask. "
-            "Mark them in the catalogue, and raise " + option("alignment_stars") + "."
-        )
-    if options.guide_star and instrument.guider is None:
-        raise InputError(
-            option("guide_star", True) + f" needs a guider, and that of {instrument.name} is not "
-            "known. Give the instrument one, or leave the option out."
-        )
-    if options.guide_star and not catalog.guide.any():
-        raise InputError(
-            option("guide_star", True) + " needs candidates, and the catalogue marks none. "
-            "Mark them in a 'guide' column, or add them from a second file."
-        )
-    return options
+    return DesignOptions(catalog=catalog, instrument=instrument, **given)
 
 
 def rules_of(mask: Mask) -> dict[str, Any]:
-    """Return the options that a mask was made under, but for those that say where to point."""
-    rules: dict[str, Any] = {"brightest_in_box": False}  # as for a mask from before that rule
-    for name, (kind, _, _) in declarations(DesignOptions, role="rule").items():
-        if name not in (*POINTING, "formulation") and (value := mask.options.get(name)) is not None:
-            rules[name] = value * kind.unit if kind.unit else value
-    rules.setdefault("sky_slits", BLANK_SKY in mask.slits["row"])
-    return rules | {"alignment_stars": len(mask.stars), "obstime": date_of(mask)}
+    """Return the `DesignRules` of a mask as the arguments of a design."""
+    rules, arguments = provenance_of(mask).rules, {}
+    for name, (kind, _, _) in declarations(DesignOptions).items():
+        if (value := getattr(rules, name, None)) is not None:
+            arguments[name] = value * kind.unit if kind.unit else value
+    return arguments | {
+        "alignment_stars": len(mask.stars),
+        "obstime": date_of(mask),
+        "sky_slits": rules.sky_slits or BLANK_SKY in mask.slits["row"],
+    }
 
 
 def _star_count(catalog: Catalog, instrument: Instrument, asked: int | None) -> int:

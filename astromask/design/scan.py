@@ -62,12 +62,16 @@ def scan_angles(
     """
     ranges = angle_ranges(step, option("step"))
     checked = check_options(catalog, instrument, **options)
+    by_range = [
+        check_options(catalog, instrument, position_angle=[ends] * u.deg, **options)
+        for ends in ranges
+    ]
     with monitored(checked.time_limit, checked.progress, checked.name) as run_monitor:
         prepared = prepare(catalog, instrument, checked)
         # Imported here, since it loads numba.
         from .scan_running import run_scan
 
-        return run_scan(prepared, ranges, run_monitor)
+        return run_scan(prepared, by_range, run_monitor)
 
 
 def angle_ranges(step: u.Quantity, argument: str) -> Ranges:

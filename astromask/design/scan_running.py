@@ -1,6 +1,5 @@
 """Running a scan of angles: one prepared design, searched range by range on threads."""
 
-import copy
 import dataclasses
 import math
 import threading
@@ -21,6 +20,7 @@ from ..solvers.solve import polish, select, solve
 from ..solvers.stages import bound_of
 from ..solvers.symmetry import HALF_TURN, is_same_upside_down
 from .building.assembly import assemble
+from .options import DesignOptions
 from .preparing.preparation import PreparedDesign
 from .running import why_no_mask
 from .zenith import Ranges
@@ -28,9 +28,11 @@ from .zenith import Ranges
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
-def run_scan(prepared: PreparedDesign, ranges: Ranges, run_monitor: Monitor) -> list[Mask]:
+def run_scan(
+    prepared: PreparedDesign, by_range: list[DesignOptions], run_monitor: Monitor
+) -> list[Mask]:
     """Return each range's best mask. At Ctrl-C, raise `DesignInterrupted` with those so far."""
-    scan = _Scan(prepared, ranges, run_monitor)
+    scan = _Scan(prepared, by_range, run_monitor)
     try:
         scan.run()
     except KeyboardInterrupt:
@@ -47,12 +49,14 @@ class _Range(Monitor):
     def __init__(
         self,
         prepared: PreparedDesign,
-        ends: list[float],
+        options: DesignOptions,
         run_monitor: Monitor,
         stop: threading.Event,
     ) -> None:
         super().__init__()
-        self.ends, self.prepared = ends, _within(prepared, ends)
+        assert options.angles is not None
+        self.ends = options.angles[0]
+        self.prepared = _within(prepared, options, self.ends)
         self.result = Result(None, 0.0, prepared.problem.ceiling())
         self.mask: Mask | None = None
         self.done, self.was_cut_short = 0.0, False
@@ -80,11 +84,13 @@ class _Job(NamedTuple):
 class _Scan:
     """No search starts from what another has found, so the masks do not depend on the threads."""
 
-    def __init__(self, prepared: PreparedDesign, ranges: Ranges, run_monitor: Monitor) -> None:
+    def __init__(
+        self, prepared: PreparedDesign, by_range: list[DesignOptions], run_monitor: Monitor
+    ) -> None:
         self.prepared, self.run_monitor, self._stop = prepared, run_monitor, threading.Event()
-        self.ranges = [_Range(prepared, ends, run_monitor, self._stop) for ends in ranges]
-        half = len(ranges) // 2
-        if abs(ranges[half][0] - 180) < 1e-12 and is_same_upside_down(prepared.problem):
+        self.ranges = [_Range(prepared, one, run_monitor, self._stop) for one in by_range]
+        half = len(by_range) // 2
+        if abs(self.ranges[half].ends[0] - 180) < 1e-12 and is_same_upside_down(prepared.problem):
             self.jobs = list(map(_Job, self.ranges[:half], self.ranges[half:]))
         else:
             self.jobs = [_Job(one, None) for one in self.ranges]
@@ -177,10 +183,8 @@ def _later(caution: str) -> None:
     """Leave a caution to `_Scan.warn`."""
 
 
-def _within(prepared: PreparedDesign, ends: list[float]) -> PreparedDesign:
+def _within(prepared: PreparedDesign, options: DesignOptions, ends: list[float]) -> PreparedDesign:
     """Return a design that allows one range of angle. Nothing else in it depends on the angle."""
-    options = copy.copy(prepared.options)
-    vars(options).update(position_angle=[ends], angles=[ends])
     low, high = np.radians(ends)
     allowed = prepared.problem.allowed._replace(angles=np.array([[low + high, high - low]]) / 2)
     return dataclasses.replace(

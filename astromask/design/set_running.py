@@ -11,6 +11,7 @@ from ..errors import DesignInterrupted, InputError, NoMaskError, counted, option
 from ..instrument import Instrument
 from ..io.folder import SetFolder
 from ..mask import Mask, MaskSet
+from ..mask.provenance import PlaceInSet, provenance_of, with_provenance
 from ..mask.tables import ELSEWHERE, OBSERVED, with_reasons
 from ..solvers.monitor import Monitor
 from ..solvers.pointing.selection import Selector
@@ -19,7 +20,7 @@ from ..solvers.sets.joint import improve
 from ..solvers.sets.planner import PlannedMask, Planner, ProvedBound, ProvedLimits
 from ..solvers.sets.sequence import Unplaced, extend
 from .building.assembly import assemble
-from .fingerprint import catalog_digest
+from .fingerprint import origin_of
 from .obstacles import rules_in_force
 from .options import DesignOptions
 from .preparing.preparation import PreparedDesign, prepare
@@ -128,7 +129,8 @@ def _plan(request: SetRequest, run_monitor: Monitor) -> tuple[PreparedDesign, Pl
 def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None:
     """Give the planner the masks of an earlier run, and what that run proved."""
     selector, rows, planned = Selector(planner.problem), planner.problem.sources["row"], {}
-    for mask in sorted(start, key=lambda mask: len(mask.options["bound_given"])):
+    given = {m.name: (provenance_of(m).place_in_set or PlaceInSet()).bound_given for m in start}
+    for mask in sorted(start, key=lambda mask: len(given[mask.name])):
         axes = options.from_icrs(mask._axes)
         needs = selector.needs(axes, planner.margin)
         its_rows, star = rows[needs["source"]], planner.problem.sources["star"][needs["source"]]
@@ -137,7 +139,7 @@ def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None
             raise InputError(f"Cannot resume: {mask.name!r} breaks a rule. Try check_mask on it.")
         planned[mask.name] = PlannedMask(axes, needs[held])
     for mask in start:
-        others = [planned[name] for name in mask.options["bound_given"]]
+        others = [planned[name] for name in given[mask.name]]
         subproblem = planner.subproblem(others, planned[mask.name])
         # With tiers, a bound on the score says nothing of any one tier unless it is reached.
         if not subproblem.by_tier:
@@ -159,7 +161,7 @@ class _Builder:
     def __init__(self, request: SetRequest, prepared: PreparedDesign, planner: Planner) -> None:
         self.request, self.prepared, self.planner = request, prepared, planner
         self.cautions: list[str] = []  # of the last set built
-        self._catalog_digest = catalog_digest(request.catalog)
+        self._origin = origin_of(request.catalog)
         self._assembled: dict[bytes, tuple[Mask, list[str]]] = {}
 
     def build(self, *, finished: bool) -> MaskSet:
@@ -201,18 +203,16 @@ class _Builder:
         # For `revise_mask`: in a sequence, the masks that came later hold targets too.
         others = [other for k, other in enumerate(planner.masks) if k != index]
         spent = rows[(planner.counts(others) >= planner.visits) & is_target]
+        place = PlaceInSet(
+            required_rows=rows[subproblem.required].tolist(),
+            bound_given=[names[k] for k in names if k in planner.given(index)],
+        )
+        spent_rows = spent.tolist() if finished else []
         return dataclasses.replace(
-            mask,
+            with_provenance(mask, origin=self._origin, place_in_set=place, spent_rows=spent_rows),
             name=names[index],
             bound=reported_bound(bound, mask.score),
             left_out=left_out,
-            options={
-                **mask.options,
-                "required_rows": rows[subproblem.required].tolist(),
-                "catalog_digest": self._catalog_digest,
-                "spent_rows": spent.tolist() if finished else [],
-                "bound_given": [names[k] for k in names if k in planner.given(index)],
-            },
         )
 
     def _geometry(self, planned: PlannedMask) -> tuple[Mask, list[str]]:

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..catalog import Catalog
-from ..declarations import declarations, takes
+from ..declarations import takes
 from ..errors import InputError, option, warn
 from ..instrument import Instrument
 from ..io.files import protect, same_file
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
+from ..mask.provenance import Effort, provenance_of, record_from
 from ..quantities import whole_number
 from .fingerprint import fingerprint, is_same_input
 from .observed import flattened, loaded, visits_made
@@ -169,7 +170,6 @@ def _set_to_resume(resume: Any, set_folder: "SetFolder | None") -> tuple[MaskSet
 
 def _is_done(start: MaskSet, record: dict[str, Any], options: DesignOptions) -> bool:
     """Say whether a set of the same input is the finished answer to this very call."""
-    asked = options.as_dict()
-    same = [start[0].options.get(key) == asked[key] for key in declarations(options, role="effort")]
+    same = [provenance_of(start[0]).effort == record_from(Effort, options.as_dict())]
     same += [start.options.get(key) == record[key] for key in record.keys() - {"fingerprint"}]
     return start.finished and all(same)

@@ -15,10 +15,11 @@ from ..check import check_mask
 from ..errors import AstromaskWarning, InputError, NoMaskError, quiet
 from ..mask import Mask
 from ..mask.changes import tier_scores
+from ..mask.provenance import provenance_of, with_provenance
 from ..mask.tables import with_reasons
 from ..solvers.problem import reported_bound
 from .one_mask import design_mask
-from .options import POINTING, rules_of
+from .options import rules_of
 from .revision.request import state_of
 from .revision.revise import revise_mask
 
@@ -70,7 +71,12 @@ def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mas
         twin = _best_twin(mask, catalog, is_held, name)
         free = catalog.replace(required=catalog.required & is_held)
         best = _turned(mask, free, center=twin.center)
-    pointing = {key: best.options[key] for key in (*POINTING, "method")}
+    searched = provenance_of(best)
+    # Its bound is not of the kind that a revision can inherit.
+    origin = dataclasses.replace(provenance_of(twin).origin, catalog_digest=None)
+    twin = with_provenance(
+        twin, pointings=searched.pointings, effort=searched.effort, origin=origin
+    )
     # With tiers, a bound speaks only of masks that are as good as the best.
     is_comparable = not catalog.tier.any() or tier_scores(twin) == tier_scores(best)
     never_wanted = np.flatnonzero(~is_held)
@@ -78,8 +84,6 @@ def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mas
         twin,
         bound=reported_bound(best.bound, twin.score) if is_comparable else math.inf,
         left_out=with_reasons(twin.left_out, {NOT_ON_THE_ORIGINAL: never_wanted}),
-        # Its bound is not of the kind that a revision can inherit.
-        options={**twin.options, **pointing, "catalog_digest": None},
         notes=(_differences(mask, twin), *twin.notes),
     )
 
@@ -103,9 +107,9 @@ def _best_twin(mask: Mask, catalog: Catalog, is_held: np.ndarray, name: str) -> 
         if len(in_place.targets) == len(mask.targets):
             return in_place
     allowed: dict[str, Any] = {"method": "search"}
-    if center := mask.options.get("center"):
-        allowed["center"] = SkyCoord(*center, unit="deg")
-        allowed["search_radius"] = mask.options["search_radius"] * u.arcsec
+    if (pointings := provenance_of(mask).pointings).center:
+        allowed["center"] = SkyCoord(*pointings.center, unit="deg")
+        allowed["search_radius"] = (pointings.search_radius or 0) * u.arcsec
     priority = np.where(is_held, catalog.priority, 0)
     same_targets = catalog.replace(priority=priority, required=catalog.required & is_held)
     try:
@@ -121,7 +125,7 @@ def _best_twin(mask: Mask, catalog: Catalog, is_held: np.ndarray, name: str) -> 
 
 def _turned(mask: Mask, catalog: Catalog, **pointing: Any) -> Mask:
     """Design a mask half a turn from another, under the rules that that one records."""
-    rules = rules_of(mask) | {"time_limit": mask.options.get("time_limit")}
+    rules = rules_of(mask) | {"time_limit": provenance_of(mask).effort.time_limit}
     angle = mask.position_angle + 180 * u.deg
     return design_mask(catalog, mask.instrument, position_angle=angle, **rules, **pointing)
 

@@ -70,7 +70,8 @@ class Mask:
     clearance : Quantity
         Least distance from a chosen source to any limit on it.
     options : dict
-        The options of the design, as plain numbers, text and lists.
+        The options of the design, and the rest of what the mask records of its making, as plain
+        numbers, text and lists.
     notes : tuple of str
         What the observer should know, such as that there are no alignment stars.
     """

@@ -12,6 +12,7 @@ from astropy.table import MaskedColumn, QTable, vstack
 from ..errors import InputError, option
 from ..instrument import Telescope
 from ..mask import Mask, MaskSet
+from ..mask.provenance import provenance_of
 from ..quantities import arcsec, scalar_in_unit
 from .dates import is_ut_date
 from .sky import DARK, NightSky, evening_of, night_sky
@@ -74,8 +75,8 @@ def plan_night(
 
 def date_of(mask: Mask) -> str | None:
     """Return the ``obstime`` of a design, with a time of day only if it was given one."""
-    obstime = mask.options.get("obstime")
-    if obstime is None or mask.options.get("time_of_day"):
+    rules = provenance_of(mask).rules
+    if (obstime := rules.obstime) is None or rules.time_of_day:
         return obstime
     return obstime[:10] + (" UT" if is_ut_date(obstime, has_time_of_day=False) else "")
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..mask import Mask
+from ..mask.provenance import provenance_of
 from .drawing import MASK_COLORS, check_drawable, legend_below, new_axes
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def plot_angles(masks: Iterable[Mask], *, ax: "Axes | None" = None) -> "Axes":
 
 def _ranges(mask: Mask) -> list[tuple[float, float]]:
     """Return the angles that a mask was chosen among, cut where they pass 360 deg."""
-    ranges = mask.options.get("position_angle")
+    ranges = provenance_of(mask).pointings.position_angle
     if not isinstance(ranges, list):
         ranges = [[mask.position_angle.to_value(u.deg)] * 2]
     beyond = [(0.0, high - 360) for _, high in ranges if high > 360]

@@ -14,12 +14,11 @@ from ...check.validity import require_valid
 from ...errors import option, warn
 from ...mask import Mask
 from ...mask.tables import Holdings, no_sources, slit_table, source_table
-from ...projection import mask_axes, pointing_of, to_mask_frame
+from ...projection import mask_axes, to_mask_frame
 from ...quantities import arcsec
 from ...solvers.pointing.clearance import least_clearances
 from ...solvers.problem import reported_bound
-from ..fingerprint import catalog_digest
-from ..options import DesignOptions
+from ..fingerprint import origin_of
 from ..preparing.preparation import PreparedDesign
 from .reasons import left_out
 from .slits import ByHand, science_slits
@@ -35,7 +34,7 @@ def assemble(
 ) -> Mask:
     """Build a mask from placements of ``prepared.problem``, check it, and note its cautions."""
     catalog, instrument, problem = prepared.catalog, prepared.instrument, prepared.problem
-    ra, dec, angle = _degrees(axes, prepared.options)
+    ra, dec, angle = prepared.options.in_degrees(axes)
     on_sky = mask_axes(*np.radians([ra, dec, angle]))
     axes = prepared.options.from_icrs(on_sky)
     is_star = problem.sources["star"][chosen["source"]]
@@ -46,8 +45,6 @@ def assemble(
     box_widths = np.full(len(stars), arcsec(instrument.alignment_box_width))
     score = problem.score_of(chosen)
     margin = problem.exact_margin if prepared.options.one_pointing else problem.design_margin
-    origin = {"catalog_digest": by_hand.options.get("catalog_digest") or catalog_digest(catalog)}
-    origin |= {"catalog": catalog._file_stem} if catalog._file_stem else {}
     mask = Mask(
         name=prepared.options.name,
         instrument=instrument,
@@ -61,7 +58,7 @@ def assemble(
         guide_stars=_guide_stars(prepared, axes),
         bound=reported_bound(bound, score),
         clearance=np.concatenate([targets["clearance"], stars["clearance"]]).min(),
-        options={**prepared.options.as_dict(), **origin, **by_hand.options},
+        options={**prepared.options.provenance(origin_of(catalog)).as_options(), **by_hand.options},
     )
     cautions = require_valid(mask, catalog).cautions
     for caution in cautions:
@@ -102,22 +99,6 @@ def _guide_stars(prepared: PreparedDesign, axes: np.ndarray) -> QTable:
     held: Holdings = dict.fromkeys(rows[np.argsort(catalog.mag[rows], kind="stable")].tolist(), ())
     parts = catalog, prepared.coords, prepared.instrument, prepared.options.in_icrs(axes), held
     return source_table(*parts, as_stars=True, clearance=clearance)
-
-
-def _degrees(axes: np.ndarray, options: DesignOptions) -> tuple[float, float, float]:
-    """Return RA, Dec and PA; to the last digit as the user gave them, where they are fixed."""
-    axes = options.in_icrs(axes)
-    ra, dec, angle = np.degrees(pointing_of(axes)).tolist()
-    if options.center is not None and options.search_radius == 0:
-        ra, dec = options.center
-        if options.frame is not None:  # at a pole, north depends on the RA that is given
-            east, north, _ = mask_axes(*np.radians([ra, dec, 0])) @ axes[1]
-            angle = float(np.degrees(np.arctan2(east, north)))
-    ranges = options.angles if options.frame is None else None
-    for end in np.ravel(ranges or []).tolist():
-        if abs((angle - end + 180) % 360 - 180) < 1e-9:
-            angle = end
-    return ra, dec, angle % 360
 
 
 def _notes(prepared: PreparedDesign, score: float) -> list[str]:

@@ -11,6 +11,7 @@ from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ..preparing.isolation import SAME_SOURCE
 from ..preparing.preparation import PreparedDesign
+from ..preparing.travel import travel_range
 
 
 def lengthened(
@@ -41,12 +42,14 @@ def lengthened(
 
 
 def _is_in_field(prepared: PreparedDesign, targets: QTable, widths: np.ndarray) -> np.ndarray:
-    """Say for each target and band whether its tilted slit would still be in the field there."""
+    """Say for each target and band whether its slit there would be in the field and the travel."""
     instrument = prepared.instrument
     rise = instrument._band_centers - arcsec(targets["y"])[:, None]
     drift = rise * np.tan(instrument.slit_tilt).value
     x, (left, right) = arcsec(targets["x"])[:, None] + drift, instrument._field_x_range
-    return (drift == 0) | (np.minimum(x - left, right - x) >= widths[:, None] / 2)
+    least, greatest = travel_range(instrument)
+    room = np.minimum(x - max(left, least), min(right, greatest) - x)
+    return (drift == 0) | (room >= widths[:, None] / 2)
 
 
 def _is_dark(

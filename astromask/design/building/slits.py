@@ -14,6 +14,7 @@ from ...mask.tables import BLANK_SKY, Holdings, slit_table
 from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ..preparing.preparation import PreparedDesign
+from ..preparing.travel import slit_widths, travel_range
 from .lengthening import lengthened
 
 # Arcsec between the places that are tried for a slit on blank sky.
@@ -40,8 +41,7 @@ def science_slits(
 ) -> QTable:
     """Return `Mask.slits`, from the mask's ICRS axes and the bands that each source needs."""
     instrument, axes = prepared.instrument, prepared.options.from_icrs(on_sky)
-    own = arcsec(prepared.catalog.slit_width[targets["row"]])
-    own = np.where(np.isnan(own), arcsec(instrument.slit_width), own)
+    own = slit_widths(prepared.catalog, instrument)[targets["row"]]
     widths = np.array(list(map(by_hand.widths.get, targets["row"].tolist(), own)))
     free = ~instrument._dead
     for bands in *needed.values(), *(boxes.values() if instrument.alignment_takes_bands else ()):
@@ -83,6 +83,8 @@ def _blank_places(
     inset = half_width + abs(lean) * field.pitch / 2
     steps = np.arange(0, (right - left) / 2 - inset, _STEP)
     places = middle + np.column_stack([steps, -steps]).ravel()
+    least, greatest = travel_range(instrument)
+    places = places[(places - inset >= least) & (places + inset <= greatest)]
     reach = field.pitch / 2 + abs(instrument._nod_positions).max() + BLANK + _STEP
     found = {}
     for band, height in zip(bands.tolist(), instrument._band_centers[bands], strict=True):

@@ -27,6 +27,7 @@ from ...solvers.problem import (
 )
 from ..options import FEWER_STARS, DesignOptions
 from .isolation import AllSources, box_clearances, surroundings
+from .travel import travel_x_limits
 from .wavelengths import wavelength_x_limits
 
 
@@ -92,8 +93,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
         guides=_guides(directions[catalog.guide], instrument, allowed)
         if options.guide_star
         else None,
-        # The solvers add the margin to every limit, but it does not apply to this one.
-        spread=options.alignment_spread - options.margin if options.alignment_spread else None,
+        spread=options.alignment_spread or None,
     )
     # The fits must serve every margin that the problem uses, so they come last.
     margins = [unfiltered.exact_margin, unfiltered.design_margin, unfiltered.proof_margin]
@@ -195,8 +195,11 @@ def _sources(
     least, greatest = field_x_limits(sources, instrument)
     own_least = np.fmax(arcsec(catalog.x_limits[0]), recorded[0])[rows]
     own_greatest = np.fmin(arcsec(catalog.x_limits[1]), recorded[1])[rows]
-    sources["x_min"] = np.where(star, least, np.fmax(least, own_least))
-    sources["x_max"] = np.where(star, greatest, np.fmin(greatest, own_greatest))
+    bars_least, bars_greatest = travel_x_limits(catalog, instrument, rows, star)
+    sources["x_min"] = np.where(star, least, np.fmax(least, own_least)).clip(min=bars_least)
+    sources["x_max"] = np.where(star, greatest, np.fmin(greatest, own_greatest)).clip(
+        max=bars_greatest
+    )
     sources["y_max"] = instrument._half_height - star * arcsec(instrument.alignment_margin)
     return sources
 
@@ -246,6 +249,7 @@ def _observable(prepared: PreparedDesign) -> np.ndarray:
     n_wide_fits = np.append(0, np.cumsum(problem.fits["high"] - problem.fits["low"] >= 2 * margin))
     brightest, faintest = options.alignment_mag_range or (np.nan, np.nan)
     mag = catalog._star_mag[rows]
+    bars_least, bars_greatest = travel_x_limits(catalog, prepared.instrument, rows, star)
     obstacles = {
         "given wavelengths that no slit records": prepared.unrecorded[rows] & ~star,
         "crowded by a neighbour within the isolation radius": (
@@ -256,6 +260,7 @@ def _observable(prepared: PreparedDesign) -> np.ndarray:
         "outside the range of magnitudes": (
             star & bool(options.alignment_mag_range) & ~((mag >= brightest) & (mag <= faintest))
         ),
+        "given a slit too wide for the bars' travel": bars_greatest - bars_least < 2 * margin,
         "given x limits that leave no room in the field": (
             sources["x_max"] - sources["x_min"] < 2 * margin
         ),

@@ -12,6 +12,7 @@ from ...catalog.frames import vectors_of
 from ...errors import InputError, Message
 from ...mask import Mask
 from ...mask.changes import tier_scores
+from ...mask.provenance import Pointings
 from ...mask.tables import DROPPED, ELSEWHERE, OBSERVED, with_reasons
 from ...projection import within
 from ..building.assembly import assemble
@@ -139,7 +140,7 @@ def _record(
     """Return the options that later revisions and `check_mask` need."""
     record = {key: mask.options[key] for key in _INHERITED if key in mask.options}
     if not is_moved or _may_point_anywhere(mask):  # the bound speaks of these pointings
-        usual = DesignOptions().as_dict()
+        usual = vars(Pointings())
         record |= {name: mask.options.get(name, usual[name]) for name in POINTING}
     if "required_rows" in mask.options:
         record["required_rows"] = sorted(revision.required)

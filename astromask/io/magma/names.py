@@ -13,6 +13,7 @@ from astropy.table import Row
 
 from ...check.magma import LONG_SLIT_WORDS, NO_TARGET
 from ...mask import Mask
+from ...mask.provenance import provenance_of
 from ...mask.tables import BLANK_SKY
 from ...quantities import arcsec
 from ..text import safe_file_name
@@ -44,7 +45,11 @@ def setup_name(mask: Mask, file_stem: str) -> str:
     (place,) = sexagesimal(mask.center.ra, mask.center.dec)
     hours, minutes, _, degrees, arcminutes, _ = place.split()
     position = f"J{hours}{minutes}{degrees if degrees[0] == '-' else '+' + degrees}{arcminutes}"
-    stems = [safe_file_name(str(stem)) for stem in (mask.options.get("catalog"), file_stem) if stem]
+    stems = [
+        safe_file_name(str(stem))
+        for stem in (provenance_of(mask).origin.catalog, file_stem)
+        if stem
+    ]
     field = next(filter(_is_telling, stems), position)
     layout = [
         [str(gap["name"]), int(gap["first_band"]), int(gap["last_band"])]

@@ -94,8 +94,7 @@ def _bars(instrument: Instrument, number: int, gap: Row, label: str) -> dict[str
     if travel is not None and not travel[0].value <= right <= left <= travel[1].value:
         raise InputError(
             f"Row {number} ({label}) needs bars at {right:.3f} and {left:.3f} mm, beyond their "
-            f"travel of {travel[0]:g} to {travel[1]:g}. Design the mask again with a smaller "
-            "range of x (the instrument's width)."
+            f"travel of {travel[0]:g} to {travel[1]:g}. Drop that source, or narrow its slit."
         )
     return {
         "leftBarNumber": str(2 * number),
