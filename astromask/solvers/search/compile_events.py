@@ -1,5 +1,6 @@
 """Who is told when a kernel has to be compiled. Listening does not import numba."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,14 +11,45 @@ before_compiling: list[Callable[[bool], None]] = []
 after_compiling: list[Callable[[], None]] = []
 
 # Each thread has its own, so one design's clock is not moved by another's.
-waited: ContextVar[Callable[[float], None] | None] = ContextVar("waited", default=None)
+_watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
+_is_waiting = ContextVar("is_waiting", default=False)
 
 
 @contextmanager
 def watch_waits(callback: Callable[[float], None]) -> Iterator[None]:
     """Call back with the seconds that this thread waits for a kernel to compile or to load."""
-    token = waited.set(callback)
+    token = _watcher.set(callback)
     try:
         yield
     finally:
-        waited.reset(token)
+        _watcher.reset(token)
+
+
+@contextmanager
+def waiting(kept: bool) -> Iterator[Callable[[], None]]:
+    """Report the wait for one kernel. Yield a function to call if it has to be compiled.
+
+    ``kept`` is whether it can be kept on disk. Kernels that it or a listener calls are part of the
+    same wait, and report nothing of their own.
+    """
+    if _is_waiting.get():
+        yield lambda: None
+        return
+    start, compiled = time.monotonic(), False
+
+    def announce() -> None:
+        nonlocal compiled
+        compiled = True
+        for listener in before_compiling:
+            listener(kept)
+
+    token = _is_waiting.set(True)
+    try:
+        yield announce
+        if compiled and kept:
+            for listener in after_compiling:
+                listener()
+    finally:
+        _is_waiting.reset(token)
+        if watcher := _watcher.get():
+            watcher(time.monotonic() - start)

@@ -3,24 +3,23 @@
 A ``kernel`` is called from Python, releases the GIL and is cached on disk. A ``step`` is compiled
 into the kernels that call it, and stays plain Python otherwise. Neither allocates, so they do
 without numba's reference counting, which would cost more than their arithmetic.
+
+That, `linking` and `disk_cache` rest on numba's private interfaces. Where a version of numba lacks
+one, its plain compiler or its plain cache is used, which is only slower.
 """
 
-import pickle
-import time
+import pkgutil
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core import event
 from numba.extending import register_jitable
 
 from . import compile_events
-from .linking import StepCompiler
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise ImportError(
@@ -30,12 +29,45 @@ if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+def _numba_has(*names: str) -> bool:
+    """Say whether this version of numba has all of some private names."""
+    try:
+        for name in names:
+            pkgutil.resolve_name(f"numba.core.{name}")
+    except (ImportError, AttributeError):
+        return False
+    return True
+
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+if _numba_has("options:DefaultOptions._nrt", "options:DefaultOptions.no_cfunc_wrapper"):
+    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
+
+_STEP_OPTIONS = dict(_OPTIONS)
+if _numba_has(
+    "compiler:Compiler",
+    "codegen:JITCodeLibrary._optimize_final_module",
+    "codegen:JITCodeLibrary._get_module_for_linking",
+):
+    from .linking import StepCompiler
+
+    _STEP_OPTIONS["pipeline_class"] = StepCompiler
+
+# Our cache loads a kernel without numba's memory manager, which reference counting would need.
+_HAS_OWN_CACHE = "_nrt" in _OPTIONS and _numba_has(
+    "caching:Cache._load_overload",
+    "caching:CompileResultCacheImpl._locator_classes",
+    "caching:NullCache",
+    "serialize:dumps",
+)
+if _HAS_OWN_CACHE:
+    from .disk_cache import KernelCache
 
 
 def step(function: Function) -> Function:
     """Make a function callable from kernels."""
-    register_jitable(pipeline_class=StepCompiler, **_OPTIONS)(function)
+    register_jitable(**_STEP_OPTIONS)(function)
     return function
 
 
@@ -51,74 +83,34 @@ def kernel(function: Function) -> Function:
     """Compile a function on its first call."""
     # Numba's cache looks only at a kernel's own file, and would serve stale steps from the others.
     function.__qualname__ += f"_{_source_digest()}"
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    disk, compile_ = _ForgivingCache(function), dispatcher.compile
-    dispatcher._cache = disk
+    try:
+        dispatcher, kept = numba.njit(nogil=True, cache=True, **_OPTIONS)(function), True
+    except (RuntimeError, OSError):  # no folder can be written to
+        dispatcher, kept = numba.njit(nogil=True, **_OPTIONS)(function), False
+    if _HAS_OWN_CACHE and hasattr(dispatcher, "_cache"):
+        dispatcher._cache = KernelCache(function, dispatcher._cache)
+    load_or_compile = dispatcher.compile
 
-    def timed_compile(signature: Any) -> Any:
-        start, n_saved = time.monotonic(), disk.n_saved
-        try:
-            compiled = compile_(signature)
-            # This thread holds the lock if it is in the middle of compiling another kernel.
-            if disk.n_saved > n_saved and not global_compiler_lock.is_locked():
-                # All of this wait is reported below, so the kernels within must not report theirs.
-                with compile_events.watch_waits(lambda _: None):
-                    for listener in compile_events.after_compiling:
-                        listener()
-            return compiled
-        finally:
-            if waited := compile_events.waited.get():
-                waited(time.monotonic() - start)
+    def reported(signature: Any) -> Any:
+        with (
+            compile_events.waiting(kept) as announce,
+            event.install_listener("numba:compile", _OnCompiling(dispatcher, announce)),
+        ):
+            return load_or_compile(signature)
 
-    dispatcher.compile = timed_compile
+    dispatcher.compile = reported
     return cast(Function, dispatcher)
 
 
-class _Checksummed(caching.CompileResultCacheImpl):
-    """Stores machine code with a checksum: to load or run damaged code could crash the process."""
+class _OnCompiling(event.Listener):
+    """Calls back when numba, having found a kernel in no cache, starts to compile it."""
 
-    def reduce(self, compiled: Any) -> tuple[int, bytes]:
-        stored = serialize.dumps(super().reduce(compiled))
-        return zlib.crc32(stored), stored
+    def __init__(self, dispatcher: Any, callback: Callable[[], None]) -> None:
+        self._dispatcher, self._callback = dispatcher, callback
 
-    def rebuild(self, context: Any, payload: tuple[int, bytes]) -> Any:
-        checksum, stored = payload
-        if zlib.crc32(stored) != checksum:
-            raise ValueError("The cached kernel is damaged.")
-        return super().rebuild(context, pickle.loads(stored))
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is self._dispatcher:
+            self._callback()
 
-
-class _DiskCache(caching.Cache):
-    _impl_class: Any = _Checksummed
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # Numba would first import all that it can compile, and build its memory manager. That takes
-        # ten times as long as the loading, and finished code that does not allocate needs neither.
-        return self._load_overload(signature, context)
-
-
-class _ForgivingCache(caching.NullCache):
-    """A cache only saves time. Whatever is wrong with its files, the kernel is compiled instead."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.n_saved = 0
-        self._disk: Any = None
-        with suppress(RuntimeError, OSError):  # no folder can be written to
-            self._disk = _DiskCache(function)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            if self._disk and (compiled := self._disk.load_overload(signature, context)):
-                return compiled
-        except Exception:
-            # Start a new index, so that what is compiled now can be saved.
-            with suppress(OSError):
-                self._disk.flush()
-        for listener in compile_events.before_compiling:
-            listener(self._disk is not None)
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            self._disk.save_overload(signature, compiled)
-            self.n_saved += 1
+    def on_end(self, compilation: Any) -> None:
+        pass

@@ -4,15 +4,11 @@ Numba optimises each function together with all that it calls, and makes machine
 Steps nest deeply, so most of the first run would go on code that is never called.
 """
 
+from contextlib import suppress
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-
-# Where a version of numba lacks these, steps are compiled in full, which is only slower.
-_HAS_HOOKS = all(
-    hasattr(JITCodeLibrary, name) for name in ("_optimize_final_module", "_get_module_for_linking")
-)
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
@@ -21,6 +17,9 @@ class _LinkOnlyLibrary(JITCodeLibrary):
     _for_callers: Any = None
 
     def _optimize_final_module(self) -> None:
+        if not hasattr(self, "_final_module"):  # numba has changed, so compile in full
+            super()._optimize_final_module()
+            return
         self._for_callers = self._final_module.clone()
         # The first linkage lets callers share one definition. For the second, no code is made.
         _set_linkage(self._for_callers, "linkonce_odr")
@@ -39,7 +38,8 @@ def _set_linkage(module: Any, linkage: str) -> None:
 class StepCompiler(Compiler):
     """The ``pipeline_class`` of a step."""
 
-    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
-        if library is None and _HAS_HOOKS:
-            library = _LinkOnlyLibrary(target.codegen(), "step")
-        super().__init__(typing, target, library, *others)
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        with suppress(AttributeError, TypeError):  # numba has changed, so compile in full
+            if self.state.library is None:
+                self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), "step")
