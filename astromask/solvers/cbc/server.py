@@ -1,18 +1,23 @@
 """The script that CBC's process runs; see `child`. To start quickly, it imports no astromask.
 
-It reads pickled requests from its standard input. It answers each with pickled pairs: any number
-of ("busy", None) and ("node", values), and then ("solved", (status, values)), ("unavailable", why)
-or ("failed", why). The parent replies to "node" with the loss that a solution must now stay below.
+Once CBC is loaded it writes `READY` to its standard output; if CBC cannot be, it ends and says why
+on its standard error. It then reads pickled requests from its standard input, and answers each with
+pickled pairs: any number of ("busy", None) and ("node", values), and then ("solved", (status,
+values)) or ("failed", why). The parent replies to "node" with the loss that a solution must now
+stay below.
 """
 
 import os
 import pickle
 import sys
 import threading
+import time
 import traceback
-from functools import cache
 from queue import Empty, SimpleQueue
 from typing import IO, Any
+
+#: Ends whatever Python printed as it started, such as from a ``sitecustomize``.
+READY = b"\0CBC is ready\n"
 
 # The parent looks at its clock each time that it hears something.
 _BUSY_SECONDS = 0.1
@@ -24,6 +29,8 @@ _outbox: SimpleQueue[tuple[str, Any]] = SimpleQueue()
 def _talk(pipe: IO[bytes]) -> None:
     """Carry messages between the parent and the thread that solves, until the parent has gone."""
     try:
+        pipe.write(READY)
+        pipe.flush()
         while True:
             _inbox.put(pickle.load(sys.stdin.buffer))
             kind = "busy"
@@ -38,7 +45,13 @@ def _talk(pipe: IO[bytes]) -> None:
         os._exit(0)
 
 
-@cache
+def _end_with(parent: int) -> None:
+    """End when the parent does, even if a fork of it lives on and keeps the pipes open."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(0)
+
+
 def _load_mip() -> Any:
     import logging.handlers
 
@@ -89,11 +102,7 @@ def _show_nodes(mip: Any, whole: Any, shown: tuple[int, ...]) -> None:
     whole.cuts_generator = whole.lazy_constrs_generator = AtNodes()
 
 
-def _answer(request: dict[str, Any]) -> tuple[str, Any]:
-    try:
-        mip = _load_mip()
-    except Exception as error:
-        return "unavailable", " ".join(str(error).split())
+def _answer(mip: Any, request: dict[str, Any]) -> tuple[str, Any]:
     model = _model(mip, request["columns"], request["rows"])
     if request["shown"]:
         _show_nodes(mip, model, request["shown"])
@@ -107,11 +116,17 @@ def _answer(request: dict[str, Any]) -> tuple[str, Any]:
 
 def _serve() -> None:
     # Keep the pipe clear of anything that CBC prints.
-    threading.Thread(target=_talk, args=[os.fdopen(os.dup(1), "wb")]).start()
-    os.dup2(2, 1)
+    pipe = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
+    try:
+        mip = _load_mip()
+    except Exception as error:
+        sys.exit(str(error))
+    threading.Thread(target=_talk, args=[pipe]).start()
     while True:
         try:
-            _outbox.put(_answer(_inbox.get()))
+            _outbox.put(_answer(mip, _inbox.get()))
         except Exception:
             _outbox.put(("failed", traceback.format_exc()))
 

@@ -6,6 +6,7 @@ import select
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from astromask.solvers.cbc.child import shared_process
+from astromask.solvers.cbc.child import CbcUnavailableError, shared_process
 from astromask.solvers.cbc.engine import maximize, maximize_with_heuristic
 from astromask.solvers.cbc.program import Column, Program
 
@@ -145,6 +146,15 @@ def test_cbc_ends_when_its_parent_is_killed(then):
     assert has_ended(pid)
 
 
+@posix
+def test_cbc_ends_with_its_parent_though_a_fork_keeps_the_pipes_open():
+    code = "best_gain(0); os.fork() and print(cbc_pid()); os.read(0, 1)"
+    with running(code) as process:
+        pid = line_from(process)
+        process.kill()
+        assert has_ended(pid)
+
+
 def test_a_process_that_has_died_is_replaced():
     expected, child = best_gain(0), shared_process(os.getpid())._child
     child.kill()
@@ -189,3 +199,53 @@ def test_a_cbc_that_cannot_load_says_so(monkeypatch, tmp_path, capfd, fault):
     assert capfd.readouterr() == ("", "")
     monkeypatch.undo()
     assert best_gain(0) > 0
+
+
+@pytest.fixture
+def at_start_up(monkeypatch, tmp_path):
+    """Return a function that has the next CBC process run some code as Python starts."""
+
+    def install(code):
+        (tmp_path / "sitecustomize.py").write_text(code)
+        monkeypatch.syspath_prepend(tmp_path)
+        shared_process(os.getpid()).close()
+
+    yield install
+    shared_process(os.getpid()).close()
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_output_at_start_up_does_no_harm(at_start_up, monkeypatch, capfd, unbuffered):
+    expected = best_gain(0)
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    at_start_up("import sys\nfor f in sys.stdout, sys.stderr: f.write('Hello\\n' * 50_000 + '> ')")
+    assert best_gain(0) == expected
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_error_of_a_process_that_cannot_start_is_quoted(at_start_up):
+    at_start_up("import os; os.write(2, b'No licence\\n'); os._exit(7)")
+    with pytest.raises(CbcUnavailableError, match="status 7: No licence"):
+        best_gain(0)
+
+
+def test_the_error_of_a_process_that_crashes_at_work_is_quoted(at_start_up):
+    at_start_up("import os, pickle; pickle.load = lambda _: [os.write(2, b'Crash'), os._exit(7)]")
+    with pytest.raises(ChildProcessError, match="status 7: Crash"):
+        best_gain(0)
+
+
+@pytest.mark.parametrize("python", [None, "no-such-python"])
+def test_without_a_python_to_start_cbc_is_unavailable(monkeypatch, python):
+    shared_process(os.getpid()).close()
+    monkeypatch.setattr(sys, "executable", python)
+    with pytest.raises(CbcUnavailableError, match="cannot start"):
+        best_gain(0)
+
+
+def test_cbc_needs_no_temporary_folder(monkeypatch, tmp_path):
+    expected = best_gain(0)
+    shared_process(os.getpid()).close()
+    with monkeypatch.context() as patch:
+        patch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+        assert best_gain(0) == expected
