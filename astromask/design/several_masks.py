@@ -89,6 +89,8 @@ def design_masks(
     >>> design_masks(example_catalog(), EMIR, 2, joint=False, alignment_stars=0)
     <MaskSet: 2 masks, score ...>
     """
+    if str(options.get("method", "auto")) == "auto":
+        options["method"] = "search"  # even at a fixed angle, so that a set needs no CBC
     checked = check_options(catalog, instrument, **options)
     n_masks = whole_number(n_masks, option("n_masks"), 1, MAX_MASKS)
     if not isinstance(joint, (bool, np.bool_)):

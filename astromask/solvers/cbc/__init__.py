@@ -1,1 +1,1 @@
-"""Integer programmes for one pointing and for one angle, solved by CBC through python-mip."""
+"""Integer programmes for one pointing and for one angle, solved by CBC or by HiGHS."""

@@ -24,9 +24,9 @@ from ..search.search import Frontier, thread_map
 from ..search.sphere import as_axes, moved, nearest_allowed, pole_distance
 from ..search.tiles import slices, tiles
 from .discrete import discrete_model
-from .engine import Answer, maximize, maximize_with_heuristic
+from .engine import maximize, maximize_by_highs, maximize_with_heuristic
 from .packing import undominated
-from .program import Program
+from .program import Answer, Program
 from .published import CENTER, published_model
 from .window import Model, guide_ranges, node_of, placements_in
 
@@ -133,7 +133,10 @@ class Windows:
         if len(model.x_ranges) > _MAX_PLACEMENTS and self._widest_axis(window) is not None:
             return Answer(None, False)
         self._work += _WORK_OF_CBC
-        return maximize(model.program, self.monitor.score, _MAX_CBC_NODES)
+        return self._run_solver(model.program)
+
+    def _run_solver(self, program: Program) -> Answer:
+        return maximize(program, self.monitor.score, _MAX_CBC_NODES)
 
     def _scored(self, window: np.ndarray, x: float, y: float) -> tuple[np.ndarray, float]:
         """Return the allowed pointing nearest to a centre in a window, and its exact score."""
@@ -168,6 +171,13 @@ class Windows:
         self.queue.push(np.concatenate([self._rated(one), self._rated(other)]))
 
 
+class HighsWindows(Windows):
+    """The windows formulation solved by HiGHS, so that a set of masks needs no CBC."""
+
+    def _run_solver(self, program: Program) -> Answer:
+        return maximize_by_highs(program, self.monitor.score, _MAX_CBC_NODES)
+
+
 class PublishedWindows(Windows):
     """The same in the paper's formulation, which begins with all the centres as one window."""
 
@@ -193,7 +203,7 @@ class PublishedWindows(Windows):
         monitor, bound = self.monitor, window["bound"][0]
         # A tiny model is usually solved before a process of its own could start.
         if len(model.program.columns) <= _MAX_PLACEMENTS:
-            answer = maximize(model.program, monitor.score, _MAX_CBC_NODES)
+            answer = self._run_solver(model.program)
             if answer.proved:
                 return answer
 
@@ -208,7 +218,7 @@ class PublishedWindows(Windows):
         return maximize_with_heuristic(model.program, monitor.score, CENTER, heuristic, go_on)
 
 
-FORMULATIONS = {"windows": Windows, "paper": PublishedWindows}
+FORMULATIONS = {"windows": Windows, "highs": HighsWindows, "paper": PublishedWindows}
 
 
 def programs_of(

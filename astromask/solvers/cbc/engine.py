@@ -1,28 +1,21 @@
-"""Running CBC on a programme. Only its status is trusted: its bound can be false."""
+"""Running CBC or HiGHS on a programme. Only a status is trusted: a bound can be false."""
 
-import math
 import os
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import Bounds
 
-from ..problem import ROUND_OFF, SAME_SCORE
+from ..problem import SAME_SCORE
+from . import highs
 from .child import CbcProcess, shared_process
-from .program import Program
+from .program import Answer, Objective, Program
 
-# CBC's tolerance on gains is absolute. With the greatest near 2**26, it is about `ROUND_OFF`.
-_GAIN_BITS = 26
-# So an optimum is not trusted beside a gain that is this many times greater.
+# Tolerances follow the greatest gain, so an optimum is not trusted beside one this many times it.
 _WIDEST_RATIO = 100
-
-
-class Answer(NamedTuple):
-    """A solution, if one was found, and whether it is proved that there is none better."""
-
-    values: np.ndarray | None
-    proved: bool
 
 
 class _Run(NamedTuple):
@@ -44,7 +37,25 @@ def maximize(
     relaxed: bool = False,
 ) -> Answer:
     """Solve a small programme, or its relaxation. Solutions up to ``floor`` may be ignored."""
-    return _solve(program, _Run(shared_process(os.getpid()), floor, max_nodes, relaxed))
+    run = _Run(shared_process(os.getpid()), floor, max_nodes, relaxed)
+    return _solve(program, floor, partial(_run_cbc, program, run))
+
+
+def maximize_by_highs(
+    program: Program,
+    floor: float | None = None,
+    max_nodes: int | None = None,
+    relaxed: bool = False,
+) -> Answer:
+    """Solve a small programme as `maximize` does, but in this process and without CBC."""
+    _, _, lower, upper, whole = map(np.array, zip(*program.columns, strict=True))
+    constraints = highs.constraints_of(program)
+
+    def run_highs(gains: np.ndarray, usable: np.ndarray) -> Answer:
+        bounds = Bounds(lower, np.where(usable, upper, 0))
+        return highs.maximize(gains, constraints, bounds, whole & (not relaxed), floor, max_nodes)
+
+    return _solve(program, floor, run_highs)
 
 
 def maximize_with_heuristic(
@@ -61,16 +72,19 @@ def maximize_with_heuristic(
     """
     # A long run can take gigabytes, so it has a process of its own.
     with closing(CbcProcess()) as process:
-        return _solve(program, _Run(process, floor, shown=shown, heuristic=heuristic, go_on=go_on))
+        run = _Run(process, floor, shown=shown, heuristic=heuristic, go_on=go_on)
+        return _solve(program, floor, partial(_run_cbc, program, run))
 
 
-def _solve(program: Program, run: _Run) -> Answer:
+def _solve(
+    program: Program, floor: float | None, solver: Callable[[np.ndarray, np.ndarray], Answer]
+) -> Answer:
     """Solve; and again without the binaries of huge gain, if that shows that none can be used."""
     gains = np.array([column.gain for column in program.columns])
     usable = np.ones(len(gains), bool)
     while True:
-        answer = _solve_once(program, run, gains, usable)
-        reached = max(run.floor or 0.0, 0.0 if answer.values is None else gains @ answer.values)
+        answer = solver(gains, usable)
+        reached = max(floor or 0.0, 0.0 if answer.values is None else gains @ answer.values)
         if not answer.proved or gains.min() < 0 or gains.max() <= _WIDEST_RATIO * reached:
             return answer
         usable &= gains <= reached + SAME_SCORE * gains.max()
@@ -79,32 +93,19 @@ def _solve(program: Program, run: _Run) -> Answer:
             return answer
 
 
-def _solve_once(program: Program, run: _Run, gains: np.ndarray, usable: np.ndarray) -> Answer:
-    """Have CBC minimise the loss: the gain, scaled and negated."""
-    greatest = abs(gains).max()
-    whole_gains = greatest < 2**_GAIN_BITS and not (gains % 1).any()
-    shift = 0 if whole_gains else _GAIN_BITS - math.frexp(greatest)[1]
-
-    def loss_to_beat(gain: float) -> float:
-        """Return a loss that every solution with more than some gain stays below."""
-        if whole_gains:
-            return -(math.floor(gain) + 0.5)
-        return -math.ldexp(gain * (1 + ROUND_OFF / 2), shift)
-
-    cutoff = None
-    if run.floor is not None:
-        # CBC rounds its cut-off to six digits, which could cut off the optimum.
-        cutoff = loss_to_beat(run.floor) + 1e-5 * abs(loss_to_beat(run.floor))
-    losses = (-np.ldexp(gains, shift)).tolist()
+def _run_cbc(program: Program, run: _Run, gains: np.ndarray, usable: np.ndarray) -> Answer:
+    """Have CBC solve a programme once, with some gains, and with the columns not usable at 0."""
+    objective = Objective(gains)
+    cutoff = None if run.floor is None else objective.cutoff(run.floor)
     columns = [
         (name, lower, upper if use else 0.0, loss, "I" if whole and not run.relaxed else "C")
         for (name, _, lower, upper, whole), loss, use in zip(
-            program.columns, losses, usable.tolist(), strict=True
+            program.columns, objective.losses.tolist(), usable.tolist(), strict=True
         )
     ]
     request: dict[str, Any] = {"columns": columns, "rows": [tuple(row) for row in program.rows]}
     request |= {"cutoff": cutoff, "max_nodes": run.max_nodes, "shown": run.shown}
     status, values = run.process.solve(
-        request, lambda *shown: loss_to_beat(run.heuristic(*shown)), run.go_on
+        request, lambda *shown: objective.loss_to_beat(run.heuristic(*shown)), run.go_on
     )
     return Answer(None if values is None else np.array(values), status in ("OPTIMAL", "INFEASIBLE"))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..problem import Problem, outranks
-from .engine import maximize
+from .engine import maximize_by_highs
 from .program import Column, Program, total
 from .rules import hold_tiers, keep_spread
 
@@ -93,23 +93,23 @@ def violated_blossom(taken: np.ndarray, values: np.ndarray) -> np.ndarray | None
         counted, own = program.add(Column(f"z_{place}", values[place])), member[taken[place, bands]]
         for one in own:  # with any one of its bands left out, another is in the set
             program.require(total(own[own != one]) | {counted: -1.0}, ">", 0)
-    found = maximize(program, floor=100 * _FUZZ, max_nodes=_SEPARATION_NODES).values
+    found = maximize_by_highs(program, floor=100 * _FUZZ, max_nodes=_SEPARATION_NODES).values
     return None if found is None else bands[found[member] > 0.5]
 
 
 def relaxation_with_blossoms(program: Program, taken: np.ndarray) -> np.ndarray | None:
     """Add violated blossom inequalities to a packing programme, and solve its relaxation."""
-    values = maximize(program, relaxed=True).values
+    values = maximize_by_highs(program, relaxed=True).values
     for _ in range(_MAX_BLOSSOMS):
         if values is None or (bands := violated_blossom(taken, values)) is None:
             break
         inside = np.flatnonzero(taken[:, bands].sum(axis=1) >= 2)
         program.require(total(inside), "<", len(bands) // 2)
-        values = maximize(program, relaxed=True).values
+        values = maximize_by_highs(program, relaxed=True).values
     return values
 
 
-def pack_by_cbc(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
+def pack_by_program(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
     """Return the best of some needs that share no band, or None if no choice is valid."""
     # Of equals, the source nearer to the middle of its x range wins, for its clearance.
     needs = needs[np.argsort(abs(needs["x_low"] + needs["x_high"]).round(6), kind="stable")]
@@ -136,7 +136,7 @@ def _pack_one_tier(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
         totals = problem.totals_of(needs[taken])[: len(problem.floors)]
         if not outranks((*problem.floors, 0.0), (*totals, 0.0)):
             return needs[taken]
-        # Within CBC's tolerances it matched the held totals. To do so truly takes another target.
+        # Within its tolerances HiGHS matched the held totals. To do so takes another target.
         program.require(total(np.flatnonzero(held & ~taken)), ">", 1)
     return None
 
@@ -144,7 +144,7 @@ def _pack_one_tier(problem: Problem, needs: np.ndarray) -> np.ndarray | None:
 def _solved(program: Program, taken: np.ndarray) -> np.ndarray | None:
     values = relaxation_with_blossoms(program, taken)
     if values is None or abs(values - values.round()).max() > _FUZZ:
-        values, proved = maximize(program)
+        values, proved = maximize_by_highs(program)
         if not proved:
-            raise RuntimeError("CBC gave up on the selection of targets.")
+            raise RuntimeError("HiGHS gave up on the selection of targets.")
     return None if values is None else values > 0.5

@@ -1,10 +1,15 @@
-"""A mixed-integer programme as plain data, for CBC or for a file."""
+"""A mixed-integer programme as plain data, for a solver or for a file."""
 
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from ..problem import ROUND_OFF
+
+# A solver's tolerance on gains is absolute. With the greatest near 2**26, it is about `ROUND_OFF`.
+_GAIN_BITS = 26
 
 
 class Column(NamedTuple):
@@ -23,6 +28,34 @@ class Row(NamedTuple):
     terms: dict[int, float]
     sense: str  # "<", "=" or ">"; none is strict
     limit: float
+
+
+class Answer(NamedTuple):
+    """A solution, if one was found, and whether it is proved that there is none better."""
+
+    values: np.ndarray | None
+    proved: bool
+
+
+class Objective:
+    """What a solver minimises: the losses, which are the gains scaled exactly and negated."""
+
+    def __init__(self, gains: np.ndarray) -> None:
+        greatest = abs(gains).max()
+        self._whole = greatest < 2**_GAIN_BITS and not (gains % 1).any()
+        self._shift = 0 if self._whole else _GAIN_BITS - math.frexp(greatest)[1]
+        self.losses = -np.ldexp(gains, self._shift)
+
+    def loss_to_beat(self, gain: float) -> float:
+        """Return a loss that every solution with more than some gain stays below."""
+        if self._whole:
+            return -(math.floor(gain) + 0.5)
+        return -math.ldexp(gain * (1 + ROUND_OFF / 2), self._shift)
+
+    def cutoff(self, gain: float) -> float:
+        """Return `loss_to_beat` with room for a solver's error: CBC rounds it to six digits."""
+        loss = self.loss_to_beat(gain)
+        return loss + 1e-5 * abs(loss)
 
 
 def total(columns: Iterable[int] | np.ndarray, factor: float = 1.0) -> dict[int, float]:

@@ -126,9 +126,9 @@ class Selector:
 
     def _pack(self, needs: np.ndarray) -> np.ndarray | None:
         if self._automaton is None:
-            from ..cbc.packing import pack_by_cbc
+            from ..cbc.packing import pack_by_program
 
-            return pack_by_cbc(self.problem, needs)
+            return pack_by_program(self.problem, needs)
         # Required targets take their bands first, and the rest are packed round them.
         sources = self.problem.sources[needs["source"]]
         bits = [self.problem.patterns[p] << band for p, band in needs[["pattern", "band"]].tolist()]

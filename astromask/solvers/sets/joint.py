@@ -1,8 +1,8 @@
 """Raising the total of a sequence of masks, and tightening its bound, by column generation.
 
 Searches at the priorities less some prices bound the total, and each finds many new pointings.
-Choices among the known pointings are drawn and improved, and CBC shares the targets out among the
-promising ones. Last, each mask is searched for with what the others leave, which proves it. The
+Choices among the known pointings are drawn and improved, and HiGHS shares the targets out among
+the promising ones. Last, each mask is searched for with what the others leave, which proves it. The
 work is counted in steps, so that a run can be repeated.
 """
 
@@ -54,7 +54,7 @@ class _Joint:
         self._random = np.random.default_rng(planner.seed)
         self._weights = planner.priority
         self._emphasized: dict[int, np.ndarray] = {}  # the weights for each of `_EMPHASES`
-        self._given_to_cbc: set[int] = set()
+        self._shared_out: set[int] = set()
         left = max(planner.seconds_left(), 0)
         self._kept_back = left / 4 if math.isfinite(left) else 0.0  # for the proofs
 
@@ -195,17 +195,17 @@ class _Joint:
         return [[*found[-1:], *others], chooser.swapped(choice)] if found else []
 
     def _adopt_best(self, subset: list[int], chooser: Chooser, *choices: list[int]) -> None:
-        """Have CBC share the targets out at the most promising choice that may beat some masks."""
+        """Share the targets out at the most promising choice that may beat some masks."""
         planner = self.planner
         floor = planner.weight(planner.masks[k] for k in subset)
         for choice in sorted(choices, key=chooser.value, reverse=True):
             key = hash((*sorted(choice), chooser.quotas.visits.tobytes()))
-            if key in self._given_to_cbc or not beats(chooser.value(choice), floor):
+            if key in self._shared_out or not beats(chooser.value(choice), floor):
                 continue
-            self._given_to_cbc.add(key)
+            self._shared_out.add(key)
             axes = [self.pointings.axes[number] for number in choice]
             sharing, masks = Sharing(planner, self.pointings.selector, axes, chooser.quotas), []
-            for pointing, targets in sharing.best(floor):
+            for pointing, targets in sharing.best(floor, planner.seconds_left()):
                 held = np.isin(np.arange(len(planner.visits)), targets)
                 masks.append(planner.mask_at(pointing, Subproblem(planner.priority * held, held)))
             if self._adopt(subset, masks):
@@ -250,7 +250,7 @@ class _Joint:
                 if fuller and planner.is_better([fuller], [mask]):
                     masks[index] = planner.mask_at(mask.axes, subproblem) or fuller
         planner.masks = masks
-        # CBC may have done with fewer masks.
+        # The sharing may have done with fewer masks.
         list(extend(planner))
         return True
 

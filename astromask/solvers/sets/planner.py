@@ -208,7 +208,8 @@ class Planner:
             if angles is not None:
                 allowed, method = problem.allowed._replace(angles=angles), "search"
                 problem = problem.replace(allowed=allowed)
-            solve(problem, monitor, method, self.threads, self.seed)
+            formulation = "windows" if self.method == "cbc" else "highs"
+            solve(problem, monitor, method, self.threads, self.seed, formulation)
             if wide and start.axes is not None:
                 monitor.found(start.axes, start.score)
         if angles is None:

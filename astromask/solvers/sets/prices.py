@@ -5,7 +5,7 @@ masks' greatest weights plus the prices; see `Planner.sum_bound`. Among known po
 made small by subgradient steps: a target that is taken too often loses weight, and one that is left
 regains it. These are the duals of a column generation, without its linear programmes.
 
-Nothing here is a proof. It steers the searches, and says which choices are worth giving to CBC.
+Nothing here is a proof. It steers the searches, and says which choices are worth solving exactly.
 """
 
 from collections.abc import Sequence

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, linprog
 
-from ..cbc.engine import maximize
+from ..cbc import highs
 from ..cbc.packing import bands_taken
-from ..cbc.program import Column, Program
 from ..cbc.rules import spread_rows
 from ..pointing.selection import Selector
 from ..problem import Problem
@@ -70,21 +69,17 @@ class Sharing:
             prices[self._targets[self._owed]] -= duals[count : count + len(self._owed)]
         return prices
 
-    def best(self, floor: float) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return the axes and the targets of any masks that CBC finds to beat ``floor``."""
+    def best(self, floor: float, seconds: float) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the axes and the targets of masks that may beat ``floor``, if any are found.
+
+        The work is limited, so this proves nothing: the caller must score the masks.
+        """
         if not (self._has_the_required and self._gains.any()):
             return []
-        program, matrix = Program(), self._matrix
-        for place, gain in enumerate(self._gains.tolist()):
-            program.add(Column(f"z{place}", gain))
-        columns, factors = (np.split(a, matrix.indptr[1:-1]) for a in (matrix.indices, matrix.data))
-        limits = np.append(self._shared_limits, self._own_limits)
-        for its_columns, its_factors, limit in zip(columns, factors, limits, strict=True):
-            # CBC needs at least one row.
-            if its_factors.clip(0).sum() > limit or not program.rows:
-                terms = zip(its_columns.tolist(), its_factors.tolist(), strict=True)
-                program.require(dict(terms), "<", limit)
-        values = maximize(program, floor, _MAX_NODES).values
+        rows = LinearConstraint(self._matrix, ub=np.append(self._shared_limits, self._own_limits))
+        values, _ = highs.maximize(
+            self._gains, rows, Bounds(0, 1), True, floor, _MAX_NODES, seconds
+        )
         if values is None:
             return []
         taken = np.where((values > 0.5) & (self._gains > 0), self._sources, -1)

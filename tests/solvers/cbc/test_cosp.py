@@ -25,8 +25,8 @@ from astromask.design.options import check_options
 from astromask.design.preparing.preparation import prepare
 from astromask.projection import mask_axes
 from astromask.solvers.cbc import child, cosp
-from astromask.solvers.cbc.engine import Answer, maximize
-from astromask.solvers.cbc.program import Column, Program, total
+from astromask.solvers.cbc.engine import maximize
+from astromask.solvers.cbc.program import Answer, Column, Program, total
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.pointing.selection import Selector
 from tests.random_designs import catalog_at, checked, instrument_of, random_design

@@ -37,15 +37,15 @@ def forget_automata():
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_cbc_agrees_with_the_dynamic_programme(seed, capfd):
+def test_highs_agrees_with_the_dynamic_programme(seed, capfd):
     catalog, instrument, angle, options = random_design(seed, n_targets=60)
     instrument = instrument.replace(isolation=0 * u.arcsec)
     by_table = selector_of(catalog, instrument, alignment_spread=options.get("alignment_spread"))
-    by_cbc, problem = Selector(by_table.problem), by_table.problem
-    by_cbc._automaton = None
+    by_highs, problem = Selector(by_table.problem), by_table.problem
+    by_highs._automaton = None
     for center in catalog.coords[:3]:
         axes = mask_axes(center.ra.rad, center.dec.rad, angle.to_value(u.rad))
-        expected, found = by_table.select(axes, 0.0), by_cbc.select(axes, 0.0)
+        expected, found = by_table.select(axes, 0.0), by_highs.select(axes, 0.0)
         assert (found is None) == (expected is None)
         if found is not None:
             assert problem.totals_of(found) == pytest.approx(problem.totals_of(expected), rel=1e-12)
