@@ -1,4 +1,4 @@
-"""The library changes nothing for the rest of the process, on any number of threads."""
+"""The library leaves the rest of the process as it found it, on any number of threads."""
 
 import sys
 import threading
@@ -74,25 +74,25 @@ def test_quiet_leaves_nothing_in_another_threads_catch_warnings():
 def test_many_threads_come_and_go():
     def work(_):
         with quiet(UserWarning), offline():
-            inside = is_heard(), iers.iers.conf.auto_download
-        return *inside, is_heard(), iers.iers.conf.auto_download
+            inside = is_heard(), iers.conf.auto_download
+        return *inside, is_heard()
 
     before, interval = list(warnings.filters), sys.getswitchinterval()
     sys.setswitchinterval(1e-6)
     try:
         with iers.conf.set_temp("auto_download", True), ThreadPoolExecutor(6) as pool:
-            assert set(pool.map(work, range(3000))) == {(False, False, True, True)}
+            assert set(pool.map(work, range(3000))) == {(False, False, True)}
+            assert iers.conf.auto_download
     finally:
         sys.setswitchinterval(interval)
-    assert warnings.filters == before and iers.iers.conf is iers.conf
+    assert warnings.filters == before
 
 
 def test_offline_leaves_the_users_settings_to_the_user():
     with iers.conf.set_temp("auto_download", True), iers.conf.set_temp("auto_max_age", 30):
         with another_thread_inside(offline()):
-            assert iers.conf.auto_download and iers.iers.conf.auto_download
             iers.conf.auto_max_age = 45
-        assert iers.conf.auto_max_age == 45
+        assert iers.conf.auto_download and iers.conf.auto_max_age == 45
 
 
 def test_old_tables_bring_no_download_and_no_warning(monkeypatch):

@@ -29,30 +29,24 @@ MAS_PER_YEAR = u.mas / u.yr
 # Frames centred on the Sun or the Earth need a distance; this one has no parallax to speak of.
 _FAR = 1 * u.Mpc
 
-
-class _IersSettings(threading.local):
-    """The user's IERS settings, but for those that the calling thread sets on this object."""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(iers.conf, name)
-
-
-_settings, _lock = _IersSettings(), threading.Lock()
-_offline_threads: list[int] = []  # an entry for each call that is under way
+_OFFLINE_SETTINGS = {"auto_download": False, "auto_max_age": None}
+_users_settings: dict[str, Any] = {}
+_n_offline, _lock = 0, threading.Lock()  # calls under way, on all threads
 
 
 @contextmanager
 def offline() -> Iterator[None]:
-    """Have this thread use astropy's own leap seconds and Earth rotation, however old, silently.
+    """Use astropy's own leap seconds and Earth rotation, however old, silently.
 
-    Their age cannot matter to a mask. astropy's switch for this holds for the whole process, so it
-    is left alone: while any thread is in here, astropy reads it through `_IersSettings`.
+    Their age cannot matter to a mask. astropy's settings for this hold for the whole process, so
+    the first thread to come changes them, and the last to go puts back the user's.
     """
-    thread = threading.get_ident()
+    global _n_offline
     with _lock:
-        _offline_threads.append(thread)
-        _settings.__dict__.update(auto_download=False, auto_max_age=None)
-        iers.iers.conf = _settings
+        _n_offline += 1
+        for name, value in _OFFLINE_SETTINGS.items() if _n_offline == 1 else ():
+            _users_settings[name] = getattr(iers.conf, name)
+            setattr(iers.conf, name, value)
     try:
         with (
             quiet(ErfaWarning, message=".*dubious year"),
@@ -61,11 +55,10 @@ def offline() -> Iterator[None]:
             yield
     finally:
         with _lock:
-            _offline_threads.remove(thread)
-            if thread not in _offline_threads:
-                _settings.__dict__.clear()
-            if not _offline_threads:
-                iers.iers.conf = iers.conf
+            _n_offline -= 1
+            for name, value in _OFFLINE_SETTINGS.items() if _n_offline == 0 else ():
+                if getattr(iers.conf, name) == value:  # or the user has set it since
+                    setattr(iers.conf, name, _users_settings[name])
 
 
 def to_icrs(coords: Any, argument: str) -> tuple[SkyCoord, u.Quantity]:

@@ -6,7 +6,7 @@ import re
 import secrets
 import socket
 import threading
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
@@ -15,15 +15,13 @@ from weakref import WeakSet
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
 from bokeh.document import Document
-from bokeh.models import LayoutDOM
-from bokeh.protocol import Protocol
 from bokeh.resources import Resources
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
-from bokeh.server.views.ws import WSHandler
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
+from tornado.iostream import IOStream
 from tornado.web import OutputTransform, RequestHandler
 
 from ..errors import InputError, option
@@ -55,23 +53,23 @@ class _WithHeaders(OutputTransform):
         return status_code, headers, chunk
 
 
-class _Batch:
-    """Sends all the changes of one callback together, so that the browser draws once."""
+class _HangingUpServer(HTTPServer):
+    """A server that can close its websockets too, of which Tornado's loses track."""
 
-    def __init__(self, protocol: Protocol, websocket: WSHandler) -> None:
-        self._protocol, self._websocket = protocol, websocket
-        self._unsent: list[Any] = []
+    def initialize(self, *arguments: Any, **options: Any) -> None:
+        super().initialize(*arguments, **options)
+        self._streams: WeakSet[IOStream] = WeakSet()
 
-    def add(self, event: Any) -> Awaitable[None]:
-        self._unsent.append(event)
-        return self._flush()  # which Bokeh awaits once the callback has returned
+    def handle_stream(self, stream: IOStream, address: tuple) -> None:
+        self._streams.add(stream)
+        super().handle_stream(stream, address)
 
-    async def _flush(self) -> None:
-        events, self._unsent = self._unsent, []
-        # A changed widget makes plots paint at once, before they have taken in any new data.
-        events.sort(key=lambda event: not isinstance(getattr(event, "model", None), LayoutDOM))
-        if events and self._websocket.ws_connection is not None:  # or the tab was closed
-            await self._websocket.send_message(self._protocol.create("PATCH-DOC", events))
+    async def hang_up(self) -> None:
+        self.stop()
+        await self.close_all_connections()
+        for stream in list(self._streams):
+            stream.close()
+        await asyncio.sleep(0.1)  # for Bokeh to hear of it
 
 
 class _GuardedApplication(BokehTornado):
@@ -79,7 +77,6 @@ class _GuardedApplication(BokehTornado):
 
     def __init__(self, build: Callable[[Document], object], secret: str) -> None:
         self._secret = secret
-        self.websockets: WeakSet[WSHandler] = WeakSet()
         super().__init__(
             {"/": Application(FunctionHandler(build))},
             prefix=f"/{secret}",
@@ -104,12 +101,6 @@ class _GuardedApplication(BokehTornado):
             and (origin == f"http://{host}" or (origin is None and not is_socket))
         )
 
-    def new_connection(self, protocol: Protocol, websocket: WSHandler, *others: Any) -> Any:
-        connection = super().new_connection(protocol, websocket, *others)
-        connection.send_patch_document = _Batch(protocol, websocket).add
-        self.websockets.add(websocket)
-        return connection
-
     def resources(self, absolute_url: Any = None) -> Resources:
         """Serve Bokeh's scripts from here, even if the environment names a public host."""
         return Resources(mode="server", root_url=f"{self.prefix}/")
@@ -130,7 +121,7 @@ def serving(build: Callable[[Document], object], port: int = 0) -> Iterator[str]
     async def serve() -> None:
         try:
             application = _GuardedApplication(build, secret)
-            http = HTTPServer(application, max_body_size=2**16)
+            http = _HangingUpServer(application, max_body_size=2**16)
             http.add_socket(listener)
             server = BaseServer(IOLoop.current(), application, http)
             server.start()
@@ -140,11 +131,10 @@ def serving(build: Callable[[Document], object], port: int = 0) -> Iterator[str]
         started.set_result(lambda: loop.call_soon_threadsafe(stop.set))
         await stop.wait()
         await asyncio.sleep(0.1)  # for the answer to the press of Done
-        for websocket in list(application.websockets):
-            websocket.close()
+        await http.hang_up()
         server.stop()
-        await http.close_all_connections()
-        await asyncio.sleep(0.1)  # for the sockets' last words
+        if hasattr(server, "wait_until_stopped"):  # from Bokeh 3.10, whose stop only begins
+            await server.wait_until_stopped()
 
     address = f"http://{_ADDRESS}:{listener.getsockname()[1]}/{secret}/"
     thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)

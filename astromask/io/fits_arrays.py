@@ -16,16 +16,16 @@ Recipe = dict[str, Any]
 _NULL_INTEGER = np.iinfo(np.int64).min
 
 
-def values_of(column: np.ndarray) -> np.ndarray:
-    """Return an array without its unit and mask. Text of no fixed width becomes objects."""
+def values_and_blanks(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return an array without its unit, and its mask. Text of no fixed width becomes objects."""
     values = np.asarray(getattr(column, "unmasked", column))
-    return values.astype(object) if values.dtype.kind == "T" else values
+    blank = np.broadcast_to(getattr(column, "mask", False), values.shape)
+    return values.astype(object) if values.dtype.kind == "T" else values, blank
 
 
 def stored_array(column: np.ndarray) -> tuple[Column, Recipe]:
     """Return a column for FITS, and the recipe. Python objects appear only as their text."""
-    values, unit = values_of(column), getattr(column, "unit", None)
-    blank = np.broadcast_to(getattr(column, "mask", False), values.shape)
+    (values, blank), unit = values_and_blanks(column), getattr(column, "unit", None)
     recipe: Recipe = {"dtype": values.dtype.str, "shape": values.shape[1:]}
     if hasattr(column, "mask"):
         recipe["masked"] = np.flatnonzero(blank).tolist()

@@ -1,8 +1,8 @@
 """Any table to a FITS binary table and back, exactly.
 
-astropy splits a Time, a SkyCoord or a record into plain arrays, and joins them again. Its own FITS
-writer would describe them in YAML, and cannot hold Unicode, Python objects or most types' masks.
-So the arrays go through `fits_arrays`, and the description is JSON.
+astropy splits a Time, a SkyCoord or a record into plain arrays, and `fits_mixins` joins them again.
+astropy's FITS writer would describe them in YAML, and cannot hold Unicode, Python objects or most
+types' masks. So the arrays go through `fits_arrays`, and the description is JSON.
 """
 
 import datetime
@@ -14,11 +14,18 @@ import astropy.units as u
 import numpy as np
 from astropy.io import fits
 from astropy.table import Column, QTable, SerializedColumn, Table, represent_mixins_as_columns
-from astropy.table.serialize import _construct_mixins_from_columns
 from astropy.utils.exceptions import AstropyUserWarning
 
 from ..errors import InputError, quiet, warn
-from .fits_arrays import Recipe, as_text, restored_array, stored_array, unit_named, values_of
+from .fits_arrays import (
+    Recipe,
+    as_text,
+    restored_array,
+    stored_array,
+    unit_named,
+    values_and_blanks,
+)
+from .fits_mixins import rebuilt
 from .fits_yaml import from_yaml
 
 _MAX_COLUMNS = 999
@@ -74,7 +81,7 @@ def _split(column: Any) -> tuple[dict[str, Column], Recipe]:
     """Return the FITS columns that hold a column, by the endings of their names, and its recipe."""
     if isinstance(column, np.ndarray) and not column.dtype.names:
         stored, recipe = stored_array(column)
-        if (values := values_of(column)).dtype == object:
+        if (values := values_and_blanks(column)[0]).dtype == object:
             recipe["objects"] = [_to_json(cell) for cell in values.flat]
         return {"": stored}, recipe
     plain = represent_mixins_as_columns(Table([column], names=[_STEM]))
@@ -90,8 +97,7 @@ def _joined(stored: Iterator[np.ndarray], recipe: Recipe) -> Any:
     """Undo `_split`, taking as many of the stored columns as it made."""
     if "parts" in recipe:
         parts = {name: _joined(stored, part) for name, part in recipe["parts"].items()}
-        plain = QTable(parts, meta={"__serialized_columns__": _from_json(recipe["mixin"])})
-        return _construct_mixins_from_columns(plain)[_STEM]
+        return rebuilt(_from_json(recipe["mixin"])[_STEM], parts)
     array = next(stored)
     if "objects" in recipe:
         return restored_array(array, recipe, map(_from_json, recipe["objects"]))

@@ -78,6 +78,9 @@ COLUMNS = {
     "seen": SkyCoord(SIX, SIX, unit="deg", frame="altaz", obstime="J2000", location=SITE),
     "local time": Time(SIX + 2000.0, format="jyear", location=SITE),
     "site": EarthLocation(SIX * u.m, SIX * u.m, SIX * u.m),
+    "site in feet": EarthLocation.from_geodetic(SIX, SIX, SIX * imperial.ft, ellipsoid="GRS80"),
+    "offset": SkyCoord(SIX, SIX, unit="deg", frame=SkyCoord(1, 2, unit="deg").skyoffset_frame()),
+    "nested record": np.ones(6, [("a", [("x", "f8"), ("y", "U2")]), ("name", "f4", 2)]),
     **dict.fromkeys(["km_s", "X", "a'b", "λ", "é", " ", "#", "9", "w" * 200, "w" * 201], SIX),
 }
 MASKS = {
@@ -274,6 +277,10 @@ EIGHT_BYTES = "buffer: !!binary UVVGQlFVRkJRVUU9"
         {"whole": "!numpy.ndarray {buffer: '', dtype: f8, shape: [3], strides: [1099511627776]}"},
         {"cells": f"[!numpy.void {{{EIGHT_BYTES}, dtype: [!!python/tuple [a, O]]}}]"},
         {"dtype": "O"},
+        {
+            "parts": {},
+            "mixin": ["dict", [["tuple", ["c", ["dict", [["tuple", ["__class__", "X"]]]]]]]],
+        },
         {"dtype": "(99999,999)f8"},
         {"dtype": "U500000000"},
         {"shape": [10**12]},

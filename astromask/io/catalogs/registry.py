@@ -3,12 +3,14 @@
 import io
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from itertools import takewhile
 from typing import Any
 
 from astropy.io import registry
 from astropy.table import Table
+from yaml import YAMLError
 
 from .formats import check_self_contained, check_yaml, choose_table, has_positions, stated_system
 from .raw_table import BLANKS, RawTable, is_numeric
@@ -21,7 +23,6 @@ _LIBRARIES = (
     ("hdf5", "h5py", "h5py"),
     ("html", "bs4", "beautifulsoup4"),
 )
-_HDF5_META = "__table_column_meta__"
 _TYPED = ("ecsv", "mrt", "cds", "ipac", "daophot", "rdb", "tdat", "qdp", "mesa")
 _LATEX = {  # what a paper's table has in place of plain text
     r"(?<!\\)\$|\\ph[nsd]\b|\\(nodata|[lc]?dots)\b": "",
@@ -75,15 +76,26 @@ def _read_hdf5(content: bytes, raw: RawTable) -> Table:
     import h5py
 
     with h5py.File(io.BytesIO(content)) as file:
-        paths: list[str] = []
-        file.visit(paths.append)
-        paths = [p for p in paths if getattr(getattr(file[p], "dtype", None), "names", None)]
+        names: list[str] = []
+        file.visit(names.append)
+        paths = [p for p in names if getattr(getattr(file[p], "dtype", None), "names", None)]
         tables = {number: (path, path) for number, path in enumerate(paths, 1)}
         path = choose_table(raw, tables, lambda p: has_positions(Table(file[p][:0]), raw))
         raw.check_rows(len(file[path]))
-        described = file.get(f"{path}.{_HDF5_META}", file[path].attrs.get(_HDF5_META, []))
-        check_yaml(line.decode() for line in described)
+        # astropy describes a table in an attribute, or in a dataset whose name starts with its own.
+        beside = [file[name] for name in names if name.startswith(f"{path}.")]
+        for described in (*file[path].attrs.values(), *beside):
+            _check_if_yaml(described)
         return Table.read(file, path=path, format="hdf5")
+
+
+def _check_if_yaml(array: Any) -> None:
+    """Check an array of HDF5, if it holds lines of YAML with tags."""
+    if getattr(array, "ndim", 0) == 1 and array.dtype.kind in "SO":
+        lines = [line.decode(errors="replace") for line in array if isinstance(line, bytes)]
+        if any("!" in line for line in lines):
+            with suppress(YAMLError):  # then it is other text, or astropy will refuse it too
+                check_yaml(lines)
 
 
 def read_lines(lines: Sequence[str], raw: RawTable, format: str) -> None:

@@ -119,6 +119,19 @@ def test_an_array_of_objects_in_the_metadata_is_refused(tmp_path):
         Catalog.read(io.StringIO(lying))
 
 
+def test_the_metadata_of_hdf5_are_checked_and_other_text_is_let_be(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    path = saved(Table(PLAIN, meta={"a": np.ones(2)}), tmp_path / "a", "hdf5")
+    with h5py.File(path, "a") as file:
+        file["sources"].attrs["remark"] = np.array([b"!not: [yaml"])
+    assert len(Catalog.read(path)) == 2
+    with h5py.File(path, "a") as file:
+        (described,) = (file[name] for name in file if name != "sources")
+        described[:] = [re.sub(rb"dtype: float64$", b"dtype: object", line) for line in described]
+    with pytest.raises(InputError, match="claims to hold Python objects"):
+        Catalog.read(path)
+
+
 def damaged(content, rng):
     """Cut a file short, or swap, drop or repeat pieces of it: bytes, words or lines."""
     pieces = re.findall(rng.choice([rb"(?s).", rb"\w+|\W", rb"(?s).{1,80}?\n|.{1,80}"]), content)
