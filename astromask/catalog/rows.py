@@ -34,7 +34,9 @@ def subset(catalog: SomeCatalog, index: Any) -> SomeCatalog:
     return part
 
 
-def take(catalog: SomeCatalog, rows: np.ndarray, distinct: bool = False) -> SomeCatalog:
+def take(
+    catalog: SomeCatalog, rows: np.ndarray, distinct: bool | np.ndarray = False
+) -> SomeCatalog:
     """Return some rows alone. As neighbours, ``distinct`` ones are never taken for a target."""
     epoch, extra = catalog.epoch, catalog.extra
     part = type(catalog)(

@@ -28,12 +28,17 @@ def safe_file_name(text: str, length: int = 100) -> str:
 
 def one_line(text: str) -> str:
     """Return text with backslash escapes for line ends and all else that cannot be printed."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def escaped(text: str) -> str:
-    """Return printable ASCII that ends in no space, from which `unescaped` gives the text back."""
-    plain = text.encode("unicode_escape").decode("ascii")
+def escaped(text: str, *, ascii_only: bool = True) -> str:
+    """Return printable text that ends in no space, from which `unescaped` gives the text back."""
+    if ascii_only:
+        plain = text.encode("unicode_escape").decode("ascii")
+    else:
+        plain = one_line(text.replace("\\", "\\\\"))
     return plain[:-1] + r"\x20" if plain.endswith(" ") else plain
 
 

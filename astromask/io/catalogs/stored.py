@@ -11,15 +11,16 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
-from astropy.table import Column, MaskedColumn, Table
+from astropy.table import Column, MaskedColumn, Table, vstack
 from astropy.time import Time
 
 from ...catalog import Catalog
 from ...catalog.frames import MAS_PER_YEAR
-from ...catalog.rows import as_neighbors
+from ...catalog.rows import as_neighbors, take
 from ...errors import RowError
 from ..files import about, check_version
-from ..text import one_line, unescaped
+from ..fits_arrays import values_and_blanks
+from ..text import escaped, unescaped
 from .build import with_motion
 from .columns import KINDS, ROLES
 from .headings import in_units
@@ -33,72 +34,56 @@ _OWN = ("ra", "dec", *_MOTION, "epoch", *KINDS)
 #: Before each column of ``extra``, so that none can be mistaken, even for one of a later release.
 _EXTRA = "extra_"
 _MASKED = r"\N"
-# What some format would strip, or what would be mistaken for an escape or for a unit's start.
-_UNSAFE = re.compile(r"\\|^ | \Z|(?:^|(?<=;))'")
+# What some format would strip, or what would be mistaken for the guard of a formula.
+_UNSAFE = re.compile(r"^ |(?:^|(?<=;))'")
 _UNIT_MARK = " / "
 _FORMULA_GUARD = re.compile(r"(^|;)'")
 
 
 def to_stored(catalog: Catalog, format: str) -> Table:
     """Return the table to write in a format."""
-    own = catalog.replace(extra=None).to_table()
-    parts, kinds = [own], np.zeros(len(catalog), int)
+    parts, kinds = [catalog.replace(extra=None).to_table()], np.zeros(len(catalog), int)
     if catalog.neighbors is not None:
         neighbors = as_neighbors(catalog.neighbors)
         parts.append(neighbors.to_table())
         kinds = np.append(kinds, 1 + neighbors._is_distinct)
-    columns = {f"astromask_v{VERSION}": Column(np.array(_ROW_KINDS[: kinds.max() + 1])[kinds])}
-    for name in dict.fromkeys(name for part in parts for name in part.colnames):
-        pieces = [part[name] if name in part.colnames else len(part) for part in parts]
-        columns[name] = _joined(pieces, format)
+    own = vstack([Table(part, meta={}) for part in parts]).columns
+    # The neighbours lack some columns, and their text there is empty rather than masked.
+    columns = {
+        name: np.ma.filled(column, "") if column.dtype.kind == "U" else column
+        for name, column in own.items()
+    }
     for name, column in catalog.extra.columns.items():
-        heading = _escaped(name, format).replace(_UNIT_MARK, r" \x2f ")
-        columns[_EXTRA + heading] = _joined([column, len(kinds) - len(catalog)], format)
-    if format == "csv":
-        columns = {_csv_heading(name, column): column for name, column in columns.items()}
-    return Table(columns, copy=False)
+        columns[_EXTRA + _escaped(name, format).replace(_UNIT_MARK, r" \x2f ")] = column
+    stored = {f"astromask_v{VERSION}": Column(np.array(_ROW_KINDS[: kinds.max() + 1])[kinds])}
+    for name, column in columns.items():
+        plain = _plain(column, len(kinds), format)
+        stored[_csv_heading(name, plain) if format == "csv" else name] = plain
+    return Table(stored, copy=False)
 
 
-def _joined(pieces: list[Any], format: str) -> Any:
-    """Return pieces of a column as one. A number stands for as many blank rows."""
-    first: Any = next(piece for piece in pieces if not isinstance(piece, int))
-    description = first.info.description
-    if not isinstance(first, np.ndarray):  # such as a Time, which may have no blank
-        return first[np.append(np.arange(len(first)), np.zeros(pieces[-1], int))]
-    arrays = [piece if isinstance(piece, int) else _plain(piece, format) for piece in pieces]
-    like = next(array for array in arrays if not isinstance(array, int))
-    for index, count in enumerate(arrays):
-        if isinstance(count, int):
-            blanks = np.zeros((count, *like.shape[1:]), like.dtype)
-            arrays[index] = np.ma.array(blanks, mask=like.dtype.kind != "U")
-    data = np.ma.concatenate(arrays)
+def _plain(column: Any, n_rows: int, format: str) -> Any:
+    """Return a column in the form that a format keeps, with blanks up to a number of rows."""
+    if not isinstance(column, np.ndarray):  # such as a Time, which may have no blank
+        return column[np.pad(np.arange(len(column)), (0, n_rows - len(column)))]
+    values, blank = values_and_blanks(column)
+    if values.dtype.kind in "UO" and all(isinstance(cell, str) for cell in values.flat):
+        text = np.array([_escaped(cell, format) for cell in values.ravel().tolist()])
+        text = text.reshape(values.shape)
+        values, blank = np.where(blank, _MASKED, text) if blank.any() else text, False
+    data = np.ma.array(np.zeros((n_rows, *values.shape[1:]), values.dtype))
+    data.mask = values.dtype.kind != "U"
+    data[: len(values)] = np.ma.array(values, mask=blank)
     if data.dtype.kind == "f":
-        data = (
-            np.ma.masked_where(np.isnan(data.data), data)
-            if format == "csv"
-            else data.filled(np.nan)
-        )
-    described = {"unit": getattr(first, "unit", None), "description": description}
-    if np.ma.is_masked(data):
-        return MaskedColumn(data, **described)
-    return Column(np.asarray(data), **described)
-
-
-def _plain(column: Any, format: str) -> np.ma.MaskedArray:
-    """Return a column's values, with text escaped."""
-    values, blank = np.asarray(decoded_column(column)), np.ma.getmaskarray(column)
-    if values.dtype.kind in "UTO":
-        cells = values.ravel().tolist()
-        if all(isinstance(cell, str) for cell in cells):
-            text = np.array([_escaped(cell, format) for cell in cells]).reshape(values.shape)
-            return np.ma.array(np.where(blank, _MASKED, text) if blank.any() else text)
-    return np.ma.array(values, mask=blank)
+        data = data.filled(np.nan)
+        data = np.ma.masked_where(np.isnan(data), data) if format == "csv" else data
+    described = {"unit": getattr(column, "unit", None), "description": column.info.description}
+    return (MaskedColumn if np.ma.is_masked(data) else Column)(data, **described)
 
 
 def _escaped(text: str, format: str) -> str:
-    text = _UNSAFE.sub(lambda match: rf"\x{ord(match[0]):02x}", text)
-    text = text if text.isprintable() else one_line(text)
-    return text.encode("ascii", "backslashreplace").decode() if format == "fits" else text
+    text = escaped(text, ascii_only=format == "fits")
+    return _UNSAFE.sub(lambda match: rf"\x{ord(match[0]):02x}", text)
 
 
 def _csv_heading(name: str, column: Any) -> str:
@@ -139,8 +124,8 @@ def from_stored(raw: RawTable) -> Catalog:
         raise raw.error("there are no rows of sources. It needs at least one target.")
     if not is_source.all():
         others.keep_rows(np.flatnonzero(~is_source))
-        neighbors = _catalog(others, _own_texts(others))
-        vars(neighbors)["_is_distinct"] = kinds[~is_source] == "distinct neighbor"
+        listed, is_distinct = _catalog(others, _own_texts(others)), kinds == "distinct neighbor"
+        neighbors = take(listed, np.arange(len(listed)), distinct=is_distinct[~is_source])
         raw.keep_rows(np.flatnonzero(is_source))
     unused = [name for name in raw.table.colnames if name not in _OWN]
     extra = {
