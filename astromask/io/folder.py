@@ -105,7 +105,8 @@ class Folder:
         If a format refuses a mask, the other files are saved before that error is raised.
         """
         older = [path for mask in masks for path in self.files(mask.name)]
-        contents, refusals = {}, []
+        contents: dict[Path, bytes] = {}
+        refusals = []
         for mask in masks:
             files, errors = every_format(mask, self.path, overwrite=self.overwrite)
             contents |= files

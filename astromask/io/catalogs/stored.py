@@ -64,20 +64,21 @@ def to_stored(catalog: Catalog, format: str) -> Table:
 
 def _plain(column: Any, n_rows: int, format: str) -> Any:
     """Return a column in the form that a format keeps, with blanks up to a number of rows."""
+    described = {"unit": getattr(column, "unit", None), "description": column.info.description}
     if not isinstance(column, np.ndarray):  # such as a Time, which may have no blank
         return column[np.pad(np.arange(len(column)), (0, n_rows - len(column)))]
     values, blank = values_and_blanks(column)
     if values.dtype.kind in "UO" and all(isinstance(cell, str) for cell in values.flat):
         text = np.array([_escaped(cell, format) for cell in values.ravel().tolist()])
         text = text.reshape(values.shape)
-        values, blank = np.where(blank, _MASKED, text) if blank.any() else text, False
-    data = np.ma.array(np.zeros((n_rows, *values.shape[1:]), values.dtype))
+        values = np.where(blank, _MASKED, text) if blank.any() else text
+        blank = np.zeros_like(blank)
+    data: Any = np.ma.array(np.zeros((n_rows, *values.shape[1:]), values.dtype))
     data.mask = values.dtype.kind != "U"
     data[: len(values)] = np.ma.array(values, mask=blank)
     if data.dtype.kind == "f":
         data = data.filled(np.nan)
         data = np.ma.masked_where(np.isnan(data), data) if format == "csv" else data
-    described = {"unit": getattr(column, "unit", None), "description": column.info.description}
     return (MaskedColumn if np.ma.is_masked(data) else Column)(data, **described)
 
 
