@@ -20,7 +20,7 @@ from bokeh.protocol import Protocol
 from common import field
 
 from astromask import design_mask
-from astromask.editor.edits import Edit, pointing_of
+from astromask.design.revision.edit import Edit, pointing_of
 from astromask.editor.folder import OutputFolder
 from astromask.editor.server import serving
 from astromask.editor.session import Session

@@ -104,7 +104,7 @@ class _Tables(Layout):
             if listed[source["row"]] > 1:
                 faults.insert(0, f"has row {source['row']}, which is listed more than once")
             yield from (f"{kind} {source['name']!r} {fault}" for fault in faults)
-        places = {source["row"]: source["place"] for source in sources}
+        places = {one["row"]: one["place"] for one in sources if not self._may_miss(one)}
         for name, row in slits_of:
             if (opening, row) != ("slit", BLANK_SKY):
                 yield f"there is a {opening} for {name!r}, which is not among the {kind}s"
@@ -120,10 +120,17 @@ class _Tables(Layout):
                 "position_angle put its ra and dec"
             )
 
+    def _may_miss(self, source: TableRow) -> bool:
+        """Say whether a source may lie off its slit, as in MAGMA. `check_mask` reports that."""
+        inherited = self.provenance.edits.inherited_problems
+        return self.is_rounded or any(repr(source["name"]) in problem for problem in inherited)
+
     def _misses(self, source: TableRow, slits: list[TableRow], opening: str) -> Iterator[str]:
         """Yield how a source fails to lie in its slits."""
         if not slits:
             yield f"has no {opening}"
+            return
+        if self._may_miss(source):
             return
         for slit in slits:
             across = abs(((slit["place"] - source["place"]) / self.along_slit).imag)
@@ -133,9 +140,7 @@ class _Tables(Layout):
         spans, heights = [self.borders(bands) for bands in runs if bands], [source["y"]]
         if not spans:
             return
-        if self.is_rounded:  # other programs' files do not say whether a target is nodded
-            spans = [(np.min(spans), np.max(spans))]
-        elif source["nod"]:
+        if source["nod"]:
             rise = self.size("throw") * self.along_slit.imag
             first = source["y"] - rise / 2 if self.instrument.symmetric_nod else source["y"]
             heights = [first, first + rise]

@@ -132,9 +132,9 @@ class Layout:
             yield f"of length {slit['length']:g} arcsec, which should be {length:g}"
         if not 0 < slit["width"] < np.inf:
             yield f"of width {slit['width']:g} arcsec"
-        if self.grism and np.isfinite(middle):
+        if self.grism and np.isfinite(middle + slit["x"]):
             # A tilted slit records a little differently at its middle and at its target.
-            left, right = sorted([through.real, middle.real])
+            left, right = sorted([slit["x"] + (through - middle).real, slit["x"]])
             ends = self.grism.coverage([left - self.precision, right + self.precision] * u.arcsec)
             for column, end in zip(("wavelength_min", "wavelength_max"), ends, strict=True):
                 least, greatest = sorted(end.to_value(u.AA))

@@ -1,5 +1,7 @@
 """The independent check: does a mask obey every rule, and do its tables tell the truth?"""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..catalog import Catalog
@@ -10,6 +12,9 @@ from .geometry import Geometry
 from .listing import Listing
 from .rules import Rules
 from .travel import travel_faults
+
+# A name in quotes, which is captured, or a number.
+_NAME_OR_FIGURE = re.compile(r"""('[^']*'|"[^"]*")|-?\d[\d.e+-]*""")
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,13 @@ class CheckReport:
     cautions : tuple of str
         Hazards that break no rule, such as a bright source in a slit, with the option that prevents
         each. They leave `ok` true.
+    inherited : tuple of str
+        Those of the problems that a revised mask has from its original.
     """
 
     problems: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    inherited: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -39,7 +47,7 @@ class CheckReport:
     def __str__(self) -> str:
         count = counted(len(self.problems), "problem")
         lines = ["The mask obeys every rule." if self.ok else f"The mask has {count}:"]
-        lines += [f"- {problem}" for problem in self.problems]
+        lines += [f"- {'Inherited: ' * (text in self.inherited)}{text}" for text in self.problems]
         return Message("\n").join([*lines, *("Caution: " + text for text in self.cautions)])
 
 
@@ -79,7 +87,16 @@ def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
     (problems if has_travel_rule else hazards).extend(
         travel_faults(geometry, [*listing.sources, *listing.sky_slits])
     )
-    return CheckReport(tuple(dict.fromkeys(problems)), tuple(hazards))
+    problems = list(dict.fromkeys(problems))
+    new = unlike_any_of(geometry.provenance.edits.inherited_problems, problems)
+    inherited = tuple(problem for problem in problems if problem not in new)
+    return CheckReport(tuple(problems), tuple(hazards), inherited)
+
+
+def unlike_any_of(known: Iterable[str], problems: Iterable[str]) -> list[str]:
+    """Return the problems that are not known. One of the same source and rule is, at any size."""
+    kinds = {_NAME_OR_FIGURE.sub(r"\1", problem) for problem in known}
+    return [problem for problem in problems if _NAME_OR_FIGURE.sub(r"\1", problem) not in kinds]
 
 
 def require_valid(mask: Mask, catalog: Catalog) -> CheckReport:

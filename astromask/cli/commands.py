@@ -134,7 +134,7 @@ def check(arguments: Namespace) -> Exit:
             )
         report = check_mask(mask, catalog)
         verdict = mask_json(mask) | {"ok": report.ok, "problems": list(report.problems)}
-        verdict["cautions"] = list(report.cautions)
+        verdict |= {"cautions": list(report.cautions), "inherited": list(report.inherited)}
         # A design puts its cautions in the notes, and once is enough.
         notes = tuple(note for note in mask.notes if note not in report.cautions)
         lines: list[object] = [dataclasses.replace(mask, notes=notes), report]

@@ -90,6 +90,8 @@ def _changes_json(changes: MaskChanges) -> dict[str, Any]:
         "lost": [dict(zip(lost.colnames, map(str, row), strict=True)) for row in lost.iterrows()],
         "stars_gained": list(changes.stars_gained),
         "stars_lost": list(changes.stars_lost),
+        "resized": list(changes.resized),
+        "shifted": list(changes.shifted),
         "shift": float(changes.shift.value),
         "turn": float(changes.turn.value),
         "cost": changes.cost,

@@ -30,8 +30,6 @@ from ..quantities import FLAG, measure, one_of, whole
 from .option_kinds import ANGLE_RANGES, CENTER, DATE, DISTANCE, MAGNITUDES, NAME, SECONDS, TURN
 from .zenith import PARALLACTIC, Ranges, frame_and_angles
 
-#: The options that say where a mask may point.
-POINTING = ("position_angle", "parallactic_tolerance", "bars_may_move", "center", "search_radius")
 FEWER_STARS = "Mark more, or lower " + option("alignment_stars") + "."
 
 

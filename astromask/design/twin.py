@@ -20,7 +20,7 @@ from ..mask.tables import with_reasons
 from ..solvers.problem import reported_bound
 from .one_mask import design_mask
 from .options import rules_of
-from .revision.request import state_of
+from .revision.request import Revision
 from .revision.revise import revise_mask
 
 NOT_ON_THE_ORIGINAL = "not on the original"
@@ -94,7 +94,7 @@ def _held_rows(mask: Mask, catalog: Catalog) -> np.ndarray:
             f"A twin needs a valid mask, and the catalogue that {mask.name!r} was designed from. "
             + problems[0]
         )
-    return np.isin(np.arange(len(catalog)), list(state_of(mask, catalog, None).bands))
+    return np.isin(np.arange(len(catalog)), list(Revision.of(mask, catalog).slits))
 
 
 def _best_twin(mask: Mask, catalog: Catalog, is_held: np.ndarray, name: str) -> Mask:

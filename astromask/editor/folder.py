@@ -12,6 +12,7 @@ from typing import Any
 
 from ..catalog import Catalog
 from ..design.fingerprint import catalog_digest
+from ..design.revision.edit import Edit, pointing_of
 from ..errors import InputError, message_of, option
 from ..io.files import (
     MAX_TEXT_BYTES,
@@ -28,7 +29,6 @@ from ..io.masks import every_format, mask_bytes
 from ..io.toml import instrument_data
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
-from .edits import Edit, pointing_of
 
 _FORMAT_VERSION = 1
 

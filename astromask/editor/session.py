@@ -2,20 +2,21 @@
 
 import threading
 from bisect import bisect
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from ..catalog import Catalog
 from ..design import revise_mask
-from ..design.options import POINTING
-from ..design.revision.refusal import allowed_angles
-from ..design.revision.request import state_of
+from ..design.revision.edit import Edit, Pointing, in_degrees, pointing_of
+from ..design.revision.request import Revision
+from ..design.revision.searches import NEARBY, Demands, Search, allowed_angles, around
 from ..errors import (
     AstromaskError,
     AstromaskWarning,
+    DesignInterrupted,
     NoMaskError,
     counted,
     message_of,
@@ -23,13 +24,15 @@ from ..errors import (
 )
 from ..mask import Mask
 from ..mask.changes import tier_scores
-from .edits import Edit, State, applied, in_degrees, pointing_of
+from ..mask.provenance import Pointings, provenance_of
+from .edits import State, applied
 from .folder import OutputFolder
 from .jobs import Job
-from .searches import NEARBY, Demands, Search, around
 
 # A search that nobody asked for should not hold a shared machine's processor for long.
 _PROOF_SECONDS = 60
+
+Found = TypeVar("Found")
 
 
 class Offer(NamedTuple):
@@ -47,7 +50,7 @@ class Report:
     is_refusal: bool = False
     offers: tuple[Offer, ...] = ()
     before: Mask | None = None  # the mask that the request changed
-    pointing: Collection[float] | None = None  # the one that was refused
+    pointing: Pointing | None = None  # the one that was refused
 
 
 class Session:
@@ -89,10 +92,15 @@ class Session:
         """Return the mask with the rows of this catalogue. This also loads the solver."""
         with quiet(AstromaskWarning):
             unchanged = revise_mask(mask, self.catalog, others=others, offer_move=False)
-        if others is not None or not state_of(mask, self.catalog, None).is_same_catalog:
+        if others is not None or not Revision.of(mask, self.catalog).is_same_catalog:
             return unchanged
-        limits = (*POINTING, "bound_given", "dropped")
-        if mask.optimal and not any(mask.options.get(name) for name in limits):
+        made = provenance_of(mask)
+        shares_targets = made.place_in_set is not None and made.place_in_set.bound_given
+        if (
+            mask.optimal
+            and made.pointings == Pointings()
+            and not (shares_targets or made.edits.dropped)
+        ):
             self._proofs[len(mask.stars)] = mask
         return mask
 
@@ -135,6 +143,13 @@ class Session:
     def is_searching(self) -> bool:
         """Whether a search that the user asked for is running."""
         return self.search is not None and self.search.is_running
+
+    def demands(self, edit: Edit | None = None) -> Demands:
+        """Return what a search must respect now, or once an edit is made."""
+        return Demands.of(self.state.revision(self.catalog, edit or Edit()))
+
+    def _demands_without_choices(self, mask: Mask) -> Demands:
+        return Demands.of(Revision.of(mask, self.catalog))._replace(dropped=frozenset())
 
     def make(self, edit: Edit) -> None:
         """Make an edit; or else change nothing, and report why with the ways on."""
@@ -228,8 +243,9 @@ class Session:
 
     def _go_near(self, edit: Edit) -> None:
         def work(job: Job) -> None:
-            search = self._search(job, Demands.of(self.state, self.catalog, edit))
-            found = search.nearest(edit.pointing or pointing_of(self.mask))
+            search = self._search(job, self.demands(edit))
+            nearby = search.outwards(edit.pointing or pointing_of(self.mask))
+            found = _unless_stopped(lambda: next(nearby, None) or search.best())
             label = "Went to the nearest pointing that works"
             moved = edit.but(label=label, pointing=pointing_of(found), reselect=True)
             self._push(moved, applied(moved, self.state, self.catalog))
@@ -257,9 +273,9 @@ class Session:
             allowed = around(pointing_of(self.mask), *NEARBY) if nearby else {}
             same = {"position_angle": self.mask.position_angle}
             allowed |= {"any": {}, "same": same, "designed": self.designed_angles}[angles]
-            demands = Demands.of(self.state, self.catalog)
-            found = self._search(job, demands).best(**allowed)
-            is_free = not allowed and demands == Demands.without_choices(self.mask, self.catalog)
+            demands = self.demands()
+            found = _unless_stopped(partial(self._search(job, demands).best, **allowed))
+            is_free = not allowed and demands == self._demands_without_choices(self.mask)
             if is_free and found.optimal:
                 self._proofs[demands.n_stars] = found
             label = f"The best mask {where}" if found.optimal else "The best mask found so far"
@@ -279,8 +295,8 @@ class Session:
         """Find the best mask in each range of angle, for `scan`. Editing may go on meanwhile."""
 
         def work(job: Job) -> None:
-            demands = Demands.of(self.state, self.catalog)
-            self.scan = demands, self._search(job, demands).by_angle()
+            demands = self.demands()
+            self.scan = demands, _unless_stopped(self._search(job, demands).by_angle)
             caveat = "Stopped, so the curve is only the best so far. " if job.is_stopped else ""
             self.report = Report(caveat + "Click the curve of score against angle to go there.")
 
@@ -302,7 +318,7 @@ class Session:
     def _prove(self, mask: Mask, job: Job) -> None:
         best = None
         try:
-            demands = Demands.without_choices(mask, self.catalog)
+            demands = self._demands_without_choices(mask)
             # One thread leaves the other processors to the user's clicks.
             effort = {"threads": 1, "time_limit": _PROOF_SECONDS, "progress": job.progress}
             best = Search(mask, self.catalog, demands, **effort).best()
@@ -331,6 +347,16 @@ class Session:
         for job in jobs:
             job.wait()
         self.folder.close()
+
+
+def _unless_stopped(search: Callable[[], Found]) -> Found:
+    """Return what a search finds; if it is stopped, the best that it has found by then."""
+    try:
+        return search()
+    except DesignInterrupted as interruption:
+        if interruption.result is None:
+            raise
+        return cast(Found, interruption.result)
 
 
 def _merit(mask: Mask) -> list[tuple[int, float]]:

@@ -2,7 +2,9 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -10,11 +12,15 @@ from astropy.table import QTable
 
 from ..errors import InputError, counted
 from ..projection import ARCSEC_PER_RADIAN, unit_vectors
+from ..quantities import arcsec
 from .mask import Mask
+from .provenance import provenance_of
 from .tables import BLANK_SKY
 
 # Arcsec within which namesakes of two masks are one source.
 _SAME_SOURCE = 0.5
+# Arcsec within which two slits are in one place.
+_SAME_PLACE = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -32,7 +38,10 @@ class MaskChanges:
     stars_lost : tuple of str
         Names of the alignment stars that are gone.
     resized : tuple of str
-        A phrase for each kept target whose slit has another width or length.
+        A phrase for each kept source whose slit or box has another width or length.
+    shifted : tuple of str
+        A phrase for each that lies elsewhere, and for the slits on blank sky that differ. If the
+        mask has moved, that is measured from the source.
     sky_slits : int
         How many more slits are on blank sky.
     shift : Quantity
@@ -48,6 +57,7 @@ class MaskChanges:
     stars_gained: tuple[str, ...]
     stars_lost: tuple[str, ...]
     resized: tuple[str, ...]
+    shifted: tuple[str, ...]
     sky_slits: int
     shift: u.Quantity
     turn: u.Quantity
@@ -61,7 +71,7 @@ class MaskChanges:
             for name, priority, reason, winner in self.lost.iterrows()
         ]
         stars = [*(f"+{name}" for name in self.stars_gained), *(f"-{n}" for n in self.stars_lost)]
-        is_moved = self.shift > 1e-6 * u.arcsec or abs(self.turn) > 1e-9 * u.deg
+        is_moved = _is_a_move(self.shift, self.turn)
         before = self._score + self.cost
         balance = "a cost" if self.cost > 0 else "a gain"
         outcome = f"{balance} of {abs(self.cost):.10g}" if self.cost else "the same"
@@ -69,7 +79,7 @@ class MaskChanges:
             "Gained": [f"{name} ({priority:g})" for name, priority in self.gained.iterrows()],
             "Lost": lost,
             "Stars": [", ".join(stars)] if stars else [],
-            "Slits": list(self.resized),
+            "Slits": [*self.resized, *self.shifted],
             "Sky": [f"{self.sky_slits:+d} on blank sky"] if self.sky_slits else [],
             "Moved": [f"by {self.shift:.2f}, and turned by {self.turn:+.3f}"] if is_moved else [],
             "Tiers": list(self._tier_changes),
@@ -92,6 +102,10 @@ def motion(old: Mask, new: Mask) -> tuple[u.Quantity, u.Quantity]:
     return old.center.separation(new.center).arcsec * u.arcsec, math.remainder(turn, 360) * u.deg
 
 
+def _is_a_move(shift: u.Quantity, turn: u.Quantity) -> bool:
+    return bool(shift > 1e-6 * u.arcsec or abs(turn) > 1e-9 * u.deg)
+
+
 def tier_scores(mask: Mask) -> dict[int, float]:
     """Return the score of each tier that has targets on a mask; without tiers, all are in 0."""
     targets = mask.targets
@@ -110,16 +124,27 @@ def changes(old: Mask, new: Mask) -> MaskChanges:
         lost[column] = np.array(
             [new.left_out[column][k] if k >= 0 else unknown for k in places], str
         )
-    old_sizes, new_sizes = _slit_sizes(old), _slit_sizes(new)
-    matched = zip(old.targets["name"].tolist(), old_sizes, in_new.tolist(), strict=True)
-    sizes = [(name, size, new_sizes[place]) for name, size, place in matched if place >= 0]
     shift, turn = motion(old, new)
+    kept = [
+        *_kept_slits(old, new, "targets", "slits", "{}"),
+        *_kept_slits(old, new, "stars", "boxes", "box of {}"),
+    ]
+    if _is_a_move(shift, turn):
+        rounding = max(provenance_of(one).origin.precision or 0 for one in (old, new))
+        shifted = _shifts_from_sources(kept, max(rounding, _SAME_PLACE))
+    else:
+        shifted = _shifts_on_the_mask(kept)
     return MaskChanges(
         gained=new.targets[in_old < 0]["name", "priority"],
         lost=lost,
         stars_gained=tuple(new.stars["name"][_places_in(new.stars, old.stars) < 0].tolist()),
         stars_lost=tuple(old.stars["name"][_places_in(old.stars, new.stars) < 0].tolist()),
-        resized=tuple(f"{name}: {was} to {now} arcsec" for name, was, now in sizes if was != now),
+        resized=tuple(
+            f"{name}: {was.size} to {now.size} arcsec"
+            for name, was, now in kept
+            if was.size != now.size
+        ),
+        shifted=(*shifted, *_sky_changes(old, new)),
         sky_slits=int(sum(new.slits["row"] == BLANK_SKY) - sum(old.slits["row"] == BLANK_SKY)),
         shift=shift,
         turn=turn,
@@ -141,11 +166,65 @@ def _tier_changes(old: Mask, new: Mask) -> tuple[str, ...]:
     )
 
 
-def _slit_sizes(mask: Mask) -> list[str]:
-    """Return the width and the whole length of each target's slits."""
-    width, length = (mask.slits[column].to_value(u.arcsec) for column in ("width", "length"))
-    slits_of = np.equal.outer(np.asarray(mask.targets["row"]), np.asarray(mask.slits["row"]))
-    return [f"{width[its].max(initial=0):.3g} x {length[its].sum():.1f}" for its in slits_of]
+class _Slit(NamedTuple):
+    """All the slits of one source, or its box."""
+
+    size: str  # the width and the whole length
+    bands: list[int]
+    line: float  # the x at which it would cross y = 0
+    offset: float  # in x, from its source
+
+
+def _kept_slits(
+    old: Mask, new: Mask, sources: str, slits: str, label: str
+) -> list[tuple[str, _Slit, _Slit]]:
+    """Return the label, the old slit and the new one of each source that two masks both list."""
+    listed = getattr(old, sources)
+    was, now = (_slits(mask, getattr(mask, sources), getattr(mask, slits)) for mask in (old, new))
+    places = _places_in(listed, getattr(new, sources)).tolist()
+    matched = zip(listed["name"].tolist(), was, places, strict=True)
+    return [(label.format(name), slit, now[place]) for name, slit, place in matched if place >= 0]
+
+
+def _slits(mask: Mask, sources: QTable, slits: QTable) -> list[_Slit]:
+    lean = np.tan(mask.instrument.slit_tilt).value
+    source_lines, lines = (arcsec(one["x"] - one["y"] * lean) for one in (sources, slits))
+    width, length = arcsec(slits["width"]), arcsec(slits["length"])
+    runs = [range(first, last + 1) for first, last in slits.iterrows("first_band", "last_band")]
+    found = []
+    for row, source_line in zip(sources["row"].tolist(), source_lines, strict=True):
+        own = np.flatnonzero(np.asarray(slits["row"]) == row)
+        size = f"{round(width[own].max(initial=0), 3):g} x {length[own].sum():.1f}"
+        line = lines[own[0]] if len(own) else source_line
+        found.append(_Slit(size, [n for k in own for n in runs[k]], line, line - source_line))
+    return found
+
+
+def _shifts_on_the_mask(kept: list[tuple[str, _Slit, _Slit]]) -> Iterator[str]:
+    for name, was, now in kept:
+        if abs(now.line - was.line) > _SAME_PLACE:
+            yield f"{name}: moved by {now.line - was.line:+.3f} arcsec in x"
+        if was.bands != now.bands and len(was.bands) == len(now.bands):  # else it is resized
+            yield f"{name}: from bands {was.bands} to {now.bands}"
+
+
+def _shifts_from_sources(kept: list[tuple[str, _Slit, _Slit]], rounding: float) -> Iterator[str]:
+    for name, was, now in kept:
+        if abs(now.offset - was.offset) > rounding:
+            yield f"{name}: from {was.offset:+z.2f} to {now.offset:+z.2f} arcsec off its source"
+
+
+def _sky_changes(old: Mask, new: Mask) -> Iterator[str]:
+    """Name the bands in which a slit on blank sky is not as it was."""
+    gaps = []
+    for bands in old.bands, new.bands:
+        sky = bands[bands["state"] == "sky"]
+        sizes = np.column_stack([arcsec(sky["x"]), arcsec(sky["width"])])
+        gaps.append(dict(zip(sky["band"].tolist(), sizes, strict=True)))
+    was, now = gaps
+    moved = {band for band in was.keys() & now if abs(was[band] - now[band]).max() > _SAME_PLACE}
+    kinds = {"opened": now.keys() - was, "closed": was.keys() - now, "changed": moved}
+    yield from (f"blank sky: {kind} in bands {sorted(of)}" for kind, of in kinds.items() if of)
 
 
 def _places_in(sources: QTable, table: QTable) -> np.ndarray:

@@ -11,8 +11,8 @@ import pytest
 
 from astromask import InputError, Mask
 from astromask.cli import main
+from astromask.design.revision.edit import Edit
 from astromask.editor import edit
-from astromask.editor.edits import Edit
 
 pytest.importorskip("bokeh")
 

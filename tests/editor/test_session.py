@@ -13,6 +13,7 @@ import pytest
 
 from astromask import (
     EMIR,
+    Catalog,
     InputError,
     Mask,
     check_mask,
@@ -21,7 +22,7 @@ from astromask import (
     select_targets,
 )
 from astromask.cli import main
-from astromask.editor.edits import Edit, flags, pointing_of
+from astromask.design.revision.edit import Edit, flags, pointing_of
 from astromask.editor.folder import OutputFolder
 from astromask.editor.jobs import Job
 from astromask.editor.session import Session
@@ -312,3 +313,20 @@ def test_a_stopped_scan_says_so(opened, emir, monkeypatch):
     session.scan_angles()
     session.search.wait()
     assert "only the best so far" in session.report.text
+
+
+def test_a_mask_that_breaks_a_rule_is_opened_edited_and_saved(opened, tmp_path):
+    data = Path(__file__).parents[1] / "data"
+    mask = Mask.read(data / "revise_moved_slit.xml")
+    catalog = Catalog.read(data / "revise_moved_slit.coords")
+    session = opened(mask, catalog)
+    assert not session.mask.changes_from(mask).shifted
+    offset, other = (catalog.name.tolist().index(name) for name in ("T11", "T3"))
+    session.make(Edit("Locked", lock=[offset]))
+    session.make(Edit("Widened", slit_width=[(other, 1.0)]))
+    save(session)
+    (saved,) = map(Mask.read, (tmp_path / "out").glob("*.fits"))
+    changes = saved.changes_from(mask)
+    assert (len(changes.resized), changes.shifted) == (1, ())
+    assert len(check_mask(saved, catalog).inherited) == 2
+    assert opened(mask, catalog).mask == saved

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from astromask import InputError, select_targets
+from astromask.design.revision.edit import Edit
 from astromask.editor import edit, running
-from astromask.editor.edits import Edit, State
+from astromask.editor.edits import State
 from astromask.editor.views.sources import Sources
 from astromask.editor.views.texts import report_html, score_html, source_html
 

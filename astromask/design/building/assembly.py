@@ -1,7 +1,7 @@
 """From a pointing and its placements to the Mask that the user holds."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import astropy.units as u
 import numpy as np
@@ -13,15 +13,15 @@ from ...check.cautions import Urgent
 from ...check.validity import require_valid
 from ...errors import option, warn
 from ...mask import Mask
-from ...mask.tables import Holdings, no_sources, slit_table, source_table
+from ...mask.tables import Holdings, no_sources, source_table
 from ...projection import mask_axes, to_mask_frame
-from ...quantities import arcsec
 from ...solvers.pointing.clearance import least_clearances
 from ...solvers.problem import reported_bound
 from ..fingerprint import origin_of
 from ..preparing.preparation import PreparedDesign
+from .by_hand import ByHand, Held
 from .reasons import left_out
-from .slits import ByHand, science_slits
+from .slits import box_table, science_slits
 
 
 def assemble(
@@ -30,51 +30,67 @@ def assemble(
     chosen: np.ndarray,
     bound: float,
     warn: Callable[[str], None] = warn,
-    by_hand: ByHand | None = None,
 ) -> Mask:
     """Build a mask from placements of ``prepared.problem``, check it, and note its cautions."""
+    mask = build(prepared, axes, chosen, bound, ByHand())
+    return with_notes(mask, prepared, require_valid(mask, prepared.catalog).cautions, warn)
+
+
+def build(
+    prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, bound: float, by_hand: ByHand
+) -> Mask:
+    """Return the mask of some placements, not yet checked and with no notes."""
     catalog, instrument, problem = prepared.catalog, prepared.instrument, prepared.problem
     ra, dec, angle = prepared.options.in_degrees(axes)
     on_sky = mask_axes(*np.radians([ra, dec, angle]))
     axes = prepared.options.from_icrs(on_sky)
     is_star = problem.sources["star"][chosen["source"]]
-    targets, science = _table(prepared, axes, chosen[~is_star], as_stars=False)
-    stars, boxes = _table(prepared, axes, chosen[is_star], as_stars=True)
-    by_hand = by_hand or ByHand()
-    slits = science_slits(prepared, on_sky, targets, science, boxes, by_hand)
-    box_widths = np.full(len(stars), arcsec(instrument.alignment_box_width))
-    score = problem.score_of(chosen)
+    held = Held.of(problem, chosen).joined(by_hand.carried)
+    targets = _table(prepared, axes, chosen[~is_star], held.targets, as_stars=False)
+    stars = _table(prepared, axes, chosen[is_star], held.stars, as_stars=True)
     margin = problem.exact_margin if prepared.options.one_pointing else problem.design_margin
-    mask = Mask(
+    return Mask(
         name=prepared.options.name,
         instrument=instrument,
         center=SkyCoord(ra, dec, unit="deg"),
         position_angle=angle * u.deg,
         targets=targets,
-        slits=slits,
+        slits=science_slits(prepared, on_sky, targets, held, by_hand),
         stars=stars,
-        boxes=slit_table(stars, box_widths, instrument, on_sky, boxes),
-        left_out=left_out(prepared, axes, chosen, margin),
+        boxes=box_table(prepared, on_sky, stars, held, by_hand),
+        left_out=left_out(prepared, axes, chosen, margin, by_hand.carried),
         guide_stars=_guide_stars(prepared, axes),
-        bound=reported_bound(bound, score),
+        bound=reported_bound(bound, problem.score_of(chosen)),
         clearance=np.concatenate([targets["clearance"], stars["clearance"]]).min(),
-        options={**prepared.options.provenance(origin_of(catalog)).as_options(), **by_hand.options},
+        options=prepared.options.provenance(origin_of(catalog)).as_options(),
     )
-    cautions = require_valid(mask, catalog).cautions
+
+
+def with_notes(
+    mask: Mask,
+    prepared: PreparedDesign,
+    cautions: Sequence[str],
+    warn: Callable[[str], None] = warn,
+) -> Mask:
+    """Return a mask with the notes on its design and some cautions. Warn of the urgent ones."""
     for caution in cautions:
         if isinstance(caution, Urgent):
             warn(caution)
-    return dataclasses.replace(mask, notes=(*_notes(prepared, score), *cautions))
+    return dataclasses.replace(mask, notes=(*_notes(prepared, mask.score), *cautions))
 
 
 def _table(
-    prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, *, as_stars: bool
-) -> tuple[QTable, Holdings]:
-    """Return the table of the targets or of the stars, and the bands that each needs."""
-    problem, held, clearance = prepared.problem, {}, {}
+    prepared: PreparedDesign,
+    axes: np.ndarray,
+    chosen: np.ndarray,
+    held: Holdings,
+    *,
+    as_stars: bool,
+) -> QTable:
+    """Return the table of the targets or of the stars. One with no placement has no clearance."""
+    problem, clearance = prepared.problem, dict.fromkeys(held, 0.0)
     rows, least = problem.sources["row"][chosen["source"]], least_clearances(problem, chosen, axes)
-    for row, placement, to_limits in zip(rows.tolist(), chosen, least, strict=True):
-        held[row] = problem.bands_of(placement)
+    for row, to_limits in zip(rows.tolist(), least, strict=True):
         to_brighter = prepared.box_clearance[row] if as_stars else np.inf
         clearance[row] = max(min(to_limits, prepared.isolation_clearance[row], to_brighter), 0.0)
     parts = (
@@ -84,7 +100,7 @@ def _table(
         prepared.options.in_icrs(axes),
         held,
     )
-    return source_table(*parts, as_stars=as_stars, clearance=clearance), held
+    return source_table(*parts, as_stars=as_stars, clearance=clearance)
 
 
 def _guide_stars(prepared: PreparedDesign, axes: np.ndarray) -> QTable:

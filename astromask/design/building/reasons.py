@@ -8,12 +8,18 @@ from ...projection import to_mask_frame
 from ...solvers.pointing.clearance import circle_clearances, sky_clearances
 from ...solvers.pointing.selection import Selector
 from ..preparing.preparation import PreparedDesign, field_x_limits
+from .by_hand import NOBODY, Held
 
 
 def left_out(
-    prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, margin: float
+    prepared: PreparedDesign,
+    axes: np.ndarray,
+    chosen: np.ndarray,
+    margin: float,
+    carried: Held = NOBODY,
 ) -> QTable:
-    """Return `Mask.left_out` for some placements of ``prepared.problem``."""
+    """Return `Mask.left_out` for some placements of ``prepared.problem``, and any others."""
+    held = Held.of(prepared.problem, chosen).joined(carried)
     catalog, unfiltered = prepared.catalog, prepared.unfiltered
     reason = np.full(len(catalog), OUTSIDE, dtype=object)
     lost_to, neighbor = np.full((2, len(catalog)), "", dtype=object)
@@ -23,12 +29,12 @@ def left_out(
     reason[sources["row"]], neighbor[sources["row"]] = _geometric_reasons(
         prepared, sources, axes, margin
     )
-    for row, why, winner in _band_reasons(prepared, sources, axes, chosen, margin):
+    for row, why, winner in _band_reasons(prepared, sources, axes, held, margin):
         if reason[row] == "in an edge zone":
             reason[row], lost_to[row] = why, winner
     reason[prepared.unrecorded], neighbor[prepared.unrecorded] = "wavelengths not recorded", ""
-    wanted, on_the_mask = catalog._is_target, prepared.problem.sources[chosen["source"]]
-    wanted[on_the_mask["row"][~on_the_mask["star"]]] = False
+    wanted = catalog._is_target
+    wanted[list(held.targets)] = False
     rows = np.flatnonzero(wanted)
     table = left_out_table(catalog, prepared.coords, rows, reason[rows], lost_to[rows])
     table["neighbor"] = neighbor[rows].astype(str)
@@ -75,19 +81,18 @@ def _band_reasons(
     prepared: PreparedDesign,
     sources: np.ndarray,
     axes: np.ndarray,
-    chosen: np.ndarray,
+    held: Held,
     margin: float,
 ) -> list[tuple[int, str, str]]:
     """Return (row, reason, winner) for each source that some bands of the mask would hold."""
     if not len(sources):
         return []
-    problem, dead = prepared.problem, prepared.problem.dead
-    holder = {
-        band: problem.sources[placement["source"]]
-        for placement in chosen
-        if problem.stars_take_bands or not problem.sources["star"][placement["source"]]
-        for band in problem.bands_of(placement)
-    }
+    catalog, problem, dead = prepared.catalog, prepared.problem, prepared.problem.dead
+    # Each band's holder, after what ranks it: a target comes before a star.
+    stars = held.stars if problem.stars_take_bands else {}
+    holder = {band: ((-np.inf, 0), row) for row, bands in stars.items() for band in bands}
+    for row, bands in held.targets.items():
+        holder |= dict.fromkeys(bands, ((-catalog.tier[row], catalog.priority[row]), row))
     unhindered = problem.replace(sources=sources, dead=np.zeros_like(dead), guides=None)
     found = []
     for need in Selector(unhindered).needs(axes, margin):
@@ -96,8 +101,8 @@ def _band_reasons(
         if dead[bands].any():
             found.append((row, "dead band", ""))
         elif rivals:
-            winner = max(rivals, key=lambda one: (not one["star"], -one["tier"], one["priority"]))
-            found.append((row, "lost its band", prepared.catalog.name[winner["row"]]))
+            _, winner = max(rivals, key=lambda rival: rival[0])
+            found.append((row, "lost its band", catalog.name[winner]))
         else:
             found.append((row, "not taken", ""))
     return found

@@ -2,8 +2,6 @@
 
 import itertools
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -15,49 +13,66 @@ from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ..preparing.preparation import PreparedDesign
 from ..preparing.travel import slit_widths, travel_range
+from .by_hand import ByHand, Held, Opening
 from .lengthening import lengthened
 
 # Arcsec between the places that are tried for a slit on blank sky.
 _STEP = 0.5
 
 
-@dataclass(frozen=True)
-class ByHand:
-    """What a revision says of the slits, by row of the catalogue."""
-
-    widths: Mapping[int, float] = field(default_factory=dict)
-    former_bands: Holdings = field(default_factory=dict)  # kept, as far as they are still free
-    fixed_length: Collection[int] = ()
-    options: Mapping[str, Any] = field(default_factory=dict)  # for `Mask.options`
-
-
 def science_slits(
-    prepared: PreparedDesign,
-    on_sky: np.ndarray,
-    targets: QTable,
-    needed: Holdings,
-    boxes: Holdings,
-    by_hand: ByHand,
+    prepared: PreparedDesign, on_sky: np.ndarray, targets: QTable, needed: Held, by_hand: ByHand
 ) -> QTable:
     """Return `Mask.slits`, from the mask's ICRS axes and the bands that each source needs."""
     instrument, axes = prepared.instrument, prepared.options.from_icrs(on_sky)
-    own = slit_widths(prepared.catalog, instrument)[targets["row"]]
-    widths = np.array(list(map(by_hand.widths.get, targets["row"].tolist(), own)))
+    widths = slit_widths(prepared.catalog, instrument)[targets["row"]]
     free = ~instrument._dead
-    for bands in *needed.values(), *(boxes.values() if instrument.alignment_takes_bands else ()):
+    boxes = needed.stars.values() if instrument.alignment_takes_bands else ()
+    for bands in *needed.targets.values(), *boxes:
         free[list(bands)] = False
-    sky = _blank_places(prepared, axes, np.flatnonzero(free)) if prepared.options.sky_slits else {}
-    free[list(sky)] = False
-    held = _regrown(needed, by_hand.former_bands, free)
+    former = {row: by_hand.slits[row].bands for row in needed.targets if row in by_hand.slits}
+    sky = {name: slit for name, slit in by_hand.sky.items() if free[slit.bands].all()}
+    free[[band for slit in sky.values() for band in slit.bands]] = False
+    if prepared.options.sky_slits:
+        spoken_for = (
+            []
+            if by_hand.wants_more_sky
+            else [*by_hand.idle_bands, *itertools.chain(*former.values())]
+        )
+        places = _blank_places(prepared, axes, np.setdiff1d(np.flatnonzero(free), spoken_for))
+        free[list(places)] = False
+        sky |= _named(prepared, places, by_hand.sky)
+    held, anchors = _regrown(needed.targets, former, free), _anchors(targets, by_hand.slits)
     if instrument.lengthen_slits:
-        held = lengthened(prepared, axes, targets, widths, held, free, by_hand.fixed_length)
-    slits = slit_table(targets, widths, instrument, on_sky, held)
+        free[list(by_hand.idle_bands)] = False
+        held = lengthened(prepared, axes, anchors, widths, held, free, by_hand.fixed_length)
+    slits = slit_table(anchors, widths, instrument, on_sky, held)
     if sky:
         slits = vstack([slits, _sky_slits(prepared, on_sky, sky)])
         slits.sort("first_band")
     if instrument._grism is not None:
         slits["wavelength_min"], slits["wavelength_max"] = instrument._grism.coverage(slits["x"])
     return slits
+
+
+def box_table(
+    prepared: PreparedDesign, on_sky: np.ndarray, stars: QTable, held: Held, by_hand: ByHand
+) -> QTable:
+    """Return `Mask.boxes`."""
+    usual = Opening([], float(arcsec(prepared.instrument.alignment_box_width)), 0.0)
+    widths = np.array([by_hand.boxes.get(row, usual).width for row in stars["row"].tolist()])
+    anchors = _anchors(stars, by_hand.boxes)
+    return slit_table(anchors, widths, prepared.instrument, on_sky, held.stars)
+
+
+def _anchors(sources: QTable, former: Mapping[int, Opening]) -> QTable:
+    """Return a table of sources in which x and y are the point that each one's slit crosses."""
+    offsets = [former[row].offset if row in former else 0.0 for row in sources["row"].tolist()]
+    if not any(offsets):
+        return sources
+    anchors = sources["name", "row", "x", "y", "priority"]
+    anchors["x"] = sources["x"] + offsets * u.arcsec
+    return anchors
 
 
 def _regrown(needed: Holdings, former: Holdings, free: np.ndarray) -> Holdings:
@@ -97,15 +112,23 @@ def _blank_places(
     return found
 
 
-def _sky_slits(prepared: PreparedDesign, on_sky: np.ndarray, places: Mapping[int, float]) -> QTable:
-    instrument = prepared.instrument
-    bands = sorted(places, key=instrument._band_numbers.__getitem__)
-    used = set(prepared.catalog.name[np.char.startswith(prepared.catalog.name, "sky_")].tolist())
+def _named(
+    prepared: PreparedDesign, places: Mapping[int, float], taken: Collection[str]
+) -> dict[str, Opening]:
+    """Return a slit on blank sky for each band that has a place, under an unused name."""
+    instrument, listed = prepared.instrument, prepared.catalog.name
+    used = {*taken, *listed[np.char.startswith(listed, "sky_")].tolist()}
     names = (name for number in itertools.count(1) if (name := f"sky_{number}") not in used)
-    middles = QTable({"name": list(itertools.islice(names, len(bands))), "row": bands})
-    middles["x"] = [places[band] for band in bands] * u.arcsec
-    middles["y"] = instrument._band_centers[bands] * u.arcsec
-    widths = np.full(len(bands), arcsec(instrument.slit_width))
-    slits = slit_table(middles, widths, instrument, on_sky, {band: [band] for band in bands})
+    bands = sorted(places, key=instrument._band_numbers.__getitem__)
+    width = float(arcsec(instrument.slit_width))
+    return {next(names): Opening([band], width, places[band]) for band in bands}
+
+
+def _sky_slits(prepared: PreparedDesign, on_sky: np.ndarray, sky: Mapping[str, Opening]) -> QTable:
+    instrument = prepared.instrument
+    bands, widths, x = zip(*sky.values(), strict=True)
+    middles = QTable({"name": list(sky), "row": range(len(sky)), "x": x * u.arcsec})
+    middles["y"] = [instrument._band_centers[own].mean() for own in bands] * u.arcsec
+    slits = slit_table(middles, np.array(widths), instrument, on_sky, dict(enumerate(bands)))
     slits["row"] = BLANK_SKY
     return slits

@@ -51,6 +51,8 @@ class PreparedDesign:
     nearest_neighbor: np.ndarray  # its entry in ``sky``
     box_clearance: np.ndarray  # see `box_clearances`
     unrecorded: np.ndarray  # whether no slit can record its wavelengths
+    # For each source of ``unfiltered``, why it can never be observed; empty if it can.
+    obstacles: np.ndarray
 
     def names(self, sources: np.ndarray) -> str:
         """Return the names of some sources, for a message."""
@@ -59,9 +61,18 @@ class PreparedDesign:
 
 def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) -> PreparedDesign:
     """Work out what each source needs, and set aside those that can never be observed."""
+    prepared = prepare_even_if_hopeless(catalog, instrument, options)
+    require_hope(prepared)
+    return prepared
+
+
+def prepare_even_if_hopeless(
+    catalog: Catalog, instrument: Instrument, options: DesignOptions
+) -> PreparedDesign:
+    """Do as `prepare`, but raise no error if the sources that are left can make no mask."""
     coords = catalog.coords_at(options.obstime)
     directions = options.from_icrs(vectors_of(coords))
-    field, allowed = field_of(instrument, options), _allowed(options)
+    field, allowed = _field_of(instrument, options), _allowed(options)
     in_reach = within(directions, allowed.center, allowed.radius + field.reach)
     # A row that is both a target and a star gives two sources.
     roles = np.column_stack([catalog._is_target, catalog.alignment & (options.alignment_stars > 0)])
@@ -117,12 +128,15 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
         nearest_neighbor=nearest,
         box_clearance=box,
         unrecorded=recorded[0] > recorded[1],
+        obstacles=np.empty(0),
     )
-    observable = _observable(prepared) & _near_the_required(sources, field)
-    return dataclasses.replace(prepared, problem=unfiltered.replace(sources=sources[observable]))
+    obstacles = _obstacles(prepared)
+    observable = (obstacles == "") & _near_the_required(sources, field)
+    problem = unfiltered.replace(sources=sources[observable])
+    return dataclasses.replace(prepared, problem=problem, obstacles=obstacles)
 
 
-def field_of(instrument: Instrument, options: DesignOptions) -> Field:
+def _field_of(instrument: Instrument, options: DesignOptions) -> Field:
     """Return the geometry that all sources share."""
     tilt = float(instrument.slit_tilt.to_value(u.rad))
     half_width = max(map(abs, instrument._x_range))
@@ -241,8 +255,8 @@ def _fits(
     return np.concatenate([fits, star]), tuple(patterns.bits)
 
 
-def _observable(prepared: PreparedDesign) -> np.ndarray:
-    """Say which sources can ever be observed, or say why there can be no mask."""
+def _obstacles(prepared: PreparedDesign) -> np.ndarray:
+    """Return `PreparedDesign.obstacles`."""
     catalog, options, problem = prepared.catalog, prepared.options, prepared.unfiltered
     sources, rows, star = problem.sources, problem.sources["row"], problem.sources["star"]
     margin = problem.exact_margin if options.one_pointing else problem.proof_margin
@@ -269,23 +283,28 @@ def _observable(prepared: PreparedDesign) -> np.ndarray:
         ),
     }
     obstacle = np.select(list(obstacles.values()), range(1, len(obstacles) + 1))
-    words = np.array(["", *obstacles], dtype=object)
+    return np.array(["", *obstacles], dtype=object)[obstacle]
+
+
+def require_hope(prepared: PreparedDesign) -> None:
+    """Say why there can be no mask, if too many sources can never be observed."""
+    catalog, problem, obstacles = prepared.catalog, prepared.problem, prepared.obstacles
+    rows, star = prepared.unfiltered.sources["row"], prepared.unfiltered.sources["star"]
     as_target, as_star = np.full((2, len(catalog)), "out of reach of the allowed centres", object)
-    as_target[rows[~star]], as_star[rows[star]] = words[obstacle[~star]], words[obstacle[star]]
+    as_target[rows[~star]], as_star[rows[star]] = obstacles[~star], obstacles[star]
     if (lost := np.flatnonzero(catalog.required & (as_target != ""))).size:
         listed = "; ".join(f"{str(catalog.name[row])!r} is {as_target[row]}" for row in lost)
         raise NoMaskError(f"A required target can never be observed: {listed}.")
-    if obstacle[~star].all():
+    if (obstacles[~star] != "").all():
         kind = np.where(catalog.alignment, "alignment stars", "only neighbours (priority 0)")
         why = count_reasons(np.where(catalog._is_target, as_target, kind))
         raise NoMaskError(f"No target can be observed. Of {len(catalog):,} rows: {why}.")
-    if (n_stars := np.count_nonzero(obstacle[star] == 0)) < problem.n_stars:
+    if (n_stars := np.count_nonzero(obstacles[star] == "")) < problem.n_stars:
         why = count_reasons(as_star[catalog.alignment & (as_star != "")])
         raise NoMaskError(
             f"Too few alignment stars are usable: {n_stars} of {problem.n_stars} needed ({why}). "
             + FEWER_STARS
         )
-    return obstacle == 0
 
 
 def count_reasons(reasons: np.ndarray) -> str:

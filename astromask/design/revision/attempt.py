@@ -2,159 +2,186 @@
 
 import dataclasses
 import math
-from functools import cached_property
-from typing import Any
 
+import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 
-from ...catalog import Catalog
-from ...catalog.frames import vectors_of
-from ...errors import InputError, Message
+from ...check.validity import check_mask, unlike_any_of
+from ...errors import Message, counted
 from ...mask import Mask
 from ...mask.changes import tier_scores
-from ...mask.provenance import Pointings
+from ...mask.provenance import DroppedSource, Edits, Pointings, provenance_of, with_provenance
 from ...mask.tables import DROPPED, ELSEWHERE, OBSERVED, with_reasons
-from ...projection import within
-from ..building.assembly import assemble
-from ..building.slits import ByHand
-from ..fingerprint import catalog_digest
-from ..options import POINTING, DesignOptions, check_options
-from ..preparing.preparation import PreparedDesign, field_of, prepare
+from ..building.assembly import build, with_notes
+from ..building.by_hand import ByHand, Held, Opening
+from ..fingerprint import origin_of
+from ..options import check_options, rules_of
+from ..preparing.preparation import PreparedDesign, prepare_even_if_hopeless
 from ..progress import monitored
-from .request import Revision
+from .carried import not_displaced, rule_breakers, the_rest
+from .edit import as_arguments, flags
+from .request import ROUNDING, Revision
 from .selection import RevisedSelection, with_set_lengths
 from .why_not import why_not
 
-# What a revision keeps of its original's options: where it came from, and how it was searched for.
-_INHERITED = ("catalog", "method", "formulation", "seed", "time_limit", "bound_given")
+_MOST_PROBLEMS_IN_A_NOTE = 3
 
 
-@dataclasses.dataclass(frozen=True)
-class Attempt:
-    """All that is asked of a revision, but for where it points."""
+def attempt(revision: Revision, name: str) -> Mask | Message:
+    """Return the revised mask, or why there is none."""
+    with monitored(None, False, name):
+        prepared = _prepared(revision, name)
+        breakers = rule_breakers(prepared, revision)
+        prepared = with_set_lengths(prepared, revision, breakers.targets)
+        carried = not_displaced(breakers, prepared, revision)
+        prepared, rest = the_rest(carried, prepared, revision)
+        chosen = RevisedSelection(prepared, rest, carried).choose()
+        if chosen is None or not (carried.targets or prepared.problem.score_of(chosen)):
+            return why_not(prepared, rest, carried)
+        axes = prepared.options.only_axes
+        revised = build(prepared, axes, chosen, math.inf, _by_hand(revision, carried))
+    revised = _with_record(revised, revision)
+    report = check_mask(revised, revision.catalog)
+    if not report.problems:
+        revised = dataclasses.replace(revised, bound=_bound(revised, revision))
+        return with_notes(revised, prepared, report.cautions)
+    if new := unlike_any_of(_faults_of_the_original(revision), report.problems):
+        return Message(f"The change would break a rule. {new[0]}")
+    edits = dataclasses.replace(provenance_of(revised).edits, inherited_problems=report.problems)
+    revised = with_provenance(revised, edits=edits)
+    return with_notes(revised, prepared, [_inherited_note(report.problems), *report.cautions])
 
-    mask: Mask
-    catalog: Catalog
-    revision: Revision
-    rules: dict[str, Any]
-    name: str
-    refill: bool
-    reselect: bool
 
-    @cached_property
-    def demanding(self) -> Catalog:
-        """The catalogue in which the targets that the revision must hold are required."""
-        catalog, rows = self.catalog, [*self.revision.required, *self.revision.wanted]
-        is_required = np.isin(np.arange(len(catalog)), rows)
-        is_as_given = np.array_equal(is_required, catalog.required)
-        return catalog if is_as_given else catalog.replace(required=is_required)
-
-    def at(self, pointing: dict[str, Any]) -> Mask | Message:
-        """Return the revised mask at a ``center`` and ``position_angle``, or why there is none."""
-        mask, catalog, revision = self.mask, self.catalog, self.revision
-        asked = self.rules | pointing | {"name": self.name}
-        options = check_options(self.demanding, mask.instrument, **asked)
-        if not options.one_pointing:
-            raise InputError(
-                "revise_mask takes one center and one angle. Use design_mask for more."
-            )
-        is_moved = bool(abs(options.in_icrs(options.only_axes) - mask._axes).max() > 1e-12)
-        slack = 0.0 if is_moved else mask.options.get("slack", 0.0)
-        with monitored(None, False, self.name):
-            if (prepared := _prepared(self.demanding, mask, options, revision)) is None:
-                return why_not(catalog, revision, None)
-            prepared = dataclasses.replace(
-                prepared, problem=with_set_lengths(prepared, revision, slack)
-            )
-            selection = RevisedSelection(prepared, revision, slack)
-            chosen = selection.best() if self.reselect else selection.nearest(self.refill, is_moved)
-            if chosen is None or not prepared.problem.score_of(chosen):
-                return why_not(catalog, revision, prepared)
-            by_hand = _by_hand(mask, catalog, prepared, revision, chosen, is_moved)
-            revised = assemble(prepared, options.only_axes, chosen, math.inf, by_hand=by_hand)
-        reasons = {
-            DROPPED: revision.dropped,
-            OBSERVED: revision.observed,
-            ELSEWHERE: revision.elsewhere,
-        }
-        rows_by_reason = {reason: np.array(list(rows)) for reason, rows in reasons.items()}
-        return dataclasses.replace(
-            revised,
-            left_out=with_reasons(revised.left_out, rows_by_reason),
-            bound=_bound(mask, revised, revision, is_moved),
-            options={**revised.options, **_record(mask, catalog, revision, revised, is_moved)},
+def _prepared(revision: Revision, name: str) -> PreparedDesign:
+    """Return the design at the revision's pointing, with its targets required and its widths."""
+    mask, catalog = revision.mask, revision.catalog
+    required = flags(catalog, revision.must_hold) & catalog._is_target
+    if revision.widths or not np.array_equal(required, catalog.required):
+        widths = catalog.slit_width.copy()
+        widths[list(revision.widths)] = list(revision.widths.values()) * u.arcsec
+        catalog = catalog.replace(required=required, slit_width=widths)
+    rules = rules_of(mask) | {"alignment_stars": revision.n_stars}
+    if revision.edit.sky_slits is not None:
+        rules["sky_slits"] = revision.edit.sky_slits
+    if revision.is_in_place:
+        # Nothing then changes what is on the guider, and stars that are not marked can stay.
+        unmarked = sum(
+            not catalog.alignment[row] for row in revision.boxes.keys() - revision.dropped
         )
+        rules |= {"guide_star": False, "alignment_stars": max(revision.n_stars - unmarked, 0)}
+    pointing = as_arguments(revision.pointing)
+    options = check_options(catalog, mask.instrument, name=name, **rules, **pointing)
+    return prepare_even_if_hopeless(catalog, mask.instrument, options)
 
 
-def _prepared(
-    catalog: Catalog, mask: Mask, options: DesignOptions, revision: Revision
-) -> PreparedDesign | None:
-    """Return the design at the pointing, or None if a wanted target is out of its reach."""
-    directions = vectors_of(catalog.coords_at(options.obstime)[sorted(revision.wanted)])
-    center = options.in_icrs(options.only_axes)[2]
-    if not within(directions, center, field_of(mask.instrument, options).reach).all():
-        return None
-    return prepare(catalog, mask.instrument, options)
+def _by_hand(revision: Revision, carried: Held) -> ByHand:
+    """Return what the revised mask keeps of the original's slits."""
+    mask, slits, lengths = revision.mask, revision.slits, revision.lengths
+    if revision.is_moved:
+        # A slit that was set beside its target on purpose stays that far to that side on the sky.
+        rounding = provenance_of(mask).origin.precision or ROUNDING
+        turn = math.radians(revision.pointing[2]) - mask.position_angle.to_value(u.rad)
+        beside = {
+            row: Opening([], slit.width, slit.offset * math.cos(turn))
+            for row, slit in slits.items()
+            if abs(slit.offset) > rounding
+        }
+        return ByHand(slits=beside, fixed_length=lengths)
+    # Only a band that the edit frees may find a new use unasked.
+    boxes = revision.boxes.values() if mask.instrument.alignment_takes_bands else ()
+    used = {band for one in (*slits.values(), *boxes, *revision.sky.values()) for band in one.bands}
+    idle = set(range(mask.instrument.n_bands)) - used
+    return ByHand(
+        carried=carried,
+        slits={
+            row: slit._replace(bands=[]) if row in lengths and row not in carried.targets else slit
+            for row, slit in slits.items()
+        },
+        boxes=revision.boxes,
+        sky={} if revision.edit.sky_slits is False else revision.sky,
+        fixed_length=lengths,
+        idle_bands=idle,
+        wants_more_sky=bool(revision.edit.sky_slits),
+    )
 
 
-def _by_hand(
-    mask: Mask,
-    catalog: Catalog,
-    prepared: PreparedDesign,
-    revision: Revision,
-    chosen: np.ndarray,
-    is_moved: bool,
-) -> ByHand:
-    sources = prepared.problem.sources[chosen["source"]]
-    rows = sources["row"][~sources["star"]].tolist()
-    widths = {row: revision.widths[row] for row in rows if row in revision.widths}
-    lengths = {row: revision.lengths[row] for row in rows if row in revision.lengths}
-    former = {row: bands for row, bands in revision.bands.items() if row not in lengths}
-    record: dict[str, Any] = {
-        "catalog_digest": catalog_digest(catalog),
-        "slit_widths": [list(item) for item in sorted(widths.items())],
-        "slit_bands": [list(item) for item in sorted(lengths.items())],
+def _with_record(revised: Mask, revision: Revision) -> Mask:
+    """Return a revised mask with what later revisions and `check_mask` need to know of it."""
+    old, new = provenance_of(revision.mask), provenance_of(revised)
+    catalog, held, origin = (
+        revision.catalog,
+        revised.targets["row"].tolist(),
+        origin_of(revision.catalog),
+    )
+    origin = dataclasses.replace(origin, catalog=old.origin.catalog or origin.catalog)
+    if not revision.is_moved:  # its pointing is still one that a file rounded
+        origin = dataclasses.replace(origin, precision=old.origin.precision, slack=old.origin.slack)
+    coords = catalog.coords_at(new.rules.obstime)
+    ra, dec = coords.ra.deg, coords.dec.deg
+    dropped = [
+        DroppedSource(
+            str(catalog.name[row]), row, *(float(of[row]) for of in (ra, dec, catalog.priority))
+        )
+        for row in sorted(revision.dropped)
+    ]
+    reasons = {
+        DROPPED: revision.dropped,
+        OBSERVED: revision.observed,
+        ELSEWHERE: revision.elsewhere,
     }
-    if "slack" in mask.options and not is_moved:
-        # Its pointing is still one that another program rounded.
-        record |= {key: mask.options[key] for key in ("precision", "slack")}
-    return ByHand(widths, {} if is_moved else former, lengths, record)
+    left_out = with_reasons(revised.left_out, {k: np.array([*rows]) for k, rows in reasons.items()})
+    return with_provenance(
+        dataclasses.replace(revised, left_out=left_out),
+        pointings=old.pointings if _is_among_the_allowed(revision) else new.pointings,
+        rules=dataclasses.replace(
+            new.rules, guide_star=old.rules.guide_star, alignment_stars=revision.n_stars
+        ),
+        effort=old.effort,
+        origin=origin,
+        edits=Edits(
+            dropped=dropped,
+            slit_widths={row: revision.widths[row] for row in held if row in revision.widths},
+            slit_bands={row: revision.lengths[row] for row in held if row in revision.lengths},
+        ),
+        place_in_set=old.place_in_set
+        and dataclasses.replace(old.place_in_set, required_rows=sorted(revision.required)),
+        spent_rows=sorted(revision.elsewhere | revision.observed),
+    )
 
 
-def _may_point_anywhere(mask: Mask) -> bool:
-    return not any(mask.options.get(name) for name in POINTING)
+def _is_among_the_allowed(revision: Revision) -> bool:
+    """Say whether the revision's pointing is sure to be one that the original's bound covers."""
+    return not revision.is_moved or provenance_of(revision.mask).pointings == Pointings()
 
 
-def _bound(mask: Mask, revised: Mask, revision: Revision, is_moved: bool) -> float:
+def _bound(revised: Mask, revision: Revision) -> float:
     """Return the original's bound, if it covers all that the revision was free to do."""
+    mask = revision.mask
     holds = revision.is_same_catalog and not revision.frees_targets
-    holds &= len(revised.stars) >= len(mask.stars) and (not is_moved or _may_point_anywhere(mask))
+    holds &= len(revised.stars) >= len(mask.stars) and _is_among_the_allowed(revision)
     # With tiers, the bound speaks only of masks that are as good as the original.
     holds &= not mask._has_tiers or tier_scores(revised) == tier_scores(mask)
     return max(mask.bound, revised.score) if holds else math.inf
 
 
-def _record(
-    mask: Mask, catalog: Catalog, revision: Revision, revised: Mask, is_moved: bool
-) -> dict[str, Any]:
-    """Return the options that later revisions and `check_mask` need."""
-    record = {key: mask.options[key] for key in _INHERITED if key in mask.options}
-    if not is_moved or _may_point_anywhere(mask):  # the bound speaks of these pointings
-        usual = vars(Pointings())
-        record |= {name: mask.options.get(name, usual[name]) for name in POINTING}
-    if "required_rows" in mask.options:
-        record["required_rows"] = sorted(revision.required)
-    return record | {
-        "dropped": _identities(catalog, sorted(revision.dropped), revised.options["obstime"]),
-        "spent_rows": sorted(revision.elsewhere | revision.observed),
-    }
+def _faults_of_the_original(revision: Revision) -> tuple[str, ...]:
+    """Return what a check says of the original, once its sources have the catalogue's names."""
+    mask, tables = revision.mask, dict[str, QTable]()
+    kinds = ("targets", "slits", revision.slits), ("stars", "boxes", revision.boxes)
+    for sources, openings, rows in kinds:
+        listed = getattr(mask, sources)["row"].tolist()
+        names = dict(zip(listed, revision.catalog.name[list(rows)].tolist(), strict=True))
+        for kind in (sources, openings) if listed else ():
+            tables[kind] = table = getattr(mask, kind).copy()
+            renamed = [names.get(row, name) for row, name in table.iterrows("row", "name")]
+            table.replace_column("name", renamed)
+    report = check_mask(dataclasses.replace(mask, **tables), revision.catalog)
+    return report.problems + report.cautions  # a rule that came later gives it only a caution
 
 
-def _identities(catalog: Catalog, rows: list[int], obstime: str | None) -> list[list[Any]]:
-    """Return what finds some rows again in an edited catalogue: name, row, RA, Dec and priority."""
-    coords = catalog.coords_at(obstime)[rows]
-    places = zip(rows, coords.ra.deg.tolist(), coords.dec.deg.tolist(), strict=True)
-    return [
-        [str(catalog.name[row]), row, ra, dec, float(catalog.priority[row])]
-        for row, ra, dec in places
-    ]
+def _inherited_note(problems: tuple[str, ...]) -> str:
+    shown, others = problems[:_MOST_PROBLEMS_IN_A_NOTE], problems[_MOST_PROBLEMS_IN_A_NOTE:]
+    more = f" A check of the mask lists the other {len(others)}." if others else ""
+    count = counted(len(problems), "problem")
+    return f"The mask has {count}, inherited from its original. {' '.join(shown)}{more}"

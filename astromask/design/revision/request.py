@@ -1,194 +1,256 @@
 """A mask and the changes asked of it, as rows of the catalogue."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
 from ...catalog import Catalog
+from ...catalog.frames import vectors_of
 from ...errors import InputError, option
 from ...mask import Mask
+from ...mask.provenance import DroppedSource, provenance_of
 from ...mask.tables import BLANK_SKY, ELSEWHERE, OBSERVED
-from ...quantities import arcsec, scalar_in_unit
+from ...projection import mask_axes, to_mask_frame
+from ...quantities import arcsec, scalar_in_unit, whole_number
+from ..building.by_hand import Opening
 from ..fingerprint import catalog_digest
 from ..observed import flattened, loaded, rows_of, visits_made
+from ..preparing.travel import slit_widths
+from .edit import Edit, Pointing, Sizes, pointing_of
+
+#: Arcsec by which our own files may round a position or a width.
+ROUNDING = 1e-4
 
 
-@dataclass(kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Revision:
-    """What is on a mask, and what is wanted of it. Sources are rows of the catalogue."""
+    """What is on a mask, and what is wanted of it. Start with `of`; enter an edit with `after`."""
 
-    is_same_catalog: bool  # as the one that the mask's bound speaks of
-    bands: dict[int, list[int]]  # of each present target's slit, from the least y
-    stars: list[int]  # the present ones
-    star_bands: list[int]
-    required: set[int]
-    dropped: set[int]  # now or in an earlier revision
-    observed: set[int]
-    elsewhere: set[int]  # targets whose visits are spent on other masks
-    widths: dict[int, float]  # arcsec, where they were set by hand
-    lengths: dict[int, int]  # in bands, likewise
-    added: frozenset[int] = frozenset()
+    mask: Mask
+    catalog: Catalog
+    is_same_catalog: bool  # as the one that the mask's rows and its bound speak of
+    slits: Mapping[int, Opening]  # of the present targets
+    boxes: Mapping[int, Opening]  # of the present stars
+    sky: Mapping[str, Opening]
+    required: frozenset[int]
+    dropped: frozenset[int]  # now or in an earlier revision
+    observed: frozenset[int]
+    elsewhere: frozenset[int]  # targets whose visits are spent on other masks
+    frees_targets: bool  # whether other masks have given up some that the bound left out
+    widths: Mapping[int, float]  # arcsec, where they were set by hand
+    lengths: Mapping[int, int]  # in bands, likewise
+    locked: frozenset[int] = frozenset()
+    edit: Edit = field(default_factory=Edit)
+    # What follows from the edit:
+    added: frozenset[int] = frozenset()  # with the locked targets
     added_stars: frozenset[int] = frozenset()
-    resized: frozenset[int] = frozenset()  # the targets whose slits are now given a size by name
-    frees_targets: bool = False  # whether other masks have given up some that the bound left out
+    resized: frozenset[int] = frozenset()  # the targets whose slits it gives a size by name
+    given_a_length: frozenset[int] = frozenset()  # by name or not
+
+    @classmethod
+    def of(cls, mask: Mask, catalog: Catalog, others: Any = None) -> Self:
+        """Return a revision that changes nothing. ``others`` are as for `revise_mask`."""
+        provenance, found = provenance_of(mask), _InCatalog(mask, catalog)
+        row_of = found.all_of(mask.targets)
+        slits = found.openings(mask.targets, mask.slits, row_of)
+        reasons = np.asarray(mask.left_out["reason"])
+        observed = found.any_of(mask.left_out[reasons == OBSERVED])
+        bound_without = found.any_of(mask.left_out[reasons == ELSEWHERE])
+        if others is None:
+            is_spent = np.isin(mask.left_out["row"], provenance.spent_rows)
+            elsewhere = bound_without | found.any_of(mask.left_out[is_spent])
+        else:
+            rest = [other for other in loaded(flattened(others)) if not _is_version_of(other, mask)]
+            is_spent = visits_made(catalog, rest)[0] >= catalog.visits
+            elsewhere = frozenset(np.flatnonzero(is_spent).tolist()).difference(slits)
+        required = frozenset(np.flatnonzero(catalog.required).tolist())
+        # A width follows a catalogue that has changed, unless it was somebody's choice.
+        usual = slit_widths(catalog, mask.instrument)
+        widths = {
+            row: slits[row].width
+            for listed, row in row_of.items()
+            if listed in provenance.edits.slit_widths
+            or provenance.origin.is_from_magma
+            or (found.is_same and abs(slits[row].width - usual[row]) > ROUNDING)
+        }
+        units = {"ra": u.deg, "dec": u.deg}
+        dropped = QTable(rows=provenance.edits.dropped, names=DroppedSource._fields, units=units)
+        return cls(
+            mask=mask,
+            catalog=catalog,
+            is_same_catalog=found.is_same,
+            slits=slits,
+            boxes=found.openings(mask.stars, mask.boxes, found.all_of(mask.stars)),
+            sky={
+                str(slit["name"]): _opening(mask, [slit], float(arcsec(slit["x"])))
+                for slit in mask.slits[mask.slits["row"] == BLANK_SKY]
+            },
+            # In a set, the other masks hold the other required targets.
+            required=required.intersection(slits) if provenance.place_in_set else required,
+            dropped=found.any_of(dropped),
+            observed=observed,
+            elsewhere=elsewhere - observed,
+            frees_targets=not bound_without <= elsewhere,
+            widths=widths,
+            lengths={row_of[row]: count for row, count in provenance.edits.slit_bands.items()},
+        )
+
+    def after(self, edit: Edit) -> Self:
+        """Return the revision that an edit asks for, or say what is wrong with the edit."""
+        catalog, instrument = self.catalog, self.mask.instrument
+        is_target, drop = catalog._is_target, frozenset(edit.drop)
+        locked = self.locked.union(edit.lock).difference(edit.unlock, drop)
+        named = locked.union(edit.add)
+        only_stars = {row for row in named if catalog.alignment[row] and not is_target[row]}
+        added, stars = named - only_stars, frozenset(edit.add_stars) | only_stars
+        refusals = {
+            "is both added and dropped. Choose one": drop & (added | stars),
+            "is required, and cannot be dropped. Unmark it first": drop & self.required,
+            "has priority 0. Give it one first": {row for row in added if not is_target[row]},
+            "is no alignment star. Mark it first": {k for k in stars if not catalog.alignment[k]},
+            "has had all its visits. Give it more first": added & self.observed,
+            "is on another mask of the set. Drop it there first, and name the masks as they then "
+            "are in " + option("others"): added & self.elsewhere,
+        }
+        for problem, rows in refusals.items():
+            if rows:
+                raise InputError(f"{str(catalog.name[min(rows)])!r} " + problem + ".")
+        if edit.alignment_stars is not None:
+            whole_number(edit.alignment_stars, option("alignment_stars"), least=0)
+        on_the_mask = added.union(self.slits) - drop
+        pitch, overlap = arcsec(instrument.band_height), arcsec(instrument.bar_overlap)
+        lengths = {
+            row: max(round((size + overlap) / pitch), 1)
+            for row, size in _by_row(edit.slit_length, on_the_mask, option("slit_length")).items()
+        }
+        sizes = (*edit.slit_width, *edit.slit_length)
+        return dataclasses.replace(
+            self,
+            edit=edit,
+            locked=locked,
+            dropped=(self.dropped | drop) - added - stars,
+            added=added,
+            added_stars=stars,
+            widths={**self.widths, **_by_row(edit.slit_width, on_the_mask, option("slit_width"))},
+            lengths={**self.lengths, **lengths},
+            resized=frozenset(row for row, _ in sizes if row is not None),
+            given_a_length=frozenset(lengths),
+        )
+
+    @property
+    def pointing(self) -> Pointing:
+        """Where the revised mask points."""
+        return self.edit.pointing or pointing_of(self.mask)
+
+    @cached_property
+    def is_moved(self) -> bool:
+        """Whether that differs from where the original does."""
+        return bool(abs(mask_axes(*np.radians(self.pointing)) - self.mask._axes).max() > 1e-12)
+
+    @property
+    def is_in_place(self) -> bool:
+        """Whether every source stays as it is, unless the edit displaces it."""
+        return not self.is_moved and not self.edit.reselect
 
     @property
     def wanted(self) -> frozenset[int]:
-        """The targets that this revision names, and which it must therefore hold."""
+        """The targets that the edit names, and which the mask must therefore hold."""
         return self.added | self.resized
 
     @property
-    def barred(self) -> list[int]:
+    def must_hold(self) -> frozenset[int]:
+        """Those, and the required targets. In place, none is brought in unasked."""
+        required = self.required.intersection(self.slits) if self.is_in_place else self.required
+        return self.wanted | required
+
+    @property
+    def barred(self) -> frozenset[int]:
         """The rows that may not be targets."""
-        return sorted(self.dropped | self.observed | self.elsewhere)
+        return self.dropped | self.observed | self.elsewhere
+
+    @property
+    def n_stars(self) -> int:
+        """How many alignment stars the revised mask holds."""
+        if self.edit.alignment_stars is not None:
+            return self.edit.alignment_stars
+        wanted = (self.boxes.keys() - self.dropped) | self.added_stars
+        return max(len(wanted), len(self.boxes)) if self.edit.refill else len(wanted)
 
 
-def state_of(mask: Mask, catalog: Catalog, others: Any) -> Revision:
-    """Return a revision that changes nothing."""
-    is_same = mask.options.get("catalog_digest") == catalog_digest(catalog)
+class _InCatalog:
+    """Finds the sources of a mask's tables in a catalogue, which may have been edited since."""
 
-    def located(table: QTable) -> np.ndarray:
-        return np.asarray(table["row"]) if is_same else rows_of(table, mask, catalog)
+    def __init__(self, mask: Mask, catalog: Catalog) -> None:
+        self.mask, self.catalog, self.provenance = mask, catalog, provenance_of(mask)
+        self.is_same = self.provenance.origin.catalog_digest == catalog_digest(catalog)
 
-    targets, stars = located(mask.targets), located(mask.stars)
-    for table, rows in (mask.targets, targets), (mask.stars, stars):
-        if (rows < 0).any():
+    def _rows(self, table: QTable) -> np.ndarray:
+        if self.is_same or not len(table):
+            return np.asarray(table["row"], int)
+        return rows_of(table, self.mask, self.catalog)
+
+    def any_of(self, table: QTable) -> frozenset[int]:
+        """Return the rows of those of some sources that are found."""
+        return frozenset(self._rows(table).tolist()) - {-1}
+
+    def all_of(self, table: QTable) -> dict[int, int]:
+        """Return the row of each of the mask's targets or stars, by the row that it lists."""
+        if ((rows := self._rows(table)) < 0).any():
             raise InputError(
-                f"{str(table['name'][rows.argmin()])!r} is on the mask {mask.name!r}, but the "
+                f"{str(table['name'][rows.argmin()])!r} is on the mask {self.mask.name!r}, but the "
                 "catalogue has no row at its position. Give the catalogue that the mask was "
                 "designed from, with any second file of stars."
             )
-    row_of = dict(zip(mask.targets["row"].tolist(), targets.tolist(), strict=True))
-    numbers = mask.instrument._band_numbers
-    bands: dict[int, list[int]] = {row: [] for row in row_of.values()}
-    widths = {}
-    for old_row, first, last, width in mask.slits.iterrows(
-        "row", "first_band", "last_band", "width"
-    ):
-        if old_row != BLANK_SKY:
-            row = row_of[old_row]
-            bands[row] += np.flatnonzero((numbers >= first) & (numbers <= last)).tolist()
-            # Another program's widths are its user's choice, and a catalogue's may have changed.
-            if "slack" in mask.options or old_row in dict(mask.options.get("slit_widths", ())):
-                widths[row] = float(arcsec(width))
+        return dict(zip(table["row"].tolist(), rows.tolist(), strict=True))
 
-    def left_out(is_wanted: np.ndarray) -> set[int]:
-        return set(located(mask.left_out[is_wanted]).tolist()) - {-1} if is_wanted.any() else set()
+    def openings(
+        self, sources: QTable, slits: QTable, row_of: dict[int, int]
+    ) -> dict[int, Opening]:
+        """Return the slit or box of each of the mask's targets or stars."""
+        directions = vectors_of(self.catalog.coords_at(self.provenance.rules.obstime))
+        x, y = to_mask_frame(self.mask._axes, directions[list(row_of.values())])
+        listed_x, listed_y = arcsec(sources["x"]), arcsec(sources["y"])
+        # Where the catalogue has corrected a position, the slit goes along with its source.
+        is_corrected = np.hypot(x - listed_x, y - listed_y) > (
+            self.provenance.origin.precision or ROUNDING
+        )
+        lean = np.tan(self.mask.instrument.slit_tilt).value
+        source_lines = np.where(is_corrected, listed_x - listed_y * lean, x - y * lean)
+        slit_lines = arcsec(slits["x"]) - arcsec(slits["y"]) * lean
+        found = {}
+        for (listed, row), line in zip(row_of.items(), source_lines.tolist(), strict=True):
+            own = np.flatnonzero(np.asarray(slits["row"]) == listed).tolist()
+            if not own:
+                name = str(self.catalog.name[row])
+                raise InputError(f"{name!r} has no slit or box, as if edited by hand. Undo that.")
+            offset = float(slit_lines[own[0]] - line)
+            offset = offset if abs(offset) > ROUNDING else 0.0
+            found[row] = _opening(self.mask, [slits[k] for k in own], offset)
+        return found
 
-    reasons, spent = np.asarray(mask.left_out["reason"]), mask.options.get("spent_rows", [])
-    observed, bound_without = left_out(reasons == OBSERVED), left_out(reasons == ELSEWHERE)
-    elsewhere = bound_without | (
-        set(spent) if is_same else left_out(np.isin(mask.left_out["row"], spent))
-    )
-    if others is not None:
-        rest = [other for other in loaded(flattened(others)) if not _is_version_of(other, mask)]
-        visits, _ = visits_made(catalog, rest)
-        elsewhere = set(np.flatnonzero(visits >= catalog.visits).tolist()) - bands.keys()
-    required = set(np.flatnonzero(catalog.required).tolist())
-    return Revision(
-        is_same_catalog=is_same,
-        bands=bands,
-        stars=stars.tolist(),
-        star_bands=np.flatnonzero(np.isin(numbers, mask.boxes["first_band"])).tolist(),
-        # In a set, the other masks hold the other required targets.
-        required=required & bands.keys() if "required_rows" in mask.options else required,
-        dropped=_dropped_earlier(mask, catalog, is_same),
-        observed=observed,
-        elsewhere=elsewhere - observed,
-        widths=widths,
-        lengths={row_of[row]: count for row, count in mask.options.get("slit_bands", ())},
-        frees_targets=not bound_without <= elsewhere,
-    )
+
+def _opening(mask: Mask, slits: list[Any], offset: float) -> Opening:
+    """Return as one the rows of a mask's table that serve one source."""
+    numbers = [n for slit in slits for n in range(slit["first_band"], slit["last_band"] + 1)]
+    bands = np.flatnonzero(np.isin(mask.instrument._band_numbers, numbers)).tolist()
+    return Opening(bands, float(arcsec(slits[0]["width"])), offset)
 
 
 def _is_version_of(other: Mask, mask: Mask) -> bool:
     """Say whether a mask is another, or the one in its set that it was revised from."""
-    return other == mask or (other.name == mask.name and "bound_given" in mask.options)
+    is_in_set = provenance_of(mask).place_in_set is not None
+    return other == mask or (is_in_set and other.name == mask.name)
 
 
-def _dropped_earlier(mask: Mask, catalog: Catalog, is_same_catalog: bool) -> set[int]:
-    if not (dropped := mask.options.get("dropped")):
-        return set()
-    if is_same_catalog:
-        return {row for _, row, *_ in dropped}
-    names, units = ("name", "row", "ra", "dec", "priority"), {"ra": u.deg, "dec": u.deg}
-    rows = rows_of(QTable(rows=dropped, names=names, units=units), mask, catalog)
-    return set(rows[rows >= 0].tolist())
-
-
-def apply_choices(
-    revision: Revision, catalog: Catalog, add: Any, add_stars: Any, drop: Any
-) -> None:
-    """Enter the sources to add and to drop."""
-    is_present = np.isin(np.arange(len(catalog)), [*revision.bands, *revision.stars])
-    dropped = _rows(drop, catalog, option("drop"), is_present)
-    added = _rows(add, catalog, option("add"), catalog._is_target)
-    stars = _rows(add_stars, catalog, option("add_stars"), catalog.alignment)
-    stars |= {row for row in added if catalog.alignment[row] and not catalog._is_target[row]}
-    added = {row for row in added if catalog._is_target[row] or row not in stars}
-    refusals = {
-        "is both added and dropped. Choose one": dropped & (added | stars),
-        "is required, and cannot be dropped. Unmark it first": dropped & revision.required,
-        "has priority 0. Give it one first": {row for row in added if not catalog._is_target[row]},
-        "is no alignment star. Mark it first": {row for row in stars if not catalog.alignment[row]},
-        "has had all its visits. Give it more first": added & revision.observed,
-        "is on another mask of the set. Drop it there first, and name the masks as they then are "
-        "in " + option("others"): added & revision.elsewhere,
+def _by_row(sizes: Sizes, on_the_mask: Iterable[int], argument: str) -> dict[int, float]:
+    return {
+        one: scalar_in_unit(size * u.arcsec, u.arcsec, argument, above=0)
+        for row, size in sizes
+        for one in (on_the_mask if row is None else [row])
     }
-    for problem, rows in refusals.items():
-        if rows:
-            raise InputError(f"{str(catalog.name[min(rows)])!r} " + problem + ".")
-    revision.dropped = (revision.dropped | dropped) - added - stars
-    revision.added, revision.added_stars = frozenset(added), frozenset(stars)
-
-
-def apply_sizes(revision: Revision, mask: Mask, catalog: Catalog, width: Any, length: Any) -> None:
-    """Enter the widths and lengths of slits."""
-    pitch, overlap = arcsec(mask.instrument.band_height), arcsec(mask.instrument.bar_overlap)
-    widths = _sizes(width, revision, catalog, option("slit_width"))
-    lengths = _sizes(length, revision, catalog, option("slit_length"))
-    revision.widths |= widths
-    for row, size in lengths.items():
-        revision.lengths[row] = max(round((size + overlap) / pitch), 1)
-    for given, rows in (width, widths), (length, lengths):
-        if isinstance(given, Mapping):
-            revision.resized |= frozenset(rows)
-
-
-def _sizes(sizes: Any, revision: Revision, catalog: Catalog, argument: str) -> dict[int, float]:
-    rows = sorted((revision.bands.keys() | revision.added) - revision.dropped)
-    if sizes is None:
-        return {}
-    if not isinstance(sizes, Mapping):
-        return dict.fromkeys(rows, scalar_in_unit(sizes, u.arcsec, argument, above=0))
-    found: dict[int, float] = {}
-    for name, size in sizes.items():
-        if not (named := [row for row in rows if catalog.name[row] == str(name)]):
-            cure = "Check the spelling, or give it in " + option("add") + " too."
-            raise InputError(argument + f": no target on the mask is named {str(name)!r}. " + cure)
-        found |= dict.fromkeys(named, scalar_in_unit(size, u.arcsec, argument, above=0))
-    return found
-
-
-def _rows(sources: Any, catalog: Catalog, argument: str, is_likely: np.ndarray) -> set[int]:
-    """Return the rows of some names, or of a boolean for each row. Of namesakes, the likely one."""
-    if isinstance(sources, str) or not isinstance(sources, Iterable):
-        sources = [] if sources is None else [sources]
-    given = np.asarray(sources if isinstance(sources, np.ndarray) else list(sources))
-    if given.dtype == bool:
-        if given.shape != (len(catalog),):
-            raise InputError(argument + " takes names, or one boolean for each row.")
-        return set(np.flatnonzero(given).tolist())
-    found = set()
-    for name in given.astype(str).ravel().tolist():
-        rows = np.flatnonzero(catalog.name == name)
-        rows = rows[is_likely[rows]] if is_likely[rows].any() else rows
-        if len(rows) != 1:
-            cure = "Give the right one a name of its own." if len(rows) else "Check the spelling."
-            raise InputError(argument + f": {len(rows)} rows are named {name!r}. {cure}")
-        found.add(int(rows[0]))
-    return found

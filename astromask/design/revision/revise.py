@@ -1,15 +1,20 @@
 """The public call that changes a mask."""
 
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 from astropy.coordinates import SkyCoord
 
 from ...catalog import Catalog
-from ...errors import InputError, NoMaskError
+from ...errors import InputError, NoMaskError, option
 from ...mask import Mask
-from ..options import rules_of
-from .request import Revision, apply_choices, apply_sizes, state_of
+from ...night.plan import date_of
+from ...quantities import scalar_in_unit
+from ..options import check_options
+from .edit import Edit, Pointing, Sizes, flags
+from .request import Revision
 
 
 def revise_mask(
@@ -35,7 +40,8 @@ def revise_mask(
     """Return a changed mask, in which all else stays as it is wherever it can.
 
     The added targets come first, then the present ones, and then new ones for the freed bands.
-    The mask keeps the rules that it was made under.
+    The mask keeps the rules that it was made under. If it already breaks one, the slits at fault
+    stay too, and its ``notes`` and `check_mask` report those problems as inherited.
 
     Parameters
     ----------
@@ -85,8 +91,8 @@ def revise_mask(
     InputError
         If an argument is wrong.
     NoMaskError
-        If the changes break a rule. Its ``move`` holds the ``center`` and ``position_angle`` that
-        would fit the additions, if there are any.
+        If the changes break a rule anew. Its ``move`` holds the ``center`` and ``position_angle``
+        that would fit the additions, if there are any.
 
     Examples
     --------
@@ -100,30 +106,85 @@ def revise_mask(
     if not isinstance(mask, Mask) or not isinstance(catalog, Catalog):
         kinds = f"{type(mask).__name__} and {type(catalog).__name__}"
         raise InputError(f"revise_mask needs a Mask and then a Catalog, not {kinds}.")
-    revision = state_of(mask, catalog, others)
-    apply_choices(revision, catalog, add, add_stars, drop)
-    apply_sizes(revision, mask, catalog, slit_width, slit_length)
-    rules = rules_of(mask) | {"alignment_stars": _star_count(revision, refill)}
-    asked = {"sky_slits": sky_slits, "alignment_stars": alignment_stars}
-    rules |= {key: value for key, value in asked.items() if value is not None}
-    pointing = {
-        "center": mask.center if center is None else center,
-        "position_angle": mask.position_angle if position_angle is None else position_angle,
-    }
+    revision = Revision.of(mask, catalog, others)
+    is_present = flags(catalog, [*revision.slits, *revision.boxes])
+    dropped = _rows(drop, catalog, option("drop"), is_present)
+    added = _rows(add, catalog, option("add"), catalog._is_target)
+    on_the_mask = (revision.slits.keys() | {k for k in added if catalog._is_target[k]}) - dropped
+    edit = Edit(
+        add=added,
+        add_stars=_rows(add_stars, catalog, option("add_stars"), catalog.alignment),
+        drop=dropped,
+        alignment_stars=alignment_stars,
+        pointing=_pointing(mask, catalog, center, position_angle),
+        reselect=reselect,
+        refill=refill,
+        slit_width=_sizes(slit_width, catalog, option("slit_width"), on_the_mask),
+        slit_length=_sizes(slit_length, catalog, option("slit_length"), on_the_mask),
+        sky_slits=sky_slits,
+    )
     name = mask.name if name is None else name
+    return carry_out(revision.after(edit), name, offer_move=offer_move, progress=progress)
+
+
+def carry_out(revision: Revision, name: str, *, offer_move: bool, progress: Any) -> Mask:
+    """Return the revised mask, or raise the reason why there is none."""
     # Imported here, since they load numba.
-    from .attempt import Attempt
+    from .attempt import attempt
     from .refusal import refusal
 
-    attempt = Attempt(mask, catalog, revision, rules, name, refill, reselect)
-    outcome = attempt.at(pointing)
+    outcome = attempt(revision, name)
     if isinstance(outcome, Mask):
         return outcome
     if offer_move and revision.added:
-        raise refusal(outcome, attempt, pointing, progress)
+        raise refusal(outcome, revision, progress)
     raise NoMaskError(outcome)
 
 
-def _star_count(revision: Revision, refill: bool) -> int:
-    wanted = (set(revision.stars) - revision.dropped) | revision.added_stars
-    return max(len(wanted), len(revision.stars)) if refill else len(wanted)
+def _pointing(mask: Mask, catalog: Catalog, center: Any, angle: Any) -> Pointing | None:
+    if center is None and angle is None:
+        return None
+    options = check_options(
+        catalog,
+        mask.instrument,
+        center=mask.center if center is None else center,
+        position_angle=mask.position_angle if angle is None else angle,
+        obstime=date_of(mask),
+        alignment_stars=0,
+    )
+    if not options.one_pointing:
+        raise InputError("revise_mask takes one center and one angle. Use design_mask for more.")
+    return options.in_degrees(options.only_axes)
+
+
+def _sizes(sizes: Any, catalog: Catalog, argument: str, rows: Collection[int]) -> Sizes:
+    """Return one size for all of some rows, or the sizes of those that are named."""
+    if not isinstance(sizes, Mapping):
+        return [] if sizes is None else [(None, scalar_in_unit(sizes, u.arcsec, argument))]
+    found = []
+    for name, size in sizes.items():
+        if not (named := [row for row in rows if catalog.name[row] == str(name)]):
+            cure = "Check the spelling, or give it in " + option("add") + " too."
+            raise InputError(argument + f": no target on the mask is named {str(name)!r}. " + cure)
+        found += [(row, scalar_in_unit(size, u.arcsec, argument)) for row in named]
+    return found
+
+
+def _rows(sources: Any, catalog: Catalog, argument: str, is_likely: np.ndarray) -> set[int]:
+    """Return the rows of some names, or of a boolean for each row. Of namesakes, the likely one."""
+    if isinstance(sources, str) or not isinstance(sources, Iterable):
+        sources = [] if sources is None else [sources]
+    given = np.asarray(sources if isinstance(sources, np.ndarray) else list(sources))
+    if given.dtype == bool:
+        if given.shape != (len(catalog),):
+            raise InputError(argument + " takes names, or one boolean for each row.")
+        return set(np.flatnonzero(given).tolist())
+    found = set()
+    for name in given.astype(str).ravel().tolist():
+        rows = np.flatnonzero(catalog.name == name)
+        rows = rows[is_likely[rows]] if is_likely[rows].any() else rows
+        if len(rows) != 1:
+            cure = "Give the right one a name of its own." if len(rows) else "Check the spelling."
+            raise InputError(argument + f": {len(rows)} rows are named {name!r}. {cure}")
+        found.add(int(rows[0]))
+    return found

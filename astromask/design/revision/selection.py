@@ -1,33 +1,40 @@
 """The selection of a revision: the added targets first, then the present ones, then the rest."""
 
+import dataclasses
 import math
 from collections.abc import Collection
 
 import numpy as np
 
 from ...errors import InputError, option
+from ...mask.tables import Holdings
 from ...quantities import arcsec
 from ...solvers.pointing.selection import Selector
 from ...solvers.pointing.stars import spread_stars
-from ...solvers.problem import Problem
+from ..building.by_hand import Held
 from ..preparing.preparation import PreparedDesign
+from .carried import bands_of
 from .request import Revision
 
 
-def with_set_lengths(prepared: PreparedDesign, revision: Revision, slack: float) -> Problem:
-    """Return the problem in which each slit of a set length needs all its bands."""
-    problem, axes = prepared.problem, prepared.options.only_axes
-    if not revision.lengths:
-        return problem
-    needs = _needs(Selector(problem), revision, axes, slack)
+def with_set_lengths(
+    prepared: PreparedDesign, revision: Revision, breakers: Holdings
+) -> PreparedDesign:
+    """Return the design in which each slit of a set length needs all its bands.
+
+    It takes those that cost the other targets least, among them the `rule_breakers`.
+    """
+    problem, lengths = prepared.problem, revision.lengths.keys() - breakers.keys()
+    if not lengths:
+        return prepared
+    needs = Selector(problem).needs(prepared.options.only_axes, problem.exact_margin)
     sources, fits, patterns = problem.sources.copy(), problem.fits, problem.patterns
     rows, is_target = sources["row"][needs["source"]], ~sources["star"][needs["source"]]
     worth = np.zeros(problem.field.n_bands)  # of the target that would lose each band
-    for need in needs[is_target & np.isin(rows, [*revision.bands, *revision.added])]:
-        row = sources["row"][need["source"]]
-        if row not in revision.dropped:
-            worth[problem.bands_of(need)] += sources["priority"][need["source"]]
-    for need in needs[is_target & np.isin(rows, list(revision.lengths))]:
+    held = {**Held.of(problem, needs).targets, **breakers}
+    for row in (revision.added.union(revision.slits) - revision.dropped).intersection(held):
+        worth[list(held[row])] += prepared.catalog.priority[row]
+    for need in needs[is_target & np.isin(rows, list(lengths))]:
         row = sources["row"][need["source"]]
         count, bands = revision.lengths[row], problem.bands_of(need)
         possible = range(max(bands[-1] + 1 - count, 0), min(bands[0], len(worth) - count) + 1)
@@ -35,6 +42,9 @@ def with_set_lengths(prepared: PreparedDesign, revision: Revision, slack: float)
         if not starts:
             raise _no_such_length(prepared, row, bands[-1] + 1 - bands[0], count)
         middle = (bands[0] + bands[-1] + 1 - count) / 2
+        if row in revision.slits and not revision.is_moved:
+            own = revision.slits[row].bands
+            middle = own[0] if len(own) == count else middle  # so that it stays where it is
         first = min(starts, key=lambda s: (math.fsum(worth[s : s + count]), abs(s - middle)))
         fit, rise = fits[[need["fit"]]], (bands[0] - first) * problem.field.pitch
         fit["pattern"] = len(patterns)
@@ -43,7 +53,8 @@ def with_set_lengths(prepared: PreparedDesign, revision: Revision, slack: float)
         sources["fits_start"][need["source"]] = len(fits)
         sources["fits_stop"][need["source"]] = len(fits) + 1
         fits, patterns = np.concatenate([fits, fit]), (*patterns, 2**count - 1)
-    return problem.replace(sources=sources, fits=fits, patterns=patterns)
+    problem = problem.replace(sources=sources, fits=fits, patterns=patterns)
+    return dataclasses.replace(prepared, problem=problem)
 
 
 def _no_such_length(prepared: PreparedDesign, row: int, needed: int, count: int) -> InputError:
@@ -56,75 +67,66 @@ def _no_such_length(prepared: PreparedDesign, row: int, needed: int, count: int)
     return InputError(f"The slit of {name!r} " + problem + option("slit_length") + ".")
 
 
-def _needs(selector: Selector, revision: Revision, axes: np.ndarray, slack: float) -> np.ndarray:
-    """Return the needs at a pointing. A present source may miss its limits by ``slack``."""
-    problem = selector.problem
-    needs = selector.needs(axes, problem.exact_margin)
-    if not slack:
-        return needs
-    lenient = selector.needs(axes, problem.exact_margin - slack)
-    sources, kept = problem.sources[lenient["source"]], []
-    for need, source in zip(lenient, sources, strict=True):
-        own = revision.bands.get(source["row"], ())
-        strict = needs[needs["source"] == need["source"]]
-        fits_its_slit = len(strict) and (
-            source["star"] or set(problem.bands_of(strict[0])) <= set(own)
-        )
-        is_present = source["row"] in revision.stars if source["star"] else bool(own)
-        kept.append(is_present and not fits_its_slit)
-    lenient = lenient[kept]
-    return np.concatenate([needs[~np.isin(needs["source"], lenient["source"])], lenient])
-
-
 class RevisedSelection:
     """Chooses in stages. Each stage must keep the targets and the stars of the one before."""
 
-    def __init__(self, prepared: PreparedDesign, revision: Revision, slack: float) -> None:
-        self.problem, self.revision, self.axes = (
-            prepared.problem,
-            revision,
-            prepared.options.only_axes,
-        )
-        self.selector = Selector(self.problem)
-        needs = _needs(self.selector, revision, self.axes, slack)
-        star = self.problem.sources["star"][needs["source"]]
-        self.targets = needs[~star & ~self._among(needs, revision.barred)]
-        self.stars = needs[star & ~self._among(needs, revision.dropped)]
+    def __init__(self, prepared: PreparedDesign, revision: Revision, carried: Held) -> None:
+        problem, self.axes = prepared.problem, prepared.options.only_axes
+        self.problem, self.revision, self.selector = problem, revision, Selector(problem)
+        self.required = np.flatnonzero(prepared.catalog.required).tolist()
+        needs = self.selector.needs(self.axes, problem.exact_margin)
+        star = problem.sources["star"][needs["source"]]
+        slit_bands, box_bands = (bands_of(held, held) for held in carried)
+        if problem.stars_take_bands:
+            slit_bands = box_bands = slit_bands | box_bands
+        targets = needs[~star & ~self._among(needs, revision.barred)]
+        stars = needs[star & ~self._among(needs, revision.dropped)]
+        self.targets = targets[~self._takes_any(targets, slit_bands)]
+        self.stars = stars[~self._takes_any(stars, box_bands)]
 
-    def best(self) -> np.ndarray | None:
-        """Return the best selection that holds what is added, whatever is present."""
-        return self._with_stars(self.targets)
+    def choose(self) -> np.ndarray | None:
+        """Return the placements of the revised mask, or None if it cannot hold all that it must."""
+        if self._among(self.targets, self.required).sum() < len(self.required):
+            return None
+        return self._with_stars(self.targets) if self.revision.edit.reselect else self._nearest()
 
-    def nearest(self, refill: bool, is_moved: bool) -> np.ndarray | None:
+    def _nearest(self) -> np.ndarray | None:
         """Return the selection that keeps the most of the present one."""
         revision = self.revision
-        wanted = [*revision.bands, *revision.added, *revision.required]
+        wanted = [*revision.slits, *self.required]
         kept = self._with_stars(self.targets[self._among(self.targets, wanted)])
-        if kept is None or not refill:
+        if kept is None or not revision.edit.refill:
             return kept
         sources, is_star = self.problem.sources.copy(), self.problem.sources["star"][kept["source"]]
         sources["required"][kept["source"][~is_star]] = True
-        offered = self.targets if is_moved else self.targets[self._takes_freed_band(kept)]
+        offered = self.targets
+        if not revision.is_moved:
+            offered = offered[self._takes_any(offered, self._freed_bands(kept))]
         offered = offered[~np.isin(offered["source"], kept["source"])]
         return Selector(self.problem.replace(sources=sources)).choose(
             np.concatenate([kept, offered])
         )
 
-    def _takes_freed_band(self, kept: np.ndarray) -> np.ndarray:
-        """Say which targets need a band that a lost source or a shortened slit has given up."""
-        problem, revision = self.problem, self.revision
-        sources = problem.sources[kept["source"]]
-        stay = set(sources["row"][~sources["star"]].tolist()) - revision.lengths.keys()
-        freed = {band for row, bands in revision.bands.items() if row not in stay for band in bands}
-        if problem.stars_take_bands:
-            freed |= set(revision.star_bands) - set(kept["band"][sources["star"]].tolist())
-        return np.array([not freed.isdisjoint(problem.bands_of(n)) for n in self.targets], bool)
+    def _freed_bands(self, kept: np.ndarray) -> set[int]:
+        """Return the bands that a lost source or a shortened slit has given up."""
+        revision, held = self.revision, Held.of(self.problem, kept)
+        stay = held.targets.keys() - revision.given_a_length
+        gone = [slit for row, slit in revision.slits.items() if row not in stay]
+        if self.problem.stars_take_bands:
+            gone += revision.boxes.values()
+        in_use = bands_of(held.stars, held.stars) if self.problem.stars_take_bands else set()
+        return {band for opening in gone for band in opening.bands} - in_use
+
+    def _takes_any(self, needs: np.ndarray, bands: set[int]) -> np.ndarray:
+        if not bands:
+            return np.zeros(len(needs), bool)
+        return np.array([not bands.isdisjoint(self.problem.bands_of(n)) for n in needs], bool)
 
     def _with_stars(self, targets: np.ndarray) -> np.ndarray | None:
         """Pack some targets with the added stars, and with the present ones that cost nothing."""
         revision, stars = self.revision, self.stars
         is_added = self._among(stars, revision.added_stars)
-        is_present = self._among(stars, revision.stars)
+        is_present = self._among(stars, revision.boxes)
         chosen = self.selector.choose(np.concatenate([targets, stars]))
         if chosen is None or is_added.sum() < len(revision.added_stars):
             return None
@@ -153,7 +155,7 @@ class RevisedSelection:
         if star in current:
             return chosen
         # Of equals, a star that is new gives way before one that is present, and then the nearest.
-        is_present = self._among(stars, self.revision.stars)
+        is_present = self._among(stars, self.revision.boxes)
         distance = abs(stars["band"] - stars["band"][star])
         leaving = sorted(current[~settled[current]], key=lambda k: (is_present[k], distance[k]))
         teams = (stars[[star, *current[current != out]]] for out in leaving)

@@ -5,22 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ...catalog import Catalog
 from ...errors import Message, option
 from ...solvers.pointing.selection import Selector
-from ..preparing.preparation import PreparedDesign
+from ..building.by_hand import Held
+from ..preparing.preparation import PreparedDesign, require_hope
 from ..running import why_not_here
 from .request import Revision
 
 
-def why_not(catalog: Catalog, revision: Revision, prepared: PreparedDesign | None) -> Message:
-    """Say why a revision has no mask. Without a design, a wanted target is out of reach."""
+def why_not(prepared: PreparedDesign, revision: Revision, carried: Held) -> Message:
+    """Say why a revision has no mask. Raise that instead, if no other pointing would help."""
+    catalog = revision.catalog
 
     def names(rows: Any) -> str:
         return ", ".join(repr(str(catalog.name[row])) for row in sorted(rows))
 
-    if prepared is None:
+    near = prepared.unfiltered.sources
+    if not revision.wanted <= set(near["row"][~near["star"]].tolist()):
         return Message(f"Of {names(revision.wanted)}, not all are in the field.")
+    require_hope(prepared)
     problem, axes = prepared.problem, prepared.options.only_axes
     selector = Selector(problem)
     if selector.select(axes, problem.exact_margin) is None:
@@ -32,7 +35,7 @@ def why_not(catalog: Catalog, revision: Revision, prepared: PreparedDesign | Non
             "star must lie in the field, clear of the borders of a band that is free for it, and "
             "of its neighbours. Choose another star, or move the mask."
         )
-    if revision.dropped & set(revision.stars):
+    if revision.dropped & revision.boxes.keys():
         cure = "To do with fewer stars, give " + option("refill", False) + "."
         return Message("No other star can take the place of the dropped one. ", cure)
     is_dropped = problem.sources["star"] & np.isin(problem.sources["row"], list(revision.dropped))
@@ -41,4 +44,11 @@ def why_not(catalog: Catalog, revision: Revision, prepared: PreparedDesign | Non
         why = why_not_here(dataclasses.replace(prepared, problem=problem), selector, axes).args[0]
         dropped = [row for row in revision.dropped if catalog.alignment[row]]
         return Message(why, f" Of the stars, you have dropped {names(dropped)}.")
+    if any(carried):
+        return Message(
+            f"There is no room beside {names({*carried.targets, *carried.stars})}, which already "
+            "break a rule and stay as they are. Drop some of them, or give ",
+            option("reselect", True),
+            ".",
+        )
     return Message("No target would be left on the mask. Add one, or drop fewer.")

@@ -7,9 +7,9 @@ import numpy as np
 from bokeh import events, models
 from bokeh.plotting import figure
 
+from ...design.revision.edit import pointing_of
 from ...mask import Mask
 from ...plot.drawing import SLIT_COLOR
-from ..edits import pointing_of
 from .sources import SELECTED_COLOR
 
 

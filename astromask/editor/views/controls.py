@@ -11,10 +11,11 @@ from astropy.coordinates import Angle, Latitude
 from bokeh import layouts, models
 from bokeh.models.dom import HTML
 
+from ...design.revision.edit import Edit, pointing_of
 from ...errors import counted, quiet
 from ...mask import Mask
+from ...mask.provenance import provenance_of
 from ...quantities import arcsec
-from ..edits import Edit, pointing_of
 from .sources import Sources
 from .texts import source_html
 
@@ -119,7 +120,7 @@ class PointingControls:
         differs = [*np.not_equal(self._pointing, pointing_of(mask)), False]
         for field, text, is_refused in zip(self._fields, texts, differs, strict=True):
             field.show(str(text), is_refused=is_refused)
-        self._sky.active = bool(mask.options.get("sky_slits"))
+        self._sky.active = provenance_of(mask).rules.sky_slits
 
     def _pointed(self, place: int, value: float) -> Edit:
         pointing = self._pointing.copy()
@@ -140,7 +141,7 @@ class PointingControls:
         return Edit(f"Asked for {counted(int(text), 'star')}", alignment_stars=int(text))
 
     def _sky_slits(self, wanted: bool) -> None:
-        if wanted != bool(self._mask.options.get("sky_slits")):
+        if wanted != provenance_of(self._mask).rules.sky_slits:
             self._make(Edit(f"Sky slits {'on' if wanted else 'off'}", sky_slits=wanted))
 
 

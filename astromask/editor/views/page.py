@@ -8,9 +8,8 @@ from typing import Any
 from bokeh import layouts, models
 from bokeh.document import Document
 
+from ...design.revision.edit import Edit, pointing_of
 from ...mask import Mask
-from ..edits import Edit, pointing_of
-from ..searches import Demands
 from ..session import Session
 from .angles import AnglesView
 from .bars import BarsView
@@ -213,7 +212,7 @@ class Page:
     def _show_scan(self) -> None:
         session = self._session
         demands, masks = session.scan or (None, ())
-        is_stale = demands is not None and demands != Demands.of(session.state, session.catalog)
+        is_stale = demands is not None and demands != session.demands()
         self._angles.show(session.mask, masks, is_stale=is_stale)
         advice = "It is for other locks, drops or stars." if is_stale else "Click to go there."
         if not all(mask.optimal for mask in masks):

@@ -8,11 +8,11 @@ from bokeh import events, models
 from bokeh.palettes import Greys256
 from bokeh.plotting import figure
 
+from ...design.revision.edit import pointing_of
 from ...instrument import Instrument
 from ...mask import Mask
 from ...mask.overlay import field_outline, guider_outline
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
-from ..edits import pointing_of
 from .backdrop import NO_DATA, Plane, resampled
 from .gestures import DRAG, KEEP_SQUARE
 from .marks import Marks, openings

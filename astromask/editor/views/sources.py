@@ -8,13 +8,15 @@ import numpy as np
 
 from ...catalog import Catalog
 from ...catalog.frames import vectors_of
+from ...design.revision.edit import flags
 from ...mask import Mask
 from ...mask.overlay import field_outline
+from ...mask.provenance import provenance_of
 from ...mask.tables import DROPPED, OUTSIDE
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from ...projection import to_mask_frame
 from ...quantities import arcsec
-from ..edits import State, flags
+from ..edits import State
 
 LOCKED_COLOR, SELECTED_COLOR, OTHER_COLOR = "#000000", "#E69F00", "#009E73"
 
@@ -24,7 +26,7 @@ class Sources:
 
     def __init__(self, catalog: Catalog, state: State) -> None:
         self.catalog = catalog
-        self.directions = vectors_of(catalog.coords_at(state.mask.options.get("obstime")))
+        self.directions = vectors_of(catalog.coords_at(provenance_of(state.mask).rules.obstime))
         self.is_target = catalog._is_target
         self.is_listed = self.is_target | catalog.alignment | catalog.guide
         self.priority = np.where(self.is_target, catalog.priority, 0)
@@ -41,7 +43,7 @@ class Sources:
             flags(catalog, table["row"]) for table in (mask.targets, mask.stars, mask.guide_stars)
         )
         self.is_locked = self.is_chosen & (flags(catalog, state.locked) | catalog.required)
-        self.is_dropped = flags(catalog, [row for _, row, *_ in mask.options.get("dropped", ())])
+        self.is_dropped = flags(catalog, [one.row for one in provenance_of(mask).edits.dropped])
         self.band = np.full(len(catalog), np.nan)
         for table in mask.boxes, mask.slits[np.asarray(mask.slits["row"]) >= 0][::-1]:
             self.band[table["row"]] = table["first_band"]

@@ -107,6 +107,7 @@ def report_html(report: Report, mask: Mask, spell: Spell) -> str:
         "Gained": changes.gained["name"].tolist(),
         "Lost": changes.lost["name"].tolist(),
         "New stars": changes.stars_gained,
+        "Slits changed": changes.resized + changes.shifted,
     }
     parts = [f"Score {-changes.cost:+.10g}." if changes.cost else "The score is the same."]
     if changes.shift.value >= 0.05:

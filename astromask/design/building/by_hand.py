@@ -1,0 +1,56 @@
+"""What a revision settles of a mask, beside the placements that a solver chose."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...mask.tables import Holdings
+from ...solvers.problem import Problem
+
+
+class Opening(NamedTuple):
+    """A slit or a box as it is on a mask, in arcsec."""
+
+    bands: list[int]  # counted from the least y
+    width: float
+    offset: float  # in x, from its source; on blank sky, from x = 0
+
+
+class Held(NamedTuple):
+    """The bands of some targets and of some stars, by row of the catalogue."""
+
+    targets: Holdings
+    stars: Holdings
+
+    @classmethod
+    def of(cls, problem: Problem, placements: np.ndarray) -> Self:
+        """Return the bands of a solver's placements."""
+        targets: dict[int, list[int]] = {}
+        stars: dict[int, list[int]] = {}
+        for placement, source in zip(
+            placements, problem.sources[placements["source"]], strict=True
+        ):
+            (stars if source["star"] else targets)[int(source["row"])] = problem.bands_of(placement)
+        return cls(targets, stars)
+
+    def joined(self, other: "Held") -> "Held":
+        """Return these sources together with others."""
+        return Held({**self.targets, **other.targets}, {**self.stars, **other.stars})
+
+
+NOBODY = Held({}, {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByHand:
+    """What a revision keeps of its original. Sources are rows of the catalogue."""
+
+    carried: Held = NOBODY  # sources that stay though they break a rule
+    slits: Mapping[int, Opening] = field(default_factory=dict)  # each keeps the bands still free
+    boxes: Mapping[int, Opening] = field(default_factory=dict)
+    sky: Mapping[str, Opening] = field(default_factory=dict)  # by name
+    fixed_length: Collection[int] = ()
+    idle_bands: Collection[int] = ()  # they served nothing, and no slit grows into them
+    wants_more_sky: bool = False  # whether new slits on blank sky may take idle and former bands

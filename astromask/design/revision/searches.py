@@ -1,0 +1,90 @@
+"""Designs under a mask's rules that respect what a revision has settled."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+import astropy.units as u
+import numpy as np
+
+from ...catalog import Catalog
+from ...errors import AstromaskWarning, NoMaskError, quiet
+from ...mask import Mask
+from ...mask.provenance import provenance_of
+from ..one_mask import design_mask
+from ..options import rules_of
+from ..scan import scan_angles
+from .edit import Pointing, as_arguments, flags
+from .request import Revision
+
+#: How far "nearby" reaches, in arcsec and in degrees.
+NEARBY = (30, 5)
+# Where to look, in turn, for a pointing that works.
+_EVER_WIDER = ((1, 0.2), (3, 0.5), (10, 2), NEARBY, (90, 15), (300, 180))
+
+
+class Demands(NamedTuple):
+    """What a search must respect beside the mask's rules. Sources are catalogue rows."""
+
+    required: frozenset[int]
+    dropped: frozenset[int]
+    passed_over: frozenset[int]  # as targets; they may still be stars
+    n_stars: int
+
+    @classmethod
+    def of(cls, revision: Revision) -> Self:
+        """Return the demands of a revision."""
+        spent = revision.observed | revision.elsewhere
+        required = revision.required | revision.wanted
+        return cls(required, revision.dropped - required, spent, revision.n_stars)
+
+
+class Search:
+    """Designs for some demands, under the rules of a mask and any further ``options``."""
+
+    def __init__(self, mask: Mask, catalog: Catalog, demands: Demands, **options: Any) -> None:
+        is_barred = flags(catalog, demands.dropped | demands.passed_over)
+        self._catalog = catalog.replace(
+            required=flags(catalog, demands.required) & catalog._is_target,
+            priority=np.where(is_barred, 0, catalog.priority),
+            alignment=catalog.alignment & ~flags(catalog, demands.dropped),
+        )
+        self._instrument = mask.instrument
+        self._options = rules_of(mask) | {"alignment_stars": demands.n_stars} | options
+
+    def best(self, **allowed: Any) -> Mask:
+        """Return the best mask among some pointings; by default, all."""
+        options = self._options | allowed
+        with quiet(AstromaskWarning):  # they are in its notes
+            return design_mask(self._catalog, self._instrument, method="search", **options)
+
+    def outwards(self, pointing: Pointing, **angles: Any) -> Iterator[Mask]:
+        """Yield the best mask in each of ever wider neighbourhoods of a pointing that has any.
+
+        With options that limit the ``angles``, the neighbourhoods limit only the centre.
+        """
+        for reach in _EVER_WIDER:
+            near = around(pointing, *reach)
+            with suppress(NoMaskError):
+                yield self.best(**near | ({"position_angle": None} | angles if angles else {}))
+
+    def by_angle(self) -> list[Mask]:
+        """Return the best mask in each range of angle."""
+        return scan_angles(self._catalog, self._instrument, **self._options)
+
+
+def around(pointing: Pointing, radius: float, turn: float) -> dict[str, Any]:
+    """Return the options that allow some arcsec and some degrees around a pointing."""
+    angles = [(pointing[2] - turn, pointing[2] + turn)] * u.deg
+    return as_arguments(pointing) | {"search_radius": radius * u.arcsec, "position_angle": angles}
+
+
+def allowed_angles(mask: Mask) -> dict[str, Any]:
+    """Return the options that limited the angle of a mask's design."""
+    pointings = provenance_of(mask).pointings
+    allowed: dict[str, Any] = {"bars_may_move": True} if pointings.bars_may_move else {}
+    if (angles := pointings.position_angle) is not None:
+        allowed["position_angle"] = angles if isinstance(angles, str) else angles * u.deg
+    if pointings.parallactic_tolerance is not None:
+        allowed["parallactic_tolerance"] = pointings.parallactic_tolerance * u.deg
+    return allowed
