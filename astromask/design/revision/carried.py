@@ -34,7 +34,7 @@ def rule_breakers(prepared: PreparedDesign, revision: Revision) -> Held:
 
     def is_at_fault(row: int, opening: Opening, needed: Holdings) -> bool:
         obeys = row in needed and set(needed[row]) <= set(opening.bands)
-        return row not in revision.dropped and (not obeys or dead[opening.bands].any())
+        return row not in revision.dropped and (not obeys or any(dead[opening.bands]))
 
     targets = {
         row: slit.bands if dead[slit.bands].any() else _bands_in_use(prepared, row, slit.bands)

@@ -125,7 +125,8 @@ class PointingControls:
     def _pointed(self, place: int, value: float) -> Edit:
         pointing = self._pointing.copy()
         pointing[place] = float(value)
-        return Edit("Set the pointing", pointing=pointing, reselect=True)
+        ra, dec, angle = pointing
+        return Edit("Set the pointing", pointing=(ra, dec, angle), reselect=True)
 
     def _ra(self, text: str) -> Edit:
         unit = u.hourangle if re.search(r"[:h]|\d\s+\d", text) else u.deg
