@@ -1,10 +1,9 @@
 """The sources on the sky, and what the astronomer wants of each."""
 
-import copy
 import os
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, InitVar, dataclass
-from typing import IO, Any, Self
+from dataclasses import KW_ONLY, InitVar, dataclass, fields
+from typing import IO, Any, Self, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -13,7 +12,7 @@ from astropy.table import QTable
 from astropy.time import Time
 
 from ..declarations import declarations, declare, takes
-from ..errors import InputError
+from ..errors import InputError, option
 from ..quantities import identical
 from .checks import check_rows, check_size, checked_epoch, checked_extra
 from .columns import (
@@ -29,8 +28,7 @@ from .columns import (
     priorities_from_ranks,
     ranges,
 )
-from .frames import to_icrs
-from .motion import positions_at
+from .frames import as_time, propagate, to_icrs
 from .read_options import ReadOptions
 
 _NAME_HEADINGS = (
@@ -288,17 +286,6 @@ class Catalog:
 
         return self._reader_notes + tuple(notes_on(self))
 
-    def _noted(self, notes: Iterable[str]) -> Self:
-        """Return the catalogue with a reader's notes on it."""
-        other = copy.copy(self)
-        vars(other).update(_reader_notes=tuple(notes))
-        return other
-
-    def _from_file(self, stem: str) -> Self:
-        """Mark a new catalogue as coming from a file, and return it."""
-        vars(self).update(_file_stem=stem)
-        return self
-
     @property
     def _is_target(self) -> np.ndarray:
         return (self.priority > 0) & (~self.alignment | self.also_target)
@@ -336,7 +323,24 @@ class Catalog:
         obstime : Time or str or None
             The date. With None, no row moves.
         """
-        return positions_at(self, obstime)
+        moves = self._moves
+        if obstime is None or not moves.any():
+            return self.coords
+        if self.epoch is None:
+            raise InputError(
+                "The catalogue has proper motions but no epoch, so they cannot be applied. "
+                "Give the date of its positions, as in "
+                + option("epoch", "J2016.0")
+                + " for Gaia DR3. A second file of stars needs its own: add epoch='J2016.0' to "
+                + option("with_stars")
+                + "."
+            )
+        epoch = self.epoch if self.epoch.isscalar else self.epoch[moves]
+        date = as_time(obstime, option("obstime"))
+        moved = propagate(self.coords[moves], self.proper_motion[:, moves], epoch, date)
+        ra, dec = self.coords.ra.deg.copy(), self.coords.dec.deg.copy()
+        ra[moves], dec[moves] = moved.ra.deg, moved.dec.deg
+        return SkyCoord(ra, dec, unit="deg")
 
     def __len__(self) -> int:
         return len(self.priority)
@@ -376,6 +380,33 @@ class Catalog:
             f"<Catalog: {len(self):,} rows, {self._is_target.sum():,} targets, "
             f"{self.alignment.sum():,} alignment stars>"
         )
+
+
+SomeCatalog = TypeVar("SomeCatalog", bound=Catalog)
+
+
+def amended(
+    catalog: SomeCatalog,
+    *,
+    proper_motion: u.Quantity | None = None,
+    is_distinct: np.ndarray | None = None,
+    notes: Iterable[str] | None = None,
+    file_stem: str | None = None,
+) -> SomeCatalog:
+    """Return a copy of a catalogue with changes to what no argument of `Catalog` gives.
+
+    Proper motions that are given here are ICRS, and escape the rounding of a transformation.
+    """
+    changes = {
+        "proper_motion": proper_motion,
+        "_is_distinct": is_distinct,
+        "_reader_notes": None if notes is None else tuple(notes),
+        "_file_stem": file_stem,
+    }
+    other = object.__new__(type(catalog))
+    for name in (*(field.name for field in fields(catalog)), *changes):
+        setattr(other, name, getattr(catalog, name) if changes.get(name) is None else changes[name])
+    return other
 
 
 def _neighbors(neighbors: Any) -> Catalog | None:

@@ -1,6 +1,6 @@
 """Catalogues made from others: some of the rows, changed rows, or rows put together."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -10,10 +10,8 @@ from astropy.time import Time
 
 from ..declarations import declarations
 from ..errors import InputError
-from .catalog import Catalog
+from .catalog import Catalog, SomeCatalog, amended
 from .frames import offline
-
-SomeCatalog = TypeVar("SomeCatalog", bound=Catalog)
 
 
 def subset(catalog: SomeCatalog, index: Any) -> SomeCatalog:
@@ -29,9 +27,7 @@ def subset(catalog: SomeCatalog, index: Any) -> SomeCatalog:
     neighbors = catalog.neighbors
     if len(rest):
         neighbors = as_neighbors(*filter(None, (neighbors, take(catalog, rest, distinct=True))))
-    part = take(catalog, np.atleast_1d(rows))
-    vars(part)["neighbors"] = neighbors
-    return part
+    return take(catalog, np.atleast_1d(rows)).replace(neighbors=neighbors)
 
 
 def take(
@@ -45,27 +41,31 @@ def take(
         epoch=epoch if epoch is None or epoch.isscalar else epoch[rows],
         extra=extra[rows] if extra.colnames else None,
     )
-    vars(part).update(
+    return amended(
+        part,
         proper_motion=catalog.proper_motion[:, rows],
-        _is_distinct=catalog._is_distinct[rows] | distinct,
-        _reader_notes=catalog._reader_notes,
-        _file_stem=catalog._file_stem,
+        is_distinct=catalog._is_distinct[rows] | distinct,
+        notes=catalog._reader_notes,
+        file_stem=catalog._file_stem,
     )
-    return part
 
 
 def replaced(catalog: SomeCatalog, changes: dict[str, Any]) -> SomeCatalog:
     """Return `Catalog.replace`."""
     kept = _columns(catalog) | {
-        name: vars(catalog)[name] for name in ("neighbors", "epoch", "extra")
+        name: getattr(catalog, name) for name in ("neighbors", "epoch", "extra")
     }
     if unknown := sorted(changes.keys() - {*kept, "rank"}):
         raise InputError(f"Cannot replace {unknown[0]!r}, only: {', '.join(kept)}.")
     if "rank" in changes:
         del kept["priority"]
-    other = type(catalog)(catalog.coords, **(kept | changes))
-    vars(other).update(proper_motion=catalog.proper_motion, _reader_notes=catalog._reader_notes)
-    return other._from_file(catalog._file_stem)
+    return amended(
+        type(catalog)(catalog.coords, **(kept | changes)),
+        proper_motion=catalog.proper_motion,
+        is_distinct=catalog._is_distinct,
+        notes=catalog._reader_notes,
+        file_stem=catalog._file_stem,
+    )
 
 
 def as_neighbors(*catalogs: Catalog) -> Catalog:
@@ -95,11 +95,11 @@ def _stacked(catalogs: tuple[Catalog, ...], names: list[str], **arguments: Any) 
         column = np.concatenate([getattr(one, name) for one in catalogs], axis=-1)
         arguments[name] = tuple(column) if column.ndim > 1 else column
     stack = Catalog(SkyCoord(ra, dec, unit="deg"), epoch=_epochs(catalogs), **arguments)
-    vars(stack).update(
+    return amended(
+        stack,
         proper_motion=u.Quantity(np.hstack([one.proper_motion for one in catalogs])),
-        _is_distinct=np.concatenate([one._is_distinct for one in catalogs]),
+        is_distinct=np.concatenate([one._is_distinct for one in catalogs]),
     )
-    return stack
 
 
 def _epochs(catalogs: tuple[Catalog, ...]) -> Time | None:

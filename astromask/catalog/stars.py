@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError, option
 from ..projection import ARCSEC_PER_RADIAN
 from ..quantities import MAGNITUDE_RANGE
-from .catalog import Catalog
+from .catalog import Catalog, amended
 from .frames import vectors_of
 from .notes import MATCH_RADIUS
 from .rows import as_neighbors, joined, take
@@ -54,7 +54,7 @@ def with_stars(catalog: Catalog, stars: Catalog, mag_range: Any, guide: bool) ->
         if names is not added.name:
             notes.append(f"Names clash, so the new stars are renamed, as in {str(names[0])!r}.")
         merged = joined(merged, added.replace(name=names, **{role: True}))
-    return merged._noted(dict.fromkeys(notes))._from_file(catalog._file_stem)
+    return amended(merged, notes=dict.fromkeys(notes), file_stem=catalog._file_stem)
 
 
 def _in_range(stars: Catalog, mag_range: Any, argument: str) -> np.ndarray:

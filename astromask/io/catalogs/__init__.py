@@ -18,6 +18,7 @@ from astropy.table import Table
 
 from ... import limits
 from ...catalog import Catalog
+from ...catalog.catalog import amended
 from ...catalog.read_options import ReadOptions
 from ...errors import InputError, quiet
 from .. import files
@@ -56,7 +57,7 @@ def read_catalog(path: Any, format: Any, table: Any, encoding: Any, **options: A
                 raw.table.replace_column(name, text, copy=False)
         is_file = not is_open and files.as_path(path).is_file()  # and so no pipe
         stem = Path(raw.label.removesuffix(".gz")).stem if is_file else ""
-        return _catalog(raw, overrides)._from_file(stem)
+        return amended(_catalog(raw, overrides), file_stem=stem)
 
 
 def _rest_of(file: Any) -> bytes:

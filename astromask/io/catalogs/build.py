@@ -10,6 +10,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 from ...catalog import Catalog
+from ...catalog.catalog import amended
 from ...catalog.rows import take
 from ...errors import InputError, RowError, message_of, option
 from .classes import read_classes
@@ -104,13 +105,12 @@ def _build(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
     notes = [f"Columns used: {'; '.join(used)}.", *raw.notes]
     if catalog.neighbors:
         notes += ["Neighbours: " + note for note in catalog.neighbors._reader_notes]
-    return catalog._noted(notes)
+    return amended(catalog, notes=notes)
 
 
 def with_motion(catalog: Catalog, motion: u.Quantity) -> Catalog:
-    """Give a new catalogue its ICRS proper motions, without the rounding of a transformation."""
-    vars(catalog)["proper_motion"] = np.where(np.isfinite(motion).all(axis=0), motion, 0)
-    return catalog
+    """Return a catalogue with ICRS proper motions, which are 0 where either half is unknown."""
+    return amended(catalog, proper_motion=np.where(np.isfinite(motion).all(axis=0), motion, 0))
 
 
 def _drop_other_meanings(raw: RawTable) -> None:

@@ -15,6 +15,7 @@ from astropy.table import Column, MaskedColumn, Table, vstack
 from astropy.time import Time
 
 from ...catalog import Catalog
+from ...catalog.catalog import amended
 from ...catalog.frames import MAS_PER_YEAR
 from ...catalog.rows import as_neighbors, take
 from ...errors import RowError
@@ -136,7 +137,7 @@ def from_stored(raw: RawTable) -> Catalog:
     notes = ["Read as astromask wrote it: positions are ICRS, and higher priority wins."]
     if added := [name for name in unused if not name.startswith(_EXTRA)]:
         notes.append(f"Columns that were added since, and are not used: {listing(added)}.")
-    return catalog._noted([*raw.notes, *notes])
+    return amended(catalog, notes=[*raw.notes, *notes])
 
 
 def from_own_table(raw: RawTable) -> Catalog | None:
