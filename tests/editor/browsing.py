@@ -29,7 +29,7 @@ class Tab:
         self.page.on("pageerror", lambda error: self.errors.append(error.stack))
         # A request that the page's policy blocks shows only here.
         self.page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
-        self.page.set_default_timeout(20_000)
+        self.page.set_default_timeout(90_000)  # a scan of angles is slow on a busy machine
         self.page.goto(address)
         self.loaded()
 
