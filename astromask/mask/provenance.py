@@ -1,7 +1,7 @@
 """How a mask came to be, as typed records.
 
-`Mask.options` is their flat form, in which files store them. Only this module knows its keys, and
-what it means when an earlier release, or another program, left one out.
+`Mask.options` is their flat form, in which files store them. The package reads them through
+`provenance_of`, which alone knows what it means when an earlier release, or MAGMA, left a key out.
 """
 
 import dataclasses

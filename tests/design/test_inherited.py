@@ -97,6 +97,16 @@ def test_a_target_at_fault_gives_way_only_to_one_that_needs_its_band():
     assert displaced.targets["name"].tolist()[0] == "B" and check_mask(displaced, crowded)
 
 
+def test_a_mask_with_no_sound_source_is_kept_whole():
+    catalog = placed([0, 0], [0, PITCH], name=[*"ab"], nod=False)
+    mask = select_targets(catalog, EMIR, CENTER, NORTH, sky_slits=True)
+    stricter = EMIR.replace(isolation=30 * u.arcsec, dead_bands=[5])
+    mask = dataclasses.replace(mask, instrument=stricter)
+    assert altered(mask, revise_mask(mask, catalog, slit_width={"a": 2 * u.arcsec})) == {"a"}
+    with pytest.raises(NoMaskError, match="crowded"):
+        revise_mask(mask, catalog, reselect=True)
+
+
 def test_no_new_problem_is_allowed():
     catalog = placed([80, 0], [4, 100], name=[*"ab"])
     mask = select_targets(catalog, MOSFIRE, CENTER, NORTH)

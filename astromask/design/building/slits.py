@@ -26,13 +26,14 @@ def science_slits(
     """Return `Mask.slits`, from the mask's ICRS axes and the bands that each source needs."""
     instrument, axes = prepared.instrument, prepared.options.from_icrs(on_sky)
     widths = slit_widths(prepared.catalog, instrument)[targets["row"]]
-    free = ~instrument._dead
+    free = np.ones(instrument.n_bands, bool)
     boxes = needed.stars.values() if instrument.alignment_takes_bands else ()
     for bands in *needed.targets.values(), *boxes:
         free[list(bands)] = False
     former = {row: by_hand.slits[row].bands for row in needed.targets if row in by_hand.slits}
     sky = {name: slit for name, slit in by_hand.sky.items() if free[slit.bands].all()}
     free[[band for slit in sky.values() for band in slit.bands]] = False
+    free &= ~instrument._dead
     if prepared.options.sky_slits:
         spoken_for = (
             []

@@ -22,7 +22,7 @@ from ..progress import monitored
 from .carried import not_displaced, rule_breakers, the_rest
 from .edit import as_arguments, flags
 from .request import ROUNDING, Revision
-from .selection import RevisedSelection, with_set_lengths
+from .selection import choose, with_set_lengths
 from .why_not import why_not
 
 _MOST_PROBLEMS_IN_A_NOTE = 3
@@ -36,7 +36,7 @@ def attempt(revision: Revision, name: str) -> Mask | Message:
         prepared = with_set_lengths(prepared, revision, breakers.targets)
         carried = not_displaced(breakers, prepared, revision)
         prepared, rest = the_rest(carried, prepared, revision)
-        chosen = RevisedSelection(prepared, rest, carried).choose()
+        chosen = choose(prepared, rest, carried)
         if chosen is None or not (carried.targets or prepared.problem.score_of(chosen)):
             return why_not(prepared, rest, carried)
         axes = prepared.options.only_axes

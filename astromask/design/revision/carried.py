@@ -22,6 +22,8 @@ from .request import Revision
 def needs_of(prepared: PreparedDesign) -> Held:
     """Return the bands that the rules give each source that the design's pointing can observe."""
     problem = prepared.problem
+    if not len(problem.sources):
+        return NOBODY
     needs = Selector(problem).needs(prepared.options.only_axes, problem.exact_margin)
     return Held.of(problem, needs)
 

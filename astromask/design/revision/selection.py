@@ -11,6 +11,7 @@ from ...mask.tables import Holdings
 from ...quantities import arcsec
 from ...solvers.pointing.selection import Selector
 from ...solvers.pointing.stars import spread_stars
+from ...solvers.problem import PLACEMENT
 from ..building.by_hand import Held
 from ..preparing.preparation import PreparedDesign
 from .carried import bands_of
@@ -25,7 +26,7 @@ def with_set_lengths(
     It takes those that cost the other targets least, among them the `rule_breakers`.
     """
     problem, lengths = prepared.problem, revision.lengths.keys() - breakers.keys()
-    if not lengths:
+    if not lengths or not len(problem.sources):
         return prepared
     needs = Selector(problem).needs(prepared.options.only_axes, problem.exact_margin)
     sources, fits, patterns = problem.sources.copy(), problem.fits, problem.patterns
@@ -67,7 +68,15 @@ def _no_such_length(prepared: PreparedDesign, row: int, needed: int, count: int)
     return InputError(f"The slit of {name!r} " + problem + option("slit_length") + ".")
 
 
-class RevisedSelection:
+def choose(prepared: PreparedDesign, revision: Revision, carried: Held) -> np.ndarray | None:
+    """Return the placements beside the carried sources, or None if the mask cannot be made."""
+    problem = prepared.problem
+    if len(problem.sources):  # a solver needs at least one
+        return _Selection(prepared, revision, carried).choose()
+    return None if problem.n_stars or prepared.catalog.required.any() else np.empty(0, PLACEMENT)
+
+
+class _Selection:
     """Chooses in stages. Each stage must keep the targets and the stars of the one before."""
 
     def __init__(self, prepared: PreparedDesign, revision: Revision, carried: Held) -> None:
@@ -85,7 +94,6 @@ class RevisedSelection:
         self.stars = stars[~self._takes_any(stars, box_bands)]
 
     def choose(self) -> np.ndarray | None:
-        """Return the placements of the revised mask, or None if it cannot hold all that it must."""
         if self._among(self.targets, self.required).sum() < len(self.required):
             return None
         return self._with_stars(self.targets) if self.revision.edit.reselect else self._nearest()

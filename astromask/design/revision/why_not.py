@@ -25,10 +25,21 @@ def why_not(prepared: PreparedDesign, revision: Revision, carried: Held) -> Mess
         return Message(f"Of {names(revision.wanted)}, not all are in the field.")
     require_hope(prepared)
     problem, axes = prepared.problem, prepared.options.only_axes
-    selector = Selector(problem)
-    if selector.select(axes, problem.exact_margin) is None:
-        must = "Added, resized or required" if revision.resized else "Added or required"
-        return Message(why_not_here(prepared, selector, axes, must).args[0])
+    is_dropped = problem.sources["star"] & np.isin(problem.sources["row"], list(revision.dropped))
+
+    def obstacle(sources: np.ndarray, must: str = "Required") -> Message | None:
+        """Say why some sources, by themselves, make no mask here."""
+        if not len(sources):
+            return None
+        selector = Selector(problem.replace(sources=sources))
+        if selector.select(axes, problem.exact_margin) is not None:
+            return None
+        design = dataclasses.replace(prepared, problem=selector.problem)
+        return Message(why_not_here(design, selector, axes, must).args[0])
+
+    must = "Added, resized or required" if revision.resized else "Added or required"
+    if why := obstacle(problem.sources, must):
+        return why
     if revision.added_stars:
         return Message(
             f"The added stars, {names(revision.added_stars)}, cannot be used at this pointing: a "
@@ -38,16 +49,13 @@ def why_not(prepared: PreparedDesign, revision: Revision, carried: Held) -> Mess
     if revision.dropped & revision.boxes.keys():
         cure = "To do with fewer stars, give " + option("refill", False) + "."
         return Message("No other star can take the place of the dropped one. ", cure)
-    is_dropped = problem.sources["star"] & np.isin(problem.sources["row"], list(revision.dropped))
-    problem = problem.replace(sources=problem.sources[~is_dropped])
-    if (selector := Selector(problem)).select(axes, problem.exact_margin) is None:
-        why = why_not_here(dataclasses.replace(prepared, problem=problem), selector, axes).args[0]
+    if why := obstacle(problem.sources[~is_dropped]):
         dropped = [row for row in revision.dropped if catalog.alignment[row]]
         return Message(why, f" Of the stars, you have dropped {names(dropped)}.")
-    if any(carried):
+    if carried.targets:
         return Message(
-            f"There is no room beside {names({*carried.targets, *carried.stars})}, which already "
-            "break a rule and stay as they are. Drop some of them, or give ",
+            f"There is no room beside {names(carried.targets)}, which already break a rule and "
+            "stay as they are. Drop some of them, or give ",
             option("reselect", True),
             ".",
         )
