@@ -13,6 +13,7 @@ from astropy.table import QTable
 from ...catalog import Catalog
 from ...catalog.frames import vectors_of
 from ...errors import InputError, option
+from ...instrument import Instrument
 from ...mask import Mask
 from ...mask.provenance import DroppedSource, provenance_of
 from ...mask.tables import BLANK_SKY, ELSEWHERE, OBSERVED
@@ -81,16 +82,14 @@ class Revision:
         }
         units = {"ra": u.deg, "dec": u.deg}
         dropped = QTable(rows=provenance.edits.dropped, names=DroppedSource._fields, units=units)
+        sky = mask.slits[np.asarray(mask.slits["row"]) == BLANK_SKY]
         return cls(
             mask=mask,
             catalog=catalog,
             is_same_catalog=found.is_same,
             slits=slits,
             boxes=found.openings(mask.stars, mask.boxes, found.all_of(mask.stars)),
-            sky={
-                str(slit["name"]): _opening(mask, [slit], float(arcsec(slit["x"])))
-                for slit in mask.slits[mask.slits["row"] == BLANK_SKY]
-            },
+            sky=dict(zip(sky["name"].tolist(), _as_openings(sky, mask.instrument), strict=True)),
             # In a set, the other masks hold the other required targets.
             required=required.intersection(slits) if provenance.place_in_set else required,
             dropped=found.any_of(dropped),
@@ -223,23 +222,32 @@ class _InCatalog:
         lean = np.tan(self.mask.instrument.slit_tilt).value
         source_lines = np.where(is_corrected, listed_x - listed_y * lean, x - y * lean)
         slit_lines = arcsec(slits["x"]) - arcsec(slits["y"]) * lean
-        found = {}
+        parts, served, found = (
+            _as_openings(slits, self.mask.instrument),
+            np.asarray(slits["row"]),
+            {},
+        )
         for (listed, row), line in zip(row_of.items(), source_lines.tolist(), strict=True):
-            own = np.flatnonzero(np.asarray(slits["row"]) == listed).tolist()
-            if not own:
+            if not (own := np.flatnonzero(served == listed).tolist()):
                 name = str(self.catalog.name[row])
                 raise InputError(f"{name!r} has no slit or box, as if edited by hand. Undo that.")
             offset = float(slit_lines[own[0]] - line)
-            offset = offset if abs(offset) > ROUNDING else 0.0
-            found[row] = _opening(self.mask, [slits[k] for k in own], offset)
+            found[row] = Opening(
+                bands=sorted(band for part in own for band in parts[part].bands),
+                width=parts[own[0]].width,
+                offset=offset if abs(offset) > ROUNDING else 0.0,
+            )
         return found
 
 
-def _opening(mask: Mask, slits: list[Any], offset: float) -> Opening:
-    """Return as one the rows of a mask's table that serve one source."""
-    numbers = [n for slit in slits for n in range(slit["first_band"], slit["last_band"] + 1)]
-    bands = np.flatnonzero(np.isin(mask.instrument._band_numbers, numbers)).tolist()
-    return Opening(bands, float(arcsec(slits[0]["width"])), offset)
+def _as_openings(slits: QTable, instrument: Instrument) -> list[Opening]:
+    """Return the rows of `Mask.slits` or `Mask.boxes`, with their offsets from x = 0."""
+    numbers = instrument._band_numbers
+    runs = zip(slits["first_band"].tolist(), slits["last_band"].tolist(), strict=True)
+    bands = [
+        np.flatnonzero((first <= numbers) & (numbers <= last)).tolist() for first, last in runs
+    ]
+    return list(map(Opening, bands, arcsec(slits["width"]).tolist(), arcsec(slits["x"]).tolist()))
 
 
 def _is_version_of(other: Mask, mask: Mask) -> bool:
