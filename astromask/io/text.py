@@ -28,8 +28,6 @@ def safe_file_name(text: str, length: int = 100) -> str:
 
 def one_line(text: str) -> str:
     """Return text with backslash escapes for line ends and all else that cannot be printed."""
-    if text.isprintable():
-        return text
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -38,7 +36,8 @@ def escaped(text: str, *, ascii_only: bool = True) -> str:
     if ascii_only:
         plain = text.encode("unicode_escape").decode("ascii")
     else:
-        plain = one_line(text.replace("\\", "\\\\"))
+        plain = text.replace("\\", "\\\\")
+        plain = plain if plain.isprintable() else one_line(plain)  # which is slow
     return plain[:-1] + r"\x20" if plain.endswith(" ") else plain
 
 
