@@ -66,6 +66,12 @@ def with_a_damaged_design(content, seed):
     return content[:start] + row[: one.start()] + other[0] + row[one.end() :]
 
 
+def is_beyond_a_checksum(content, whole):
+    """A FITS checksum adds up words of four bytes, so it misses a swap between like places."""
+    sums = (np.frombuffer(one, ">u4").sum(dtype=np.uint64) for one in (content, whole))
+    return len(content) == len(whole) and len(set(sums)) == 1
+
+
 def assert_result_or_refusal(read, path, contents):
     refusals = 0
     for seed, content in enumerate(contents):
@@ -95,7 +101,7 @@ def test_a_masks_fits_file(tmp_path, monkeypatch, version, mended, damage):
 
     def read():
         found = Mask.read(path)
-        assert mended or found == mask
+        assert mended or found == mask or is_beyond_a_checksum(path.read_bytes(), whole)
 
     assert_result_or_refusal(read, path, (damage(whole, seed) for seed in range(COUNT // 5)))
 
