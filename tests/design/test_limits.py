@@ -6,7 +6,18 @@ import astropy.units as u
 import numpy as np
 import pytest
 
-from astromask import EMIR, MOSFIRE, NoMaskError, check_mask, design_mask, select_targets
+from astromask import (
+    EMIR,
+    MOSFIRE,
+    InputError,
+    NoMaskError,
+    check_mask,
+    design_mask,
+    design_masks,
+    select_targets,
+)
+from astromask.design.fingerprint import fingerprint
+from astromask.design.options import check_options
 from tests.placing import CENTER, placed, reasons
 from tests.random_designs import checked
 
@@ -73,3 +84,19 @@ def test_the_margin_applies_to_the_spread_of_the_stars_of_new_masks():
     assert "with a margin of 0.3" in str(check_mask(tighter, catalog))
     assert check_mask(as_of_version_2(tighter), catalog)
     assert not check_mask(as_of_version_2(mask, alignment_spread=span + 0.01), catalog)
+
+
+def test_a_set_of_an_earlier_release_resumes_only_if_it_obeys_the_newer_rules():
+    catalog = placed([0], [4], slit_width=500 * u.arcsec)
+    free, pointing = MOSFIRE.replace(bar_travel=None), {"center": CENTER, "position_angle": NORTH}
+    masks = design_masks(catalog, free, 1, **pointing)
+
+    def as_stored(instrument):
+        mask = dataclasses.replace(as_of_version_2(masks[0]), instrument=instrument)
+        options = check_options(catalog, instrument, **pointing)
+        digest = {"fingerprint": fingerprint(catalog, instrument, options, np.zeros(1))}
+        return dataclasses.replace(masks, masks=(mask,), options=masks.options | digest)
+
+    assert design_masks(catalog, free, 1, resume=as_stored(free), **pointing).score == 1
+    with pytest.raises(InputError, match="start afresh"):
+        design_masks(catalog, MOSFIRE, 1, resume=as_stored(MOSFIRE), **pointing)
