@@ -169,7 +169,7 @@ def test_importing_loads_no_heavy_library():
 
 def test_a_wrong_mask_is_never_returned(monkeypatch):
     monkeypatch.setattr(
-        "astromask.design.building.assembly._degrees", lambda *_: (150.0, 40.1, 0.0)
+        "astromask.design.options.DesignOptions.in_degrees", lambda *_: (150.0, 40.1, 0.0)
     )
     with pytest.raises(RuntimeError, match="bug in astromask"):
         design_mask(Catalog(PAIR), EMIR)
