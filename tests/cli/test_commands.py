@@ -1,5 +1,6 @@
 """The command line, run as users and pipelines run it."""
 
+import dataclasses
 import json
 import os
 import subprocess
@@ -12,7 +13,7 @@ import astropy.units as u
 import pytest
 from astropy.table import Table
 
-from astromask import EMIR, Mask, MaskSet, design_mask, example_catalog
+from astromask import EMIR, MOSFIRE, Catalog, Mask, MaskSet, design_mask, example_catalog
 from astromask.cli import commands, main
 from astromask.cli.arguments import parser
 from astromask.solvers.sets.planner import Planner
@@ -186,7 +187,12 @@ def test_overwriting_leaves_nothing_of_the_old_mask():
 
 
 def test_a_format_that_refuses_the_mask_does_not_lose_the_others(capsys):
-    assert design("-o", "out", "--instrument", "mosfire", "--slit-width", "400") == 2
+    # A mask of 0.2.0, when the bars' travel was no rule. Its revision inherits that problem.
+    too_wide = MOSFIRE.replace(slit_width=400 * u.arcsec)
+    mask = design_mask(Catalog.read("my field.v2.csv"), too_wide.replace(bar_travel=None))
+    options = mask.options | {"rules_version": 2}
+    dataclasses.replace(mask, instrument=too_wide, options=options).write("old.fits")
+    assert main(["revise", "old.fits", "my field.v2.csv", "-o", "out", "--no-chart"]) == 2
     assert "The other files are saved" in capsys.readouterr().err
     assert Mask.read("out/mask.fits").score == 6
 
