@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 ARCSEC_PER_RADIAN = 180 * 3600 / np.pi
 
+#: Multiplies a mask's axes into those at the opposite position angle.
+HALF_TURN = np.array([[-1.0], [-1.0], [1.0]])
+
 
 def unit_vectors(ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
     """Return the directions of sky positions, with shape (..., 3)."""

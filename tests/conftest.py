@@ -25,11 +25,11 @@ def data():
 
 @pytest.fixture
 def ctrl_c_after_the_first_mask(monkeypatch):
-    proved = Monitor.proved
+    report = Monitor.report
 
     def interrupted(monitor, *args):
-        proved(monitor, *args)
+        report(monitor, *args)
         if monitor.score:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Monitor, "proved", interrupted)
+    monkeypatch.setattr(Monitor, "report", interrupted)

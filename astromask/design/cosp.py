@@ -10,10 +10,13 @@ from ..declarations import takes
 from ..errors import InputError, NoMaskError
 from ..instrument import Instrument
 from ..io.files import PathLike, as_path, check_writable, write_file
+from ..io.lp_mps import WRITERS
 from ..limits import MAX_SOLVED_VARIABLES, MAX_WRITTEN_VARIABLES
 from ..mask import Mask
 from ..projection import pointing_of
-from ..solvers.problem import Problem
+from ..solvers.bands.problem import BandProblem
+from ..solvers.programs.program import Program, one_of
+from ..solvers.solve import as_one_sum
 from .one_mask import design_checked
 from .options import DesignOptions, check_options
 from .preparing.preparation import prepare
@@ -82,11 +85,7 @@ def write_cosp(
     >>> from astromask import EMIR, example_catalog, write_cosp
     >>> write_cosp(example_catalog(), EMIR, 30 * u.deg, "cosp.lp")
     """
-    # Imported here, since they load numba and python-mip.
-    from ..io.lp_mps import WRITERS
-    from ..solvers.cbc.cosp import programs_of
-    from ..solvers.cbc.program import Program, one_of
-    from ..solvers.solve import last_stage
+    from ..solvers.bands.cosp.windows import programs_of  # it loads numba
 
     checked = _checked(catalog, instrument, position_angle, formulation, options)
     path = as_path(path)
@@ -103,13 +102,13 @@ def write_cosp(
     ]
     if problem.n_tiers > 1:
         comments.append("The gains rank masks tier by tier, and are not their scores.")
-        problem = last_stage(problem, checked.threads)
+        problem = as_one_sum(problem, checked.threads)
     programs: list[Program] = []
     n_variables = 0
     for window, program in programs_of(problem, formulation, checked.seed):
         comments.append(f"Window {len(programs)}: {_described(window, checked)}.")
         programs.append(program)
-        if (n_variables := n_variables + len(program.columns)) > MAX_WRITTEN_VARIABLES:
+        if (n_variables := n_variables + len(program.variables)) > MAX_WRITTEN_VARIABLES:
             raise InputError(
                 f"The model has over {MAX_WRITTEN_VARIABLES:,} variables, too many to be written. "
                 "Give a center and a smaller search_radius."
@@ -131,10 +130,10 @@ def _checked(
     return checked
 
 
-def _check_size(problem: Problem, limit: int, verb: str) -> None:
+def _check_size(problem: BandProblem, limit: int, verb: str) -> None:
     """Refuse the paper's model by its count of variables: x and y; z and v; w and u."""
     n_nodded = int((problem.nods[problem.sources["row"]] & ~problem.sources["star"]).sum())
-    n_bands = problem.field.n_bands
+    n_bands = problem.n_bands
     count = 2 + len(problem.sources) * 2 * n_bands + n_nodded * (3 * n_bands - 1)
     if count > limit:
         raise InputError(

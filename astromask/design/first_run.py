@@ -11,7 +11,7 @@ from astropy.coordinates import SkyCoord
 from ..catalog import Catalog
 from ..errors import DesignInterrupted, quiet
 from ..instrument import EMIR
-from ..solvers.search import compile_events
+from ..solvers import compile_events
 from .one_mask import design_mask
 from .progress import tell_of_pause
 from .several_masks import design_masks

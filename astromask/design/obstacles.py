@@ -46,7 +46,7 @@ def rules_in_the_way(
     rules = _rules(prepared)
     for count in range(1, len(rules) + 1):
         for culprits in itertools.combinations(rules, count):
-            problem = prepared.problem
+            problem: Problem = prepared.problem
             for rule in culprits:
                 problem = rule.lift(problem)
             if has_a_mask(problem):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+from ..solvers.compile_events import watch_waits
 from ..solvers.monitor import Monitor
-from ..solvers.search.compile_events import watch_waits
 
 log = logging.getLogger("astromask")
 
@@ -59,12 +59,9 @@ def monitored(time_limit: float | None, progress: Any, label: str) -> Iterator[M
             bar.set_postfix_str(f"score {score:.10g}, bound {bound:.10g}", refresh=False)
             bar.update(max(min(done, 0.99) - bar.n, 0))
 
-    def give_back(seconds: float) -> None:
-        monitor.deadline += seconds
-
     monitor = Monitor(time_limit, show)
     try:
-        with watch_waits(give_back):
+        with watch_waits(monitor.extend):
             yield monitor
     finally:
         if bar is not None:

@@ -1,16 +1,18 @@
 """Running a prepared design: solve it, and build its mask or say why there is none."""
 
+import dataclasses
 from functools import partial
 
 import numpy as np
 
 from ..errors import DesignInterrupted, NoMaskError, option
 from ..mask import Mask
+from ..solvers.incumbent import Result
+from ..solvers.infeasibility import conflicting, finds_a_mask
 from ..solvers.monitor import Monitor
-from ..solvers.pointing.selection import Selector
 from ..solvers.problem import Problem
-from ..solvers.solve import conflicting, finds_a_mask, polish, select, solve
-from ..solvers.stages import bound_of
+from ..solvers.selector import Selector
+from ..solvers.solve import SolveInterrupted, finish, solve
 from .building.assembly import assemble
 from .building.reasons import left_out
 from .obstacles import rules_in_force, rules_in_the_way, stars_that_fit
@@ -19,46 +21,41 @@ from .preparing.preparation import PreparedDesign, count_reasons
 
 def run(prepared: PreparedDesign, monitor: Monitor) -> Mask:
     """Return the best mask. At Ctrl-C, raise `DesignInterrupted` with the best so far."""
-    options, selector = prepared.options, Selector(prepared.problem)
+    options, selector = prepared.options, prepared.problem.selector()
     if options.one_pointing:
         return _at_one_pointing(prepared, selector)
     # Compile what builds the mask now, so that a time limit or Ctrl-C need not wait for it.
     selector.select(np.eye(3), 0.0)
+    method, result = options.formulation or options.solver, Result()
     try:
-        solve(
-            prepared.problem,
-            monitor,
-            options.solver,
-            options.threads,
-            options.seed,
-            options.formulation,
-        )
-        if monitor.result.axes is None:
-            raise why_no_mask(prepared, monitor)
-        return _best_so_far(prepared, selector, monitor)
-    except KeyboardInterrupt:
-        found = monitor.result.axes is not None
-        raise DesignInterrupted(
-            _best_so_far(prepared, selector, monitor) if found else None
-        ) from None
+        result = solve(prepared.problem, monitor, method, options.threads, options.seed)
+        if result.axes is None:
+            raise why_no_mask(prepared, result.bound, monitor)
+        return _mask_of(prepared, selector, result)
+    except KeyboardInterrupt as interrupt:
+        result = interrupt.result if isinstance(interrupt, SolveInterrupted) else result
+        so_far = None if result.axes is None else _mask_of(prepared, selector, result)
+        raise DesignInterrupted(so_far) from None
 
 
-def _best_so_far(prepared: PreparedDesign, selector: Selector, monitor: Monitor) -> Mask:
-    assert monitor.result.axes is not None
-    axes, chosen = polish(selector, monitor.result.axes)
-    return assemble(prepared, axes, chosen, bound_of(prepared.problem, chosen, monitor))
+def _mask_of(prepared: PreparedDesign, selector: Selector, result: Result) -> Mask:
+    mask = assemble(prepared, *finish(selector, result))
+    if not result.fallback:
+        return mask
+    note = f"The search designed this mask in place of CBC. {result.fallback}"
+    return dataclasses.replace(mask, notes=(*mask.notes, note))
 
 
 def _at_one_pointing(prepared: PreparedDesign, selector: Selector) -> Mask:
     problem, axes = prepared.problem, prepared.options.only_axes
-    chosen = select(selector, axes, problem.exact_margin)
+    chosen = selector.select_and_spread(axes, problem.exact_margin)
     if chosen is None or not problem.score_of(chosen):
         raise why_not_here(prepared, selector, axes)
     return assemble(prepared, axes, chosen, problem.score_of(chosen))
 
 
 def _has_a_mask_at(axes: np.ndarray, problem: Problem) -> bool:
-    chosen = Selector(problem).select(axes, problem.exact_margin)
+    chosen = problem.selector().select(axes, problem.exact_margin)
     return chosen is not None and problem.score_of(chosen) > 0
 
 
@@ -69,13 +66,13 @@ def why_not_here(
     if error := rules_in_the_way(prepared, partial(_has_a_mask_at, axes), "at this pointing"):
         return error
     problem = selector.problem.without_tiers().replace(guides=None, spread=None)
-    needs = Selector(problem).needs(axes, problem.exact_margin)
+    needs = problem.selector().placements_at(axes, problem.exact_margin)
     required = problem.sources["required"]
     without_stars = problem.replace(n_stars=0, sources=problem.sources.copy())
     without_stars.sources["required"] = False
     without_stars.sources["priority"][required] += problem.ceiling()
     science = needs[~problem.sources["star"][needs["source"]]]
-    best = Selector(without_stars).choose(science)
+    best = without_stars.selector().choose(science)
     assert best is not None
     why = left_out(prepared, axes, best, problem.exact_margin)
     lost = why[prepared.catalog.required[why["row"]]]
@@ -96,10 +93,10 @@ def why_not_here(
     )
 
 
-def why_no_mask(prepared: PreparedDesign, monitor: Monitor) -> NoMaskError:
-    """Say why a solver found nothing."""
+def why_no_mask(prepared: PreparedDesign, bound: float, monitor: Monitor) -> NoMaskError:
+    """Say why a solver found nothing. Its ``bound`` is 0 if it proved that no mask exists."""
     problem = prepared.problem
-    if monitor.result.bound > 0:
+    if bound > 0:
         method = prepared.options.as_dict()["method"]
         problem_text = (
             f"Method {method!r} stopped before it found a mask, though one may exist. "

@@ -1,9 +1,6 @@
 """Running a scan of angles: one prepared design, searched range by range on threads."""
 
 import dataclasses
-import math
-import threading
-import time
 from collections import Counter
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import NamedTuple
@@ -13,12 +10,10 @@ import numpy as np
 from ..check.cautions import Urgent
 from ..errors import DesignInterrupted, option, warn
 from ..mask import Mask
+from ..projection import HALF_TURN
+from ..solvers.incumbent import Result
 from ..solvers.monitor import Monitor
-from ..solvers.pointing.selection import Selector
-from ..solvers.problem import Result
-from ..solvers.solve import polish, select, solve
-from ..solvers.stages import bound_of
-from ..solvers.symmetry import HALF_TURN, is_same_upside_down
+from ..solvers.solve import finish, solve
 from .building.assembly import assemble
 from .options import DesignOptions
 from .preparing.preparation import PreparedDesign
@@ -29,49 +24,34 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 
 
 def run_scan(
-    prepared: PreparedDesign, by_range: list[DesignOptions], run_monitor: Monitor
+    prepared: PreparedDesign, by_range: list[DesignOptions], monitor: Monitor
 ) -> list[Mask]:
     """Return each range's best mask. At Ctrl-C, raise `DesignInterrupted` with those so far."""
-    scan = _Scan(prepared, by_range, run_monitor)
+    scan = _Scan(prepared, by_range, monitor)
     try:
         scan.run()
     except KeyboardInterrupt:
         raise DesignInterrupted(scan.masks or None) from None
     if not scan.masks:
-        raise why_no_mask(prepared, run_monitor)
+        raise why_no_mask(prepared, monitor.bound, monitor)
     scan.warn()
     return scan.masks
 
 
-class _Range(Monitor):
-    """One range of angle: the monitor of its searches, and then its mask."""
+class _Range:
+    """One range of angle, with what its searches have found, and then its mask."""
 
-    def __init__(
-        self,
-        prepared: PreparedDesign,
-        options: DesignOptions,
-        run_monitor: Monitor,
-        stop: threading.Event,
-    ) -> None:
-        super().__init__()
+    def __init__(self, prepared: PreparedDesign, options: DesignOptions) -> None:
         assert options.angles is not None
         self.ends = options.angles[0]
         self.prepared = _within(prepared, options, self.ends)
-        self.result = Result(None, 0.0, prepared.problem.ceiling())
+        self.result = Result(bound=prepared.problem.ceiling())
         self.mask: Mask | None = None
-        self.done, self.was_cut_short = 0.0, False
-        self.kept_back = 0.0  # seconds of the scan's, for the ranges that wait
-        self._run_monitor, self._stop = run_monitor, stop
+        self.progress = 0.0, 0.0, self.result.bound  # done, score and bound, for the main thread
+        self.was_cut_short = False
 
-    def proved(self, bound: float, done: float) -> None:
-        super().proved(bound, done)
-        self.done = max(self.done, done)
-
-    def seconds_left(self) -> float:
-        self.deadline = self._run_monitor.deadline - self.kept_back
-        left = 0.0 if self._stop.is_set() else super().seconds_left()
-        self.was_cut_short |= left <= 0
-        return left
+    def note_progress(self, done: float, score: float, bound: float) -> None:
+        self.progress = max(done, self.progress[0]), score, bound
 
 
 class _Job(NamedTuple):
@@ -85,12 +65,13 @@ class _Scan:
     """No search starts from what another has found, so the masks do not depend on the threads."""
 
     def __init__(
-        self, prepared: PreparedDesign, by_range: list[DesignOptions], run_monitor: Monitor
+        self, prepared: PreparedDesign, by_range: list[DesignOptions], monitor: Monitor
     ) -> None:
-        self.prepared, self.run_monitor, self._stop = prepared, run_monitor, threading.Event()
-        self.ranges = [_Range(prepared, one, run_monitor, self._stop) for one in by_range]
+        self.prepared, self.monitor = prepared, monitor
+        self._clock = monitor.lend()  # stopping it stops every search
+        self.ranges = [_Range(prepared, options) for options in by_range]
         half = len(by_range) // 2
-        if abs(self.ranges[half].ends[0] - 180) < 1e-12 and is_same_upside_down(prepared.problem):
+        if abs(self.ranges[half].ends[0] - 180) < 1e-12 and prepared.problem.is_same_upside_down():
             self.jobs = list(map(_Job, self.ranges[:half], self.ranges[half:]))
         else:
             self.jobs = [_Job(one, None) for one in self.ranges]
@@ -102,9 +83,9 @@ class _Scan:
     def run(self) -> None:
         """Search every range; and again, while time is left, those whose share was too short."""
         # Compile here, on the caller's thread, where Ctrl-C can stop it.
-        Selector(self.prepared.problem).select(np.eye(3), 0.0)
+        self.prepared.problem.selector().select(np.eye(3), 0.0)
         self._run_all(self.jobs)
-        while time.monotonic() < self.run_monitor.deadline:
+        while self.monitor.seconds_left() > 0:
             if not (jobs := [job for job in self.jobs if job.searched.was_cut_short]):
                 break
             self._run_all(jobs)
@@ -124,38 +105,32 @@ class _Scan:
                     future.result()
                 self._report()
         except BaseException:
-            self._stop.set()
+            self._clock.stop()
             raise
         finally:
             pool.shutdown(cancel_futures=True)
 
     def _report(self) -> None:
-        searched = [job.searched for job in self.jobs]
-        best = max((one.result for one in searched), key=lambda result: result.score)
-        if best.axes is not None:
-            self.run_monitor.take(best.axes, best.score)
-        bound = max(one.result.bound for one in searched)
-        self.run_monitor.proved(bound, sum(one.done for one in searched) / len(searched))
+        done, scores, bounds = zip(*(job.searched.progress for job in self.jobs), strict=True)
+        self.monitor.report(sum(done) / len(done), max(scores), max(bounds))
 
     def _run(self, job: _Job, share: float, threads: int) -> None:
         """Search a range in a share of the time that is left, and build its mask."""
         one, opposite = job
-        left = max(self.run_monitor.deadline - time.monotonic(), 0)
-        one.kept_back = left * max(1 - share, 0) if math.isfinite(left) else 0.0
-        one.was_cut_short, problem = False, one.prepared.problem
-        solve(problem, one, "search", threads)
+        problem, monitor = one.prepared.problem, self._clock.lend(share, one.note_progress)
+        one.result = result = solve(problem, monitor, threads=threads, warm_start=one.result)
+        one.was_cut_short = result.bound > result.score and monitor.seconds_left() <= 0
         if opposite is not None:
-            opposite.result = one.result
-        if one.result.axes is not None:
-            selector = Selector(problem)
-            axes, chosen = polish(selector, one.result.axes)
-            bound = bound_of(problem, chosen, one)
+            opposite.result = result
+        if result.axes is not None:
+            selector = problem.selector()
+            axes, chosen, bound = finish(selector, result)
             one.mask = assemble(one.prepared, axes, chosen, bound, warn=_later)
             if opposite is not None:
-                turned = select(selector, axes * HALF_TURN, problem.recovery_margin)
+                turned = selector.select_and_spread(axes * HALF_TURN, problem.recovery_margin)
                 assert turned is not None, "half a turn changes nothing"
                 opposite.mask = assemble(opposite.prepared, axes * HALF_TURN, turned, bound, _later)
-        one.done = one.done if one.was_cut_short else 1.0
+        one.note_progress(0.0 if one.was_cut_short else 1.0, result.score, result.bound)
 
     def warn(self) -> None:
         """Name the ranges that have no mask, and sum up the urgent cautions of the others."""

@@ -14,10 +14,9 @@ from ..mask import Mask, MaskSet
 from ..mask.provenance import PlaceInSet, provenance_of, with_provenance
 from ..mask.tables import ELSEWHERE, OBSERVED, with_reasons
 from ..solvers.monitor import Monitor
-from ..solvers.pointing.selection import Selector
-from ..solvers.problem import reported_bound
+from ..solvers.scores import reported_bound
 from ..solvers.sets.joint import improve
-from ..solvers.sets.planner import PlannedMask, Planner, ProvedBound, ProvedLimits
+from ..solvers.sets.planner import PlannedMask, Planner
 from ..solvers.sets.sequence import Unplaced, extend
 from .building.assembly import assemble
 from .fingerprint import origin_of
@@ -40,10 +39,10 @@ class SetRequest(NamedTuple):
 
 
 def run_set(
-    request: SetRequest, start: MaskSet | None, set_folder: SetFolder | None, run_monitor: Monitor
+    request: SetRequest, start: MaskSet | None, set_folder: SetFolder | None, monitor: Monitor
 ) -> MaskSet:
     """Design a set. At Ctrl-C, raise `DesignInterrupted` with the masks found so far."""
-    prepared, planner = _plan(request, run_monitor)
+    prepared, planner = _plan(request, monitor)
     builder = _Builder(request, prepared, planner)
     if start is not None and start.options.get("provisional"):
         # Its search starts again, with this mask to beat.
@@ -88,23 +87,23 @@ def run_set(
 def _provisional(builder: "_Builder") -> MaskSet | None:
     """Return a set of the best mask, if any, that an interrupted first search had found."""
     planner = builder.planner
-    if planner.last_search is None:
+    if planner.latest_search is None:
         return None
-    subproblem, monitor = planner.last_search
-    if monitor.result.axes is None:
+    subproblem, result = planner.latest_search
+    if result.axes is None:
         return None
     # The search may have been for the required targets alone.
     for_all = subproblem._replace(weights=planner.subproblem([]).weights)
-    mask = planner.mask_at(monitor.result.axes, for_all)
+    mask = planner.mask_at(result.axes, for_all)
     if mask is None:
         return None
     planner.masks = [mask]
-    planner.keep_proof(subproblem, monitor)
+    planner.keep_proof(subproblem, result)
     masks = builder.build(finished=False)
     return dataclasses.replace(masks, options={**masks.options, "provisional": True})
 
 
-def _plan(request: SetRequest, run_monitor: Monitor) -> tuple[PreparedDesign, Planner]:
+def _plan(request: SetRequest, monitor: Monitor) -> tuple[PreparedDesign, Planner]:
     catalog, instrument, options = request.catalog, request.instrument, request.options
     required = catalog.required & (request.visits_made == 0)
     # With nothing required, since no one mask has to hold every required target.
@@ -122,17 +121,17 @@ def _plan(request: SetRequest, run_monitor: Monitor) -> tuple[PreparedDesign, Pl
         only_pointing=options.only_axes if options.one_pointing else None,
         threads=options.threads,
         seed=options.seed,
-        run_monitor=run_monitor,
+        monitor=monitor,
     )
 
 
 def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None:
     """Give the planner the masks of an earlier run, and what that run proved."""
-    selector, rows, planned = Selector(planner.problem), planner.problem.sources["row"], {}
+    selector, rows, planned = planner.problem.selector(), planner.problem.sources["row"], {}
     given = {m.name: (provenance_of(m).place_in_set or PlaceInSet()).bound_given for m in start}
     for mask in sorted(start, key=lambda mask: len(given[mask.name])):
         axes = options.from_icrs(mask._axes)
-        needs = selector.needs(axes, planner.margin)
+        needs = selector.placements_at(axes, planner.margin)
         its_rows, star = rows[needs["source"]], planner.problem.sources["star"][needs["source"]]
         held = np.where(star, *(np.isin(its_rows, of["row"]) for of in (mask.stars, mask.targets)))
         if held.sum() != len(mask.targets) + len(mask.stars):
@@ -143,16 +142,15 @@ def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None
         subproblem = planner.subproblem(others, planned[mask.name])
         # With tiers, a bound on the score says nothing of any one tier unless it is reached.
         if not subproblem.by_tier:
-            planner.proofs.append(ProvedBound(subproblem, mask.bound))
+            planner.proofs.of_masks.append((subproblem, (mask.bound,)))
         elif mask.optimal:
-            totals = planner.totals([planned[mask.name]])
-            planner.tier_proofs.append(ProvedLimits(subproblem, totals))
+            planner.proofs.of_masks.append((subproblem, planner.totals([planned[mask.name]])))
     planner.masks = list(planned.values())
     if start.options["n_masks"] >= planner.n_masks:
         if planner.problem.n_tiers == 1:
-            planner.known_limits.append((start.bound,))
+            planner.proofs.of_the_set.append((start.bound,))
         elif start.optimal:
-            planner.known_limits.append(planner.totals(planner.masks))
+            planner.proofs.of_the_set.append(planner.totals(planner.masks))
 
 
 class _Builder:
@@ -172,7 +170,7 @@ class _Builder:
         masks = tuple(self._mask(index, names, finished) for index in best_first)
         shortfall = self._shortfall() if finished else []
         self.cautions += shortfall
-        total, bound = planner.total(planner.masks), planner.total_bound()
+        total, bound = planner.score(planner.masks), planner.set_bound()
         given = "the other masks" if planner.joint else "the masks designed before it"
         return MaskSet(
             masks=masks,
@@ -246,14 +244,13 @@ class _Builder:
 
 
 def _no_first_mask(request: SetRequest, prepared: PreparedDesign, planner: Planner) -> NoMaskError:
-    bound, monitor = planner.mask_bound(planner.subproblem([])), Monitor()
+    bound = planner.mask_bound(planner.subproblem([]))
     if request.visits_made.any() and not bound:
         return NoMaskError(
             "No target is left that an allowed pointing can observe: the observed masks hold "
             f"{np.count_nonzero(request.visits_made):,}. Add targets, or give them more visits."
         )
-    monitor.proved(bound, 1)
-    return why_no_mask(prepared, monitor)
+    return why_no_mask(prepared, bound, Monitor())
 
 
 def _unplaced(prepared: PreparedDesign, planner: Planner, unplaced: Unplaced) -> NoMaskError:

@@ -17,7 +17,7 @@ from ..mask import Mask
 from ..mask.changes import tier_scores
 from ..mask.provenance import provenance_of, with_provenance
 from ..mask.tables import with_reasons
-from ..solvers.problem import reported_bound
+from ..solvers.scores import reported_bound
 from .one_mask import design_mask
 from .options import rules_of
 from .revision.request import Revision

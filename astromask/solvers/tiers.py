@@ -1,48 +1,52 @@
-"""Tiers as levels: runs of tiers that whole-number weights provably keep in order."""
+"""Tiers as levels: sums of weights that, maximised one after another, keep the tiers in order."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .problem import (
+from .problem import Problem
+from .scores import (
     MOST_WEIGHT,
     SAME_SCORE,
-    SAME_TOTAL,
-    Problem,
     Totals,
-    common_unit,
-    outranks,
+    leaves_room,
     sum_of_greatest,
+    whole_weights,
 )
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+# Priorities that add up to less than this share of another cannot show beside it in one sum.
+_NEGLIGIBLE = SAME_SCORE / 10
 
 
 class Level(NamedTuple):
-    """Some consecutive tiers, whose totals are the digits of one number.
+    """Some consecutive tiers, joined into one sum whose digits are their totals.
 
     A level of one tier needs no digits: its weights are its priorities.
     """
 
-    first: int
+    start: int  # its highest tier
     units: tuple[float, ...]  # every priority of a tier is a whole number of its unit
     radices: tuple[float, ...]  # and every total is fewer units than this
 
     @property
     def stop(self) -> int:
         """The first tier of the next level."""
-        return self.first + len(self.units)
+        return self.start + len(self.units)
 
     def weights(self, sources: np.ndarray) -> np.ndarray:
-        """Return what each source adds to the level's number."""
+        """Return what each source adds to the level's sum."""
         weights = np.zeros(len(sources))
         for tier, (unit, radix) in enumerate(zip(self.units, self.radices, strict=True)):
-            own = sources["priority"] * (sources["tier"] == self.first + tier)
+            own = sources["priority"] * (sources["tier"] == self.start + tier)
             weights = weights * radix + (own / unit).round() if self.units[1:] else own
         return weights
 
-    def limits(self, bound: float) -> Totals:
-        """Return the totals of its tiers that no mask outranks, if none weighs over ``bound``."""
+    def tier_bounds(self, bound: float) -> Totals:
+        """Turn a bound on the level's sum into a lexicographic bound on its tiers' totals."""
         if not self.units[1:]:
             return (bound,)
         number, totals = min(bound * (1 + SAME_SCORE), math.prod(self.radices) - 1) // 1, []
@@ -52,27 +56,42 @@ class Level(NamedTuple):
         return tuple(totals[::-1])
 
 
-def tier_ceilings(sources: np.ndarray, n_tiers: int, n_bands: int) -> Totals:
-    """Return the simplest true bound on each tier: its best priorities, one for each band."""
+def number_tiers(tiers: np.ndarray, priorities: np.ndarray, capacity: int) -> np.ndarray:
+    """Number the tiers of some targets from 0, with no gaps.
+
+    Where there are several, one whose lesser priorities would vanish beside its greater ones is
+    cut in two. That keeps its order of masks, and the lesser still outrank every lower tier.
+    """
+    tiers = np.unique(tiers, return_inverse=True)[1]
+    if not tiers.any():
+        return tiers
+    order = np.lexsort([-priorities, tiers])
+    greater, lesser = priorities[order[:-1]], priorities[order[1:]]
+    cuts = (np.diff(tiers[order]) > 0) | (lesser < greater * _NEGLIGIBLE / max(capacity, 1))
+    tiers[order] = np.append(0, np.cumsum(cuts))
+    return tiers
+
+
+def tier_ceilings(sources: np.ndarray, n_tiers: int, capacity: int) -> Totals:
+    """Return the simplest true bound on each tier: the sum of its ``capacity`` top priorities."""
     priority, tiers = sources["priority"], sources["tier"]
-    return tuple(sum_of_greatest(priority[tiers == tier], n_bands) for tier in range(n_tiers))
+    return tuple(sum_of_greatest(priority[tiers == tier], capacity) for tier in range(n_tiers))
 
 
-def levels_of(sources: np.ndarray, ceilings: Totals) -> list[Level]:
-    """Join tiers into as few levels as can be weighed exactly."""
+def levels_of(problem: Problem, ceilings: Totals) -> list[Level]:
+    """Join tiers into as few levels as can be summed exactly, given their `tier_ceilings`."""
     levels: list[Level] = []
-    for tier, ceiling in enumerate(ceilings):
-        unit = common_unit(sources["priority"][sources["tier"] == tier])
+    for tier, (unit, ceiling) in enumerate(zip(problem.units, ceilings, strict=True)):
         radix = round(ceiling / unit) + 1 if unit else math.inf
         if levels and math.prod(levels[-1].radices) * radix <= MOST_WEIGHT:
-            first, units, radices = levels.pop()
-            levels.append(Level(first, (*units, unit), (*radices, radix)))
+            start, units, radices = levels.pop()
+            levels.append(Level(start, (*units, unit), (*radices, radix)))
         else:
             levels.append(Level(tier, (unit,), (radix,)))
     return levels
 
 
-def steering_weights(sources: np.ndarray, levels: Sequence[Level], n_bands: int) -> np.ndarray:
+def steering_weights(sources: np.ndarray, levels: Sequence[Level], capacity: int) -> np.ndarray:
     """Return weights that rank masks nearly as the tiers do, and exactly if there is one level.
 
     They are the first level's own, and each further level adds less than any target above it.
@@ -82,45 +101,68 @@ def steering_weights(sources: np.ndarray, levels: Sequence[Level], n_bands: int)
         own = level.weights(sources)
         if own.any() and weights.any():
             room = max(weights[weights > 0].min() / 2, SAME_SCORE * weights.max())
-            own = own / sum_of_greatest(own, max(n_bands, 1)) * room
+            own = own / sum_of_greatest(own, max(capacity, 1)) * room
         weights = weights + own
     return weights
 
 
-def stage_of(problem: Problem, levels: Sequence[Level], chosen: np.ndarray) -> Problem:
-    """Return the problem of the last of some levels, with the others held as a mask has them."""
+def level_problem(
+    problem: AnyProblem, levels: Sequence[Level], chosen: np.ndarray, *, keep_all: bool = False
+) -> AnyProblem:
+    """Return the problem of maximising the last of some levels, with the others held.
+
+    They are held at the totals of the ``chosen`` placements. Each level becomes one tier. Sources
+    that no longer matter are dropped, unless ``keep_all`` asks that the indices stay.
+    """
     sources = problem.sources.copy()
     sources["priority"], sources["tier"] = 0, 0
-    floors: list[float] = []
+    held: list[float] = []
     for level in levels:
-        weights, floor = level.weights(problem.sources), math.inf
+        weights, total = level.weights(problem.sources), math.inf
         if level is not levels[-1]:
-            floor = math.fsum(weights[chosen["source"]])
+            unit = 1.0 if level.units[1:] else level.units[0]
+            weights = whole_weights(weights, unit, math.fsum(weights[chosen["source"]]))
+            total = float(weights[chosen["source"]].sum())
         # A target that alone outweighs its level's best total is on no mask that matters.
-        own = (weights > 0) & (weights <= floor * (1 + SAME_TOTAL))
-        sources["priority"][own], sources["tier"][own] = weights[own], len(floors)
-        if 0 < floor < math.inf:
-            floors.append(floor)
-    kept = (sources["priority"] > 0) | sources["star"] | sources["required"]
-    return problem.replace(sources=sources[kept], floors=tuple(floors))
+        own = (weights > 0) & (weights <= total)
+        sources["priority"][own], sources["tier"][own] = weights[own], len(held)
+        if 0 < total < math.inf:
+            held.append(total)
+    sources = sources if keep_all else sources[may_be_chosen(sources)]
+    return problem.replace(sources=sources, held=tuple(held))
 
 
-def tightest(*limits: Totals) -> Totals:
-    """Return the limits that outrank none of the others."""
-    best = limits[0]
-    for other in limits[1:]:
-        best = other if outranks(best, other) else best
-    return best
+def may_be_chosen(sources: np.ndarray) -> np.ndarray:
+    """Say which sources have a priority, or must be on a mask without one."""
+    return (sources["priority"] > 0) | sources["star"] | sources["required"]
 
 
-def score_bound(totals: Totals, limits: Totals, ceilings: Totals, ceiling: float) -> float:
-    """Bound the score of what is as good as ``totals`` or better, if nothing outranks ``limits``.
+def tightest(*tier_bounds: Totals) -> Totals:
+    """Return the least of some lexicographic bounds."""
+    least = tier_bounds[0]
+    for other in tier_bounds[1:]:
+        least = other if leaves_room(least, other) else least
+    return least
 
-    The bound exceeds the score unless every tier is proved. ``ceiling`` bounds any score.
+
+def count_proved(totals: Totals, tier_bounds: Totals) -> int:
+    """Return how many tiers, from the highest on, have totals that reach their bounds."""
+    if not leaves_room(tier_bounds, totals):
+        return len(totals)
+    # The 0 has each tier judged as one that others follow, but for the last.
+    ends = range(1, len(totals))
+    unproved = (n for n in ends if leaves_room((*tier_bounds[:n], 0), (*totals[:n], 0)))
+    return next(unproved, len(totals)) - 1
+
+
+def score_bound(totals: Totals, tier_bounds: Totals, ceilings: Totals, ceiling: float) -> float:
+    """Turn a lexicographic bound into `Mask.bound`, for a mask with some totals.
+
+    That bounds the plain score of every mask that is at least as good, and it exceeds the score
+    unless every tier is proved. ``ceilings`` bound each tier alone, and ``ceiling`` any score.
     """
-    score = math.fsum(totals)
-    if not outranks(limits, totals):
+    score, stop = math.fsum(totals), count_proved(totals, tier_bounds) + 1
+    if stop > len(totals):
         return score
-    stop = next(n for n in range(1, len(totals) + 1) if outranks(limits[:n], totals[:n]))
-    bound = min(math.fsum([*limits[:stop], *ceilings[stop:]]), ceiling)
+    bound = min(math.fsum([*tier_bounds[:stop], *ceilings[stop:]]), ceiling)
     return max(bound, score * (1 + 2 * SAME_SCORE))

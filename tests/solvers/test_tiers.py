@@ -1,6 +1,7 @@
 """Tiers: no number of lower targets outweighs a higher one, and the bound says what is proved."""
 
 import itertools
+from fractions import Fraction
 
 import astropy.units as u
 import mip
@@ -11,19 +12,19 @@ from astromask import (
     EMIR,
     MOSFIRE,
     DesignInterrupted,
+    Instrument,
     design_mask,
     design_masks,
+    example_catalog,
     select_targets,
     solve_cosp,
     write_cosp,
 )
-from astromask.solvers.monitor import Monitor
-from astromask.solvers.search.search import Frontier
-from astromask.solvers.stages import Stages
+from astromask.solvers.search.driver import Frontier
 from tests.placing import CENTER, placed
 from tests.random_designs import checked, compared, instrument_of, totals_of
 from tests.set_examples import FIXED, SMALL, UPRIGHT, assert_sound, field
-from tests.solvers.search.test_bounds import problem_of
+from tests.solvers.bands.test_bounds import levels_in, problem_of
 from tests.solvers.sets.test_sets import every_mask, runs_out
 
 NORTH = 0 * u.deg
@@ -31,6 +32,8 @@ PRIORITIES = {
     "whole": lambda random, count: random.integers(1, 4, count),
     "real": lambda random, count: random.uniform(0.1, 5, count),
     "tied": lambda random, count: random.choice([np.sqrt(2), np.pi], count),
+    "wide": lambda random, count: 10 ** random.uniform(0, 8, count),
+    "one huge": lambda random, count: random.uniform(1, 2, count) + 1e5 * (np.arange(count) == 3),
     "far apart": lambda random, count: random.uniform(1, 2, count),
 }
 
@@ -129,10 +132,80 @@ def test_totals_that_differ_by_round_off_leave_the_choice_to_the_next_tier():
     assert sorted(rows_of(checked(design_mask, catalog, instrument_of(4)))) == [2, 3]
 
 
+def test_thirds_tie_with_a_whole():
+    x, y = [0, 0, 0, 900, 900], [0, 14, 28, 0, 14]
+    catalog = placed(x, y, [1 / 3, 1 / 3, 1 / 3, 1, 5], tier=[1, 1, 1, 1, 2], nod=False)
+    assert sorted(rows_of(checked(design_mask, catalog, instrument_of(5)))) == [3, 4]
+    catalog = placed([*x[:4], 0], [*y[:4], -14], catalog.priority, tier=catalog.tier, nod=False)
+    assert sorted(rows_of(checked(design_mask, catalog, instrument_of(8)))) == [0, 1, 2, 4]
+
+
+@pytest.mark.parametrize("huge", [1e5, 1e9, 1e11, 1e13, 1e30])
+def test_a_small_priority_beside_a_huge_one_still_outranks_the_next_tier(huge):
+    # The last two are too close together for two bands.
+    catalog = placed([0, 0, 0.5], [0, 50, 50], [huge, 1, 1000], tier=[1, 1, 2], nod=False)
+    alone = EMIR.replace(isolation=0 * u.arcsec)
+    masks = [
+        checked(design_mask, catalog, alone),
+        checked(design_mask, catalog, alone, position_angle=NORTH),
+        checked(select_targets, catalog, alone, CENTER, NORTH),
+        design_masks(catalog, alone, 1)[0],
+    ]
+    assert [(sorted(rows_of(mask)), mask.optimal) for mask in masks] == [([0, 1], True)] * 4
+
+
+@pytest.mark.parametrize("decades", [10, 13])
+@pytest.mark.parametrize("seed", range(10))
+def test_whole_priorities_of_any_size_are_ranked_exactly(seed, decades):
+    catalog, _, roomy = small_design(seed, "whole")
+    random = np.random.default_rng(seed)
+    priority = random.integers(1, 10, 10) * 10.0 ** random.choice([0, 1, decades - 1], 10)
+    catalog = catalog.replace(priority=priority, tier=random.integers(1, 3, 10))
+    mask = checked(design_mask, catalog, SMALL, **UPRIGHT)
+    assert mask.optimal
+    own = [*map(Fraction, totals_of(catalog, rows_of(mask)))]
+    for rows in roomy:
+        # No rival is as good in every tier above, and better in one by more than the tolerance.
+        for rival, total in zip(map(Fraction, totals_of(catalog, rows)), own, strict=True):
+            if rival < total:
+                break
+            assert rival <= total * (1 + Fraction(1, 10**9))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_huge_priority_among_real_ones_leaves_no_gap(seed):
+    catalog, random = example_catalog(), np.random.default_rng(seed)
+    priority = random.uniform(1, 2, len(catalog)) * (catalog.priority > 0)
+    tier = random.integers(1, 4, len(catalog))
+    huge = random.choice(design_mask(catalog, EMIR).targets["row"])
+    priority[huge], tier[huge] = 1e5, 1
+    mask = checked(design_mask, catalog.replace(priority=priority, tier=tier), EMIR)
+    assert mask.optimal
+    assert huge in rows_of(mask)
+
+
+def test_a_few_targets_in_the_first_tier_leave_the_second_quick_to_prove():
+    # With no edge zones, almost every node counts one of them in two bands.
+    random, rounds = np.random.default_rng(0), []
+    instrument = Instrument(n_bands=36, band_height=38 * u.arcsec, width=1400 * u.arcsec)
+    x, y = random.uniform(-1500, 1500, (2, 1500))
+    x[:3], y[:3] = [0, 200, -100], [0, 150, 300]
+    tier = np.where(np.arange(1500) < 3, 1, 2)
+    catalog = placed(x, y, random.integers(1, 100_000, 1500), tier=tier, nod=False)
+
+    def count(*_):
+        rounds.append(None)
+        assert len(rounds) < 200
+
+    mask = checked(design_mask, catalog, instrument, progress=count)
+    as_required = catalog.replace(tier=1, required=tier == 1)
+    assert (mask.score, mask.optimal) == (design_mask(as_required, instrument).score, True)
+
+
 def test_each_target_may_have_a_tier_of_its_own():
     random = np.random.default_rng(0)
     catalog = placed(*random.uniform(-40, 40, (2, 60)), tier=random.permutation(60) + 1)
-    assert len(Stages(problem_of(catalog, instrument_of(8)), Monitor()).levels) == 3
+    assert len(levels_in(problem_of(catalog, instrument_of(8)))) == 3
     mask = checked(design_mask, catalog, instrument_of(8))
     assert mask.optimal
     # Each in turn is on the mask if it can join those before it.
@@ -159,21 +232,19 @@ def test_an_unproved_mask_says_so(kind, options):
     assert_truthful(totals_of(catalog, rows_of(mask)), mask, [totals_of(catalog, rows_of(best))])
 
 
-def test_ctrl_c_and_progress_show_real_scores(monkeypatch):
-    catalog, shown = crowded("whole"), []
-    proved = Monitor.proved
+def test_ctrl_c_and_progress_show_real_scores():
+    shown = []
 
-    def interrupted(monitor, *args):
-        proved(monitor, *args)
-        if type(monitor) is Monitor and monitor.score:
-            shown.append(monitor.result)
+    def interrupt(done, score, bound):
+        if score:
+            shown.append((score, bound))
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Monitor, "proved", interrupted)
     with pytest.raises(DesignInterrupted) as caught:
-        design_mask(catalog, EMIR)
+        design_mask(crowded("whole"), EMIR, progress=interrupt)
     assert not caught.value.result.optimal
-    assert shown[0].score < shown[0].bound <= 3 * EMIR.n_bands
+    ((score, bound),) = shown
+    assert score < bound <= 3 * EMIR.n_bands
 
 
 def test_the_winner_of_a_band_is_named():
@@ -199,9 +270,9 @@ def test_a_written_model_keeps_the_tiers(tmp_path, formulation, kind):
 def test_a_level_loses_nothing_by_searching_only_what_the_last_has_left(monkeypatch):
     keep_to, sizes = Frontier.keep_to, []
 
-    def watched(frontier, contenders):
-        keep_to(frontier, contenders)
-        sizes.append(frontier.unrated.size)
+    def watched(frontier, open_nodes):
+        keep_to(frontier, open_nodes)
+        sizes.append(frontier.screened.size)
 
     for seed in range(12):
         # With so few values and no common unit, each tier is a level, and many masks tie in it.

@@ -15,8 +15,8 @@ from ...errors import option, warn
 from ...mask import Mask
 from ...mask.tables import Holdings, no_sources, source_table
 from ...projection import mask_axes, to_mask_frame
-from ...solvers.pointing.clearance import least_clearances
-from ...solvers.problem import reported_bound
+from ...solvers.clearance import least_clearances
+from ...solvers.scores import reported_bound
 from ..fingerprint import origin_of
 from ..preparing.preparation import PreparedDesign
 from .by_hand import ByHand, Held

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...mask.tables import Holdings
-from ...solvers.problem import Problem
+from ...solvers.bands.problem import BandProblem
 
 
 class Opening(NamedTuple):
@@ -25,7 +25,7 @@ class Held(NamedTuple):
     stars: Holdings
 
     @classmethod
-    def of(cls, problem: Problem, placements: np.ndarray) -> Self:
+    def of(cls, problem: BandProblem, placements: np.ndarray) -> Self:
         """Return the bands of a solver's placements."""
         targets: dict[int, list[int]] = {}
         stars: dict[int, list[int]] = {}

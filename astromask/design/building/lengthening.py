@@ -59,7 +59,7 @@ def _is_dark(
     instrument, sky, field = prepared.instrument, prepared.sky, prepared.problem.field
     x, y = to_mask_frame(axes, sky.directions)
     near = np.flatnonzero(np.isfinite(sky.mag) & (np.hypot(x, y) < 2 * field.reach))
-    is_dark = np.ones((len(targets), field.n_bands), bool)
+    is_dark = np.ones((len(targets), prepared.problem.n_bands), bool)
     nods = instrument._nod_positions * field.cos_tilt
     for place, row in enumerate(targets["row"].tolist()):
         across, up = x[near] - x[row], y[near] - y[row]

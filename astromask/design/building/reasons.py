@@ -5,8 +5,7 @@ from astropy.table import QTable
 
 from ...mask.tables import OUTSIDE, left_out_table
 from ...projection import to_mask_frame
-from ...solvers.pointing.clearance import circle_clearances, sky_clearances
-from ...solvers.pointing.selection import Selector
+from ...solvers.clearance import circle_clearances, sky_clearances
 from ..preparing.preparation import PreparedDesign, field_x_limits
 from .by_hand import NOBODY, Held
 
@@ -89,13 +88,13 @@ def _band_reasons(
         return []
     catalog, problem, dead = prepared.catalog, prepared.problem, prepared.problem.dead
     # Each band's holder, after what ranks it: a target comes before a star.
-    stars = held.stars if problem.stars_take_bands else {}
+    stars = held.stars if problem.stars_take_room else {}
     holder = {band: ((-np.inf, 0), row) for row, bands in stars.items() for band in bands}
     for row, bands in held.targets.items():
         holder |= dict.fromkeys(bands, ((-catalog.tier[row], catalog.priority[row]), row))
     unhindered = problem.replace(sources=sources, dead=np.zeros_like(dead), guides=None)
     found = []
-    for need in Selector(unhindered).needs(axes, margin):
+    for need in unhindered.selector().placements_at(axes, margin):
         row, bands = int(sources["row"][need["source"]]), problem.bands_of(need)
         rivals = [holder[band] for band in bands if band in holder]
         if dead[bands].any():

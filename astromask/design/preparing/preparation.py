@@ -14,17 +14,10 @@ from ...errors import NoMaskError, option
 from ...instrument import Instrument
 from ...projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ...quantities import arcsec
-from ...solvers.patterns import Patterns, Shapes, Zones, star_fit, target_fits
-from ...solvers.problem import (
-    FIT,
-    NOISE,
-    SOURCE,
-    Allowed,
-    Field,
-    Guides,
-    Problem,
-    working_tolerance,
-)
+from ...solvers.bands.patterns import FIT, Patterns, Segments, Zones, star_fit, target_fits
+from ...solvers.bands.problem import SOURCE, BandProblem
+from ...solvers.problem import NOISE, Allowed, Field, Guides, working_tolerance
+from ...solvers.tiers import number_tiers
 from ..options import FEWER_STARS, DesignOptions
 from .isolation import AllSources, box_clearances, surroundings
 from .travel import travel_x_limits
@@ -42,8 +35,8 @@ class PreparedDesign:
     instrument: Instrument
     options: DesignOptions
     coords: SkyCoord  # of every row, on the date of observation
-    unfiltered: Problem  # all the targets and stars that are near an allowed centre
-    problem: Problem  # only those that can ever be observed
+    unfiltered: BandProblem  # all the targets and stars that are near an allowed centre
+    problem: BandProblem  # only those that can ever be observed
     sky: AllSources
     blockers: np.ndarray  # the entry in ``sky`` of each of the problem's blockers
     # For each row of the catalogue:
@@ -84,7 +77,7 @@ def prepare_even_if_hopeless(
     sky = AllSources(catalog, directions, options)
     near = surroundings(sky, rows, catalog.nod[rows] & ~star, instrument, widest_margin)
     sources["blockers_start"], sources["blockers_stop"], sources["neighbours_stop"] = near.slices
-    unfiltered = Problem(
+    unfiltered = BandProblem(
         field=field,
         allowed=allowed,
         sources=sources,
@@ -93,7 +86,7 @@ def prepare_even_if_hopeless(
         blockers=sky.directions[near.blockers],
         dead=instrument._dead,
         n_stars=options.alignment_stars,
-        stars_take_bands=instrument.alignment_takes_bands,
+        stars_take_room=instrument.alignment_takes_bands,
         margin=options.margin,
         tolerance=working_tolerance(field, options.tolerance),
         asked_tolerance=options.tolerance,
@@ -131,7 +124,7 @@ def prepare_even_if_hopeless(
         obstacles=np.empty(0),
     )
     obstacles = _obstacles(prepared)
-    observable = (obstacles == "") & _near_the_required(sources, field)
+    observable = (obstacles == "") & _near_the_required(unfiltered)
     problem = unfiltered.replace(sources=sources[observable])
     return dataclasses.replace(prepared, problem=problem, obstacles=obstacles)
 
@@ -143,7 +136,6 @@ def _field_of(instrument: Instrument, options: DesignOptions) -> Field:
     widest = max(map(abs, instrument._field_x_range)) if options.alignment_stars else half_width
     radius = math.inf if instrument.field_radius is None else arcsec(instrument.field_radius)
     return Field(
-        n_bands=instrument.n_bands,
         pitch=float(arcsec(instrument.band_height)),
         half_height=float(instrument._half_height),
         half_width=float(half_width),
@@ -181,9 +173,10 @@ def _guides(directions: np.ndarray, instrument: Instrument, allowed: Allowed) ->
     return guides._replace(directions=directions[near])
 
 
-def _near_the_required(sources: np.ndarray, field: Field) -> np.ndarray:
+def _near_the_required(problem: BandProblem) -> np.ndarray:
+    sources, field = problem.sources, problem.field
     near = np.ones(len(sources), bool)
-    for direction in sources["direction"][sources["required"]][: field.n_bands]:
+    for direction in sources["direction"][sources["required"]][: problem.n_bands]:
         near &= within(sources["direction"], direction, 2 * field.reach)
     return near | sources["required"]
 
@@ -202,7 +195,9 @@ def _sources(
         catalog.required[rows] & ~star,
     )
     sources["priority"] = np.where(star, 0, catalog.priority[rows])
-    sources["tier"][~star] = np.unique(catalog.tier[rows[~star]], return_inverse=True)[1]
+    sources["tier"][~star] = number_tiers(
+        catalog.tier[rows[~star]], sources["priority"][~star], instrument.n_bands
+    )
     sources["rim"] = star * arcsec(instrument.alignment_rim)
     for end, along in zip(("nod_low", "nod_high"), instrument._nod_offsets, strict=True):
         sources[end] = along * (catalog.nod[rows] & ~star)
@@ -242,12 +237,12 @@ def _fits(
     low, high = (along * upright * nods for along in instrument._nod_offsets)
     half = kinds.imag / 2 * upright
     first_high, second_low = (high, low) if instrument.continuous_slits else (low, high)
-    shapes = Shapes(
+    segments = Segments(
         low - half, first_high + half, second_low - half * nods, high + half * nods, ~nods
     )
     zones = Zones(pitch, arcsec(instrument.lower_zone), arcsec(instrument.upper_zone))
     patterns = Patterns()
-    fits, kind = target_fits(shapes, zones, instrument.n_bands, margins, patterns)
+    fits, kind = target_fits(segments, zones, instrument.n_bands, margins, patterns)
     # Stars are one more kind, the last.
     kind, kind_of = np.append(kind, len(kinds)), np.where(sources["star"], len(kinds), kind_of)
     sources["fits_start"], sources["fits_stop"] = np.searchsorted(kind, [kind_of, kind_of + 1])

@@ -12,7 +12,6 @@ import numpy as np
 from ...mask.tables import Holdings
 from ...projection import to_mask_frame
 from ...quantities import arcsec
-from ...solvers.pointing.selection import Selector
 from ..building.by_hand import NOBODY, Held, Opening
 from ..preparing.preparation import PreparedDesign
 from .edit import flags
@@ -24,7 +23,7 @@ def needs_of(prepared: PreparedDesign) -> Held:
     problem = prepared.problem
     if not len(problem.sources):
         return NOBODY
-    needs = Selector(problem).needs(prepared.options.only_axes, problem.exact_margin)
+    needs = problem.selector().placements_at(prepared.options.only_axes, problem.exact_margin)
     return Held.of(problem, needs)
 
 
@@ -69,7 +68,7 @@ def not_displaced(breakers: Held, prepared: PreparedDesign, revision: Revision) 
     new_targets = revision.added.difference(revision.slits) | revision.given_a_length
     for_targets = bands_of(needs.targets, new_targets)
     for_stars = bands_of(needs.stars, revision.added_stars.difference(revision.boxes))
-    if prepared.problem.stars_take_bands:
+    if prepared.problem.stars_take_room:
         for_targets = for_stars = for_targets | for_stars
     targets = {row: own for row, own in breakers.targets.items() if for_targets.isdisjoint(own)}
     stars = [row for row, own in breakers.stars.items() if for_stars.isdisjoint(own)]

@@ -9,9 +9,7 @@ import numpy as np
 from ...errors import InputError, option
 from ...mask.tables import Holdings
 from ...quantities import arcsec
-from ...solvers.pointing.selection import Selector
-from ...solvers.pointing.stars import spread_stars
-from ...solvers.problem import PLACEMENT
+from ...solvers.bands.problem import PLACEMENT
 from ..building.by_hand import Held
 from ..preparing.preparation import PreparedDesign
 from .carried import bands_of
@@ -28,10 +26,10 @@ def with_set_lengths(
     problem, lengths = prepared.problem, revision.lengths.keys() - breakers.keys()
     if not lengths or not len(problem.sources):
         return prepared
-    needs = Selector(problem).needs(prepared.options.only_axes, problem.exact_margin)
+    needs = problem.selector().placements_at(prepared.options.only_axes, problem.exact_margin)
     sources, fits, patterns = problem.sources.copy(), problem.fits, problem.patterns
     rows, is_target = sources["row"][needs["source"]], ~sources["star"][needs["source"]]
-    worth = np.zeros(problem.field.n_bands)  # of the target that would lose each band
+    worth = np.zeros(problem.n_bands)  # of the target that would lose each band
     held = {**Held.of(problem, needs).targets, **breakers}
     for row in (revision.added.union(revision.slits) - revision.dropped).intersection(held):
         worth[list(held[row])] += prepared.catalog.priority[row]
@@ -81,12 +79,12 @@ class _Selection:
 
     def __init__(self, prepared: PreparedDesign, revision: Revision, carried: Held) -> None:
         problem, self.axes = prepared.problem, prepared.options.only_axes
-        self.problem, self.revision, self.selector = problem, revision, Selector(problem)
+        self.problem, self.revision, self.selector = problem, revision, problem.selector()
         self.required = np.flatnonzero(prepared.catalog.required).tolist()
-        needs = self.selector.needs(self.axes, problem.exact_margin)
+        needs = self.selector.placements_at(self.axes, problem.exact_margin)
         star = problem.sources["star"][needs["source"]]
         slit_bands, box_bands = (bands_of(held, held) for held in carried)
-        if problem.stars_take_bands:
+        if problem.stars_take_room:
             slit_bands = box_bands = slit_bands | box_bands
         targets = needs[~star & ~self._among(needs, revision.barred)]
         stars = needs[star & ~self._among(needs, revision.dropped)]
@@ -111,8 +109,8 @@ class _Selection:
         if not revision.is_moved:
             offered = offered[self._takes_any(offered, self._freed_bands(kept))]
         offered = offered[~np.isin(offered["source"], kept["source"])]
-        return Selector(self.problem.replace(sources=sources)).choose(
-            np.concatenate([kept, offered])
+        return (
+            self.problem.replace(sources=sources).selector().choose(np.concatenate([kept, offered]))
         )
 
     def _freed_bands(self, kept: np.ndarray) -> set[int]:
@@ -120,9 +118,9 @@ class _Selection:
         revision, held = self.revision, Held.of(self.problem, kept)
         stay = held.targets.keys() - revision.given_a_length
         gone = [slit for row, slit in revision.slits.items() if row not in stay]
-        if self.problem.stars_take_bands:
+        if self.problem.stars_take_room:
             gone += revision.boxes.values()
-        in_use = bands_of(held.stars, held.stars) if self.problem.stars_take_bands else set()
+        in_use = bands_of(held.stars, held.stars) if self.problem.stars_take_room else set()
         return {band for opening in gone for band in opening.bands} - in_use
 
     def _takes_any(self, needs: np.ndarray, bands: set[int]) -> np.ndarray:
@@ -142,7 +140,7 @@ class _Selection:
         has_added = same is not None and np.isin(stars["source"][is_added], same["source"]).all()
         if same is not None and has_added and not self.problem.is_better(chosen, same):
             return same
-        chosen = spread_stars(self.selector, np.concatenate([targets, stars]), chosen, self.axes)
+        chosen = self.selector.spread_stars(np.concatenate([targets, stars]), chosen, self.axes)
         settled = np.zeros(len(stars), bool)
         for star in *np.flatnonzero(is_added), *np.flatnonzero(is_present & ~is_added):
             swapped = self._swapped_in(star, chosen, targets, settled)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...errors import Message, option
-from ...solvers.pointing.selection import Selector
 from ..building.by_hand import Held
 from ..preparing.preparation import PreparedDesign, require_hope
 from ..running import why_not_here
@@ -31,7 +30,7 @@ def why_not(prepared: PreparedDesign, revision: Revision, carried: Held) -> Mess
         """Say why some sources, by themselves, make no mask here."""
         if not len(sources):
             return None
-        selector = Selector(problem.replace(sources=sources))
+        selector = problem.replace(sources=sources).selector()
         if selector.select(axes, problem.exact_margin) is not None:
             return None
         design = dataclasses.replace(prepared, problem=selector.problem)

@@ -1,1 +1,1 @@
-"""The branch and bound over pointings, the local search, and their compiled kernels."""
+"""The branch and bound over pointings, for any kind of mask. Begin with `driver`."""

@@ -1,4 +1,7 @@
-"""The sources that a node may observe: found in the index, and sifted as the node shrinks."""
+"""A node's candidates: the sources that some pointing of it may observe.
+
+`gather` finds them in the index, and `sift` projects them and drops more as the node shrinks.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,56 +9,56 @@ from typing import NamedTuple
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
+from ..compiler import bits, simd, step
 from ..problem import NOISE, Field
-from . import bits, simd
-from .compiled import step
-from .kernel_input import KernelInput
 from .nodes import Struct, extent_of, middle_of, stretch_within, swing
-from .scratch import Candidates
+from .sky import KEY_ERROR, SAFE_RADIUS, X_MAX, X_MIN, Y_MAX, Sky, first_at_least
 from .sphere import Axes, dot, project, vector
 
-#: The index's keys are large numbers, which hold a place in a row no better than this.
-KEY_ERROR = 1e-8
+
+class Candidates(NamedTuple):
+    """Working memory for the candidates of a node. Each array has a vector to spare."""
+
+    source: np.ndarray
+    x: np.ndarray  # from the node's pivot, after its middle turn
+    y: np.ndarray
+    may_be_blocked: np.ndarray  # whether a neighbour may fall on an off-source point
+
+
+def new_candidates(n_sources: int) -> Candidates:
+    """Allocate room for every source."""
+    kinds = np.int64, float, float, bool
+    return Candidates(*(np.zeros(n_sources + simd.WIDTH, kind) for kind in kinds))
 
 
 @step
-def first_at_least(keys: np.ndarray, key: float) -> int:
-    """Bisect, with arithmetic in place of a branch that the processor could not foresee."""
-    low, count = 0, len(keys)
-    while count > 1:
-        half = count // 2
-        low, count = low + half * (keys[low + half - 1] < key), count - half
-    return low + (keys[low] < key)
-
-
-@step
-def gather(node: Struct, inputs: KernelInput, candidates: Candidates) -> None:
+def gather(node: Struct, sky: Sky, candidates: Candidates) -> None:
     """Fill ``candidates`` with the sources that may lie in the field anywhere in a node."""
-    field, index = inputs.field, inputs.sky
+    field, index = sky.field, sky.lookup
     extent = extent_of(node, field)
     axes = middle_of(node, extent)
-    common = (field.reach + extent.shift) * node.d_turn + extent.warp + NOISE
+    common = (field.reach + extent.radius) * node.d_turn + extent.warp + NOISE
     x_reach, y_reach = field.widest + node.d_x + common, field.half_height + extent.d_y + common
     radius = math.sqrt(x_reach**2 + y_reach**2) / ARCSEC_PER_RADIAN + KEY_ERROR
     across, up = dot(axes[2], index.across), dot(axes[2], index.up)
-    limits, count = inputs.limits, 0
-    first_row = math.floor((up - radius) / index.row_height)
-    for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
-        first = first_at_least(index.keys, 4 * row + across - radius)
-        while index.keys[first] < 4 * row + across + radius:
+    table, count = sky.table, 0
+    first_stripe = math.floor((up - radius) / index.stripe_height)
+    for stripe in range(first_stripe, math.floor((up + radius) / index.stripe_height) + 1):
+        first = first_at_least(index.keys, 4 * stripe + across - radius)
+        while index.keys[first] < 4 * stripe + across + radius:
             direction = (
-                simd.read(limits[0], first),
-                simd.read(limits[1], first),
-                simd.read(limits[2], first),
+                simd.read(table[0], first),
+                simd.read(table[1], first),
+                simd.read(table[2], first),
             )
             depth = dot(direction, axes[2]) * (1 / ARCSEC_PER_RADIAN)
-            near = simd.bits_above(4 * row + across + radius, simd.read(index.keys, first))
+            near = simd.bits_above(4 * stripe + across + radius, simd.read(index.keys, first))
             near &= ~simd.bits_above(abs(dot(direction, axes[0])), x_reach * depth)
             near &= ~simd.bits_above(abs(dot(direction, axes[1])), y_reach * depth)
             while near:
                 place, near = first + bits.lowest(near), bits.without_lowest(near)
                 candidates.source[count] = place
-                candidates.may_be_blocked[count] = inputs.has_blockers[place]
+                candidates.may_be_blocked[count] = sky.has_blockers[place]
                 count += 1
             first += simd.WIDTH
     node.n_candidates = count
@@ -113,16 +116,14 @@ def swap(candidates: Candidates, one: int, other: int) -> None:
 
 
 @step
-def sift(
-    node: Struct, inputs: KernelInput, candidates: Candidates, margin: float, fresh: bool
-) -> None:
+def sift(node: Struct, sky: Sky, candidates: Candidates, margin: float, fresh: bool) -> None:
     """Project a node's candidates from its middle, and drop those that it can nowhere observe.
 
     They are only moved behind the rest, so the list still serves the nodes that enclose this one.
     If they are ``fresh`` from `gather`, there are no such nodes, and an off-source point
     that is clear throughout this node need never be tested again.
     """
-    field, limits, numbers = inputs.field, inputs.limits, candidates.source
+    field, table, numbers = sky.field, sky.table, candidates.source
     extent = extent_of(node, field)
     axes, d_turn, count = middle_of(node, extent), node.d_turn, node.n_candidates
     d_x, d_y = node.d_x + extent.warp, extent.d_y + extent.warp
@@ -132,9 +133,9 @@ def sift(
     # From the back, so that one that is dropped changes places with one that is already done.
     for first in range((count - 1) // simd.WIDTH * simd.WIDTH, -1, -simd.WIDTH):
         direction = (
-            simd.take(limits[0], numbers, first),
-            simd.take(limits[1], numbers, first),
-            simd.take(limits[2], numbers, first),
+            simd.take(table[0], numbers, first),
+            simd.take(table[1], numbers, first),
+            simd.take(table[2], numbers, first),
         )
         x, y = project(axes, direction)
         pivot_x, pivot_y = x + node.x, y + extent.y
@@ -142,24 +143,24 @@ def sift(
         simd.write(candidates.y, first, pivot_y)
         x_slack = d_x + swing(pivot_y, pivot_x, d_turn)
         least_y = abs(y) - d_y - swing(pivot_x, pivot_y, d_turn)
-        x_min = simd.take(limits[3], numbers, first) + margin
-        x_max = simd.take(limits[4], numbers, first) - margin
+        x_min = simd.take(table[X_MIN], numbers, first) + margin
+        x_max = simd.take(table[X_MAX], numbers, first) - margin
         dropped = simd.bits_above(
             simd.maximum(x_min, x - x_slack), simd.minimum(x_max, x + x_slack)
         )
-        dropped |= simd.bits_above(least_y, simd.take(limits[5], numbers, first) - margin)
+        dropped |= simd.bits_above(least_y, simd.take(table[Y_MAX], numbers, first) - margin)
         present, doubtful = bits.below(min(count - first, simd.WIDTH)), 0
         if field.radius < math.inf:
             least_y = simd.maximum(least_y, 0.0)
-            safe = simd.take(limits[6], numbers, first) - margin
+            safe = simd.take(table[SAFE_RADIUS], numbers, first) - margin
             doubtful = simd.bits_above(x * x + least_y * least_y, safe * abs(safe))
-        for offset in range(simd.WIDTH if len(inputs.blockers) else 0):
+        for offset in range(simd.WIDTH if len(sky.blockers) else 0):
             doubtful |= candidates.may_be_blocked[first + offset] << offset
         doubtful &= present & ~dropped
         while doubtful:
             place, doubtful = first + bits.lowest(doubtful), bits.without_lowest(doubtful)
             source, across, along = (
-                inputs.sources[numbers[place]],
+                sky.sources[numbers[place]],
                 candidates.x[place],
                 candidates.y[place],
             )
@@ -167,7 +168,7 @@ def sift(
             across, along = across - node.x, along - extent.y
             keep = _in_circle(source, field, across, along, slacks[0], slacks[1], margin)
             if keep and candidates.may_be_blocked[place]:
-                clearance = sky_clearance(source, across, along, axes, field, inputs.blockers)
+                clearance = sky_clearance(source, across, along, axes, field, sky.blockers)
                 keep = clearance + sky_slack >= margin
                 candidates.may_be_blocked[place] = not (fresh and clearance - sky_slack >= margin)
             dropped |= (not keep) << (place - first)

@@ -1,17 +1,15 @@
-"""The guide star: a pointing counts only if one of the candidates lies on the guider."""
+"""The rule of the guide star: a pointing counts only if one lies on the guider."""
 
 import math
 
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
+from ..compiler import bits, simd, step
 from ..problem import NOISE, Field
-from . import bits, simd
-from .candidates import KEY_ERROR, first_at_least
-from .compiled import step
-from .kernel_input import N_STRIPS, Guiding
-from .lanes import count_slabs, lanes_in, slab_x, slabs_between, strip_y
+from .lanes import N_Y_BINS, bin_x, bin_y, count_x_bins, lanes_in, x_bins_between
 from .nodes import Struct, extent_of, middle_of, swing, warp_within
+from .sky import KEY_ERROR, Guiding, first_at_least
 from .sphere import dot, moved, project, vector
 
 
@@ -24,16 +22,16 @@ def rule_out_unguided(
     bounds: np.ndarray,
     margin: float,
 ) -> bool:
-    """Drop the bound of each lane that can have no guide star. Say whether any may be left."""
-    for start in range(node.starts):
-        guided[start] = 0
+    """Set the bound to 0 in each lane that can have no guide star. Say whether any may be left."""
+    for shift in range(node.n_shifts):
+        guided[shift] = 0
     for side in range(guiding.n_sides):
-        if _mark_guided(node, field, guiding, 1.0 - 2 * side, margin, count_slabs(bounds), guided):
+        if _mark_guided(node, field, guiding, 1.0 - 2 * side, margin, count_x_bins(bounds), guided):
             return True
     any_left = False
-    for start in range(node.starts):
-        any_left |= guided[start] != 0
-        simd.store(bounds, start, 0, simd.where(guided[start], simd.load(bounds, start, 0), 0))
+    for shift in range(node.n_shifts):
+        any_left |= guided[shift] != 0
+        simd.store(bounds, shift, 0, simd.where(guided[shift], simd.load(bounds, shift, 0), 0))
     return any_left
 
 
@@ -44,15 +42,15 @@ def _mark_guided(
     guiding: Guiding,
     sign: float,
     margin: float,
-    n_slabs: int,
+    n_x_bins: int,
     guided: np.ndarray,
 ) -> bool:
     """Add the lanes that may have a guide star, unless one serves all. Say whether one does.
 
     With a ``sign`` of -1, the guider is where half a turn would put it.
     """
-    extent, index = extent_of(node, field), guiding.sky
-    axes, span = middle_of(node, extent), guiding.reach + extent.shift
+    extent, index = extent_of(node, field), guiding.stars
+    axes, span = middle_of(node, extent), guiding.reach + extent.radius
     warp = warp_within(node, extent.d_y, span)
     half_width, half_height = guiding.half_width - margin, guiding.half_height - margin
     if min(half_width, half_height) < 0:
@@ -63,11 +61,11 @@ def _mark_guided(
     guider_x, guider_y = sign * guiding.x, sign * guiding.y
     middle = moved(axes, 0.0, guider_x, guider_y)[2]
     across, up = dot(middle, index.across), dot(middle, index.up)
-    strips = simd.ramp(2 * node.d_y / N_STRIPS) + strip_y(node, 0.0)
-    first_row = math.floor((up - radius) / index.row_height)
-    for row in range(first_row, math.floor((up + radius) / index.row_height) + 1):
-        first = first_at_least(index.keys, 4 * row + across - radius)
-        for place in range(first, first_at_least(index.keys, 4 * row + across + radius)):
+    y_bins = simd.ramp(2 * node.d_y / N_Y_BINS) + bin_y(node, 0.0)
+    first_stripe = math.floor((up - radius) / index.stripe_height)
+    for stripe in range(first_stripe, math.floor((up + radius) / index.stripe_height) + 1):
+        first = first_at_least(index.keys, 4 * stripe + across - radius)
+        for place in range(first, first_at_least(index.keys, 4 * stripe + across + radius)):
             direction = vector(index.directions[place])
             if dot(direction, axes[2]) <= 0:
                 continue
@@ -78,15 +76,15 @@ def _mark_guided(
             x_miss, y_miss = abs(x - guider_x), abs(y - guider_y)
             if x_miss > x_leeway + node.d_x or y_miss > y_leeway + extent.d_y:
                 continue
-            slabs = 0
-            for slab in range(n_slabs):
-                miss = abs(slab_x(node, slab, n_slabs) + guider_x - pivot_x)
-                if miss <= x_leeway + node.d_x / n_slabs:
-                    slabs |= slabs_between(slab, slab + 1)
-            if y_miss + extent.d_y <= y_leeway and slabs == slabs_between(0, n_slabs):
+            x_bins = 0
+            for x_bin in range(n_x_bins):
+                miss = abs(bin_x(node, x_bin, n_x_bins) + guider_x - pivot_x)
+                if miss <= x_leeway + node.d_x / n_x_bins:
+                    x_bins |= x_bins_between(x_bin, x_bin + 1)
+            if y_miss + extent.d_y <= y_leeway and x_bins == x_bins_between(0, n_x_bins):
                 return True
-            for start in range(node.starts):
-                misses = abs(strips + (start * field.pitch + guider_y - pivot_y))
-                missed = simd.bits_above(misses, y_leeway + node.d_y / N_STRIPS)
-                guided[start] |= lanes_in(slabs, bits.below(N_STRIPS) & ~missed)
+            for shift in range(node.n_shifts):
+                misses = abs(y_bins + (shift * field.pitch + guider_y - pivot_y))
+                missed = simd.bits_above(misses, y_leeway + node.d_y / N_Y_BINS)
+                guided[shift] |= lanes_in(x_bins, bits.below(N_Y_BINS) & ~missed)
     return False

@@ -1,4 +1,4 @@
-"""Nodes that wait to be refined, roughly best bound first."""
+"""The priority queue of open nodes, roughly best bound first."""
 
 import heapq
 import itertools
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..problem import beats
+from ..scores import beats
 from .nodes import NODE
 
 NO_NODES = np.empty(0, NODE)

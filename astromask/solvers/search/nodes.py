@@ -1,11 +1,9 @@
-"""A node of the branch and bound: a range of pointings, and the sources that they may observe.
+"""A node of the branch and bound: a range of pointings, and how far a source can move within it.
 
 A node has fixed axes, whose centre is its pivot. A pointing of the node turns them about the pivot
-by ``turn +- d_turn``, and then moves the centre to ``x +- d_x`` and ``y +- d_y + start * pitch``,
-for ``start`` in ``range(starts)``. Pointings a whole pitch apart share their bands' borders, so
-one packing serves them all.
-
-A node may also keep a few sources below or above some band; see `source_branching`.
+by ``turn +- d_turn``, and then moves the centre to ``x +- d_x`` and ``y +- d_y + shift * pitch``,
+for ``shift`` in ``range(n_shifts)``. The shifts of a node see the same sources along y, so one pass
+up the sky bounds them all.
 """
 
 import math
@@ -14,13 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
-from ..problem import NOISE, Field
+from ..compiler import step
+from ..problem import NOISE, Allowed, Field
 from . import sphere
-from .compiled import step
-from .kernel_input import KernelInput
 from .sphere import Axes, as_axes, moved, project
 
-MAX_BAND_LIMITS = 5
+#: The axes along which a node can be halved.
+TURN, X, Y, SHIFTS = range(4)
+
+MAX_SHIFTS = 128
+MAX_DECISIONS = 5
 
 NODE = np.dtype(
     [
@@ -32,10 +33,10 @@ NODE = np.dtype(
         ("y", "f8"),
         ("d_y", "f8"),
         ("bound", "f8"),
-        ("starts", "i4"),
-        ("band_limits", "i4", (MAX_BAND_LIMITS, 3)),  # a source; start and stop of its first band
-        ("n_band_limits", "i4"),
-        ("n_candidates", "i4"),  # of `Scratch.candidates` that it may observe; 0 until rated
+        ("n_shifts", "i4"),
+        ("decisions", "i4", (MAX_DECISIONS, 3)),  # branchings on sources, in the refiner's terms
+        ("n_decisions", "i4"),
+        ("n_candidates", "i4"),  # of the `Candidates` that it may observe; 0 until it is bounded
     ]
 )
 
@@ -46,28 +47,28 @@ Struct = Any
 def nodes_at(axes: np.ndarray, slices: Any = ((0.0, 0.0),), bound: float = math.inf) -> np.ndarray:
     """Return a node at the centre of some axes for each (turn, d_turn); by default, just them."""
     nodes = np.zeros(len(slices), NODE)
-    nodes["axes"], nodes["starts"], nodes["bound"] = axes, 1, bound
+    nodes["axes"], nodes["n_shifts"], nodes["bound"] = axes, 1, bound
     nodes["turn"], nodes["d_turn"] = np.transpose(slices)
     return nodes
 
 
 class Extent(NamedTuple):
-    """Where the centres of a node lie, over all its starts."""
+    """Where the centres of a node lie, over all its shifts."""
 
     y: float
     d_y: float
-    shift: float  # the greatest distance from the pivot
+    radius: float  # their greatest distance from the pivot
     warp: float  # how far the sphere can add to a source's flat displacement within the node
 
 
 @step
 def extent_of(node: Struct, field: Field) -> Extent:
     """Return the extent of a node."""
-    half_run = (node.starts - 1) * field.pitch / 2
-    y, d_y = node.y + half_run, node.d_y + half_run
-    shift = math.sqrt((abs(node.x) + node.d_x) ** 2 + (abs(y) + d_y) ** 2)
-    span = field.reach + field.throw + field.sky_radius + shift
-    return Extent(y, d_y, shift, warp_within(node, d_y, span))
+    half_range = (node.n_shifts - 1) * field.pitch / 2
+    y, d_y = node.y + half_range, node.d_y + half_range
+    radius = math.sqrt((abs(node.x) + node.d_x) ** 2 + (abs(y) + d_y) ** 2)
+    span = field.reach + field.throw + field.sky_radius + radius
+    return Extent(y, d_y, radius, warp_within(node, d_y, span))
 
 
 @step
@@ -83,11 +84,11 @@ def warp_within(node: Struct, d_y: float, span: float) -> float:
 def stretch_within(node: Struct, field: Field) -> float:
     """Bound the share by which the sphere changes an offset between two sources within a node."""
     extent = extent_of(node, field)
-    shift = math.sqrt(node.d_x**2 + extent.d_y**2) + extent.shift * node.d_turn
-    span = field.reach + field.throw + field.sky_radius + extent.shift + shift
-    # In radians, a shift c (see `sphere.warp`) has a slope within c (c + 3 r) of the identity, at r
+    move = math.sqrt(node.d_x**2 + extent.d_y**2) + extent.radius * node.d_turn
+    span = field.reach + field.throw + field.sky_radius + extent.radius + move
+    # In radians, a move c (see `sphere.warp`) has a slope within c (c + 3 r) of the identity, at r
     # from the centre. Axes carried from the pivot by two routes also differ by the area between.
-    return 5 * shift * span / ARCSEC_PER_RADIAN**2
+    return 5 * move * span / ARCSEC_PER_RADIAN**2
 
 
 @step
@@ -101,7 +102,25 @@ def set_to_pointing(node: Struct, axes: Axes) -> None:
     """Make a node hold just one pointing."""
     sphere.put_axes(node.axes, axes)
     node.turn = node.d_turn = node.x = node.d_x = node.y = node.d_y = 0.0
-    node.starts, node.n_band_limits = 1, 0
+    node.n_shifts, node.n_decisions = 1, 0
+
+
+@step
+def halve(one: Struct, other: Struct, axis: int, pitch: float) -> None:
+    """Make two copies of a node into its two halves along an axis."""
+    if axis == TURN:
+        one.d_turn = other.d_turn = one.d_turn / 2
+        one.turn, other.turn = one.turn - one.d_turn, one.turn + one.d_turn
+    elif axis == X:
+        one.d_x = other.d_x = one.d_x / 2
+        one.x, other.x = one.x - one.d_x, one.x + one.d_x
+    elif axis == Y:
+        one.d_y = other.d_y = one.d_y / 2
+        one.y, other.y = one.y - one.d_y, one.y + one.d_y
+    else:
+        one.n_shifts //= 2
+        other.n_shifts -= one.n_shifts
+        other.y += one.n_shifts * pitch
 
 
 @step
@@ -117,17 +136,16 @@ def swing(across: Any, along: Any, d_turn: float) -> Any:
 def _wander(node: Struct, extent: Extent) -> float:
     """Bound the angle from a node's middle to its centres."""
     # Turning about the pivot carries the centre along too.
-    distance = math.sqrt(node.d_x**2 + extent.d_y**2) + extent.shift * node.d_turn
+    distance = math.sqrt(node.d_x**2 + extent.d_y**2) + extent.radius * node.d_turn
     return distance / ARCSEC_PER_RADIAN
 
 
 @step
-def confine(node: Struct, inputs: KernelInput) -> bool:
+def confine(node: Struct, field: Field, allowed: Allowed) -> bool:
     """Narrow a node's turn to the allowed angles. Say whether it may hold an allowed pointing."""
-    allowed = inputs.allowed
     if allowed.radius == math.inf and len(allowed.angles) == 0:
         return True
-    extent = extent_of(node, inputs.field)
+    extent = extent_of(node, field)
     middle, wander = middle_of(node, extent), _wander(node, extent)
     if allowed.radius < math.inf:
         x, y = project(middle, allowed.center)
@@ -141,20 +159,20 @@ def confine(node: Struct, inputs: KernelInput) -> bool:
     if to_pole > wander:
         # North turns by tan(Dec) for each radian east; and axes carried from the pivot by two
         # routes differ by the area between the routes.
-        drift = wander * (1 / math.tan(to_pole) + extent.shift / ARCSEC_PER_RADIAN) + 1e-13
+        drift = wander * (1 / math.tan(to_pole) + extent.radius / ARCSEC_PER_RADIAN) + 1e-13
         if not _confine_turn(node, sphere.position_angle(middle), drift, allowed.angles):
             return False
-    return to_pole * ARCSEC_PER_RADIAN > inputs.field.reach or _confine_near_pole(node, inputs)
+    return to_pole * ARCSEC_PER_RADIAN > field.reach or _confine_near_pole(node, field, allowed)
 
 
 @step
-def _confine_near_pole(node: Struct, inputs: KernelInput) -> bool:
-    """Do the same by the range of RA of the allowed centres, if a pole is not among them.
+def _confine_near_pole(node: Struct, field: Field, allowed: Allowed) -> bool:
+    """Narrow a node's turn by the range of RA of the allowed centres, if no pole is among them.
 
     North may point anywhere in a node near a pole. But PA - RA (in the south, PA + RA) hardly
     changes as a mask slides there, so a range of RA and a range of PA still limit its turn.
     """
-    allowed, extent = inputs.allowed, extent_of(node, inputs.field)
+    extent = extent_of(node, field)
     middle, wander = middle_of(node, extent), _wander(node, extent)
     pole, to_pole = math.copysign(1.0, middle[2][2]), sphere.pole_distance(middle)
     radius = math.atan((allowed.radius + NOISE) / ARCSEC_PER_RADIAN)
@@ -164,7 +182,7 @@ def _confine_near_pole(node: Struct, inputs: KernelInput) -> bool:
     ra, allowed_ra = sphere.right_ascension(middle[2]), sphere.right_ascension(allowed.center)
     angle = sphere.position_angle(middle) + pole * (allowed_ra - ra)
     # For each radian of sliding, it changes by at most tan(colatitude / 2).
-    drift = wander * (math.tan((to_pole + wander) / 2) + extent.shift / ARCSEC_PER_RADIAN) + 1e-13
+    drift = wander * (math.tan((to_pole + wander) / 2) + extent.radius / ARCSEC_PER_RADIAN) + 1e-13
     half_range = math.asin(math.sin(radius) / math.sin(colatitude))
     return _confine_turn(node, angle, half_range + drift, allowed.angles)
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
+from ..compiler import step
 from ..problem import NOISE, Allowed, Field
-from .compiled import step
 
 Vector = tuple[float, float, float]
 #: The mask's +x, its +y and its centre, as in `astromask.projection`.
@@ -28,8 +28,8 @@ def as_axes(array: np.ndarray) -> Axes:
 @step
 def put_axes(array: np.ndarray, axes: Axes) -> None:
     """Write axes into a 3 x 3 array."""
-    for row in range(3):
-        array[row, 0], array[row, 1], array[row, 2] = axes[row]
+    for axis in range(3):
+        array[axis, 0], array[axis, 1], array[axis, 2] = axes[axis]
 
 
 @step
@@ -60,23 +60,23 @@ def turned(axes: Axes, turn: float) -> Axes:
 @step
 def moved(axes: Axes, turn: float, x: float, y: float) -> Axes:
     """Turn the axes, then slide them along a great circle until their centre is at (x, y)."""
-    x_axis, y_axis, start = turned(axes, turn)
+    x_axis, y_axis, origin = turned(axes, turn)
     length = math.sqrt(x * x + y * y + ARCSEC_PER_RADIAN**2)
     x, y, z = x / length, y / length, ARCSEC_PER_RADIAN / length
-    end = _mix(1.0, _mix(x, x_axis, y, y_axis), z, start)
-    both = _mix(1.0, start, 1.0, end)
+    end = _mix(1.0, _mix(x, x_axis, y, y_axis), z, origin)
+    both = _mix(1.0, origin, 1.0, end)
     return _mix(1.0, x_axis, -x / (1 + z), both), _mix(1.0, y_axis, -y / (1 + z), both), end
 
 
 @step
-def warp(field: Field, shift: float) -> float:
-    """Bound how far a flat shift of the centre misplaces a source, compared with `moved`.
+def warp(field: Field, distance: float) -> float:
+    """Bound how far a flat move of the centre misplaces a source, compared with `moved`.
 
-    A shift c along x takes (x, y) to (x - c, y sqrt(1 + c c)) / (1 + x c), in radians. So a point
+    A move c along x takes (x, y) to (x - c, y sqrt(1 + c c)) / (1 + x c), in radians. So a point
     r from the new centre is off by at most r c (r + 1.5 c), and 1% covers the higher orders.
     """
     reach = field.reach + field.throw + field.sky_radius
-    return 1.01 * reach * shift * (reach + 1.5 * shift) / ARCSEC_PER_RADIAN**2
+    return 1.01 * reach * distance * (reach + 1.5 * distance) / ARCSEC_PER_RADIAN**2
 
 
 @step
@@ -163,10 +163,10 @@ def _allowed_colatitudes(center: Vector, allowed: Allowed, pole: float) -> tuple
 @step
 def _along_meridian(axes: Axes, to_pole: float, pole: float) -> Axes:
     """Slide the axes to some angle from a pole, which keeps their position angle."""
-    x_axis, y_axis, start = axes
-    ra, sin = right_ascension(start), math.sin(to_pole)
+    x_axis, y_axis, origin = axes
+    ra, sin = right_ascension(origin), math.sin(to_pole)
     end = sin * math.cos(ra), sin * math.sin(ra), pole * math.cos(to_pole)
-    both, scale = _mix(1.0, start, 1.0, end), -1 / (1 + dot(start, end))
+    both, scale = _mix(1.0, origin, 1.0, end), -1 / (1 + dot(origin, end))
     x_axis = _mix(1.0, x_axis, scale * dot(x_axis, end), both)
     return x_axis, _mix(1.0, y_axis, scale * dot(y_axis, end), both), end
 
@@ -174,8 +174,8 @@ def _along_meridian(axes: Axes, to_pole: float, pole: float) -> Axes:
 @step
 def _displacement(one: Axes, other: Axes, reach: float) -> float:
     """Return about how far the sources of a mask move between two pointings."""
-    turn, shift = _mix(1.0, one[0], -1.0, other[0]), _mix(1.0, one[2], -1.0, other[2])
-    return reach * math.sqrt(dot(turn, turn)) + ARCSEC_PER_RADIAN * math.sqrt(dot(shift, shift))
+    turn, move = _mix(1.0, one[0], -1.0, other[0]), _mix(1.0, one[2], -1.0, other[2])
+    return reach * math.sqrt(dot(turn, turn)) + ARCSEC_PER_RADIAN * math.sqrt(dot(move, move))
 
 
 @step

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN, mask_axes, ra_dec, to_mask_frame
-from ..problem import Field, Problem, beats, sum_of_greatest
-from .kernel_input import MAX_STARTS
+from ..problem import Field, Problem
+from ..scores import beats, sum_of_greatest
+from .nodes import MAX_SHIFTS
 from .sphere import wrapped
 
 # A tile is at most this many arcsec in radius, and this many cells in area.
@@ -26,11 +27,11 @@ class Mesh(NamedTuple):
 
 
 def choose_mesh(field: Field) -> Mesh:
-    """Choose nodes that just tell one band from the next. Finer ones cost more than they save."""
+    """Choose nodes that move a source by about a pitch. Finer ones cost more than they save."""
     d_turn = min(0.23 * field.pitch / field.half_width, math.radians(5))
-    # The limits are for odd shapes of field: no cell is tiny beside it, and none so large that the
-    # padding in `screen._set_node` could need over eight starts.
-    most = MAX_STARTS - 8
+    # The clamps are for odd shapes of field: no cell is tiny beside it, and none so large that the
+    # padding in `screen._set_node` could need over eight shifts.
+    most = MAX_SHIFTS - 8
     width = min(max(1.2 * field.half_width, field.reach / 8), 40 * field.pitch)
     pitches = min(max(3, math.ceil(field.reach / 16 / field.pitch)), most)
     return Mesh(d_turn, width, pitches * field.pitch, most // pitches)
@@ -59,7 +60,7 @@ class TileQueue:
         self._radius = max(largest, 3 * reach)
         self._heap: list[tuple[float, int, np.ndarray]] = []
         self._arrivals = itertools.count()
-        self._gains, self._n_bands, self._n_waiting = problem.gains, problem.n_target_bands, 0
+        self._objective, self._capacity, self._n_waiting = problem.objective, problem.capacity, 0
         targets = np.flatnonzero(~problem.sources["star"])
         self._push(self._ceiling(targets), targets)
         self._n_targets = self._n_waiting
@@ -90,14 +91,14 @@ class TileQueue:
         directions = problem.sources["direction"]
         reach, size = np.array([problem.field.reach, 1.6 * self._radius]) / ARCSEC_PER_RADIAN
         while parts := _split(directions, members, reach, size):
-            rated = sorted(
+            bounded = sorted(
                 ((self._ceiling(part), part) for part in parts), key=lambda pair: pair[0]
             )
-            rated = [(bound, part) for bound, part in rated if beats(bound, score)]
-            if not rated:
+            bounded = [(bound, part) for bound, part in bounded if beats(bound, score)]
+            if not bounded:
                 return None
-            _, members = rated.pop()
-            for bound, part in rated:
+            _, members = bounded.pop()
+            for bound, part in bounded:
                 self._push(bound, part)
         return _tile(problem, members, directions[members].mean(axis=0), math.inf)
 
@@ -106,7 +107,7 @@ class TileQueue:
         self._heap, self._n_waiting = [], 0
 
     def _ceiling(self, members: np.ndarray) -> float:
-        return sum_of_greatest(self._gains[members], self._n_bands)
+        return sum_of_greatest(self._objective[members], self._capacity)
 
     def _push(self, bound: float, members: np.ndarray) -> None:
         heapq.heappush(self._heap, (-bound, next(self._arrivals), members))
@@ -144,8 +145,10 @@ def _split(
     return [members[along <= cut + reach], members[along >= cut - reach]]
 
 
-def slices(tile: Tile, angles: np.ndarray, d_turn: float, period: float = math.tau) -> np.ndarray:
-    """Return rows of (turn, d_turn) from a tile's axes that cover the allowed position angles.
+def angle_slices(
+    tile: Tile, angles: np.ndarray, d_turn: float, period: float = math.tau
+) -> np.ndarray:
+    """Return pairs of (turn, d_turn) from a tile's axes that cover the allowed position angles.
 
     If any angle is allowed, they cover one ``period``, after which the masks repeat. They are
     shuffled, so that the first few sample all the angles.
@@ -159,9 +162,9 @@ def slices(tile: Tile, angles: np.ndarray, d_turn: float, period: float = math.t
         # Begin north up, which is then what a catalogue that suits any angle gets.
         half = period / 2
         ranges = [(half - half / math.ceil(half / d_turn), half)]
-    rows = []
+    slices = []
     for middle, half in ranges:
         count = max(math.ceil(half / d_turn), 1)
-        rows += [(middle + half * ((2 * i + 1) / count - 1), half / count) for i in range(count)]
+        slices += [(middle + half * ((2 * i + 1) / count - 1), half / count) for i in range(count)]
     golden = (math.sqrt(5) - 1) / 2
-    return np.array(rows)[np.argsort(np.arange(len(rows)) * golden % 1)]
+    return np.array(slices)[np.argsort(np.arange(len(slices)) * golden % 1)]

@@ -1,9 +1,9 @@
 """Raising the total of a sequence of masks, and tightening its bound, by column generation.
 
-Searches at the priorities less some prices bound the total, and each finds many new pointings.
-Choices among the known pointings are drawn and improved, and HiGHS shares the targets out among
-the promising ones. Last, each mask is searched for with what the others leave, which proves it. The
-work is counted in steps, so that a run can be repeated.
+Searches at the priorities less some prices bound the total, and each finds many new pointings; see
+`relaxation`. Choices among the known pointings are drawn and improved, and an integer programme
+shares the targets out among the promising ones. Last, each mask is searched for with what the
+others leave, which proves it. The work is counted in steps, so that a design can be repeated.
 """
 
 import itertools
@@ -12,11 +12,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..problem import beats, outranks
-from ..search.sphere import as_axes, position_angle, wrapped
+from ...projection import pointing_of
+from ..scores import beats, leaves_room
 from .choices import Chooser
-from .planner import PlannedMask, Planner, Subproblem
-from .prices import Pace, Pointings, Quotas
+from .planner import PlannedMask, Planner
+from .proofs import Subproblem
+from .relaxation import Demand, DualSolution, PointingPool, StepSchedule
 from .sequence import extend
 from .sharing import Sharing
 
@@ -25,13 +26,13 @@ _MOST_PRICINGS, _PROOFS = 8, 2
 # The share of the gap that a search for the bound must promise to close; and with time to spare.
 _WORTH_A_SEARCH, _WORTH_SPARE_TIME = 0.25, 0.02
 # Soft prices leave the pointings that are not yet known less to gain.
-_PRICING = Pace(200, 0.05, 0.002, softness=1.0)
+_PRICING = StepSchedule(200, 0.05, 0.002, softness=1.0)
 # The most masks that are chosen anew together.
 _MOST_MASKS = 8
 # How far a mask may turn in a short move, and from how many times its reach it may take targets.
 _TURN, _RANGE = math.radians(10), 1.2
-# With tiers, the factors to try on those that a better set must match; see `Planner.total_bound`.
-_EMPHASES = (1, 2, 4, 8)
+# With tiers, the multipliers to try; see `Proofs.with_multiplier`.
+_MULTIPLIERS = (1, 2, 4, 8)
 
 
 def improve(planner: Planner) -> Iterator[float]:
@@ -43,20 +44,21 @@ def improve(planner: Planner) -> Iterator[float]:
     joint, n_masks = _Joint(planner), len(planner.masks)
     for count, _ in enumerate(joint.counted_steps(), 1):
         yield min(count / (_MOST_PRICINGS + (2 + _PROOFS) * n_masks), 1)
-    if math.isfinite(planner.seconds_left()) and planner.only_pointing is None:
+    if math.isfinite(planner.monitor.seconds_left()) and planner.only_pointing is None:
         yield from (1.0 for _ in joint.further_steps())
 
 
 class _Joint:
+    """The steps of the joint design, and the pool of pointings and the prices that they share."""
+
     def __init__(self, planner: Planner) -> None:
-        self.planner, self.pointings = planner, Pointings(planner)
-        self.pointings.add([*(mask.axes for mask in planner.masks), *planner.pool])
+        self.planner, self.pool = planner, PointingPool(planner)
+        self.pool.add([*(mask.axes for mask in planner.masks), *planner.pool])
         self._random = np.random.default_rng(planner.seed)
         self._weights = planner.priority
-        self._emphasized: dict[int, np.ndarray] = {}  # the weights for each of `_EMPHASES`
+        self._multiplied: dict[int, np.ndarray] = {}  # the weights for each of `_MULTIPLIERS`
         self._shared_out: set[int] = set()
-        left = max(planner.seconds_left(), 0)
-        self._kept_back = left / 4 if math.isfinite(left) else 0.0  # for the proofs
+        self._clock = planner.monitor.lend(3 / 4)  # the rest is for the proofs
 
     def counted_steps(self) -> Iterator[None]:
         planner = self.planner
@@ -69,15 +71,15 @@ class _Joint:
                 if not (self._may_gain() and self._price(_WORTH_A_SEARCH)):
                     break
                 yield
-                # Now and then, so that a run that is cut short has gained too.
+                # Now and then, so that a design that is cut short has gained too.
                 yield from self._swap_all() if count % 3 == 1 else ()
             yield from self._swap_all()
-            for step in self._dive, self._move:
+            for step in self._redraw, self._move:
                 for index in range(planner.n_masks):
                     if self._may_gain():
                         step(index)
                         yield
-        self._kept_back = 0.0
+        self._clock = planner.monitor
         yield from self._prove_all()
         for _ in range(n_pricings // 2):
             if self._may_gain() and self._price_score(_WORTH_A_SEARCH):
@@ -94,74 +96,80 @@ class _Joint:
                 self._move(index, far=turn % 4 == 0)
             yield
             if self._may_gain():
-                self._dive(index, and_move=True)
+                self._redraw(index, and_move=True)
             yield from self._prove_all() if planner.masks is not before else [None]
 
     def _may_gain(self) -> bool:
         planner = self.planner
-        gap = outranks(planner.total_limits(), planner.totals(planner.masks))
-        return gap and planner.seconds_left() > self._kept_back
+        has_gap = leaves_room(planner.proofs.set_tier_bounds(), planner.totals(planner.masks))
+        return has_gap and self._clock.seconds_left() > 0
+
+    def _dual(self, objective: np.ndarray, first_weights: np.ndarray) -> DualSolution:
+        planner = self.planner
+        demand = Demand(objective, planner.visits, planner.required)
+        return self.pool.solve_dual(demand, [], planner.n_masks, first_weights, _PRICING)
 
     def _price(self, worth: float) -> bool:
-        """Balance the known pointings, and search everywhere if that may lower the bound enough."""
+        """Set prices on the known pointings; search at them, if that may tighten the bound enough.
+
+        ``worth`` is the share of the gap that it must promise to close. Say whether it searched.
+        """
         planner = self.planner
-        quotas = Quotas(planner.priority, planner.visits, planner.required)
-        balance = self.pointings.balance(quotas, [], planner.n_masks, self._weights, _PRICING)
-        self._weights, bound = balance.weights, planner.sum_bound(planner.priority)
-        if not beats(bound, balance.value + worth * (bound - planner.weight(planner.masks))):
+        dual = self._dual(planner.priority, self._weights)
+        self._weights, bound = dual.weights, planner.proofs.lagrangian_bound(planner.priority)
+        if not beats(bound, dual.value + worth * (bound - planner.weight(planner.masks))):
             return False
-        self._explore(balance.weights, self.pointings.best(balance.weights))
+        self._explore(dual.weights, self.pool.best(dual.weights))
         return True
 
     def _price_score(self, worth: float) -> bool:
-        """With tiers, do as `_price` for the plain score of the sets that are as good as this."""
+        """With tiers, set prices to bound the plain score of the sets that are as good as this."""
         planner, trials = self.planner, []
         if planner.problem.n_tiers == 1:
             return False
-        for emphasis in _EMPHASES:
-            gains, excess = planner.emphasized(emphasis)
-            quotas = Quotas(gains, planner.visits, planner.required)
-            start = self._emphasized.get(emphasis, gains)
-            balance = self.pointings.balance(quotas, [], planner.n_masks, start, _PRICING)
-            self._emphasized[emphasis] = balance.weights
-            trials.append((balance.value - excess, emphasis))
-        (value, emphasis), bound = min(trials), planner.total_bound()
-        if not beats(bound, value + worth * (bound - planner.total(planner.masks))):
+        totals = planner.totals(planner.masks)
+        for multiplier in _MULTIPLIERS:
+            objective, excess = planner.proofs.with_multiplier(multiplier, totals)
+            dual = self._dual(objective, self._multiplied.get(multiplier, objective))
+            self._multiplied[multiplier] = dual.weights
+            trials.append((dual.value - excess, multiplier))
+        (value, multiplier), bound = min(trials), planner.set_bound()
+        if not beats(bound, value + worth * (bound - planner.score(planner.masks))):
             return False
-        planner.emphases.add(emphasis)
-        self._explore(self._emphasized[emphasis], self.pointings.best(self._emphasized[emphasis]))
+        planner.proofs.multipliers.add(multiplier)
+        self._explore(self._multiplied[multiplier], self.pool.best(self._multiplied[multiplier]))
         return True
 
     def _price_exactly(self, axes: np.ndarray) -> None:
-        """Bound the total at the only pointing, by the duals of its linear programme."""
+        """Bound the total at the only pointing, by the duals of its linear relaxation."""
         planner = self.planner
-        quotas = Quotas(planner.priority, planner.visits, planner.required)
-        prices = Sharing(planner, self.pointings.selector, [axes], quotas).prices(planner.n_masks)
+        demand = Demand(planner.priority, planner.visits, planner.required)
+        prices = Sharing(self.pool, [axes], demand).prices(planner.n_masks)
         weights = (planner.priority - prices).clip(0) * (planner.visits > 0)
         planner.search(Subproblem(weights, np.zeros_like(planner.required)))
 
     def _explore(
-        self, weights: np.ndarray, start: np.ndarray, angles: np.ndarray | None = None
+        self, weights: np.ndarray, warm_start: np.ndarray, angles: np.ndarray | None = None
     ) -> list[int]:
         """Search at some weights, and return the good pointings that it meets, the best last."""
         subproblem = Subproblem(weights, np.zeros_like(self.planner.required))
-        monitor = self.planner.search(subproblem, [start], share=1 / 4, angles=angles, wide=True)
-        return self.pointings.add([*monitor.runners_up, *monitor.incumbents])
+        result = self.planner.search(
+            subproblem, [warm_start], share=1 / 4, angles=angles, wide=True
+        )
+        return self.pool.add([*result.runners_up, *result.history])
 
     def _neighbourhood(self, index: int) -> tuple[list[int], list[int], Chooser]:
         """Return a mask and those that overlap it most, their pointings, and a chooser for them."""
-        planner, pointings = self.planner, self.pointings
-        numbers = pointings.add([mask.axes for mask in planner.masks])
+        planner, pool = self.planner, self.pool
+        numbers = pool.add([mask.axes for mask in planner.masks])
         index %= len(numbers)
-        own = pointings.in_sight([numbers[index]])
-        others = sorted(
-            planner.given(index), key=lambda k: -own[pointings.in_sight([numbers[k]])].sum()
-        )
+        own = pool.in_sight([numbers[index]])
+        others = sorted(planner.given(index), key=lambda k: -own[pool.in_sight([numbers[k]])].sum())
         subset = [index, *others][:_MOST_MASKS]
         counts = planner.counts(mask for k, mask in enumerate(planner.masks) if k not in subset)
         visits = (planner.visits - counts).clip(0)
-        quotas = Quotas(planner.priority, visits, planner.required & (counts == 0))
-        return subset, [numbers[k] for k in subset], Chooser(pointings, quotas, self._weights)
+        demand = Demand(planner.priority, visits, planner.required & (counts == 0))
+        return subset, [numbers[k] for k in subset], Chooser(pool, demand, self._weights)
 
     def _swap_all(self) -> Iterator[None]:
         """Share the targets out again, at the masks' own pointings and then at better ones."""
@@ -173,20 +181,21 @@ class _Joint:
                 self._adopt_best(subset, chooser, choice, chooser.swapped(choice))
                 yield
 
-    def _dive(self, index: int, *, and_move: bool = False) -> None:
-        """Choose pointings afresh for a mask and those round it."""
+    def _redraw(self, index: int, *, and_move: bool = False) -> None:
+        """Choose known pointings afresh for a mask and those round it."""
         subset, _, chooser = self._neighbourhood(index)
-        choice = chooser.swapped(chooser.dive(len(subset), self._random))
+        choice = chooser.swapped(chooser.drawn(len(subset), self._random))
         choices = self._moved(chooser, choice[::-1], far=False) if and_move else []
         self._adopt_best(subset, chooser, choice, *choices)
 
     def _move(self, index: int, *, far: bool = False) -> None:
+        """Search for a new pointing for one mask: nearby, or else anywhere."""
         subset, choice, chooser = self._neighbourhood(index)
         self._adopt_best(subset, chooser, *self._moved(chooser, choice, far=far))
 
     def _moved(self, chooser: Chooser, choice: list[int], *, far: bool) -> list[list[int]]:
         """Search for the first of some pointings anew, at prices that suit the others."""
-        planner, axes, others = self.planner, self.pointings.axes[choice[0]], choice[1:]
+        planner, axes, others = self.planner, self.pool.axes[choice[0]], choice[1:]
         weights, angles = chooser.beside(others).weights, None
         if not far:
             weights = weights * planner.near(axes[2], _RANGE * planner.problem.field.reach)
@@ -197,17 +206,17 @@ class _Joint:
     def _adopt_best(self, subset: list[int], chooser: Chooser, *choices: list[int]) -> None:
         """Share the targets out at the most promising choice that may beat some masks."""
         planner = self.planner
-        floor = planner.weight(planner.masks[k] for k in subset)
+        cutoff = planner.weight(planner.masks[k] for k in subset)
         for choice in sorted(choices, key=chooser.value, reverse=True):
-            key = hash((*sorted(choice), chooser.quotas.visits.tobytes()))
-            if key in self._shared_out or not beats(chooser.value(choice), floor):
+            key = hash((*sorted(choice), chooser.demand.visits.tobytes()))
+            if key in self._shared_out or not beats(chooser.value(choice), cutoff):
                 continue
             self._shared_out.add(key)
-            axes = [self.pointings.axes[number] for number in choice]
-            sharing, masks = Sharing(planner, self.pointings.selector, axes, chooser.quotas), []
-            for pointing, targets in sharing.best(floor, planner.seconds_left()):
-                held = np.isin(np.arange(len(planner.visits)), targets)
-                masks.append(planner.mask_at(pointing, Subproblem(planner.priority * held, held)))
+            axes = [self.pool.axes[number] for number in choice]
+            sharing, masks = Sharing(self.pool, axes, chooser.demand), []
+            for pointing, targets in sharing.best(cutoff, planner.monitor.seconds_left()):
+                own = np.isin(np.arange(len(planner.visits)), targets)
+                masks.append(planner.mask_at(pointing, Subproblem(planner.priority * own, own)))
             if self._adopt(subset, masks):
                 return
 
@@ -215,7 +224,7 @@ class _Joint:
         """Prove one mask after another, until a whole lap of them gains nothing."""
         planner, idle = self.planner, 0
         for turn in range(_PROOFS * planner.n_masks):
-            if idle >= len(planner.masks) or planner.seconds_left() <= 0:
+            if idle >= len(planner.masks) or planner.monitor.seconds_left() <= 0:
                 return
             idle = 0 if self._prove(turn % len(planner.masks)) else idle + 1
             yield
@@ -224,17 +233,18 @@ class _Joint:
         """Search for the best mask with what the others leave, and take it if it is better."""
         planner = self.planner
         subproblem, mask = planner.subproblem_of(index), planner.masks[index]
-        if not outranks(planner.mask_limits(subproblem), planner.totals([mask])):
+        if not leaves_room(planner.proofs.mask_tier_bounds(subproblem), planner.totals([mask])):
             return False
-        starts = [mask.axes, self.pointings.best(subproblem.weights)]
-        axes, score, _ = planner.search(subproblem, starts, share=1 / 2).result
+        warm_starts = [mask.axes, self.pool.best(subproblem.weights)]
+        result = planner.search(subproblem, warm_starts, share=1 / 2)
         # With tiers, a better mask may score less.
-        if axes is None or not (subproblem.by_tier or beats(score, planner.total([mask]))):
+        may_be_better = subproblem.by_tier or beats(result.score, planner.score([mask]))
+        if result.axes is None or not may_be_better:
             return False
-        return self._adopt([index], [planner.mask_at(axes, subproblem)])
+        return self._adopt([index], [planner.mask_at(result.axes, subproblem)])
 
     def _adopt(self, subset: Sequence[int], new: Sequence[PlannedMask | None]) -> bool:
-        """Put new masks in the place of some, if they are better, and fill every free band."""
+        """Put new masks in the place of some, if they are better, and fill the room left free."""
         planner = self.planner
         replaced = dict(itertools.zip_longest(subset, new))
         places = (replaced.get(k, mask) for k, mask in enumerate(planner.masks))
@@ -257,10 +267,10 @@ class _Joint:
 
 def _angles_near(axes: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """Return allowed position angles within a short turn of a pointing's; see `Allowed`."""
-    angle, rows = position_angle(as_axes(axes)), []
+    (*_, angle), ranges = pointing_of(axes), []
     for middle, half_width in allowed if len(allowed) else [(angle, math.pi)]:
-        offset = wrapped(angle - middle)
+        offset = math.remainder(angle - middle, math.tau)
         low, high = max(offset - _TURN, -half_width), min(offset + _TURN, half_width)
         if low <= high:
-            rows.append((middle + (low + high) / 2, (high - low) / 2))
-    return np.array(rows)
+            ranges.append((middle + (low + high) / 2, (high - low) / 2))
+    return np.array(ranges)

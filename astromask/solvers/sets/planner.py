@@ -1,13 +1,9 @@
-"""Several masks from one problem: what each may take, and what is proved of them.
-
-Every search for one mask is kept as a `ProvedBound`: under some weights, no mask beats some
-bound. The bound of each mask of a set, and that of the total, follow from these alone.
+"""A set in the making: its masks, what each may take, and the search for one of them.
 
 With tiers, weights only steer. A mask is chosen, and a change is kept, by its totals in each tier.
 """
 
 import math
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,23 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...projection import within
+from ..incumbent import Result
 from ..monitor import Monitor
-from ..pointing.selection import Selector
-from ..problem import (
-    ROUND_OFF,
-    SAME_TOTAL,
-    Problem,
-    Totals,
-    outranks,
-    reported_bound,
-    sum_of_greatest,
-)
-from ..solve import polish, select, solve
-from ..tiers import Level, levels_of, score_bound, steering_weights, tier_ceilings, tightest
-from .searching import SearchMonitor, is_hopeless, score_starts
+from ..problem import Problem
+from ..scores import Totals, beats, reported_bound
+from ..selector import Selector
+from ..solve import SolveInterrupted, solve
+from .proofs import Proofs, Subproblem
 
-# A wide search begins by looking for masks that score this share of the best start.
+# A wide search begins by looking for masks that score this share of its warm start.
 _WIDE = 0.95
+
+_NO_PLACEMENTS = np.empty(0, [("source", int)])
 
 
 class PlannedMask(NamedTuple):
@@ -42,31 +33,9 @@ class PlannedMask(NamedTuple):
     chosen: np.ndarray
 
 
-class Subproblem(NamedTuple):
-    """The weights that one mask maximises, and the sources that it must hold."""
-
-    weights: np.ndarray  # 0 for a target that it may not use
-    required: np.ndarray
-    by_tier: bool = False  # if so, tiers and priorities choose among the targets that have weight
-
-
-class ProvedBound(NamedTuple):
-    """No mask of the subproblem weighs more than the bound."""
-
-    subproblem: Subproblem
-    bound: float
-
-
-class ProvedLimits(NamedTuple):
-    """No mask of a subproblem that goes by tier outranks the limits."""
-
-    subproblem: Subproblem
-    limits: Totals
-
-
 @dataclass(kw_only=True)
 class Planner:
-    """A set in the making. ``masks`` is always valid, so Ctrl-C may come at any time."""
+    """Holds the masks of a set. They are valid at every moment, so Ctrl-C loses nothing."""
 
     problem: Problem  # no source of it is required
     visits: np.ndarray  # on how many of the masks each source may be; 0 for a star
@@ -76,72 +45,56 @@ class Planner:
     only_pointing: np.ndarray | None  # the axes, if the user fixed them
     threads: int
     seed: int
-    run_monitor: Monitor  # holds the deadline, and shows the total
+    monitor: Monitor
     masks: Sequence[PlannedMask] = ()
     joint: bool = False  # whether a mask's bound takes all the others as given, or those before it
-    proofs: list[ProvedBound] = field(default_factory=list)
     pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
-    tier_proofs: list[ProvedLimits] = field(default_factory=list)
-    known_limits: list[Totals] = field(default_factory=list)  # of the whole set
-    emphases: set[int] = field(default_factory=set)  # that searches have served; see `emphasized`
-    last_search: tuple[Subproblem, SearchMonitor] | None = None  # which may still be under way
+    latest_search: tuple[Subproblem, Result] | None = None  # even if Ctrl-C has cut it short
 
     @cached_property
-    def priority(self) -> np.ndarray:
-        """The priority of each source; with tiers, its `steering_weights`."""
-        return steering_weights(self.problem.sources, self._levels, self._n_places)
+    def proofs(self) -> Proofs:
+        """What the searches have proved."""
+        return Proofs(self.problem, self.visits, self.required, self.n_masks)
 
     @property
-    def _n_places(self) -> int:
-        return self.problem.n_target_bands * self.n_masks
-
-    @cached_property
-    def _on_offer(self) -> np.ndarray:
-        """Each target, once for each of its visits."""
-        return np.repeat(self.problem.sources, self.visits)
-
-    @cached_property
-    def _ceilings(self) -> Totals:
-        return tier_ceilings(self._on_offer, self.problem.n_tiers, self._n_places)
-
-    @cached_property
-    def _levels(self) -> list[Level]:
-        return levels_of(self.problem.sources, self._ceilings)
+    def priority(self) -> np.ndarray:
+        """The priority of each source; with tiers, its `steering_weights`."""
+        return self.proofs.priority
 
     @property
     def margin(self) -> float:
-        """The margin that placements need at a pointing that is already chosen; see `polish`."""
+        """The margin that placements need at a pointing that is already chosen."""
         if self.only_pointing is not None:
             return self.problem.exact_margin
         return self.problem.recovery_margin
 
-    def seconds_left(self) -> float:
-        """Return the time to the deadline."""
-        return self.run_monitor.deadline - time.monotonic()
-
     def counts(self, masks: Iterable[PlannedMask]) -> np.ndarray:
         """Return on how many of some masks each source is."""
-        counts = np.zeros(len(self.visits), int)
-        for mask in masks:
-            counts[mask.chosen["source"]] += 1
-        return counts
+        return np.bincount(_placements(masks)["source"], minlength=len(self.visits))
 
-    def total(self, masks: Iterable[PlannedMask]) -> float:
+    def score(self, masks: Iterable[PlannedMask]) -> float:
         """Return the sum of some masks' scores."""
         return math.fsum(self.problem.score_of(mask.chosen) for mask in masks)
 
     def weight(self, masks: Iterable[PlannedMask]) -> float:
         """Return the sum of `priority` over some masks."""
-        return math.fsum(math.fsum(self.priority[mask.chosen["source"]]) for mask in masks)
+        return math.fsum(self.priority[_placements(masks)["source"]])
 
     def totals(self, masks: Iterable[PlannedMask]) -> Totals:
         """Return the sum of some masks' priorities in each tier."""
-        each = [self.problem.totals_of(mask.chosen) for mask in masks]
-        return tuple(math.fsum(one[tier] for one in each) for tier in range(self.problem.n_tiers))
+        return self.problem.totals_of(_placements(masks))
 
     def is_better(self, masks: Iterable[PlannedMask], others: Iterable[PlannedMask]) -> bool:
         """Say whether some masks beat others, in the first tier in which they differ."""
-        return outranks(self.totals(masks), self.totals(others))
+        return self.problem.is_better(_placements(masks), _placements(others))
+
+    def mask_bound(self, subproblem: Subproblem, *mask: PlannedMask) -> float:
+        """Return `Mask.bound` for a mask of a subproblem; with no mask, a bound on any."""
+        return self.proofs.mask_bound(subproblem, self.totals(mask))
+
+    def set_bound(self) -> float:
+        """Return `MaskSet.bound`."""
+        return self.proofs.set_bound(self.totals(self.masks))
 
     def given(self, index: int) -> list[int]:
         """Return the masks whose targets one mask's bound takes as gone."""
@@ -164,7 +117,101 @@ class Planner:
         """Say which sources are within some arcsec of a direction."""
         return within(self.problem.sources["direction"], direction, distance)
 
-    def narrowed(self, subproblem: Subproblem) -> tuple[Problem, np.ndarray]:
+    def usable_placements(
+        self, selector: Selector, axes: np.ndarray, visits: np.ndarray
+    ) -> np.ndarray:
+        """Return a pointing's placements of targets with visits, and of stars that take room."""
+        found = selector.placements_at(axes, self.margin)
+        is_star = self.problem.sources["star"][found["source"]]
+        return found[(visits[found["source"]] > 0) | (is_star & self.problem.stars_take_room)]
+
+    def search(
+        self,
+        subproblem: Subproblem,
+        warm_starts: Iterable[np.ndarray] = (),
+        *,
+        share: float = 1,
+        angles: np.ndarray | None = None,
+        wide: bool = False,
+    ) -> Result:
+        """Look for a subproblem's best mask in a share of the time left, and keep what is proved.
+
+        A search of only some ``angles`` proves nothing. A ``wide`` one is slower, but meets more
+        good pointings on its way. Its subproblem must not go by tier.
+        """
+        problem, _ = self._problem_of(subproblem)
+        if _is_hopeless(problem):
+            result = Result(bound=0.0)
+        elif self.only_pointing is not None:
+            result, totals = _best_of(problem, [self.only_pointing], problem.exact_margin)
+            result = result._replace(bound=result.score, tier_bounds=totals)
+        else:
+            warm_start, _ = _best_of(problem, warm_starts, problem.design_margin)
+            try:
+                result = self._solve(problem, warm_start, share, angles, wide)
+            except SolveInterrupted as interrupt:
+                self.latest_search = subproblem, interrupt.result
+                raise
+        self.latest_search = subproblem, result
+        if angles is None:
+            self.keep_proof(subproblem, result)
+        return result
+
+    def _solve(
+        self,
+        problem: Problem,
+        warm_start: Result,
+        share: float,
+        angles: np.ndarray | None,
+        wide: bool,
+    ) -> Result:
+        method = "search" if wide and self.method != "ils" else self.method
+        if angles is not None:
+            allowed, method = problem.allowed._replace(angles=angles), "search"
+            problem = problem.replace(allowed=allowed)
+        # A report of nothing new keeps the progress bar alive.
+        own = self.monitor.lend(share, show=lambda *_: self.monitor.repeat())
+        lowered = warm_start._replace(score=warm_start.score * (_WIDE if wide else 1))
+        result = solve(problem, own, method, self.threads, self.seed, lowered)
+        if wide and beats(warm_start.score, result.score):
+            axes, score = warm_start.axes, warm_start.score
+            bound, history = max(result.bound, score), (*result.history, *warm_start.history[-1:])
+            return result._replace(axes=axes, score=score, bound=bound, history=history)
+        return result
+
+    def keep_proof(self, subproblem: Subproblem, result: Result) -> None:
+        """Keep what a search has proved, whether or not it is finished."""
+        problem, _ = self._problem_of(subproblem)
+        bounds: Totals = (min(result.bound, problem.ceiling()),)
+        if subproblem.by_tier and result.tier_bounds:
+            bounds = result.tier_bounds
+        elif subproblem.by_tier:
+            bounds = (reported_bound(bounds[0], result.score),) * problem.n_tiers
+        empty = (0.0,) * (self.problem.n_tiers - len(bounds)) * subproblem.by_tier
+        self.proofs.of_masks.append((subproblem, bounds + empty))
+
+    def mask_at(
+        self, axes: np.ndarray, subproblem: Subproblem, *, move: bool = True
+    ) -> PlannedMask | None:
+        """Return the best mask at a pointing, if there is one, moved to its greatest clearance."""
+        problem, kept = self._problem_of(subproblem)
+        if _is_hopeless(problem):
+            return None
+        selector = problem.selector()
+        chosen = selector.select_and_spread(axes, self.margin)
+        if chosen is None or not problem.score_of(chosen):
+            return None
+        if move and self.only_pointing is None:
+            axes, chosen = selector.polish(axes)
+        chosen["source"] = kept[chosen["source"]]
+        return PlannedMask(axes, chosen)
+
+    def report(self, done: float) -> None:
+        """Show the set's score and its bound."""
+        score = self.score(self.masks)
+        self.monitor.report(done, score, max(min(self.set_bound(), self.monitor.bound), score))
+
+    def _problem_of(self, subproblem: Subproblem) -> tuple[Problem, np.ndarray]:
         """Return the problem of one mask, and where its sources are in the planner's."""
         sources = self.problem.sources.copy()
         sources["required"] = subproblem.required
@@ -176,170 +223,25 @@ class Planner:
         kept = np.flatnonzero(usable | subproblem.required)
         return self.problem.replace(sources=sources[kept]), kept
 
-    def search(
-        self,
-        subproblem: Subproblem,
-        starts: Iterable[np.ndarray] = (),
-        *,
-        share: float = 1,
-        angles: np.ndarray | None = None,
-        wide: bool = False,
-    ) -> SearchMonitor:
-        """Look for the best mask, from some pointings, in a share of the time that is left.
 
-        A search of only some ``angles`` proves nothing. A ``wide`` one is slower, but meets more
-        good pointings on its way. Its subproblem must not go by tier.
-        """
-        problem, _ = self.narrowed(subproblem)
-        monitor = SearchMonitor(self.run_monitor, share)
-        self.last_search = subproblem, monitor
-        if is_hopeless(problem):
-            monitor.proved(0, 1)
-        elif self.only_pointing is not None:
-            pointings, margin = [self.only_pointing], problem.exact_margin
-            monitor.limits = score_starts(Selector(problem), pointings, margin, monitor)
-            monitor.proved(monitor.score, 1)
-        else:
-            score_starts(Selector(problem), starts, problem.design_margin, monitor)
-            start, method = monitor.result, self.method
-            if wide:
-                monitor.result = start._replace(score=_WIDE * start.score)
-                method = "ils" if method == "ils" else "search"
-            if angles is not None:
-                allowed, method = problem.allowed._replace(angles=angles), "search"
-                problem = problem.replace(allowed=allowed)
-            formulation = "windows" if self.method == "cbc" else "highs"
-            solve(problem, monitor, method, self.threads, self.seed, formulation)
-            if wide and start.axes is not None:
-                monitor.found(start.axes, start.score)
-        if angles is None:
-            self.keep_proof(subproblem, monitor)
-        return monitor
-
-    def keep_proof(self, subproblem: Subproblem, monitor: Monitor) -> None:
-        """Keep what a search has proved, whether or not it is finished."""
-        problem, _ = self.narrowed(subproblem)
-        bound = min(monitor.result.bound, problem.ceiling())
-        if not subproblem.by_tier:
-            self.proofs.append(ProvedBound(subproblem, bound))
-            return
-        limits = monitor.limits or (reported_bound(bound, monitor.score),) * problem.n_tiers
-        empty = (0.0,) * (self.problem.n_tiers - len(limits))
-        self.tier_proofs.append(ProvedLimits(subproblem, limits + empty))
-
-    def mask_at(
-        self, axes: np.ndarray, subproblem: Subproblem, *, move: bool = True
-    ) -> PlannedMask | None:
-        """Return the best mask at a pointing, if there is one, moved to its greatest clearance."""
-        problem, kept = self.narrowed(subproblem)
-        if is_hopeless(problem):
-            return None
-        selector = Selector(problem)
-        chosen = select(selector, axes, self.margin)
-        if chosen is None or not problem.score_of(chosen):
-            return None
-        if move and self.only_pointing is None:
-            axes, chosen = polish(selector, axes)
-        chosen["source"] = kept[chosen["source"]]
-        return PlannedMask(axes, chosen)
-
-    def mask_bound(self, subproblem: Subproblem, mask: PlannedMask | None = None) -> float:
-        """Return a bound on the score of a subproblem's masks; see `score_bound`."""
-        limits, n_bands = self.mask_limits(subproblem), self.problem.n_target_bands
-        if not subproblem.by_tier:
-            return limits[0]
-        sources = self.problem.sources[subproblem.weights > 0]
-        ceilings = tier_ceilings(sources, self.problem.n_tiers, n_bands)
-        totals = self.totals([] if mask is None else [mask])
-        return score_bound(totals, limits, ceilings, sum_of_greatest(sources["priority"], n_bands))
-
-    def total_bound(self) -> float:
-        """Return a bound on the total of any ``n_masks`` masks; see `score_bound`."""
-        limits = self.total_limits()
-        if self.problem.n_tiers == 1:
-            return limits[0]
-        ceiling = sum_of_greatest(self._on_offer["priority"], self._n_places)
-        for gains, excess in map(self.emphasized, self.emphases):
-            ceiling = min(ceiling, self.sum_bound(gains) - excess)
-        return score_bound(self.totals(self.masks), limits, self._ceilings, ceiling)
-
-    def emphasized(self, factor: int) -> tuple[np.ndarray, float]:
-        """Return the priorities with some tiers raised, and the least that this adds to a total.
-
-        A set that is as good as this one matches it in the tiers that are proved, and has no less
-        in the next. So its score is at most a bound on these gains, less what is added.
-        """
-        sources, totals, limits = self.problem.sources, self.totals(self.masks), self.total_limits()
-        n_tiers = len(totals)
-        stop = next((n for n in range(1, n_tiers) if outranks(limits[:n], totals[:n])), n_tiers)
-        gains = sources["priority"] * np.where(sources["tier"] < stop, factor, 1)
-        excess = (factor - 1) * math.fsum(totals[:stop])
-        return gains, excess * (1 - SAME_TOTAL) if (gains % 1).any() else excess
-
-    def mask_limits(self, subproblem: Subproblem) -> Totals:
-        """Return totals that no mask of a subproblem outranks."""
-        if not subproblem.by_tier:
-            return (self._mask_weight(subproblem),)
-        usable, problem = subproblem.weights > 0, self.problem
-        ceilings = tier_ceilings(problem.sources[usable], problem.n_tiers, problem.n_target_bands)
-        proved = (
-            limits
-            for (weights, required, _), limits in self.tier_proofs
-            if (subproblem.required >= required).all() and weights[usable].all()
-        )
-        return tightest(ceilings, self._limits(self._mask_weight(subproblem), ceilings), *proved)
-
-    def total_limits(self) -> Totals:
-        """Return totals that no ``n_masks`` masks outrank."""
-        if self.problem.n_tiers == 1:
-            return min([(self.sum_bound(self.priority),), *self.known_limits])
-        proved = (
-            tuple(self.n_masks * limit for limit in limits)
-            for (weights, required, _), limits in self.tier_proofs
-            if (self.n_masks == 1 or not required.any()) and weights[self.visits > 0].all()
-        )
-        weighed = self._limits(self.sum_bound(self.priority), self._ceilings)
-        return tightest(self._ceilings, weighed, *proved, *self.known_limits)
-
-    def _limits(self, weight: float, ceilings: Totals) -> Totals:
-        """Turn a bound on the sum of `priority` into limits on the tiers."""
-        first = self._levels[0]
-        return (*first.limits(weight), *ceilings[first.stop :])
-
-    def _mask_weight(self, subproblem: Subproblem) -> float:
-        """Bound one mask's weight: by a proof, plus the most that raised weights can add."""
-        n_bands = self.problem.n_target_bands
-        bounds = [sum_of_greatest(subproblem.weights, n_bands)]
-        for (weights, required, _), bound in self.proofs:
-            if (subproblem.required >= required).all():
-                raises = np.maximum(subproblem.weights - weights, 0)
-                bounds.append(bound + sum_of_greatest(raises, n_bands))
-        return _rounded(min(bounds), self.priority)
-
-    def sum_bound(self, gains: np.ndarray) -> float:
-        """Bound the sum of some gains over any ``n_masks`` masks.
-
-        Split each gain into a proof's weight and a price. The masks' weights add up to no more than
-        ``n_masks`` bounds. No price is collected more often than its target has visits, and one
-        below 0 is collected at least once if its target is required.
-        """
-        bounds = [sum_of_greatest(np.repeat(gains, self.visits), self._n_places)]
-        for (weights, required, _), bound in self.proofs:
-            if self.n_masks == 1 or not required.any():
-                prices = gains - weights
-                collected = np.sum(prices * np.where(prices > 0, self.visits, self.required))
-                bounds.append(float(collected) + self.n_masks * bound)
-        return _rounded(min(bounds), gains)
-
-    def report(self, done: float) -> None:
-        """Show the total and its bound."""
-        if self.masks:
-            self.run_monitor.take(self.masks[0].axes, self.total(self.masks))
-        self.run_monitor.proved(self.total_bound(), done)
+def _placements(masks: Iterable[PlannedMask]) -> np.ndarray:
+    return np.concatenate([mask.chosen for mask in masks] or [_NO_PLACEMENTS])
 
 
-def _rounded(bound: float, gains: np.ndarray) -> float:
-    """Round a bound down, if every sum of gains is a whole number."""
-    if (gains % 1).any():
-        return bound
-    return min(float(math.floor(bound * (1 + 100 * ROUND_OFF))), float(math.ceil(bound)))
+def _is_hopeless(problem: Problem) -> bool:
+    """Say whether a problem has no target, or too few stars."""
+    stars = problem.sources["star"]
+    return bool(stars.all() or stars.sum() < problem.n_stars)
+
+
+def _best_of(
+    problem: Problem, pointings: Iterable[np.ndarray], margin: float
+) -> tuple[Result, Totals]:
+    """Return the best of some pointings, and its totals."""
+    selector, best, result = problem.selector(), _NO_PLACEMENTS, Result()
+    for axes in pointings:
+        chosen = selector.select(axes, margin)
+        if chosen is not None and problem.is_better(chosen, best):
+            best, history = chosen, (*result.history, axes)
+            result = Result(axes, problem.score_of(best), history=history)
+    return result, problem.totals_of(best)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .planner import Planner, Subproblem
+from .planner import Planner
+from .proofs import Subproblem
 
 # The most searches to spend on trying every way to share out the required targets.
-_MOST_TRIALS = 400
+_MOST_SEARCHES = 400
 _RUNNERS_UP = 12
 
 
@@ -37,16 +38,19 @@ def extend(planner: Planner) -> Iterator[None]:
         missing = _missing(planner)
         groups = [group for group in groups if (group.members & missing).any()]
         # The runners-up of earlier searches give this one a high score to beat from the start.
-        subproblem, starts = planner.subproblem(planner.masks), planner.pool[-_RUNNERS_UP:]
+        subproblem, warm_starts = planner.subproblem(planner.masks), planner.pool[-_RUNNERS_UP:]
         if groups:
             group = groups.pop(0)
-            subproblem, starts = subproblem._replace(required=group.members & missing), [group.axes]
-        monitor = planner.search(subproblem, starts, share=1 / n_left)
-        if (axes := monitor.result.axes) is None:
+            subproblem, warm_starts = (
+                subproblem._replace(required=group.members & missing),
+                [group.axes],
+            )
+        result = planner.search(subproblem, warm_starts, share=1 / n_left)
+        if (axes := result.axes) is None:
             return
         mask = planner.mask_at(axes, subproblem)
         assert mask is not None, "a solver reported a pointing that has no mask"
-        planner.pool += monitor.incumbents
+        planner.pool += result.history
         planner.masks = [*planner.masks, mask]
         yield
 
@@ -61,7 +65,7 @@ def _share_out(planner: Planner) -> list[Group]:
     groups: list[Group] = []
     while missing.any() and len(groups) < n_left:
         subproblem = Subproblem(missing.astype(float), np.zeros_like(missing))
-        result = planner.search(subproblem, share=1 / (2 * n_left)).result
+        result = planner.search(subproblem, share=1 / (2 * n_left))
         if result.axes is None:
             raise Unplaced(np.flatnonzero(missing), alone=True, proved=result.bound == 0)
         mask = planner.mask_at(result.axes, subproblem, move=False)
@@ -71,15 +75,15 @@ def _share_out(planner: Planner) -> list[Group]:
     if not missing.any():
         return groups
     # Filling one mask after another can fail where another split succeeds.
-    trials = _Trials(planner)
+    splits = _Splits(planner)
     awkward_first = np.argsort(~missing, kind="stable")
-    found = trials.split(awkward_first[_missing(planner)[awkward_first]].tolist(), n_left)
+    found = splits.split(awkward_first[_missing(planner)[awkward_first]].tolist(), n_left)
     if found is None:
-        raise Unplaced(np.flatnonzero(missing), alone=False, proved=trials.exhaustive)
+        raise Unplaced(np.flatnonzero(missing), alone=False, proved=splits.exhaustive)
     return found
 
 
-class _Trials:
+class _Splits:
     """Tries every split of some sources into groups, until its searches are spent."""
 
     def __init__(self, planner: Planner) -> None:
@@ -88,7 +92,7 @@ class _Trials:
 
     def split(self, sources: list[int], n_groups: int) -> list[Group] | None:
         waiting: list[tuple[int, list[tuple[int, ...]]]] = [(0, [])]
-        for _ in range(100 * _MOST_TRIALS):
+        for _ in range(100 * _MOST_SEARCHES):
             if not waiting:
                 return None
             n_placed, groups = waiting.pop()
@@ -109,12 +113,12 @@ class _Trials:
     def _pointing(self, group: tuple[int, ...]) -> Any:
         """Return axes at which a group shares a mask, or None."""
         if group not in self._pointings:
-            if len(self._pointings) >= _MOST_TRIALS or self.planner.seconds_left() <= 0:
+            if len(self._pointings) >= _MOST_SEARCHES or self.planner.monitor.seconds_left() <= 0:
                 self.exhaustive = False
                 return None
             flags, known = self._flags(group), self._pointings.get(group[:-1])
-            starts = [] if known is None else [known]
-            result = self.planner.search(Subproblem(flags.astype(float), flags), starts).result
+            warm_starts = [] if known is None else [known]
+            result = self.planner.search(Subproblem(flags.astype(float), flags), warm_starts)
             self.exhaustive &= result.axes is not None or result.bound == 0
             self._pointings[group] = result.axes
         return self._pointings[group]

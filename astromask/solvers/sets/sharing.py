@@ -1,4 +1,4 @@
-"""Sharing the targets out among masks whose pointings are given."""
+"""The integer programme that shares the targets out among masks whose pointings are given."""
 
 from collections.abc import Sequence
 
@@ -6,79 +6,58 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog
 
-from ..cbc import highs
-from ..cbc.packing import bands_taken
-from ..cbc.rules import spread_rows
-from ..pointing.selection import Selector
-from ..problem import Problem
-from .planner import Planner
-from .prices import Quotas
+from ..programs import highs
+from .relaxation import Demand, PointingPool
 
 _MAX_NODES = 10
 
 
-def _mask_rows(problem: Problem, needs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return one mask's rows, with a column for each need, and the most that each may sum to."""
-    star = problem.sources["star"][needs["source"]]
-    bands = bands_taken(problem, needs).T
-    bands = bands[bands.any(axis=1)]
-    rows, limits = [bands * 1.0], [np.ones(len(bands))]
-    if star.any():
-        spread = spread_rows(problem, needs)
-        rows += [-1.0 * star, spread]
-        limits += [np.array([-problem.n_stars]), np.zeros(len(spread))]
-    return np.vstack(rows), np.concatenate(limits)
-
-
 class Sharing:
-    """The integer programme that fills a mask at each of some pointings, where the stars fit."""
+    """A binary for each placement at each pointing, and limits on each target's visits."""
 
-    def __init__(
-        self, planner: Planner, selector: Selector, pointings: Sequence[np.ndarray], quotas: Quotas
-    ) -> None:
-        problem = planner.problem
-        usable = (quotas.visits > 0) | (problem.sources["star"] & problem.stars_take_bands)
-        each = [selector.needs(axes, planner.margin) for axes in pointings]
-        each = [needs[usable[needs["source"]]] for needs in each]
-        self._pointings, self._n_sources = pointings, len(usable)
-        self._sources = np.concatenate([needs["source"] for needs in each])  # of each column
-        self._ends = np.cumsum([len(needs) for needs in each])[:-1]
-        self._gains = quotas.gains[self._sources]
-        columns = np.flatnonzero(self._gains)
-        self._targets, places = np.unique(self._sources[columns], return_inverse=True)
+    def __init__(self, pool: PointingPool, pointings: Sequence[np.ndarray], demand: Demand) -> None:
+        selector = pool.selector
+        each = [pool.planner.usable_placements(selector, axes, demand.visits) for axes in pointings]
+        self._pointings, self._n_sources = pointings, len(demand.visits)
+        self._sources = np.concatenate([placements["source"] for placements in each])
+        self._ends = np.cumsum([len(placements) for placements in each])[:-1]
+        self._gains = demand.objective[self._sources]
+        variables = np.flatnonzero(self._gains)
+        self._targets, places = np.unique(self._sources[variables], return_inverse=True)
         shape = len(self._targets), len(self._sources)
-        uses = sparse.csr_array((np.ones(len(columns)), (places, columns)), shape=shape)
-        self._owed = np.flatnonzero(quotas.required[self._targets])
-        self._has_the_required = len(self._owed) == quotas.required.sum()
-        rows, limits = zip(*(_mask_rows(problem, needs) for needs in each), strict=True)
-        packing = sparse.block_diag([sparse.csr_array(one) for one in rows])
+        uses = sparse.csr_array((np.ones(len(variables)), (places, variables)), shape=shape)
+        self._owed = np.flatnonzero(demand.required[self._targets])
+        self._has_the_required = len(self._owed) == demand.required.sum()
+        matrices, upper = zip(*map(selector.constraints, each), strict=True)
+        packing = sparse.block_diag([sparse.csr_array(matrix) for matrix in matrices])
         self._matrix = sparse.csr_array(sparse.vstack([uses, -uses[self._owed], packing]))
-        self._shared_limits = np.append(quotas.visits[self._targets], -np.ones(len(self._owed)))
-        self._own_limits = np.concatenate(limits)
+        self._shared_upper = np.append(demand.visits[self._targets], -np.ones(len(self._owed)))
+        self._own_upper = np.concatenate(upper)
 
     def prices(self, repeats: int) -> np.ndarray:
-        """Return each source's dual in the linear programme, if each pointing has several masks.
+        """Return each source's dual in the linear relaxation, if each pointing has several masks.
 
         A required source that is a burden has one below 0. If there is no answer, all are 0.
         """
         prices, scale = np.zeros(self._n_sources), self._gains.max(initial=0)
-        limits = np.append(self._shared_limits, repeats * self._own_limits)
-        if scale and (found := linprog(-self._gains / scale, self._matrix, limits)).success:
+        upper = np.append(self._shared_upper, repeats * self._own_upper)
+        if scale and (found := linprog(-self._gains / scale, self._matrix, upper)).success:
             duals, count = -found.ineqlin.marginals * scale, len(self._targets)
             prices[self._targets] = duals[:count]
             prices[self._targets[self._owed]] -= duals[count : count + len(self._owed)]
         return prices
 
-    def best(self, floor: float, seconds: float) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return the axes and the targets of masks that may beat ``floor``, if any are found.
+    def best(self, cutoff: float, seconds: float) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the axes and the targets of masks that may beat ``cutoff``, if any are found.
 
         The work is limited, so this proves nothing: the caller must score the masks.
         """
         if not (self._has_the_required and self._gains.any()):
             return []
-        rows = LinearConstraint(self._matrix, ub=np.append(self._shared_limits, self._own_limits))
+        upper = np.append(self._shared_upper, self._own_upper)
+        constraints = LinearConstraint(self._matrix, ub=upper)
         values, _ = highs.maximize(
-            self._gains, rows, Bounds(0, 1), True, floor, _MAX_NODES, seconds
+            self._gains, constraints, Bounds(0, 1), True, cutoff, _MAX_NODES, seconds
         )
         if values is None:
             return []

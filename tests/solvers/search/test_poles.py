@@ -7,14 +7,14 @@ from astropy.coordinates import SkyCoord
 
 from astromask import EMIR, NoMaskError, design_mask, example_catalog
 from astromask.projection import ARCSEC_PER_RADIAN, mask_axes, ra_dec, to_mask_frame
-from astromask.solvers import solve as solving
-from astromask.solvers.cbc import cosp
+from astromask.solvers.bands import methods
+from astromask.solvers.bands.cosp import windows
 from astromask.solvers.monitor import Monitor
-from astromask.solvers.search.kernel_input import lay_out
 from astromask.solvers.search.nodes import confine, nodes_at
 from astromask.solvers.search.sphere import as_axes, moved, nearest_allowed, position_angle
+from astromask.solvers.solve import solve
 from tests.placing import placed
-from tests.solvers.search.test_bounds import problem_of
+from tests.solvers.bands.test_bounds import problem_of
 from tests.solvers.search.test_search import field, searched
 
 ANGLE = 20 * u.deg
@@ -63,7 +63,7 @@ def test_a_pole_just_beyond_the_rim_is_proved_to_be_out_of_reach(pole, distance,
 def test_no_allowed_pointing_is_cut_from_its_node_and_none_is_moved_out(pole, distance, gap):
     random, options = np.random.default_rng(0), circle(pole, distance, gap)
     problem = problem_of(planted_on_pole(pole, 0), ALONE, **options)
-    inputs, allowed, reach = lay_out(problem), problem.allowed, problem.field.reach
+    allowed, reach = problem.allowed, problem.field.reach
     middle = mask_axes(*ra_dec(np.array(allowed.center)), 0)
     for _ in range(300):
         colatitude = 10 ** random.uniform(-4, 2.3) / ARCSEC_PER_RADIAN
@@ -78,7 +78,7 @@ def test_no_allowed_pointing_is_cut_from_its_node_and_none_is_moved_out(pole, di
         pivot = np.array(moved(axes, 0.0, -x, -y))
         node = nodes_at(pivot, [(d_turn * random.uniform(-1, 1), d_turn)]).view(np.recarray)[0]
         node.d_x, node.d_y = 1.001 * abs(x), 1.001 * abs(y)
-        assert confine(node, inputs)
+        assert confine(node, problem.field, allowed)
         assert abs(node.turn) <= node.d_turn + 1e-12
 
 
@@ -91,15 +91,13 @@ def calls(monkeypatch):
         function = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *args: names.append(name) or function(*args))
 
-    note(solving, "search")
-    note(cosp, "maximize")
+    note(methods, "search")
+    note(windows, "maximize")
     return names
 
 
 def solved(catalog, method, threads=1):
-    monitor = Monitor()
-    solving.solve(problem_of(catalog, EMIR, position_angle=ANGLE), monitor, method, threads)
-    return monitor.result
+    return solve(problem_of(catalog, EMIR, position_angle=ANGLE), Monitor(), method, threads)
 
 
 def test_where_cbc_stalls_the_search_takes_over_unless_cbc_was_asked_for(calls):

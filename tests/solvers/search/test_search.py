@@ -9,13 +9,12 @@ from hypothesis import strategies as st
 
 from astromask import EMIR, MOSFIRE, Catalog, design_mask, example_catalog, select_targets
 from astromask.projection import mask_axes
-from astromask.solvers.pointing.clearance import clearances
-from astromask.solvers.pointing.selection import Selector
+from astromask.solvers.clearance import clearances
 from astromask.solvers.search import tiles
 from astromask.solvers.search.sphere import as_axes, moved
 from tests.placing import CENTER, at, placed
 from tests.random_designs import checked, compared, instrument_of, random_design, totals_of
-from tests.solvers.search.test_bounds import SEEDS, problem_of
+from tests.solvers.bands.test_bounds import SEEDS, problem_of
 
 
 def searched(catalog, instrument=EMIR, **options):
@@ -35,7 +34,7 @@ def test_no_sampled_pointing_beats_a_finished_mask(seed):
     mask, random = searched(catalog, instrument, **options), np.random.default_rng(seed)
     assert mask is None or (mask.optimal and mask.clearance > options["margin"])
     problem = problem_of(catalog, instrument, **options)
-    selector, best = Selector(problem), totals_of(catalog, mask.targets["row"] if mask else [])
+    selector, best = problem.selector(), totals_of(catalog, mask.targets["row"] if mask else [])
     middle = options.get("center", catalog.coords[0])
     reach = 5.6 if "center" in options else 20
     start = as_axes(mask_axes(middle.ra.rad, middle.dec.rad, 0))
@@ -177,11 +176,11 @@ def test_a_fixed_pointing_is_the_selection():
 def test_the_pointing_has_the_greatest_clearance():
     catalog = field(9)
     mask, problem = searched(catalog), problem_of(catalog, EMIR)
-    chosen = Selector(problem).select(mask._axes, problem.design_margin)
-    assert clearances(problem, chosen, mask._axes).min() == pytest.approx(mask.clearance.value)
+    chosen = problem.selector().select(mask._axes, problem.design_margin)
+    assert clearances(problem, chosen, mask._axes)[0].min() == pytest.approx(mask.clearance.value)
     for step in np.random.default_rng(0).normal(size=(200, 3)) * [1e-4, 1, 0.01]:
         nearby = np.array(moved(as_axes(mask._axes), *step))
-        assert clearances(problem, chosen, nearby).min() <= mask.clearance.value + 1e-5
+        assert clearances(problem, chosen, nearby)[0].min() <= mask.clearance.value + 1e-5
 
 
 def test_one_target_sits_in_the_middle_of_its_limits():
@@ -208,23 +207,23 @@ def test_priorities_far_apart_in_size_all_count():
 
 
 @pytest.mark.parametrize(
-    ("file", "instrument", "options", "least"),
+    ("file", "instrument", "options", "best"),
     [
         ("fields/gc3220.csv", EMIR, {}, 1877),
-        ("fields/gc8017.csv", EMIR, {}, 2039),
-        ("fields/gc3220.csv", EMIR, {"position_angle": 0 * u.deg}, 1649),
-        ("fields/gc8017.csv", EMIR, {"position_angle": 0 * u.deg}, 1769),
+        ("fields/gc8017.csv", EMIR, {}, 2068),
+        ("fields/gc3220.csv", EMIR, {"position_angle": 0 * u.deg}, 1726),
+        ("fields/gc8017.csv", EMIR, {"position_angle": 0 * u.deg}, 1814),
         ("magma/q0207.coords", MOSFIRE, {"alignment_stars": 0}, 7437),
-        ("magma/q1700.coords", MOSFIRE, {"alignment_stars": 0}, 7300),
-        ("magma/q0207.coords", MOSFIRE, {}, 5577),
-        ("magma/q1700.coords", MOSFIRE, {}, 6551),
+        ("magma/q1700.coords", MOSFIRE, {"alignment_stars": 0}, 7400),
+        ("magma/q0207.coords", MOSFIRE, {}, 7360),
+        ("magma/q1700.coords", MOSFIRE, {}, 7400),
         ("catalogs/ngc188_2mass.ecsv", EMIR, {"position_angle": 90 * u.deg}, 35),
     ],
 )
-def test_real_fields_are_proven(data, file, instrument, options, least):
+def test_real_fields_are_proven(data, file, instrument, options, best):
     mask = searched(Catalog.read(data / file), instrument, **options)
     assert mask.optimal
-    assert mask.score >= least
+    assert mask.score == best
 
 
 @pytest.mark.parametrize(("huge", "scale"), [(1e3, 0.01), (1e5, 1), (1e15, 0.3), (1, 1e-16)])
@@ -241,13 +240,13 @@ def test_a_huge_priority_that_a_required_target_shuts_out_never_makes_the_bound_
 
 
 @pytest.mark.parametrize("huge", [1e6, 1e15])
-@pytest.mark.parametrize("stars_take_bands", [True, False])
+@pytest.mark.parametrize("stars_take_room", [True, False])
 @pytest.mark.parametrize(("method", "angle"), [("search", None), ("cbc", 0 * u.deg)])
-def test_a_huge_priority_far_from_the_stars_changes_nothing(method, angle, stars_take_bands, huge):
+def test_a_huge_priority_far_from_the_stars_changes_nothing(method, angle, stars_take_room, huge):
     random = np.random.default_rng(0)
     x, y, priority = *random.uniform(-150, 150, (2, 80)), random.uniform(1, 9, 80).round(2)
     x[0], y[0] = 0, -600
-    instrument = EMIR.replace(alignment_takes_bands=stars_take_bands)
+    instrument = EMIR.replace(alignment_takes_bands=stars_take_room)
     options = {"alignment_stars": 3, "method": method, "position_angle": angle}
     best, mask = (
         checked(

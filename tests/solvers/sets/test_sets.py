@@ -25,8 +25,9 @@ from astromask.design.options import check_options
 from astromask.design.preparing.preparation import prepare
 from astromask.solvers.monitor import Monitor
 from astromask.solvers.sets import joint
-from astromask.solvers.sets.planner import Planner, Subproblem
-from astromask.solvers.sets.prices import Pointings
+from astromask.solvers.sets.planner import Planner
+from astromask.solvers.sets.proofs import Subproblem
+from astromask.solvers.sets.relaxation import PointingPool
 from tests.set_examples import (
     CENTER,
     FIXED,
@@ -194,7 +195,7 @@ def planner_of(problem, visits, required):
         only_pointing=None,
         threads=1,
         seed=0,
-        run_monitor=Monitor(),
+        monitor=Monitor(),
     )
 
 
@@ -211,7 +212,7 @@ def test_a_proof_gives_way_to_freed_targets_and_to_dropped_requirements():
     assert planner.mask_bound(without_the_second) == 20
     assert planner.mask_bound(with_the_third) == 10
     assert planner.mask_bound(Subproblem(catalog.priority, nothing)) == 70
-    assert planner.total_bound() == 80
+    assert planner.set_bound() == 80
 
 
 def test_no_time_still_gives_valid_masks_and_true_bounds():
@@ -287,8 +288,8 @@ def test_known_pointings_are_packed_as_the_selector_packs_them(n_stars):
     visits = 1 * ~problem.sources["star"]
     planner = planner_of(problem, visits, np.zeros(len(visits), bool))
     found = planner.search(planner.subproblem([]), wide=True)
-    pointings = Pointings(planner)
-    pointings.add(found.runners_up + found.incumbents)
+    pointings = PointingPool(planner)
+    pointings.add(found.runners_up + found.history)
     assert len(pointings) > 5
     for weights in np.random.default_rng(0).uniform(0.1, 1, (5, len(visits))) * visits:
         subproblem = Subproblem(weights, planner.required)

@@ -1,1 +1,0 @@
-"""Integer programmes for one pointing and for one angle, solved by CBC or by HiGHS."""

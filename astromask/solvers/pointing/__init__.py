@@ -1,1 +1,0 @@
-"""One pointing: its best targets, its alignment stars and its clearance."""

@@ -1,0 +1,1 @@
+"""Mixed-integer programmes as plain data, and running CBC or HiGHS on them."""
