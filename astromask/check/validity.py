@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..catalog import Catalog
-from ..errors import InputError, Message, counted
+from ..errors import Message, counted
 from ..mask import Mask
+from ..mask.mask import catalog_for
 from .cautions import cautions
 from .geometry import Geometry
 from .listing import Listing
@@ -51,7 +52,7 @@ class CheckReport:
         return Message("\n").join([*lines, *("Caution: " + text for text in self.cautions)])
 
 
-def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
+def check_mask(mask: Mask, catalog: Catalog | None = None) -> CheckReport:
     """Check a mask against a catalogue, by code that the solvers do not share.
 
     Every rule is derived again from the sky positions, and the mask's tables, score, clearance
@@ -65,19 +66,15 @@ def check_mask(mask: Mask, catalog: Catalog) -> CheckReport:
         ``mask.options["precision"]`` says by how many arcsec (at most 0.5) its tables may be off.
         The rules themselves allow only 1e-5 arcsec, or the ``options["slack"]`` of a file whose
         program rounded the pointing.
-    catalog : Catalog
-        The sources, in any order: each is found by its name and position.
+    catalog : Catalog, optional
+        The sources, in any order: each is found by its name and position. Default: the mask's own.
 
     Returns
     -------
     CheckReport
         It is true if the mask is valid.
     """
-    if not isinstance(mask, Mask) or not isinstance(catalog, Catalog):
-        raise InputError(
-            "check_mask needs a Mask and then a Catalog, not "
-            f"{type(mask).__name__} and {type(catalog).__name__}."
-        )
+    catalog = catalog_for(mask, catalog, "check_mask")
     listing = Listing(mask, Geometry(mask, catalog))
     geometry = listing.geometry
     problems = [*listing.faults, *Rules(listing).breaches()]

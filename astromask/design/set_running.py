@@ -211,6 +211,7 @@ class _Builder:
             name=names[index],
             bound=reported_bound(bound, mask.score),
             left_out=left_out,
+            catalog=catalog,
         )
 
     def _geometry(self, planned: PlannedMask) -> tuple[Mask, list[str]]:

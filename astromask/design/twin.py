@@ -15,7 +15,8 @@ from ..check import check_mask
 from ..errors import AstromaskWarning, InputError, NoMaskError, quiet
 from ..mask import Mask
 from ..mask.changes import tier_scores
-from ..mask.provenance import provenance_of, with_provenance
+from ..mask.mask import catalog_for
+from ..mask.provenance import provenance_of, with_locks, with_provenance
 from ..mask.tables import with_reasons
 from ..solvers.scores import reported_bound
 from .one_mask import design_mask
@@ -26,7 +27,7 @@ from .revision.revise import revise_mask
 NOT_ON_THE_ORIGINAL = "not on the original"
 
 
-def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mask:
+def design_twin(mask: Mask, catalog: Catalog | None = None, *, name: str | None = None) -> Mask:
     """Design the twin of a mask: its targets, at a position angle 180 degrees from its own.
 
     The twin obeys the same rules, and has its own wavelengths, alignment stars and guide stars. It
@@ -37,8 +38,8 @@ def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mas
     ----------
     mask : Mask
         The original.
-    catalog : Catalog
-        The catalogue that it was designed from.
+    catalog : Catalog, optional
+        The catalogue that it was designed from. Default: the mask's own.
     name : str, optional
         Default: the original's, followed by ``_twin``.
 
@@ -64,16 +65,17 @@ def design_twin(mask: Mask, catalog: Catalog, *, name: str | None = None) -> Mas
     >>> print(design_twin(mask, catalog).position_angle - mask.position_angle)
     180.0 deg
     """
+    catalog = catalog_for(mask, catalog, "design_twin")
     is_held = _held_rows(mask, catalog)
     name = f"{mask.name}_twin" if name is None else name
     # The cautions of the twin that is chosen are in its notes.
     with quiet(AstromaskWarning):
-        twin = _best_twin(mask, catalog, is_held, name)
+        twin = _best_twin(with_locks(mask, ()), catalog, is_held, name)
         free = catalog.replace(required=catalog.required & is_held)
         best = _turned(mask, free, center=twin.center)
     searched = provenance_of(best)
     # Its bound is not of the kind that a revision can inherit.
-    origin = dataclasses.replace(provenance_of(twin).origin, catalog_digest=None)
+    origin = dataclasses.replace(provenance_of(twin).origin, catalog_digest=None, twin_of=mask.name)
     twin = with_provenance(
         twin, pointings=searched.pointings, effort=searched.effort, origin=origin
     )

@@ -4,15 +4,15 @@ import os
 from typing import Any
 
 from ..catalog import Catalog
-from ..errors import InputError
 from ..mask import Mask
+from ..mask.mask import catalog_for
 
 __all__ = ["edit"]
 
 
 def edit(
     mask: Mask,
-    catalog: Catalog,
+    catalog: Catalog | None = None,
     *,
     image: Any = None,
     folder: str | os.PathLike[str] | None = None,
@@ -29,8 +29,8 @@ def edit(
     ----------
     mask : Mask
         One of ours, or one read from MAGMA's XML. It is not changed.
-    catalog : Catalog
-        The catalogue that it was designed from.
+    catalog : Catalog, optional
+        The catalogue that it was designed from. Default: the mask's own.
     image : path, HDU, HDUList, NDData or tuple, optional
         A background for the sky view and the chart.
     folder : str or Path, optional
@@ -54,9 +54,7 @@ def edit(
     from .running import require_extra, run
     from .session import Session
 
-    if not isinstance(mask, Mask) or not isinstance(catalog, Catalog):
-        kinds = f"{type(mask).__name__} and {type(catalog).__name__}"
-        raise InputError(f"edit needs a Mask and then a Catalog, not {kinds}.")
+    catalog = catalog_for(mask, catalog, "edit")
     require_extra()
     image = None if image is None else read_image(image)
     origin = origin_of(catalog, mask)

@@ -12,6 +12,8 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
+from ..catalog import Catalog
+from ..errors import InputError
 from ..instrument import Instrument
 from ..projection import mask_axes
 from ..quantities import arcsec, identical
@@ -74,6 +76,9 @@ class Mask:
         numbers, text and lists.
     notes : tuple of str
         What the observer should know, such as that there are no alignment stars.
+    catalog : Catalog or None
+        The catalogue that it was designed from. A mask's own file does not hold it, but the folder
+        of its design does. Masks are compared without it.
     """
 
     name: str = "mask"
@@ -90,6 +95,7 @@ class Mask:
     clearance: u.Quantity
     options: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    catalog: Catalog | None = field(default=None, compare=False)
 
     @property
     def score(self) -> float:
@@ -236,7 +242,7 @@ class Mask:
     def _values(self) -> list[Any]:
         # The spent rows speak of the other masks of a set, which may come after this one.
         options = {key: value for key, value in self.options.items() if key != "spent_rows"}
-        names = (spec.name for spec in dataclasses.fields(self))
+        names = (spec.name for spec in dataclasses.fields(self) if spec.compare)
         return [options if name == "options" else getattr(self, name) for name in names]
 
     def __repr__(self) -> str:
@@ -251,3 +257,18 @@ class Mask:
         from .summary import mask_html
 
         return mask_html(self)
+
+
+def catalog_for(mask: Mask, catalog: Catalog | None, caller: str) -> Catalog:
+    """Return the catalogue that a public function was given with a mask, or else the mask's own."""
+    if not isinstance(mask, Mask) or not isinstance(catalog, Catalog | None):
+        kinds = f"{type(mask).__name__} and {type(catalog).__name__}"
+        raise InputError(f"{caller} needs a Mask and then a Catalog, not {kinds}.")
+    if catalog is not None:
+        return catalog
+    if mask.catalog is None:
+        raise InputError(
+            f"No catalogue is kept with the mask {mask.name!r}. "
+            "Give the one that it was designed from, after the mask."
+        )
+    return mask.catalog

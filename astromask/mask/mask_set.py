@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from astropy.table import QTable
 
+from ..catalog import Catalog
 from ..errors import counted
 from .mask import Mask
 
@@ -18,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MaskSet(Sequence[Mask]):
-    """A sequence of masks for one catalogue, best first. Get one from `design_masks` or `read`.
+    """The masks of a run, as a sequence. Get one from `design_masks` or `read`.
+
+    Iteration, ``len`` and the score leave out the twins, which are alternatives to their masks.
+    ``run["mask_2"]`` finds a mask or a twin by its name.
 
     Each mask's own ``bound`` is the most that one mask could score if it had to hold its
     ``options["required_rows"]``, and could take only the visits left over by the masks named in
@@ -28,7 +32,9 @@ class MaskSet(Sequence[Mask]):
     Attributes
     ----------
     masks : tuple of Mask
-        The same masks that indexing and iteration give.
+        The same masks that indexing and iteration give. Those of one design come best first.
+    twins : dict
+        The twin of each mask that has one, by the name of that mask.
     bound : float
         Proven upper limit on the total of as many masks as were asked for, at allowed pointings
         that obey the rules with the tolerance to spare.
@@ -42,20 +48,37 @@ class MaskSet(Sequence[Mask]):
     """
 
     masks: tuple[Mask, ...]
+    twins: Mapping[str, Mask] = field(default_factory=dict)
     bound: float = math.inf
     finished: bool = True
     options: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     @overload
-    def __getitem__(self, index: int) -> Mask: ...
+    def __getitem__(self, index: int | str) -> Mask: ...
     @overload
     def __getitem__(self, index: slice) -> tuple[Mask, ...]: ...
-    def __getitem__(self, index: int | slice) -> Mask | tuple[Mask, ...]:
-        return self.masks[index]
+    def __getitem__(self, index: int | str | slice) -> Mask | tuple[Mask, ...]:
+        if not isinstance(index, str):
+            return self.masks[index]
+        by_name = {mask.name: mask for mask in self.masks_and_twins}
+        if index not in by_name:
+            raise KeyError(f"No mask is named {index!r}. There are: {', '.join(by_name)}.")
+        return by_name[index]
 
     def __len__(self) -> int:
         return len(self.masks)
+
+    @property
+    def masks_and_twins(self) -> tuple[Mask, ...]:
+        """Every mask that could be observed: each of `masks`, followed by any twin of it."""
+        pairs = ((mask, self.twins.get(mask.name)) for mask in self)
+        return tuple(mask for pair in pairs for mask in pair if mask is not None)
+
+    @property
+    def catalog(self) -> Catalog | None:
+        """The catalogue of the first mask that has one. A mask that joined may have another."""
+        return next((mask.catalog for mask in self if mask.catalog is not None), None)
 
     @property
     def score(self) -> float:

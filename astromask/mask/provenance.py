@@ -5,7 +5,7 @@
 """
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -68,6 +68,7 @@ class Origin:
     catalog_digest: str | None = None  # of the catalogue that the rows and the bound speak of
     precision: float | None = None  # arcsec by which a file's rounding may have moved the tables
     slack: float | None = None  # arcsec by which MAGMA's rounded pointing may miss a rule
+    twin_of: str | None = None  # the name of the mask to which it is an alternative
 
     @property
     def is_from_magma(self) -> bool:
@@ -95,9 +96,10 @@ class DroppedSource(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Edits:
-    """What revisions have settled. Sizes are by the ``row`` of the mask's tables."""
+    """What revisions have settled. Sizes and locks are by the ``row`` of the mask's tables."""
 
     dropped: Sequence[DroppedSource] = ()
+    locked: Sequence[int] = ()  # the targets that every revision must keep
     slit_widths: Mapping[int, float] = field(default_factory=dict)  # arcsec
     slit_bands: Mapping[int, int] = field(default_factory=dict)  # lengths, as numbers of bands
     inherited_problems: Sequence[str] = ()  # those that the mask had before it was revised
@@ -121,6 +123,8 @@ class Provenance:
         options |= {key: value for key, value in vars(self.origin).items() if value is not None}
         if self.place_in_set is not None:
             options |= {key: list(value) for key, value in vars(self.place_in_set).items()}
+        if self.edits.locked:
+            options["locked"] = sorted(self.edits.locked)
         return options | {
             "catalog_digest": self.origin.catalog_digest,
             "spent_rows": list(self.spent_rows),
@@ -148,6 +152,7 @@ def provenance_of(mask: Mask) -> Provenance:
         origin=record_from(Origin, options),
         edits=Edits(
             dropped=[DroppedSource(*source) for source in options.get("dropped", ())],
+            locked=options.get("locked", ()),
             slit_widths=dict(options.get("slit_widths", ())),
             slit_bands=dict(options.get("slit_bands", ())),
             inherited_problems=options.get("inherited_problems", ()),
@@ -161,6 +166,12 @@ def with_provenance(mask: Mask, **records: Any) -> Mask:
     """Return a mask with some parts of its `Provenance` replaced."""
     options = dataclasses.replace(provenance_of(mask), **records).as_options()
     return dataclasses.replace(mask, options=options)
+
+
+def with_locks(mask: Mask, rows: Iterable[int]) -> Mask:
+    """Return a mask with some of its targets locked, and no others."""
+    edits = dataclasses.replace(provenance_of(mask).edits, locked=sorted(rows))
+    return with_provenance(mask, edits=edits)
 
 
 def record_from(kind: type[Record], values: Mapping[str, Any]) -> Record:

@@ -63,6 +63,7 @@ def build(
         bound=reported_bound(bound, problem.score_of(chosen)),
         clearance=np.concatenate([targets["clearance"], stars["clearance"]]).min(),
         options=prepared.options.provenance(origin_of(catalog)).as_options(),
+        catalog=catalog,
     )
 
 

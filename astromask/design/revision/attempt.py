@@ -114,7 +114,9 @@ def _with_record(revised: Mask, revision: Revision) -> Mask:
         revised.targets["row"].tolist(),
         origin_of(revision.catalog),
     )
-    origin = dataclasses.replace(origin, catalog=old.origin.catalog or origin.catalog)
+    origin = dataclasses.replace(
+        origin, catalog=old.origin.catalog or origin.catalog, twin_of=old.origin.twin_of
+    )
     if not revision.is_moved:  # its pointing is still one that a file rounded
         origin = dataclasses.replace(origin, precision=old.origin.precision, slack=old.origin.slack)
     coords = catalog.coords_at(new.rules.obstime)
@@ -132,7 +134,7 @@ def _with_record(revised: Mask, revision: Revision) -> Mask:
     }
     left_out = with_reasons(revised.left_out, {k: np.array([*rows]) for k, rows in reasons.items()})
     return with_provenance(
-        dataclasses.replace(revised, left_out=left_out),
+        dataclasses.replace(revised, left_out=left_out, catalog=catalog),
         pointings=old.pointings if _is_among_the_allowed(revision) else new.pointings,
         rules=dataclasses.replace(
             new.rules, guide_star=old.rules.guide_star, alignment_stars=revision.n_stars
@@ -141,6 +143,7 @@ def _with_record(revised: Mask, revision: Revision) -> Mask:
         origin=origin,
         edits=Edits(
             dropped=dropped,
+            locked=sorted(revision.locked.intersection(held)),
             slit_widths={row: revision.widths[row] for row in held if row in revision.widths},
             slit_bands={row: revision.lengths[row] for row in held if row in revision.lengths},
         ),

@@ -98,6 +98,7 @@ class Revision:
             frees_targets=not bound_without <= elsewhere,
             widths=widths,
             lengths={row_of[row]: count for row, count in provenance.edits.slit_bands.items()},
+            locked=frozenset(row_of[row] for row in provenance.edits.locked),
         )
 
     def after(self, edit: Edit) -> Self:

@@ -10,6 +10,7 @@ from astropy.coordinates import SkyCoord
 from ...catalog import Catalog
 from ...errors import InputError, NoMaskError, option
 from ...mask import Mask
+from ...mask.mask import catalog_for
 from ...night.plan import date_of
 from ...quantities import scalar_in_unit
 from ..options import check_options
@@ -19,7 +20,7 @@ from .request import Revision
 
 def revise_mask(
     mask: Mask,
-    catalog: Catalog,
+    catalog: Catalog | None = None,
     *,
     add: Any = (),
     drop: Any = (),
@@ -39,7 +40,7 @@ def revise_mask(
 ) -> Mask:
     """Return a changed mask, in which all else stays as it is wherever it can.
 
-    The added targets come first, then the present ones, and then new ones for the freed bands.
+    Added and locked targets come first, then the present ones, and then new ones for freed bands.
     The mask keeps the rules that it was made under. If it already breaks one, the slits at fault
     stay too, and its ``notes`` and `check_mask` report those problems as inherited.
 
@@ -47,8 +48,9 @@ def revise_mask(
     ----------
     mask : Mask
         One of ours, or one read from MAGMA's XML. It is not changed.
-    catalog : Catalog
-        The catalogue that it was designed from. Rows may have been added or changed.
+    catalog : Catalog, optional
+        The catalogue that it was designed from, in which rows may have been added or changed.
+        Default: the mask's own.
     add, drop : list of str, optional
         Targets or alignment stars, by name or as one boolean for each row. A dropped source stays
         off in later revisions, until it is added. To swap a star, drop one and add another.
@@ -103,9 +105,7 @@ def revise_mask(
     >>> unwanted in revise_mask(mask, catalog, drop=[unwanted]).targets["name"]
     False
     """
-    if not isinstance(mask, Mask) or not isinstance(catalog, Catalog):
-        kinds = f"{type(mask).__name__} and {type(catalog).__name__}"
-        raise InputError(f"revise_mask needs a Mask and then a Catalog, not {kinds}.")
+    catalog = catalog_for(mask, catalog, "revise_mask")
     revision = Revision.of(mask, catalog, others)
     is_present = flags(catalog, [*revision.slits, *revision.boxes])
     dropped = _rows(drop, catalog, option("drop"), is_present)
