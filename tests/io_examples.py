@@ -8,6 +8,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from astromask import MOSFIRE, Catalog, Mask
+from astromask.instrument import layout_of
 from astromask.mask.tables import left_out_table, slit_table, source_table
 from astromask.projection import ARCSEC_PER_RADIAN, mask_axes
 
@@ -25,7 +26,7 @@ def example(instrument=MOSFIRE, pa=30.0, center=(150.0, 60.0), names=NAMES, targ
     """Return a valid mask and its catalogue. The positions are astropy's, not the package's."""
     middle = SkyCoord(*center, unit="deg")
     x, band = PLACES.T
-    y = instrument._band_centers[band] + np.array([-0.2, 0.1, 0.3, 0, 0.2, 0])
+    y = layout_of(instrument).band_centers[band] + np.array([-0.2, 0.1, 0.3, 0, 0.2, 0])
     distance = np.arctan(np.hypot(x, y) / ARCSEC_PER_RADIAN) * u.rad
     coords = middle.directional_offset_by(pa * u.deg + np.arctan2(x, y) * u.rad, distance)
     catalog = Catalog(

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, InitVar, dataclass, fields
-from typing import IO, Any, Self, TypeVar
+from typing import IO, Any, NamedTuple, Self, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -13,7 +13,7 @@ from astropy.time import Time
 
 from ..declarations import declarations, declare, takes
 from ..errors import InputError, option
-from ..quantities import identical
+from ..quantities import identical, read_only
 from .checks import check_rows, check_size, checked_epoch, checked_extra
 from .columns import (
     ANGLES,
@@ -40,6 +40,20 @@ _WAVELENGTH_HEADINGS = {
     "wavelength_max": "wavelengthmax lambdamax wavemax",
 }
 _REST_HEADINGS = {f"rest_wavelength_{end}": f"restwavelength{end}" for end in ("min", "max")}
+
+
+class Facts(NamedTuple):
+    """What the rest of the package needs from a catalogue, beside its columns. See `facts_of`."""
+
+    # For each row:
+    is_target: np.ndarray
+    moves: np.ndarray  # whether it has a proper motion
+    star_mag: np.ndarray  # its magnitude as an alignment star
+    is_distinct: np.ndarray  # in a list of neighbours: known not to be a target, however near
+
+    z_column: str | None  # the extra column that serves as the redshift, if a rest range needs one
+    reader_notes: tuple[str, ...]
+    file_stem: str  # after which Keck's files call an unnamed mask
 
 
 @dataclass(eq=False, repr=False)
@@ -160,11 +174,8 @@ class Catalog:
             stored[name] = column.kind.check(stored[name], n_rows, name)
         stored.update(epoch=checked_epoch(epoch, n_rows), extra=checked_extra(self.extra, n_rows))
         stored["neighbors"] = _neighbors(self.neighbors)
-        check_rows(self)
-        self._reader_notes: tuple[str, ...] = ()
-        self._file_stem = ""  # after which Keck's files call an unnamed mask
-        # In a list of neighbours: the entries that are known not to be a target, however near.
-        self._is_distinct = np.zeros(n_rows, bool)
+        self._facts = _facts(self, np.zeros(n_rows, bool), reader_notes=(), file_stem="")
+        check_rows(self, self._facts.is_target)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in vars(self):
@@ -284,36 +295,9 @@ class Catalog:
     def notes(self) -> tuple[str, ...]:
         from .notes import notes_on
 
-        return self._reader_notes + tuple(notes_on(self))
+        return self._facts.reader_notes + tuple(notes_on(self))
 
-    @property
-    def _is_target(self) -> np.ndarray:
-        return (self.priority > 0) & (~self.alignment | self.also_target)
-
-    def _says(self, name: str) -> bool:
-        """Say whether a declared column differs anywhere from its default."""
-        kind, default, _ = declarations(self)[name]
-        return not identical(getattr(self, name), kind.check(default, len(self), name))
-
-    @property
-    def _star_mag(self) -> np.ndarray:
-        return np.where(np.isnan(self.alignment_mag), self.mag, self.alignment_mag)
-
-    @property
-    def _z_column(self) -> str | None:
-        """The column that serves as the redshift, since a rest range needs one."""
-        if np.isnan(self.rest_wavelength_range).all() or not np.isnan(self.redshift).all():
-            return None
-        return next((name for name in ("z", "Z") if name in self.extra.colnames), None)
-
-    @property
-    def _redshift(self) -> np.ndarray:
-        name = self._z_column
-        return self.redshift if name is None else listed_redshifts(self.extra[name], name)
-
-    @property
-    def _moves(self) -> np.ndarray:
-        return (self.proper_motion.value != 0).any(axis=0)
+    _is_target = property(lambda self: self._facts.is_target)
 
     def coords_at(self, obstime: Time | str | None) -> SkyCoord:
         """Return the ICRS positions on a date. Rows with no proper motion stay put.
@@ -323,7 +307,7 @@ class Catalog:
         obstime : Time or str or None
             The date. With None, no row moves.
         """
-        moves = self._moves
+        moves = self._facts.moves
         if obstime is None or not moves.any():
             return self.coords
         if self.epoch is None:
@@ -377,12 +361,46 @@ class Catalog:
 
     def __repr__(self) -> str:
         return (
-            f"<Catalog: {len(self):,} rows, {self._is_target.sum():,} targets, "
+            f"<Catalog: {len(self):,} rows, {self._facts.is_target.sum():,} targets, "
             f"{self.alignment.sum():,} alignment stars>"
         )
 
 
 SomeCatalog = TypeVar("SomeCatalog", bound=Catalog)
+
+
+def facts_of(catalog: Catalog) -> Facts:
+    """Return what follows from a catalogue's columns, and what is known of its file."""
+    return catalog._facts
+
+
+def _facts(
+    catalog: Catalog, is_distinct: np.ndarray, reader_notes: tuple[str, ...], file_stem: str
+) -> Facts:
+    needs_z = not np.isnan(catalog.rest_wavelength_range).all() and np.isnan(catalog.redshift).all()
+    z_columns = (name for name in ("z", "Z") if needs_z and name in catalog.extra.colnames)
+    own_mag = catalog.alignment_mag
+    return Facts(
+        is_target=read_only((catalog.priority > 0) & (~catalog.alignment | catalog.also_target)),
+        moves=read_only((catalog.proper_motion.value != 0).any(axis=0)),
+        star_mag=read_only(np.where(np.isnan(own_mag), catalog.mag, own_mag)),
+        is_distinct=is_distinct,
+        z_column=next(z_columns, None),
+        reader_notes=reader_notes,
+        file_stem=file_stem,
+    )
+
+
+def redshifts(catalog: Catalog) -> np.ndarray:
+    """Return the redshift of each row: its own, or else that in `Facts.z_column`."""
+    name = catalog._facts.z_column
+    return catalog.redshift if name is None else listed_redshifts(catalog.extra[name], name)
+
+
+def differs_from_default(catalog: Catalog, name: str) -> bool:
+    """Say whether a declared column differs anywhere from its default."""
+    kind, default, _ = declarations(catalog)[name]
+    return not identical(getattr(catalog, name), kind.check(default, len(catalog), name))
 
 
 def amended(
@@ -397,15 +415,16 @@ def amended(
 
     Proper motions that are given here are ICRS, and escape the rounding of a transformation.
     """
-    changes = {
-        "proper_motion": proper_motion,
-        "_is_distinct": is_distinct,
-        "_reader_notes": None if notes is None else tuple(notes),
-        "_file_stem": file_stem,
-    }
-    other = object.__new__(type(catalog))
-    for name in (*(field.name for field in fields(catalog)), *changes):
-        setattr(other, name, getattr(catalog, name) if changes.get(name) is None else changes[name])
+    other, facts = object.__new__(type(catalog)), catalog._facts
+    for field in fields(catalog):
+        setattr(other, field.name, getattr(catalog, field.name))
+    other.proper_motion = catalog.proper_motion if proper_motion is None else proper_motion
+    other._facts = _facts(
+        other,
+        facts.is_distinct if is_distinct is None else is_distinct,
+        facts.reader_notes if notes is None else tuple(notes),
+        facts.file_stem if file_stem is None else file_stem,
+    )
     return other
 
 

@@ -25,7 +25,7 @@ def check_size(n_rows: int) -> None:
         )
 
 
-def check_rows(catalog: "Catalog") -> None:
+def check_rows(catalog: "Catalog", is_target: np.ndarray) -> None:
     """Refuse the first row whose values are impossible, or contradict each other."""
     width, length = catalog.slit_width.value, catalog.length.value
     bad_width, bad_length = (width <= 0) | np.isinf(width), (length < 0) | np.isinf(length)
@@ -36,12 +36,12 @@ def check_rows(catalog: "Catalog") -> None:
         cure = "Give both; for a single line, give its wavelength twice."
         reject(blank[0] != blank[1], name, f"one end is missing. {cure}")
     reject(
-        catalog._is_target & (catalog.tier == 0) & catalog.tier[catalog._is_target].any(),
+        is_target & (catalog.tier == 0) & catalog.tier[is_target].any(),
         "tier",
         "this target has no tier, and others do. Give it one: 1 is best.",
     )
     reject(
-        catalog.required & ~catalog._is_target,
+        catalog.required & ~is_target,
         "required",
         "only a target can be required. Give the row a priority above 0 and no alignment flag.",
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import option
 from ..projection import ARCSEC_PER_RADIAN
-from .catalog import Catalog
+from .catalog import Catalog, facts_of, redshifts
 from .frames import vectors_of
 
 #: Arcsec within which entries of two catalogues are most likely one source.
@@ -36,7 +36,7 @@ def _near_duplicates(catalog: Catalog, rows: np.ndarray) -> Iterator[str]:
     tree = KDTree(places, balanced_tree=False)
     found = tree.query(places, k=2, distance_upper_bound=2 * MATCH_RADIUS)
     distances, nearest = (values[:, 1] for values in found)
-    distances[~(catalog._is_target | catalog.alignment)[rows]] = np.inf
+    distances[~(facts_of(catalog).is_target | catalog.alignment)[rows]] = np.inf
     close = np.flatnonzero(distances <= MATCH_RADIUS)
     # Twice the radius holds four times the area, which tells how many pairs are mere chance.
     by_chance = np.isfinite(distances).sum() / 4
@@ -51,10 +51,11 @@ def _near_duplicates(catalog: Catalog, rows: np.ndarray) -> Iterator[str]:
 
 def redshift_notes(catalog: Catalog) -> Iterator[str]:
     """Yield what was assumed in moving rest wavelengths to observed ones."""
-    if (name := catalog._z_column) is not None:
+    facts = facts_of(catalog)
+    if (name := facts.z_column) is not None:
         yield f"Column {name!r} is taken as the redshift, since a rest range is asked for."
-    has_range = catalog._is_target & ~np.isnan(catalog.rest_wavelength_range[0])
-    if count := np.count_nonzero(has_range & np.isnan(catalog._redshift)):
+    has_range = facts.is_target & ~np.isnan(catalog.rest_wavelength_range[0])
+    if count := np.count_nonzero(has_range & np.isnan(redshifts(catalog))):
         yield (
             "Targets with no redshift, or only a placeholder, for which the rest range is not "
             f"kept: {count:,}."

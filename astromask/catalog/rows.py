@@ -10,7 +10,7 @@ from astropy.time import Time
 
 from ..declarations import declarations
 from ..errors import InputError
-from .catalog import Catalog, SomeCatalog, amended
+from .catalog import Catalog, SomeCatalog, amended, facts_of
 from .frames import offline
 
 
@@ -41,12 +41,13 @@ def take(
         epoch=epoch if epoch is None or epoch.isscalar else epoch[rows],
         extra=extra[rows] if extra.colnames else None,
     )
+    facts = facts_of(catalog)
     return amended(
         part,
         proper_motion=catalog.proper_motion[:, rows],
-        is_distinct=catalog._is_distinct[rows] | distinct,
-        notes=catalog._reader_notes,
-        file_stem=catalog._file_stem,
+        is_distinct=facts.is_distinct[rows] | distinct,
+        notes=facts.reader_notes,
+        file_stem=facts.file_stem,
     )
 
 
@@ -59,12 +60,13 @@ def replaced(catalog: SomeCatalog, changes: dict[str, Any]) -> SomeCatalog:
         raise InputError(f"Cannot replace {unknown[0]!r}, only: {', '.join(kept)}.")
     if "rank" in changes:
         del kept["priority"]
+    facts = facts_of(catalog)
     return amended(
         type(catalog)(catalog.coords, **(kept | changes)),
         proper_motion=catalog.proper_motion,
-        is_distinct=catalog._is_distinct,
-        notes=catalog._reader_notes,
-        file_stem=catalog._file_stem,
+        is_distinct=facts.is_distinct,
+        notes=facts.reader_notes,
+        file_stem=facts.file_stem,
     )
 
 
@@ -98,13 +100,13 @@ def _stacked(catalogs: tuple[Catalog, ...], names: list[str], **arguments: Any) 
     return amended(
         stack,
         proper_motion=u.Quantity(np.hstack([one.proper_motion for one in catalogs])),
-        is_distinct=np.concatenate([one._is_distinct for one in catalogs]),
+        is_distinct=np.concatenate([facts_of(one).is_distinct for one in catalogs]),
     )
 
 
 def _epochs(catalogs: tuple[Catalog, ...]) -> Time | None:
     """Return an epoch for each row; or None if no row moves, or if one that does has none."""
-    epochs = [one.epoch for one in catalogs if one._moves.any()]
+    epochs = [one.epoch for one in catalogs if facts_of(one).moves.any()]
     if not epochs or any(epoch is None for epoch in epochs):
         return None
     with offline():

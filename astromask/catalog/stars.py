@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError, option
 from ..projection import ARCSEC_PER_RADIAN
 from ..quantities import MAGNITUDE_RANGE
-from .catalog import Catalog, amended
+from .catalog import Catalog, amended, facts_of
 from .frames import vectors_of
 from .notes import MATCH_RADIUS
 from .rows import as_neighbors, joined, take
@@ -40,11 +40,11 @@ def with_stars(catalog: Catalog, stars: Catalog, mag_range: Any, guide: bool) ->
     changes["neighbors"] = _neighbors(catalog.neighbors, stars, new, ~wanted & (row_of < 0))
     merged = catalog.replace(**changes)
     notes = [
-        *catalog._reader_notes,
+        *facts_of(catalog).reader_notes,
         f"{role.capitalize()} stars from the second catalogue: {wanted.sum():,} of its "
         f"{len(stars):,} rows. Those that lie within {MATCH_RADIUS:g} arcsec of a row, and are "
         f"that row: {matched.sum():,}.",
-        *(STAR_NOTES[role] + note for note in stars._reader_notes),
+        *(STAR_NOTES[role] + note for note in facts_of(stars).reader_notes),
     ]
     if new.any():
         added = as_neighbors(take(stars, np.flatnonzero(new)))
@@ -54,7 +54,7 @@ def with_stars(catalog: Catalog, stars: Catalog, mag_range: Any, guide: bool) ->
         if names is not added.name:
             notes.append(f"Names clash, so the new stars are renamed, as in {str(names[0])!r}.")
         merged = joined(merged, added.replace(name=names, **{role: True}))
-    return amended(merged, notes=dict.fromkeys(notes), file_stem=catalog._file_stem)
+    return amended(merged, notes=dict.fromkeys(notes), file_stem=facts_of(catalog).file_stem)
 
 
 def _in_range(stars: Catalog, mag_range: Any, argument: str) -> np.ndarray:
@@ -103,7 +103,7 @@ def _marks(catalog: Catalog, role: str, rows: np.ndarray, mags: np.ndarray) -> d
         "mag": np.where(np.isnan(catalog.mag), star_mag, catalog.mag),
     }
     if role == "alignment":
-        changes["also_target"] = catalog.also_target | (is_star & catalog._is_target)
+        changes["also_target"] = catalog.also_target | (is_star & facts_of(catalog).is_target)
         changes["alignment_mag"] = np.where(np.isnan(star_mag), catalog.alignment_mag, star_mag)
     return changes
 

@@ -10,7 +10,7 @@ from astropy.table import QTable
 
 from ..declarations import declarations
 from ..quantities import identical
-from .catalog import Catalog
+from .catalog import Catalog, differs_from_default, facts_of
 from .frames import offline
 from .rows import as_neighbors
 
@@ -23,10 +23,10 @@ def catalog_table(catalog: Catalog) -> QTable:
     table = QTable({"name": catalog.name, "ra": ra, "dec": dec, "priority": catalog.priority})
     for name, column in declarations(catalog).items():
         values = getattr(catalog, name)
-        if catalog._says(name):
+        if differs_from_default(catalog, name):
             ends = column.traits["headings"] if values.ndim > 1 else [name]
             table.update(dict(zip(ends, np.atleast_2d(values), strict=True)))
-    if catalog._moves.any():
+    if facts_of(catalog).moves.any():
         table["pm_ra_cosdec"], table["pm_dec"] = catalog.proper_motion
         if catalog.epoch is not None:
             with offline():
@@ -68,7 +68,7 @@ def same_catalogs(one: Catalog, other: Catalog) -> bool:
     if one.neighbors is None or other.neighbors is None:
         return one.neighbors is other.neighbors
     lists = as_neighbors(one.neighbors), as_neighbors(other.neighbors)
-    return same_catalogs(*lists) and identical(*(each._is_distinct for each in lists))
+    return same_catalogs(*lists) and identical(*(facts_of(each).is_distinct for each in lists))
 
 
 def catalog_html(catalog: Catalog) -> str:

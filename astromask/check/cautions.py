@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import astropy.units as u
 import numpy as np
 
+from ..catalog import facts_of
 from ..errors import Message, option
 from ..mask import Mask
 from .contamination import in_boxes, in_slits
@@ -61,7 +62,7 @@ def _bunched(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
 def _too_bright_or_faint(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
     if (advised := geometry.instrument.advised_star_mags) is None:
         return
-    mags = geometry.catalog._star_mag[stars]
+    mags = facts_of(geometry.catalog).star_mag[stars]
     if (odd := (mags < advised[0]) | (mags > advised[1])).any():
         listed = (f"{_names(geometry, [stars[k]])} ({mags[k]:.1f})" for k in np.flatnonzero(odd))
         cure = option("alignment_mag_range", advised) + "."
@@ -82,7 +83,7 @@ def _at_the_rim(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
 
 
 def _left_behind(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
-    moves = geometry.catalog._moves
+    moves = facts_of(geometry.catalog).moves
     if geometry.rules.obstime and moves.any() and not moves[stars].all():
         yield (
             "Alignment stars have no proper motion, though other sources were moved to the date: "

@@ -7,7 +7,8 @@ from itertools import groupby
 import astropy.units as u
 import numpy as np
 
-from ..catalog import Catalog
+from ..catalog import Catalog, facts_of
+from ..catalog.catalog import redshifts
 from ..mask import Mask
 from .layout import SAME_SOURCE, Layout, TableRow
 
@@ -32,7 +33,7 @@ class Geometry(Layout):
     def __init__(self, mask: Mask, catalog: Catalog) -> None:
         super().__init__(mask)
         self.catalog = catalog
-        self._redshifts = catalog._redshift
+        self._redshifts = redshifts(catalog)
         obstime = self.rules.obstime
         self.places = self._places(catalog, obstime)
         lists = [catalog] if catalog.neighbors is None else [catalog, catalog.neighbors]
@@ -139,7 +140,7 @@ class Geometry(Layout):
         rim = self.size("field_radius", np.inf) - self.size("alignment_rim")
         yield rim - abs(place), "lie in the round field"
         if mags := self.rules.alignment_mag_range:
-            is_within = mags[0] <= self.catalog._star_mag[source.row] <= mags[1]
+            is_within = mags[0] <= facts_of(self.catalog).star_mag[source.row] <= mags[1]
             yield (
                 np.inf if is_within else -np.inf,
                 "have a magnitude from {:g} to {:g}".format(*mags),
@@ -198,7 +199,7 @@ class Geometry(Layout):
             return [row]
         rows, neighbors = self._as_listed
         distances = np.where(
-            self.catalog.neighbors._is_distinct, np.inf, abs(neighbors - rows[row])
+            facts_of(self.catalog.neighbors).is_distinct, np.inf, abs(neighbors - rows[row])
         )
         nearest = int(distances.argmin())
         return [row, len(rows) + nearest] if distances[nearest] <= SAME_SOURCE else [row]

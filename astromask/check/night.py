@@ -11,6 +11,7 @@ from astropy.time import Time
 from ..catalog.frames import offline
 from ..errors import option
 from ..instrument import Telescope
+from ..instrument.telescope import bars_may_move, highest_altitude, horizon_axes, lowest_altitude_at
 from ..mask import Mask
 from ..mask.provenance import provenance_of
 
@@ -32,7 +33,7 @@ def _view(mask: Mask) -> _View | None:
         return None
     with offline():
         time = Time(obstime)
-        horizon = telescope._horizon_axes(time)
+        horizon = horizon_axes(telescope, time)
         # astropy has the Sun for those years alone.
         is_day = 1901 < time.jyear < 2099 and horizon[2] @ get_sun(time).cartesian.xyz.value > 0
     zenith = SkyCoord(*horizon[2], representation_type="cartesian")
@@ -63,7 +64,7 @@ def angle_faults(mask: Mask, slack: float, precision: float) -> Iterator[str]:
             f"The position angle is {abs(view.from_parallactic):.6g} deg from the parallactic "
             f"angle at {view.when}, but must be within {allowed:g}."
         )
-    may_move = view.telescope._bars_may_move(view.from_parallactic, slack)
+    may_move = bars_may_move(view.telescope, view.from_parallactic, slack)
     if pointings.bars_may_move and not may_move:
         yield f"The bars must be free to move at {view.when}, but the rotator is at a bad angle."
 
@@ -73,9 +74,9 @@ def night_cautions(mask: Mask) -> Iterator[str]:
     if (view := _view(mask)) is None:
         return
     telescope, advice = view.telescope, "Check " + option("obstime") + ", which is UTC by default."
-    lowest = float(telescope._lowest_at(view.azimuth))
-    if not lowest <= view.altitude <= telescope._highest:
-        limits = f"{telescope.name} observes from {lowest:g} to {telescope._highest:g} deg there"
+    lowest, highest = lowest_altitude_at(telescope, view.azimuth), highest_altitude(telescope)
+    if not lowest <= view.altitude <= highest:
+        limits = f"{telescope.name} observes from {lowest:g} to {highest:g} deg there"
         state = "not up" if view.altitude < 0 else "out of reach"
         reason = f"its altitude is {view.altitude:.1f} deg"
         if view.altitude >= 0:
@@ -83,7 +84,7 @@ def night_cautions(mask: Mask) -> Iterator[str]:
         yield f"The field is {state} at {view.when}: {reason}. " + advice
     elif view.is_day:
         yield f"The Sun is up at {telescope.name} at {view.when}. " + advice
-    elif not telescope._bars_may_move(view.from_parallactic, 1e-4):
+    elif not bars_may_move(telescope, view.from_parallactic, 1e-4):
         cure = option("bars_may_move", True)
         if provenance_of(mask).pointings.position_angle == "parallactic":
             cure += " and a wider " + option("parallactic_tolerance")

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..catalog import Catalog
+from ..catalog import Catalog, facts_of
+from ..catalog.catalog import differs_from_default, redshifts
 from ..check import check_mask
 from ..declarations import declarations
 from ..instrument import Instrument
@@ -24,14 +25,16 @@ def fingerprint(
 ) -> str:
     """Return the digest of every declared column and rule."""
     columns = [visits_made, *(getattr(catalog, name) for name in declarations(catalog))]
-    columns += [] if catalog.neighbors is None else [catalog.neighbors._is_distinct]
+    columns += [] if catalog.neighbors is None else [facts_of(catalog.neighbors).is_distinct]
     rules = [instrument_data(instrument), _rules(options.as_dict())]
     return _digest(catalog, rules, columns, options.obstime)[:32]
 
 
 def origin_of(catalog: Catalog) -> Origin:
     """Return what a mask records of the catalogue that it is made from."""
-    return Origin(catalog=catalog._file_stem or None, catalog_digest=catalog_digest(catalog))
+    return Origin(
+        catalog=facts_of(catalog).file_stem or None, catalog_digest=catalog_digest(catalog)
+    )
 
 
 def catalog_digest(catalog: Catalog) -> str:
@@ -42,12 +45,16 @@ def catalog_digest(catalog: Catalog) -> str:
 
 
 def _catalog_digest(catalog: Catalog) -> str:
-    said = [name for name in declarations(catalog) if name != "name" and catalog._says(name)]
+    said = [
+        name
+        for name in declarations(catalog)
+        if name != "name" and differs_from_default(catalog, name)
+    ]
     columns = [getattr(catalog, name) for name in said]
     for sources in filter(None, (catalog, catalog.neighbors)):
-        columns += [sources._is_distinct, sources.proper_motion.value.round(3)]
+        columns += [facts_of(sources).is_distinct, sources.proper_motion.value.round(3)]
     epoch = None if catalog.epoch is None else float(np.mean(catalog.epoch.jd).round(3))
-    return _digest(catalog, [said, epoch], [*columns, catalog._redshift], None)[:32]
+    return _digest(catalog, [said, epoch], [*columns, redshifts(catalog)], None)[:32]
 
 
 def is_same_input(
@@ -68,7 +75,9 @@ def is_same_input(
     del asked["time_of_day"]
     same = masks[0].instrument == instrument
     same &= all(asked.pop(name) == one.default for name, one in later.items())
-    same &= not any(catalog._says(name) for name in declarations(catalog, since=2, rule=True))
+    same &= not any(
+        differs_from_default(catalog, name) for name in declarations(catalog, since=2, rule=True)
+    )
     digests = [
         _digest(catalog, [data, asked], columns, options.obstime)[:16]
         for data in version_1_data(instrument)

@@ -11,7 +11,7 @@ import numpy as np
 from ..catalog import Catalog
 from ..declarations import Kind, check_fields, declarations, declare
 from ..errors import InputError, NoMaskError, option
-from ..instrument import Instrument
+from ..instrument import Instrument, layout_of
 from ..mask import Mask
 from ..mask.provenance import (
     DesignRules,
@@ -289,6 +289,6 @@ def _star_count(catalog: Catalog, instrument: Instrument, asked: int | None) -> 
             f"A mask is to have {count} alignment stars, but the catalogue marks only {marked}. "
             + FEWER_STARS
         )
-    if count > (~instrument._dead).sum():
+    if count > (~layout_of(instrument).dead).sum():
         raise InputError(given + " is more than there are bands. Lower it.")
     return count

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from astropy.time import Time
 
-from ..catalog import Catalog
+from ..catalog import Catalog, facts_of
 from ..catalog.frames import offline, vectors_of
 from ..errors import InputError, option
-from ..instrument import Instrument
+from ..instrument import Instrument, layout_of
+from ..instrument.telescope import bad_angles, horizon_axes
 from ..projection import ARCSEC_PER_RADIAN, position_angle_at, unit_vectors
 
 if TYPE_CHECKING:
@@ -72,20 +73,21 @@ def _horizon_and_bad_angles(
         example = option("obstime", f"{(options.obstime or '2027-03-02')[:10]} 09:30")
         raise InputError(rule + " needs a date with a time of day, in UTC, as in " + example + ".")
     with offline():
-        horizon = telescope._horizon_axes(Time(options.obstime))
-    return horizon, telescope._bad_angles if options.bars_may_move else []
+        horizon = horizon_axes(telescope, Time(options.obstime))
+    return horizon, bad_angles(telescope) if options.bars_may_move else []
 
 
 def _parallactic_range(
     catalog: Catalog, instrument: Instrument, options: "DesignOptions", zenith: np.ndarray
 ) -> tuple[float, float]:
     """Return the middle and half-width of a range that holds the angle at every possible centre."""
+    field, is_target = layout_of(instrument).target_field, facts_of(catalog).is_target
     if options.center is not None:
         places, radius = unit_vectors(*np.radians(options.center))[None], options.search_radius or 0
     else:
         places = vectors_of(catalog.coords_at(options.obstime))
-        places = places[catalog._is_target] if catalog._is_target.any() else places
-        radius = math.hypot(max(map(abs, instrument._x_range)), instrument._half_height)
+        places = places[is_target] if is_target.any() else places
+        radius = math.hypot(field.half_width, field.half_height)
     radius /= ARCSEC_PER_RADIAN
     # Along any path, the direction to a pole turns by at most the cotangent of its distance.
     to_poles = np.arccos(np.abs([places[:, 2], places @ zenith]).clip(max=1)) - radius

@@ -2,8 +2,8 @@
 
 from .grism import Grism
 from .guider import Guider
-from .instrument import Instrument
+from .instrument import Instrument, layout_of
 from .presets import EMIR, MOSFIRE
 from .telescope import Telescope
 
-__all__ = ["EMIR", "MOSFIRE", "Grism", "Guider", "Instrument", "Telescope"]
+__all__ = ["EMIR", "MOSFIRE", "Grism", "Guider", "Instrument", "Telescope", "layout_of"]

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import astropy.units as u
@@ -28,6 +29,7 @@ from ..quantities import (
 )
 from .grism import Grism
 from .guider import Guider
+from .layout import Layout, derive_layout
 from .telescope import Telescope
 from .validation import check_choices, check_geometry
 
@@ -183,8 +185,8 @@ class Instrument(Declared):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_geometry(self)
-        check_choices(self)
+        check_geometry(self, self._layout)
+        check_choices(self, self._layout)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed.
@@ -262,80 +264,16 @@ class Instrument(Declared):
             f"width {self.width:g}, throw {self.throw:g}, isolation {self.isolation:g}>"
         )
 
-    # Derived geometry for the rest of the package, in arcsec. Arrays run from the least y up.
+    @cached_property
+    def _layout(self) -> Layout:
+        return derive_layout(self)
 
-    @property
-    def _half_height(self) -> float:
-        return self.n_bands * arcsec(self.band_height) / 2
+    _band_numbers = property(lambda self: self._layout.band_numbers)
+    _band_centers = property(lambda self: self._layout.band_centers)
+    _dead = property(lambda self: self._layout.dead)
+    _guide_limits = property(lambda self: self._layout.guide_limits)
 
-    @property
-    def _x_range(self) -> tuple[float, float]:
-        middle, half = arcsec(self.x_center), arcsec(self.width) / 2
-        return middle - half, middle + half
 
-    @property
-    def _field_x_range(self) -> tuple[float, float]:
-        if self.field_width is None:
-            return self._x_range
-        return -arcsec(self.field_width) / 2, arcsec(self.field_width) / 2
-
-    @property
-    def _star_zones(self) -> tuple[float, float]:
-        if self.alignment_zone is None:
-            return arcsec(self.lower_zone), arcsec(self.upper_zone)
-        return arcsec(self.alignment_zone), arcsec(self.alignment_zone)
-
-    @property
-    def _nod_offsets(self) -> tuple[float, float]:
-        """The ends of the stretch of slit that is kept for a nodded target, from its position."""
-        throw = arcsec(self.throw)
-        return (-throw / 2, throw / 2) if self.symmetric_nod else (0.0, throw)
-
-    @property
-    def _nod_distance(self) -> float:
-        """How far the telescope moves between the two positions."""
-        return arcsec(self.throw) * self.nod_fraction
-
-    @property
-    def _nod_positions(self) -> np.ndarray:
-        """How far along the slit the nod carries a source, at each of its two positions."""
-        return np.multiply(self._nod_offsets, self.nod_fraction)
-
-    @property
-    def _box_reach(self) -> float:
-        """The greatest distance from an alignment star to a corner of its box."""
-        height = arcsec(self.band_height - self.bar_overlap / 2) - min(self._star_zones)
-        drift = height * abs(np.tan(self.slit_tilt).value)
-        return float(np.hypot(height, arcsec(self.alignment_box_width) / 2 + drift))
-
-    @property
-    def _guide_limits(self) -> np.ndarray:
-        """Rows for x and y: the least and greatest at which a star stays on the guider."""
-        guider, tilt = self.guider, self.slit_tilt.to_value(u.rad)
-        assert guider is not None
-        moves = np.outer([np.sin(tilt), np.cos(tilt)], self._nod_positions)
-        middle = arcsec(u.Quantity([guider.x, guider.y]))
-        half = arcsec(u.Quantity([guider.width, guider.height]) / 2 - guider.margin)
-        return np.column_stack([middle - half - moves.min(1), middle + half - moves.max(1)])
-
-    @property
-    def _sky_radius(self) -> float:
-        return arcsec(self.isolation if self.sky_isolation is None else self.sky_isolation)
-
-    @property
-    def _band_numbers(self) -> np.ndarray:
-        numbers_ = self.first_band + np.arange(self.n_bands)
-        return numbers_[::-1] if self.numbered_from_top else numbers_
-
-    @property
-    def _band_centers(self) -> np.ndarray:
-        return (np.arange(self.n_bands) + 0.5) * arcsec(self.band_height) - self._half_height
-
-    @property
-    def _grism(self) -> Grism | None:
-        return next((grism for grism in self.grisms if grism.name == self.grism), None)
-
-    @property
-    def _dead(self) -> np.ndarray:
-        dead = self.dead_bands + (self._grism.dead_bands if self._grism else ())
-        return np.isin(self._band_numbers, dead)
+def layout_of(instrument: Instrument) -> Layout:
+    """Return an instrument's geometry as plain numbers."""
+    return instrument._layout

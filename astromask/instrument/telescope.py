@@ -97,55 +97,60 @@ class Telescope(Declared):
                 raise InputError(f"{name} needs {needed} too. Give both, or neither.")
         if self.deck_azimuths is not None and len(self.deck_azimuths) != 2:
             raise InputError(f"deck_azimuths must be two angles, not {self.deck_azimuths}.")
-        if self._lowest_at(0.0, deck=False) >= self._highest:
+        if lowest_altitude_at(self, 0.0, deck=False) >= highest_altitude(self):
             raise InputError("lowest_altitude must be below highest_altitude, and below 90 deg.")
 
-    # For the rest of the package, in degrees.
 
-    def _horizon_axes(self, time: Time) -> np.ndarray:
-        """Return the ICRS directions of east, north and the zenith, with shape (..., 3, 3).
+# For the rest of the package, in degrees.
 
-        UTC stands in for UT1, which costs at most 14 arcsec. No table of the Earth's rotation is
-        then needed, so that a mask is judged alike on every machine and in any year.
-        """
-        with offline():
-            tt, utc = time.tt, time.utc
-        lon, lat = self.longitude.to_value(u.rad), self.latitude.to_value(u.rad)
-        east, up = np.array([-np.sin(lon), np.cos(lon), 0]), erfa.s2c(lon, lat)
-        to_earth = erfa.c2t00b(tt.jd1, tt.jd2, utc.jd1, utc.jd2, 0, 0)
-        return np.array([east, np.cross(up, east), up]) @ to_earth
 
-    def _lowest_at(self, azimuth: Any, *, deck: bool = True) -> Any:
-        """Return the lowest altitude at some azimuths: the horizon's, if no other is known."""
-        lowest = 0.0 if self.lowest_altitude is None else self.lowest_altitude.value
-        if not deck or self.deck_azimuths is None or self.deck_altitude is None:
-            return np.full(np.shape(azimuth), lowest)
-        first, last = self.deck_azimuths.value
-        over_deck = (azimuth - first) % 360 <= (last - first) % 360
-        return np.where(over_deck, max(self.deck_altitude.value, lowest), lowest)
+def horizon_axes(telescope: Telescope, time: Time) -> np.ndarray:
+    """Return the ICRS directions of east, north and the zenith, with shape (..., 3, 3).
 
-    @property
-    def _highest(self) -> float:
-        return 90.0 if self.highest_altitude is None else self.highest_altitude.value
+    UTC stands in for UT1, which costs at most 14 arcsec. No table of the Earth's rotation is
+    then needed, so that a mask is judged alike on every machine and in any year.
+    """
+    with offline():
+        tt, utc = time.tt, time.utc
+    lon, lat = telescope.longitude.to_value(u.rad), telescope.latitude.to_value(u.rad)
+    east, up = np.array([-np.sin(lon), np.cos(lon), 0]), erfa.s2c(lon, lat)
+    to_earth = erfa.c2t00b(tt.jd1, tt.jd2, utc.jd1, utc.jd2, 0, 0)
+    return np.array([east, np.cross(up, east), up]) @ to_earth
 
-    @property
-    def _bad_angles(self) -> list[tuple[float, float]]:
-        """The middle and half-width of each bad range of position angle, from the parallactic."""
-        angles, margin = self.bad_rotator_angles, self.bad_rotator_margin
-        if angles is None or margin is None:
-            return []
-        return [(angle, float(margin.value)) for angle in (angles - self.rotator_offset).value]
 
-    def _bars_may_move(self, from_parallactic: Any, slack: float = 0.0) -> Any:
-        """Say whether the bars may move at position angles that are counted from the zenith."""
-        clear = np.ones(np.shape(from_parallactic), bool)
-        for middle, half in self._bad_angles:
-            clear &= abs((from_parallactic - middle + 180) % 360 - 180) >= half - slack
-        return clear
+def lowest_altitude_at(telescope: Telescope, azimuth: Any, *, deck: bool = True) -> Any:
+    """Return the lowest altitude at some azimuths: the horizon's, if no other is known."""
+    lowest = 0.0 if telescope.lowest_altitude is None else telescope.lowest_altitude.value
+    if not deck or telescope.deck_azimuths is None or telescope.deck_altitude is None:
+        return np.full(np.shape(azimuth), lowest)
+    first, last = telescope.deck_azimuths.value
+    over_deck = (azimuth - first) % 360 <= (last - first) % 360
+    return np.where(over_deck, max(telescope.deck_altitude.value, lowest), lowest)
 
-    @property
-    def _air_pressure(self) -> float:
-        """In hPa."""
-        if self.pressure is not None:
-            return self.pressure.value
-        return 1013.25 * (1 - 2.25577e-5 * self.height.value) ** 5.25588
+
+def highest_altitude(telescope: Telescope) -> float:
+    """Return the highest altitude: the zenith's, if no other is known."""
+    return 90.0 if telescope.highest_altitude is None else telescope.highest_altitude.value
+
+
+def bad_angles(telescope: Telescope) -> list[tuple[float, float]]:
+    """Return the middle and half-width of each bad range of angle from the parallactic."""
+    angles, margin = telescope.bad_rotator_angles, telescope.bad_rotator_margin
+    if angles is None or margin is None:
+        return []
+    return [(angle, float(margin.value)) for angle in (angles - telescope.rotator_offset).value]
+
+
+def bars_may_move(telescope: Telescope, from_parallactic: Any, slack: float = 0.0) -> Any:
+    """Say whether the bars may move at position angles that are counted from the zenith."""
+    clear = np.ones(np.shape(from_parallactic), bool)
+    for middle, half in bad_angles(telescope):
+        clear &= abs((from_parallactic - middle + 180) % 360 - 180) >= half - slack
+    return clear
+
+
+def air_pressure(telescope: Telescope) -> float:
+    """Return the pressure at the site, in hPa."""
+    if telescope.pressure is not None:
+        return telescope.pressure.value
+    return 1013.25 * (1 - 2.25577e-5 * telescope.height.value) ** 5.25588

@@ -7,16 +7,17 @@ import astropy.units as u
 from ..errors import InputError
 from ..limits import MAX_FIELD_ARCSEC
 from ..quantities import arcsec
+from .layout import Layout
 
 if TYPE_CHECKING:
     from .instrument import Instrument
 
 
-def check_geometry(instrument: "Instrument") -> None:
+def check_geometry(instrument: "Instrument", layout: Layout) -> None:
     """Refuse zones that fill a band, too steep a tilt, and a field that is too narrow or large."""
     blocked = {
         "lower_zone + upper_zone": instrument.lower_zone + instrument.upper_zone,
-        "twice alignment_zone": sum(instrument._star_zones) * u.arcsec,
+        "twice alignment_zone": sum(layout.star_zones) * u.arcsec,
         "bar_overlap": instrument.bar_overlap,
     }
     for what, height in blocked.items():
@@ -27,30 +28,30 @@ def check_geometry(instrument: "Instrument") -> None:
             )
     if abs(instrument.slit_tilt) > 45 * u.deg:
         raise InputError(f"slit_tilt must be within 45 deg of zero, not {instrument.slit_tilt}.")
-    span = 2 * max(map(abs, instrument._x_range))
+    span = 2 * layout.target_field.half_width
     if instrument.field_width is not None and span > arcsec(instrument.field_width):
         raise InputError(
             f"width ({instrument.width}) around x_center ({instrument.x_center}) reaches past "
             f"field_width ({instrument.field_width}). Narrow it, or move it towards the middle."
         )
-    if 2 * max(*map(abs, instrument._field_x_range), instrument._half_height) > MAX_FIELD_ARCSEC:
+    if 2 * max(layout.field.half_width, layout.field.half_height) > MAX_FIELD_ARCSEC:
         raise InputError(
             f"The field is over {MAX_FIELD_ARCSEC:g} arcsec across, which is the limit. "
             "Check the units of band_height and width."
         )
 
 
-def check_choices(instrument: "Instrument") -> None:
+def check_choices(instrument: "Instrument", layout: Layout) -> None:
     """Refuse a grism or dead bands that the instrument lacks, or having no band left."""
     names = [grism.name for grism in instrument.grisms]
     if instrument.grism is not None and instrument.grism not in names:
         offered = ", ".join(names) or "none; add one with grisms="
         raise InputError(f"{instrument.name} has no grism {instrument.grism!r}. It has: {offered}.")
-    bands = set(instrument._band_numbers.tolist())
+    bands = set(layout.band_numbers.tolist())
     if unknown := set(instrument.dead_bands) - bands:
         raise InputError(
             f"dead_bands holds {min(unknown)}, but the bands of {instrument.name} are "
             f"numbered {min(bands)} to {max(bands)}."
         )
-    if instrument._dead.all():
+    if layout.dead.all():
         raise InputError("dead_bands holds every band. Leave at least one.")

@@ -10,6 +10,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table, vstack
 
+from ..instrument import layout_of
 from ..mask import Mask
 from ..mask.tables import BLANK_SKY
 from .text import one_line
@@ -60,7 +61,7 @@ def slit_listing(mask: Mask) -> Table:
     """Return a row for each slit and then each box, with its source and the mask's pointing."""
     parts = {"slit": (mask.slits, mask.targets), "box": (mask.boxes, mask.stars)}
     table = vstack([_with_sources(*pair, kind) for kind, pair in parts.items()])
-    table["throw"] = table["nod"] * mask.instrument._nod_distance * u.arcsec
+    table["throw"] = table["nod"] * layout_of(mask.instrument).nod_distance * u.arcsec
     table["mask_ra"] = mask.center.ra.deg * u.deg
     table["mask_dec"] = mask.center.dec.deg * u.deg
     table["mask_pa"] = mask.position_angle.to(u.deg)

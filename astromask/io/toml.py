@@ -11,7 +11,7 @@ import astropy.units as u
 
 from ..declarations import Declaration, declarations
 from ..errors import InputError
-from ..instrument import Grism, Instrument
+from ..instrument import Grism, Instrument, layout_of
 from ..instrument.instrument import NOD_WORDS
 from ..instrument.presets import PRESETS
 from .files import (
@@ -81,7 +81,8 @@ def _from_version_1(instrument: Instrument) -> Instrument:
     if preset is None:
         return instrument
     gained = {name: getattr(preset, name) for name in declarations(Instrument, since=2)}
-    if instrument._sky_radius:  # its off-source points were kept clear for the whole throw
+    # Its off-source points were kept clear for the whole throw.
+    if layout_of(instrument).sky_radius:
         del gained["nod_fraction"]
     return instrument.replace(**gained, grisms=instrument.grisms or preset.grisms)
 

@@ -3,5 +3,6 @@
 from .changes import MaskChanges
 from .mask import Mask
 from .mask_set import MaskSet
+from .tables import axes_of, has_tiers
 
-__all__ = ["Mask", "MaskChanges", "MaskSet"]
+__all__ = ["Mask", "MaskChanges", "MaskSet", "axes_of", "has_tiers"]

@@ -15,7 +15,7 @@ from ..projection import ARCSEC_PER_RADIAN, unit_vectors
 from ..quantities import arcsec
 from .mask import Mask
 from .provenance import provenance_of
-from .tables import BLANK_SKY
+from .tables import BLANK_SKY, has_tiers
 
 # Arcsec within which namesakes of two masks are one source.
 _SAME_SOURCE = 0.5
@@ -109,7 +109,7 @@ def _is_a_move(shift: u.Quantity, turn: u.Quantity) -> bool:
 def tier_scores(mask: Mask) -> dict[int, float]:
     """Return the score of each tier that has targets on a mask; without tiers, all are in 0."""
     targets = mask.targets
-    tiers = np.asarray(targets["tier"]) if mask._has_tiers else np.zeros(len(targets), int)
+    tiers = np.asarray(targets["tier"]) if has_tiers(mask) else np.zeros(len(targets), int)
     return {tier: math.fsum(targets["priority"][tiers == tier]) for tier in set(tiers.tolist())}
 
 
@@ -156,7 +156,7 @@ def changes(old: Mask, new: Mask) -> MaskChanges:
 
 def _tier_changes(old: Mask, new: Mask) -> tuple[str, ...]:
     """Name each tier whose score changed: the total can rise while a higher tier loses."""
-    if not (old._has_tiers and new._has_tiers):
+    if not (has_tiers(old) and has_tiers(new)):
         return ()
     before, after = tier_scores(old), tier_scores(new)
     return tuple(

@@ -11,11 +11,11 @@ from astropy.table import QTable
 from astropy.wcs import WCS
 
 from ..catalog.frames import coords_of
-from ..instrument import Instrument
+from ..instrument import Instrument, layout_of
 from ..projection import from_mask_frame
 from ..quantities import arcsec
 from .mask import Mask
-from .tables import BLANK_SKY
+from .tables import BLANK_SKY, axes_of
 
 if TYPE_CHECKING:
     from regions import Regions, SkyRegion
@@ -76,23 +76,6 @@ def mask_wcs(mask: Mask) -> WCS:
     return wcs
 
 
-def field_outline(
-    instrument: Instrument, *, targets_only: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return x and y in arcsec of the closed line around the field.
-
-    With ``targets_only``, the line is around the range of x that is open to targets.
-    """
-    x = np.array(instrument._x_range if targets_only else instrument._field_x_range)
-    top = np.full(2, instrument._half_height)
-    if instrument.field_radius is not None:
-        radius = arcsec(instrument.field_radius)
-        arc = radius * np.cos(np.linspace(0, np.arcsin(min(top[0] / radius, 1)), 65))
-        x = np.unique(np.clip([*-arc, *arc], *x))
-        top = np.sqrt(np.clip(radius**2 - x**2, 0, top[0] ** 2))
-    return np.r_[x, x[::-1], x[0]], np.r_[top, -top[::-1], top[0]]
-
-
 def guider_outline(instrument: Instrument) -> tuple[np.ndarray, np.ndarray]:
     """Return x and y in arcsec of the closed line around the guider; empty if there is none."""
     guider = instrument.guider
@@ -113,12 +96,11 @@ def mask_layers(mask: Mask, color: str | None = None) -> list[Layer]:
     """Return what an overlay shows, in one ``color`` or in a colour for each kind."""
     instrument = mask.instrument
     slits, sky_slits = split_slits(mask)
-    narrowed = instrument._x_range != instrument._field_x_range
+    layout = layout_of(instrument)
+    narrowed = layout.target_field != layout.field
     shapes = {
-        "field": _polygon(mask, *field_outline(instrument)),
-        "x range": _polygon(mask, *field_outline(instrument, targets_only=True))
-        if narrowed
-        else None,
+        "field": _polygon(mask, *layout.field.boundary()),
+        "x range": _polygon(mask, *layout.target_field.boundary()) if narrowed else None,
         "slit": _rectangles(slits),
         "target": _named_circles(mask.targets),
         "off-source": Shapes("point", _off_source(mask), visual={"marker": "x"}),
@@ -195,7 +177,7 @@ def _ds9_text(text: Any) -> str:
 
 
 def _on_sky(mask: Mask, x: np.ndarray, y: np.ndarray) -> SkyCoord:
-    return coords_of(from_mask_frame(mask._axes, x, y))
+    return coords_of(from_mask_frame(axes_of(mask), x, y))
 
 
 def _polygon(mask: Mask, x: np.ndarray, y: np.ndarray) -> Shapes:
@@ -265,7 +247,7 @@ def _well_spaced(mask: Mask) -> QTable:
 
 def _off_source(mask: Mask) -> SkyCoord:
     """Return the points a whole nod each way along the slit from each nodded target."""
-    nod, tilt = mask.instrument._nod_distance, mask.instrument.slit_tilt.to_value(u.rad)
+    nod, tilt = layout_of(mask.instrument).nod_distance, mask.instrument.slit_tilt.to_value(u.rad)
     nodded = np.asarray(mask.targets["nod"]) & (nod > 0)
     x, y = (arcsec(mask.targets[axis])[nodded, np.newaxis] for axis in "xy")
     along = np.array([-nod, nod])

@@ -9,7 +9,7 @@ from astropy.table import QTable, Table, vstack
 from ..errors import Message, counted
 from .mask_set import MaskSet
 from .summary import html_cells, nod_text, tier_text, verdict
-from .tables import OUTSIDE
+from .tables import OUTSIDE, has_tiers
 
 _IDENTITY = ("name", "row", "ra", "dec", "priority")
 _TITLES = ("Mask", "RA (deg)", "Dec (deg)", "PA (deg)", "Targets", "Score", "Of one mask")
@@ -80,7 +80,7 @@ def set_text(masks: MaskSet) -> str:
 
 def _shared_facts(masks: MaskSet) -> list[str]:
     facts = [f"Nod: {nod_text(masks[0].instrument)}"]
-    if masks[0]._has_tiers:
+    if has_tiers(masks[0]):
         table = target_table(masks)
         chosen = table["n_masks"] > 0
         facts.append(f"Tiers: {tier_text(table[chosen], table[~chosen])}")

@@ -9,7 +9,7 @@ import astropy.units as u
 from astropy.table import QTable
 
 from ..errors import Message, counted
-from ..instrument import Instrument
+from ..instrument import Instrument, layout_of
 from .mask import Mask
 
 
@@ -47,10 +47,11 @@ def mask_facts(mask: Mask) -> dict[str, str]:
 
 def nod_text(instrument: Instrument) -> str:
     """Say what nod to enter at the telescope."""
-    if not instrument._nod_distance:
+    layout = layout_of(instrument)
+    if not layout.nod_distance:
         return "none"
     if instrument.nod_amplitude is None:
-        return f"throw {instrument._nod_distance:g} arcsec along the slit, towards +y"
+        return f"throw {layout.nod_distance:g} arcsec along the slit, towards +y"
     space = f"dither space {instrument.dither_space:g}"
     return f"+/-{instrument.nod_amplitude:g} along the slit ({space})"
 

@@ -1,16 +1,18 @@
 """The tables of a Mask, built from a pointing and the bands that each source holds."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
-from ..catalog import Catalog
+from ..catalog import Catalog, facts_of
+from ..catalog.catalog import redshifts
 from ..catalog.frames import coords_of, vectors_of
 from ..catalog.table import add_extra_columns
-from ..instrument import Instrument
+from ..instrument import Instrument, layout_of
 from ..projection import from_mask_frame, position_angle_at, to_mask_frame
 from ..quantities import arcsec
 
@@ -51,7 +53,7 @@ def source_table(
 
     The rows are stars where the catalogue marks them so, unless ``as_stars`` says otherwise.
     """
-    numbers = instrument._band_numbers
+    numbers = layout_of(instrument).band_numbers
     in_order = sorted(held, key=lambda row: min(numbers[list(held[row])], default=0))
     rows = np.array(in_order, dtype=int)
     star = catalog.alignment[rows] if as_stars is None else np.full(len(rows), as_stars)
@@ -61,15 +63,15 @@ def source_table(
     table["priority"] = np.where(star, 0.0, catalog.priority[rows])
     table["nod"] = catalog.nod[rows] & ~star
     table["mag"] = np.where(
-        star & catalog.alignment[rows], catalog._star_mag[rows], catalog.mag[rows]
+        star & catalog.alignment[rows], facts_of(catalog).star_mag[rows], catalog.mag[rows]
     )
     table["length"] = np.nan_to_num(catalog.length[rows])
     if clearance is not None:
         table["clearance"] = [clearance[row] for row in in_order] * u.arcsec
     if not as_stars and catalog.tier.any():
         table["tier"] = catalog.tier[rows]
-    if not as_stars and not np.isnan(catalog._redshift).all():
-        table["redshift"] = catalog._redshift[rows]
+    if not as_stars and not np.isnan(redshifts(catalog)).all():
+        table["redshift"] = redshifts(catalog)[rows]
     if catalog.extra.colnames:
         add_extra_columns(table, catalog.extra[rows])
     return table
@@ -93,8 +95,9 @@ def slit_table(
         for run in np.split(bands, np.flatnonzero(np.diff(bands) > 1) + 1)
     ]
     source, low, high = np.array(runs, dtype=int).reshape(-1, 3).T
-    numbers, tilt = instrument._band_numbers, instrument.slit_tilt.to_value(u.rad)
-    y = (instrument._band_centers[low] + instrument._band_centers[high]) / 2
+    layout = layout_of(instrument)
+    numbers, tilt = layout.band_numbers, instrument.slit_tilt.to_value(u.rad)
+    y = (layout.band_centers[low] + layout.band_centers[high]) / 2
     x = arcsec(sources["x"])[source] + (y - arcsec(sources["y"])[source]) * np.tan(tilt)
     middles = from_mask_frame(axes, x, y)
     along_slit = np.sin(tilt) * axes[0] + np.cos(tilt) * axes[1]
@@ -137,3 +140,13 @@ def with_reasons(left_out: QTable, rows_by_reason: Mapping[str, np.ndarray]) -> 
     changed = np.any(applies, axis=0)
     table["lost_to"][changed] = table["neighbor"][changed] = ""
     return table
+
+
+def axes_of(mask: Any) -> np.ndarray:
+    """Return the ICRS directions of a mask's +x, its +y and its centre, as rows."""
+    return mask._axes
+
+
+def has_tiers(mask: Any) -> bool:
+    """Say whether a mask was chosen tier by tier."""
+    return mask._has_tiers

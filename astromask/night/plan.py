@@ -11,7 +11,8 @@ from astropy.table import MaskedColumn, QTable, vstack
 
 from ..errors import InputError, option
 from ..instrument import Telescope
-from ..mask import Mask, MaskSet
+from ..instrument.telescope import air_pressure, bars_may_move, highest_altitude, lowest_altitude_at
+from ..mask import Mask, MaskSet, axes_of
 from ..mask.provenance import provenance_of
 from ..quantities import arcsec, scalar_in_unit
 from .dates import is_ut_date
@@ -108,20 +109,21 @@ def _telescope(mask: Mask, lowest_altitude: u.Quantity | None) -> Telescope:
     if lowest_altitude is None:
         return telescope
     lowest = scalar_in_unit(lowest_altitude, u.deg, option("lowest_altitude"), least=0)
-    if lowest >= telescope._highest:
-        raise InputError(option("lowest_altitude") + f" must be below {telescope._highest:g} deg.")
+    if lowest >= (highest := highest_altitude(telescope)):
+        raise InputError(option("lowest_altitude") + f" must be below {highest:g} deg.")
     return dataclasses.replace(telescope, lowest_altitude=lowest * u.deg)
 
 
 def _table(mask: Mask, telescope: Telescope, sky: NightSky) -> QTable:
-    center = mask._axes[2]
+    center = axes_of(mask)[2]
     altitude, azimuth, sun = sky.altitude(center), sky.azimuth(center), sky.altitude(sky.sun)
     airmass = 1 / np.sin(np.radians(np.where(altitude > 0, altitude, np.nan)))
     # The position angle of +y, counted from the direction to the zenith.
-    x, y, _ = mask._axes @ sky.horizon[:, 2].T
+    x, y, _ = axes_of(mask) @ sky.horizon[:, 2].T
     from_zenith = -np.degrees(np.arctan2(x, y))
     offset = np.nan if telescope.rotator_offset is None else telescope.rotator_offset.value
-    in_limits = (altitude >= telescope._lowest_at(azimuth)) & (altitude <= telescope._highest)
+    lowest, highest = lowest_altitude_at(telescope, azimuth), highest_altitude(telescope)
+    in_limits = (altitude >= lowest) & (altitude <= highest)
     unknown = telescope.bad_rotator_angles is None
     columns = {
         "time": sky.time,
@@ -132,7 +134,7 @@ def _table(mask: Mask, telescope: Telescope, sky: NightSky) -> QTable:
         "parallactic_angle": _wrapped(mask.position_angle.to_value(u.deg) - from_zenith),
         "rotator_angle": _wrapped(from_zenith + offset),
         "observable": in_limits & (sun < DARK),
-        "bars_may_move": MaskedColumn(telescope._bars_may_move(from_zenith), mask=unknown),
+        "bars_may_move": MaskedColumn(bars_may_move(telescope, from_zenith), mask=unknown),
         "refraction": _refraction(mask, telescope, airmass, np.radians(from_zenith)),
         "sun_altitude": sun * u.deg,
         "moon_altitude": sky.altitude(sky.moon) * u.deg,
@@ -153,7 +155,7 @@ def _refraction(
     A refraction of A tan z shrinks the field by A sideways, and by A sec^2 z towards the zenith.
     """
     # For dry air at 0 Celsius and 1.6 microns; from Y to K it changes by less than 1%.
-    constant, _ = erfa.refco(telescope._air_pressure, 0, 0, 1.6)
+    constant, _ = erfa.refco(air_pressure(telescope), 0, 0, 1.6)
     # As complex numbers x + iy.
     places = arcsec(mask.targets["x"]) + 1j * arcsec(mask.targets["y"])
     upwards = 1j * np.exp(1j * from_zenith)[:, np.newaxis]

@@ -13,6 +13,7 @@ from astropy.time import Time
 from ..catalog.frames import offline
 from ..errors import InputError, option
 from ..instrument import Telescope
+from ..instrument.telescope import horizon_axes
 from .dates import is_ut_date, read_moment
 
 #: Degrees of the Sun's altitude. Night is dark from the end of nautical twilight: our own choice.
@@ -70,7 +71,7 @@ def night_sky(telescope: Telescope, evening: datetime.date) -> NightSky:
     with offline():
         time = Time(np.array(moments, "datetime64[s]"))
         time.format = "iso"
-        horizon, sun = telescope._horizon_axes(time), _directions(get_sun(time).cartesian.xyz.T)
+        horizon, sun = horizon_axes(telescope, time), _directions(get_sun(time).cartesian.xyz.T)
         down = np.vecdot(horizon[:, 2], sun) < np.sin(np.radians(SUNSET))
         kept = np.flatnonzero(down if down.any() else ~down)
         moon = get_body("moon", time[kept], ephemeris="builtin").cartesian.xyz.T

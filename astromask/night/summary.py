@@ -8,6 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from ..errors import Message, option
+from ..instrument.telescope import lowest_altitude_at
 from .dates import zone_label
 from .plan import Night
 from .sky import DARK
@@ -25,7 +26,7 @@ def spans(chosen: np.ndarray) -> list[tuple[int, int]]:
 def bars_stay(night: Night) -> np.ndarray:
     """Say when the bars should not move, while the telescope could point at the field."""
     table, telescope = night.table, night.telescope
-    is_up = table["altitude"].value >= telescope._lowest_at(table["azimuth"].value)
+    is_up = table["altitude"].value >= lowest_altitude_at(telescope, table["azimuth"].value)
     return is_up & ~table["bars_may_move"].filled(True)
 
 

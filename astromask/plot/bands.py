@@ -6,9 +6,9 @@ import astropy.units as u
 import numpy as np
 
 from ..errors import InputError
-from ..instrument import Instrument
+from ..instrument import Instrument, layout_of
 from ..mask import Mask
-from ..mask.overlay import field_outline, split_slits
+from ..mask.overlay import split_slits
 from ..mask.tables import BLANK_SKY
 from ..quantities import arcsec
 from .drawing import SKY_COLOR, SLIT_COLOR, STAR_COLOR, check_drawable, legend_below, new_axes
@@ -41,9 +41,10 @@ def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
     """
     check_drawable(mask)
     instrument = mask.instrument
-    left, right = instrument._field_x_range
+    layout = layout_of(instrument)
+    left, right = layout.field.x_range
     if ax is None:
-        shape = np.clip((right - left) / (2 * instrument._half_height), 0.6, 1.3)
+        shape = np.clip((right - left) / (2 * layout.field.half_height), 0.6, 1.3)
         ax = new_axes((1.4 + 7 * shape, 8.1))
     pad = 0.012 * (right - left)
     ax.set(xlim=(right + pad, left - pad), xlabel="x (arcsec)", aspect="equal")
@@ -63,10 +64,10 @@ def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
         fill = "white" if label == "box" else color
         keys += _polygons(ax, corners, label, facecolor=fill, edgecolor=color, lw=0.6, zorder=3)
     keys += _draw_sources(ax, mask)
-    if instrument.field_radius is not None:
-        keys += ax.plot(*field_outline(instrument), color="0.25", lw=0.8, label="field")
-    if instrument._x_range != instrument._field_x_range:
-        x, y = field_outline(instrument, targets_only=True)
+    if np.isfinite(layout.field.radius):
+        keys += ax.plot(*layout.field.boundary(), color="0.25", lw=0.8, label="field")
+    if layout.target_field != layout.field:
+        x, y = layout.target_field.boundary()
         keys += ax.plot(x, y, ":", color="0.25", lw=0.8, label="x range")
     _name_openings(ax, mask)
     legend_below(ax, keys, columns=min(4, (len(keys) + 1) // 2))
@@ -91,7 +92,7 @@ def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
         The axes that were drawn on.
     """
     check_drawable(mask)
-    instrument, grism = mask.instrument, mask.instrument._grism
+    instrument, grism = mask.instrument, layout_of(mask.instrument).grism
     if grism is None:
         raise InputError(
             "The mask has no grism, so its wavelengths are unknown. "
@@ -110,10 +111,12 @@ def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
 
 def draw_coverage(ax: "Axes", mask: Mask) -> np.ndarray:
     """Draw `plot_coverage` without the names, and return where each slit's spectrum starts."""
-    instrument, grism = mask.instrument, mask.instrument._grism
+    instrument, grism = mask.instrument, layout_of(mask.instrument).grism
     assert grism is not None
     blue, red = (end.to_value(u.um) for end in grism.coverage(mask.slits["x"]))
-    widest = u.Quantity(grism.coverage(instrument._x_range * u.arcsec)).to_value(u.um)
+    widest = u.Quantity(
+        grism.coverage(layout_of(instrument).target_field.x_range * u.arcsec)
+    ).to_value(u.um)
     pad = 0.02 * np.ptp(widest)
     ax.set(xlim=(widest.min() - pad, widest.max() + pad), xlabel="Wavelength (\N{MICRO SIGN}m)")
     _number_bands(ax, instrument)
@@ -136,14 +139,15 @@ def _number_bands(ax: "Axes", instrument: Instrument) -> None:
     from matplotlib.markers import TICKLEFT
     from matplotlib.ticker import MaxNLocator
 
-    numbers, y = instrument._band_numbers, instrument._band_centers
+    layout = layout_of(instrument)
+    numbers, y = layout.band_numbers, layout.band_centers
     locator = MaxNLocator(12, integer=True, steps=[1, 2, 5, 10])
     shown = np.isin(numbers, locator.tick_values(numbers.min(), numbers.max()))
     ax.set_yticks(y[shown], numbers[shown].astype(str))
     # One line of markers takes a small part of the time that as many minor ticks would.
     ticks: dict[str, Any] = {"marker": TICKLEFT, "ms": 2, "mew": 0.6, "ls": "", "clip_on": False}
     ax.plot(np.zeros(len(y)), y, color="black", transform=ax.get_yaxis_transform(), **ticks)
-    ax.set(ylim=(-instrument._half_height, instrument._half_height), ylabel="Band")
+    ax.set(ylim=(-layout.field.half_height, layout.field.half_height), ylabel="Band")
     ax.tick_params(labelsize=9)
 
 
@@ -167,7 +171,7 @@ def _polygons(ax: "Axes", corners: np.ndarray, label: str, **style: Any) -> list
 
 def _draw_bars(ax: "Axes", mask: Mask) -> list[Any]:
     instrument, bands = mask.instrument, mask.bands
-    pitch, (least, greatest) = arcsec(instrument.band_height), instrument._field_x_range
+    pitch, (least, greatest) = arcsec(instrument.band_height), layout_of(instrument).field.x_range
     x, y, width = (arcsec(bands[name]) for name in ("x", "y", "width"))
     lean = np.tan(instrument.slit_tilt).value * pitch / 2
     low_x = _corners(least, x - width / 2, y, pitch, (0, lean))
@@ -188,9 +192,10 @@ def _draw_sources(ax: "Axes", mask: Mask) -> list[Any]:
     instrument, targets = mask.instrument, mask.targets
     tilt = instrument.slit_tilt.to_value(u.rad)
     nodded = np.asarray(targets["nod"])
+    layout = layout_of(instrument)
     marks = [
-        ("nod A", targets[nodded], instrument._nod_positions[0], "o", "black", "black"),
-        ("nod B", targets[nodded], instrument._nod_positions[1], "o", "white", "black"),
+        ("nod A", targets[nodded], layout.nod_positions[0], "o", "black", "black"),
+        ("nod B", targets[nodded], layout.nod_positions[1], "o", "white", "black"),
         ("not nodded", targets[~nodded], 0, "D", "#F0E442", "black"),
         ("alignment star", mask.stars, 0, "*", STAR_COLOR, STAR_COLOR),
     ]
@@ -209,7 +214,8 @@ def _name_openings(ax: "Axes", mask: Mask) -> None:
     from .names import Named, Names
 
     instrument, things = mask.instrument, []
-    numbers, centers = instrument._band_numbers, instrument._band_centers
+    layout = layout_of(instrument)
+    numbers, centers = layout.band_numbers, layout.band_centers
     lean = np.tan(instrument.slit_tilt).value
     colors = "black", SKY_COLOR, STAR_COLOR
     for table, color in zip((*split_slits(mask), mask.boxes), colors, strict=True):

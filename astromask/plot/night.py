@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 
+from ..instrument.telescope import highest_altitude, lowest_altitude_at
 from ..mask import Mask, MaskSet
 from ..night.plan import Night, nights_of
 from ..night.sky import DARK
@@ -119,10 +120,10 @@ def _draw_altitude(ax: "Axes", nights: list[Night]) -> None:
     if np.isfinite(stays).any():
         lines = ax.plot(stays.T, color=_WARNING, lw=7, alpha=0.5, solid_capstyle="butt")
         lines[0].set_label("Do not reconfigure")
-    if (lowest := telescope._lowest_at(table["azimuth"].value)).any():
+    if (lowest := lowest_altitude_at(telescope, table["azimuth"].value)).any():
         ax.plot(lowest, color="0.2", lw=0.8, ls=":", label="Limits of pointing")
     if telescope.highest_altitude is not None:
-        ax.axhline(telescope._highest, color="0.2", lw=0.8, ls=":")
+        ax.axhline(highest_altitude(telescope), color="0.2", lw=0.8, ls=":")
     least, greatest = np.percentile(table["moon_distance"].value, [0, 100])
     moon = f"Moon, {least:.0f} to {greatest:.0f} deg away"
     ax.plot(table["moon_altitude"].value, color="0.45", lw=1, ls="--", label=moon)

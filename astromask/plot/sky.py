@@ -10,8 +10,9 @@ from astropy.table import QTable
 from astropy.wcs import WCS
 
 from ..errors import InputError, warn
+from ..instrument import layout_of
 from ..mask import Mask
-from ..mask.overlay import field_outline, guider_outline, split_slits
+from ..mask.overlay import guider_outline, split_slits
 from ..quantities import arcsec
 from .drawing import (
     GUIDER_COLOR,
@@ -189,7 +190,9 @@ def _mask_at(ax: "WCSAxes", mask: Mask, x: Any, y: Any) -> np.ndarray:
 
 def _view(ax: "WCSAxes", masks: list[Mask], with_guiders: bool) -> tuple[np.ndarray, float]:
     """Return the middle and half the side of a square around the masks, with room for a compass."""
-    points = np.vstack([_mask_at(ax, mask, *field_outline(mask.instrument)) for mask in masks])
+    points = np.vstack(
+        [_mask_at(ax, mask, *layout_of(mask.instrument).field.boundary()) for mask in masks]
+    )
     if not np.isfinite(points).all():
         raise InputError("The mask is on the other side of the sky from the image or the axes.")
     margin = 0.15 * _circle_around(points)[1]
@@ -217,11 +220,12 @@ def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[An
     instrument = mask.instrument
     cycle, place = divmod(index, len(MASK_COLORS))
     color, style = MASK_COLORS[place], ("-", "--", "-.")[cycle % 3]
-    outline = _mask_at(ax, mask, *field_outline(instrument))
+    layout = layout_of(instrument)
+    outline = _mask_at(ax, mask, *layout.field.boundary())
     label = "field" if alone else mask.name
     field = ax.plot(*outline.T, color=color, lw=1.2, ls=style, label=label)
-    if alone and instrument._x_range != instrument._field_x_range:
-        inner = _mask_at(ax, mask, *field_outline(instrument, targets_only=True))
+    if alone and layout.target_field != layout.field:
+        inner = _mask_at(ax, mask, *layout.target_field.boundary())
         field += ax.plot(*inner.T, color=color, lw=0.7, ls=":", label="x range")
 
     slits, sky_slits = split_slits(mask)
@@ -265,11 +269,12 @@ def _draw_guider(ax: "WCSAxes", mask: Mask, color: str, size: float) -> list[Any
 def _number_ends(ax: "WCSAxes", mask: Mask) -> None:
     """Write the numbers of the end bands by the outline, to show which way up the mask is."""
     instrument = mask.instrument
-    x, y = np.mean(instrument._field_x_range), 1.08 * instrument._half_height
+    layout = layout_of(instrument)
+    x, y = np.mean(layout.field.x_range), 1.08 * layout.field.half_height
     bottom, top = _mask_at(ax, mask, [x, x], [-y, y])
     angle = np.degrees(np.arctan2(*(top - bottom)[::-1])) % 180 - 90
     style = {"ha": "center", "va": "center", "size": 8, "color": MASK_COLORS[0], "rotation": angle}
-    for point, number in zip((bottom, top), instrument._band_numbers[[0, -1]], strict=True):
+    for point, number in zip((bottom, top), layout.band_numbers[[0, -1]], strict=True):
         ax.text(*point, f"band {number}", path_effects=_halo(), **style)
 
 

@@ -9,6 +9,7 @@ from astropy.table import QTable
 
 from astromask import EMIR, MOSFIRE, Guider, InputError, Mask, MaskSet, check_mask, design_mask
 from astromask.check.consistency import require_consistent
+from astromask.instrument import layout_of
 from astromask.io.masks import mask_files
 from tests.io_examples import example
 from tests.random_designs import catalog_at, instrument_of
@@ -45,7 +46,9 @@ def test_any_edit_of_a_place_or_a_row_names_the_source(instrument, table):
 def test_other_edits():
     mask, _ = example(EMIR.replace(grism="K"))
     slits = mask.slits.copy()
-    slits["wavelength_min"], slits["wavelength_max"] = mask.instrument._grism.coverage(slits["x"])
+    slits["wavelength_min"], slits["wavelength_max"] = layout_of(mask.instrument).grism.coverage(
+        slits["x"]
+    )
     require_consistent(dataclasses.replace(mask, slits=slits))
     slits["wavelength_min"][1] += 1 * u.AA
     for change, message in [

@@ -10,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from astromask import EMIR, MOSFIRE, Catalog, CheckReport, InputError, Instrument, Mask, check_mask
+from astromask.catalog import facts_of
 from astromask.catalog.frames import coords_of
+from astromask.instrument import layout_of
 from astromask.mask.tables import left_out_table, slit_table, source_table
 from astromask.projection import from_mask_frame, mask_axes
 
@@ -41,7 +43,7 @@ def build(points, held, instrument=TOY, *, stars=None, pointing=POINTING, option
     star_table = source_table(catalog, coords, instrument, axes, stars)
     widths = np.nan_to_num(catalog.slit_width.value, nan=instrument.slit_width.value)
     box_widths = np.full(len(stars), instrument.alignment_box_width.value)
-    rest = np.setdiff1d(rows[catalog._is_target], [*held])
+    rest = np.setdiff1d(rows[facts_of(catalog).is_target], [*held])
     mask = Mask(
         instrument=instrument,
         center=SkyCoord(*pointing[:2], unit="deg"),
@@ -309,7 +311,9 @@ def test_a_tampered_field_fails(valid, field, change, fault):
 
 def test_the_nod_flag_and_the_wavelengths_must_be_true(valid):
     mask, catalog = valid
-    mask.slits["wavelength_min"], mask.slits["wavelength_max"] = K._grism.coverage(mask.slits["x"])
+    mask.slits["wavelength_min"], mask.slits["wavelength_max"] = layout_of(K).grism.coverage(
+        mask.slits["x"]
+    )
     assert_verdict(mask, catalog, None)
     assert_verdict(mask, catalog.replace(nod=[False, True, True, True]), "with nod True")
     mask.slits["wavelength_max"][1] += 1 * u.AA

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 from astromask import MOSFIRE, Catalog, InputError, Mask, check_mask, select_targets
+from astromask.instrument import layout_of
+from astromask.mask.mask import axes_of
 from astromask.mask.tables import slit_table
 from tests.io_examples import example, sky
 
@@ -96,7 +98,7 @@ def test_no_two_sources_share_a_name(path, names, labels):
 def test_a_target_with_two_slits_stays_one_target(path):
     mask, _ = example()
     held = {0: [4], 1: [20], 2: [40, 43]}
-    slits = slit_table(mask.targets, np.full(3, 0.7), MOSFIRE, mask._axes, held)
+    slits = slit_table(mask.targets, np.full(3, 0.7), MOSFIRE, axes_of(mask), held)
     dataclasses.replace(mask, slits=slits).write(path)
     back = Mask.read(path)
     assert (list(back.slits["row"]), back.score) == ([2, 2, 1, 0], mask.score)
@@ -110,7 +112,7 @@ def test_magmas_settings_become_the_instrument(path, encoding):
     path.write_text(text, encoding=encoding)
     instrument = Mask.read(path).instrument
     assert instrument.throw == 3 * u.arcsec
-    assert instrument._x_range == pytest.approx((0, 183.4944))
+    assert layout_of(instrument).target_field.x_range == pytest.approx((0, 183.4944))
 
 
 @pytest.mark.parametrize(

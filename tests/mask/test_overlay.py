@@ -6,7 +6,8 @@ import pytest
 from astropy.coordinates import SkyCoord
 
 from astromask import EMIR, MOSFIRE
-from astromask.mask.overlay import field_outline, mask_regions
+from astromask.instrument import layout_of
+from astromask.mask.overlay import mask_regions
 from tests.check.test_validity import build
 from tests.io_examples import example, sky
 
@@ -48,7 +49,7 @@ def test_wcs_pixels_are_the_mask_frame(center):
 
 
 def test_outline_of_a_rectangle_is_its_corners():
-    x, y = field_outline(EMIR)
+    x, y = layout_of(EMIR).field.boundary()
     assert list(x) == [-120, 120, 120, -120, -120]
     assert y == pytest.approx(np.array([1, 1, -1, -1, 1]) * 53 * 7.235 / 2)
 
@@ -57,7 +58,8 @@ def test_outline_of_a_rectangle_is_its_corners():
 @pytest.mark.parametrize("targets_only", [False, True])
 def test_outline_encloses_the_rectangle_within_the_circle(radius, targets_only):
     instrument = MOSFIRE.replace(field_radius=radius * u.arcsec, x_center=60 * u.arcsec)
-    x, y = field_outline(instrument, targets_only=targets_only)
+    layout = layout_of(instrument)
+    x, y = (layout.target_field if targets_only else layout.field).boundary()
     grid, step = np.linspace(
         *((-30, 150) if targets_only else (-183.494, 183.494)), retstep=True, num=9999
     )

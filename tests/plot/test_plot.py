@@ -16,6 +16,7 @@ from astropy.wcs import WCS
 from matplotlib.text import Text
 
 from astromask import EMIR, MOSFIRE, AstromaskWarning, InputError
+from astromask.instrument import layout_of
 from astromask.plot import plot_bands, plot_chart, plot_coverage, plot_sky
 from tests.check.test_validity import POINTING, build
 from tests.mask.test_overlay import GUIDER_CORNERS, guided, with_sky_slit
@@ -215,7 +216,7 @@ def test_the_mask_view_follows_the_instrument():
 
 def test_the_coverage_is_that_of_each_slit():
     ax = plot_coverage(make())
-    blue, red = (end.to_value(u.um) for end in K._grism.coverage([20, -60] * u.arcsec))
+    blue, red = (end.to_value(u.um) for end in layout_of(K).grism.coverage([20, -60] * u.arcsec))
     assert corners(ax, "grism K")[:, 0, 0] == pytest.approx(blue)
     assert corners(ax, "grism K")[:, 1, 0] == pytest.approx(red)
     assert f"all slits: {blue[1]:.3f}-{red[0]:.3f}" in texts(ax.get_legend())
@@ -226,7 +227,7 @@ def test_the_key_to_the_shared_range_has_the_colour_that_is_drawn():
     ax = plot_coverage(mask)
     ax.figure.canvas.draw()
     pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
-    blue, red = (end.to_value(u.um) for end in K._grism.coverage(mask.slits["x"]))
+    blue, red = (end.to_value(u.um) for end in layout_of(K).grism.coverage(mask.slits["x"]))
     drawn = ax.transData.transform(((blue.max() + red.min()) / 2, mask.slits["y"][0].value))
     key = ax.get_legend().legend_handles[-1].get_window_extent().get_points().mean(axis=0)
     in_picture, in_key = (pixels[int(y), int(x)].tolist() for x, y in (drawn, key))
@@ -250,7 +251,7 @@ def test_the_chart_is_one_page_made_without_pyplot(instrument, panels):
 def crowded(instrument, digits=19):
     """Return a mask with a slit in every other band, and any boxes that can share those bands."""
     bands = np.arange(8, 38, 2)
-    y, x = instrument._band_centers[bands], np.linspace(-85, 85, len(bands))
+    y, x = layout_of(instrument).band_centers[bands], np.linspace(-85, 85, len(bands))
     points = [*zip(x, y, strict=True), *zip(np.linspace(110, -110, len(y)), y, strict=True)]
     held = {row: [band] for row, band in enumerate(bands)}
     stars = {} if instrument.alignment_takes_bands else {15 + row: held[row] for row in held}

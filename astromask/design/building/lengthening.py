@@ -6,6 +6,7 @@ import numpy as np
 from astropy.table import QTable
 
 from ...check.contamination import BLUR, COMPARABLE
+from ...instrument import layout_of
 from ...mask.tables import Holdings
 from ...projection import to_mask_frame
 from ...quantities import arcsec
@@ -44,9 +45,10 @@ def lengthened(
 def _is_in_field(prepared: PreparedDesign, targets: QTable, widths: np.ndarray) -> np.ndarray:
     """Say for each target and band whether its slit there would be in the field and the travel."""
     instrument = prepared.instrument
-    rise = instrument._band_centers - arcsec(targets["y"])[:, None]
+    layout = layout_of(instrument)
+    rise = layout.band_centers - arcsec(targets["y"])[:, None]
     drift = rise * np.tan(instrument.slit_tilt).value
-    x, (left, right) = arcsec(targets["x"])[:, None] + drift, instrument._field_x_range
+    x, (left, right) = arcsec(targets["x"])[:, None] + drift, layout.field.x_range
     least, greatest = travel_range(instrument)
     room = np.minimum(x - max(left, least), min(right, greatest) - x)
     return (drift == 0) | (room >= widths[:, None] / 2)
@@ -60,12 +62,13 @@ def _is_dark(
     x, y = to_mask_frame(axes, sky.directions)
     near = np.flatnonzero(np.isfinite(sky.mag) & (np.hypot(x, y) < 2 * field.reach))
     is_dark = np.ones((len(targets), prepared.problem.n_bands), bool)
-    nods = instrument._nod_positions * field.cos_tilt
+    layout = layout_of(instrument)
+    nods = layout.nod_positions * field.cos_tilt
     for place, row in enumerate(targets["row"].tolist()):
         across, up = x[near] - x[row], y[near] - y[row]
         on_line = abs(across - up * field.sin_tilt / field.cos_tilt) <= widths[place] / 2 + BLUR
         is_bright = sky.mag[near] <= sky.mag[row] + COMPARABLE
         heights = y[near[on_line & is_bright & (np.hypot(across, up) > SAME_SOURCE)]]
-        misses = abs(np.add.outer(heights, nods).reshape(-1, 1) - instrument._band_centers)
+        misses = abs(np.add.outer(heights, nods).reshape(-1, 1) - layout.band_centers)
         is_dark[place] = (misses > field.pitch / 2 + BLUR).all(axis=0)
     return is_dark

@@ -3,6 +3,7 @@
 import numpy as np
 from astropy.table import QTable
 
+from ...catalog import facts_of
 from ...mask.tables import OUTSIDE, left_out_table
 from ...projection import to_mask_frame
 from ...solvers.clearance import circle_clearances, sky_clearances
@@ -32,7 +33,7 @@ def left_out(
         if reason[row] == "in an edge zone":
             reason[row], lost_to[row] = why, winner
     reason[prepared.unrecorded], neighbor[prepared.unrecorded] = "wavelengths not recorded", ""
-    wanted = catalog._is_target
+    wanted = facts_of(catalog).is_target.copy()
     wanted[list(held.targets)] = False
     rows = np.flatnonzero(wanted)
     table = left_out_table(catalog, prepared.coords, rows, reason[rows], lost_to[rows])

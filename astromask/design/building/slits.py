@@ -8,6 +8,7 @@ import numpy as np
 from astropy.table import QTable, vstack
 
 from ...check.contamination import BLANK
+from ...instrument import layout_of
 from ...mask.tables import BLANK_SKY, Holdings, slit_table
 from ...projection import to_mask_frame
 from ...quantities import arcsec
@@ -33,7 +34,8 @@ def science_slits(
     former = {row: by_hand.slits[row].bands for row in needed.targets if row in by_hand.slits}
     sky = {name: slit for name, slit in by_hand.sky.items() if free[slit.bands].all()}
     free[[band for slit in sky.values() for band in slit.bands]] = False
-    free &= ~instrument._dead
+    layout = layout_of(instrument)
+    free &= ~layout.dead
     if prepared.options.sky_slits:
         spoken_for = (
             []
@@ -51,8 +53,8 @@ def science_slits(
     if sky:
         slits = vstack([slits, _sky_slits(prepared, on_sky, sky)])
         slits.sort("first_band")
-    if instrument._grism is not None:
-        slits["wavelength_min"], slits["wavelength_max"] = instrument._grism.coverage(slits["x"])
+    if layout.grism is not None:
+        slits["wavelength_min"], slits["wavelength_max"] = layout.grism.coverage(slits["x"])
     return slits
 
 
@@ -94,16 +96,17 @@ def _blank_places(
     """Return, for each band that has blank sky, the x of that nearest the middle of the range."""
     instrument, field = prepared.instrument, prepared.problem.field
     x, y = to_mask_frame(axes, prepared.sky.directions)
-    (left, right), middle = instrument._x_range, arcsec(instrument.x_center)
+    layout = layout_of(instrument)
+    (left, right), middle = layout.target_field.x_range, arcsec(instrument.x_center)
     half_width, lean = arcsec(instrument.slit_width) / 2, field.sin_tilt / field.cos_tilt
     inset = half_width + abs(lean) * field.pitch / 2
     steps = np.arange(0, (right - left) / 2 - inset, _STEP)
     places = middle + np.column_stack([steps, -steps]).ravel()
     least, greatest = travel_range(instrument)
     places = places[(places - inset >= least) & (places + inset <= greatest)]
-    reach = field.pitch / 2 + abs(instrument._nod_positions).max() + BLANK + _STEP
+    reach = field.pitch / 2 + abs(layout.nod_positions).max() + BLANK + _STEP
     found = {}
-    for band, height in zip(bands.tolist(), instrument._band_centers[bands], strict=True):
+    for band, height in zip(bands.tolist(), layout.band_centers[bands], strict=True):
         near = (abs(y - height) <= reach) & (abs(x - middle) <= right - left + reach)
         taken = x[near] - (y[near] - height) * lean
         is_blank = (abs(places[:, None] - taken) > half_width + BLANK + 0.01).all(axis=1)
@@ -120,7 +123,7 @@ def _named(
     instrument, listed = prepared.instrument, prepared.catalog.name
     used = {*taken, *listed[np.char.startswith(listed, "sky_")].tolist()}
     names = (name for number in itertools.count(1) if (name := f"sky_{number}") not in used)
-    bands = sorted(places, key=instrument._band_numbers.__getitem__)
+    bands = sorted(places, key=layout_of(instrument).band_numbers.__getitem__)
     width = float(arcsec(instrument.slit_width))
     return {next(names): Opening([band], width, places[band]) for band in bands}
 
@@ -129,7 +132,7 @@ def _sky_slits(prepared: PreparedDesign, on_sky: np.ndarray, sky: Mapping[str, O
     instrument = prepared.instrument
     bands, widths, x = zip(*sky.values(), strict=True)
     middles = QTable({"name": list(sky), "row": range(len(sky)), "x": x * u.arcsec})
-    middles["y"] = [instrument._band_centers[own].mean() for own in bands] * u.arcsec
+    middles["y"] = [layout_of(instrument).band_centers[own].mean() for own in bands] * u.arcsec
     slits = slit_table(middles, np.array(widths), instrument, on_sky, dict(enumerate(bands)))
     slits["row"] = BLANK_SKY
     return slits

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...catalog.frames import vectors_of
-from ...instrument import Instrument
+from ...instrument import Instrument, layout_of
 from ...projection import ARCSEC_PER_RADIAN
 from ...quantities import arcsec
 from ..options import DesignOptions
@@ -52,10 +52,10 @@ class AllSources:
     def _listed_as(self) -> np.ndarray:
         """For each row, its own entry among the neighbours, or else itself."""
         rows, listed = np.arange(len(self.catalog)), self.catalog.neighbors
-        if listed is None or listed._is_distinct.all():
+        if listed is None or facts_of(listed).is_distinct.all():
             return rows
         # Match before proper motion, which only one of the two lists may carry.
-        candidates = np.flatnonzero(~listed._is_distinct)
+        candidates = np.flatnonzero(~facts_of(listed).is_distinct)
         tree = _tree(vectors_of(listed.coords)[candidates])
         chords, nearest = tree.query(vectors_of(self.catalog.coords))
         is_itself = chords * ARCSEC_PER_RADIAN <= SAME_SOURCE
@@ -113,7 +113,8 @@ def surroundings(
     distance, nearest = np.full(len(rows), np.inf), np.full(len(rows), -1)
     if isolation:
         distance, nearest = sky.nearest(rows, isolation + margin + 2 * pitch, counts)
-    clearance, radius, nod = distance - isolation, instrument._sky_radius, instrument._nod_distance
+    layout = layout_of(instrument)
+    clearance, radius, nod = distance - isolation, layout.sky_radius, layout.nod_distance
     if not radius:
         return Surroundings(clearance, nearest, np.empty(0, int), np.zeros((3, len(rows)), int))
     nodding = np.flatnonzero(nods & (clearance > -margin))
@@ -139,5 +140,5 @@ def box_clearances(
     def outshines(rows: np.ndarray, entries: np.ndarray, distances: np.ndarray) -> np.ndarray:
         return (sky.mag[entries] < sky.mag[rows]) & (distances > SAME_SOURCE)
 
-    reach = instrument._box_reach
+    reach = layout_of(instrument).box_reach
     return sky.nearest(rows, reach + margin + arcsec(instrument.band_height), outshines)[0] - reach

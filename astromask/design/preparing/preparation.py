@@ -8,10 +8,10 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...catalog.frames import vectors_of
 from ...errors import NoMaskError, option
-from ...instrument import Instrument
+from ...instrument import Instrument, layout_of
 from ...projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ...quantities import arcsec
 from ...solvers.bands.patterns import FIT, Patterns, Segments, Zones, star_fit, target_fits
@@ -68,7 +68,9 @@ def prepare_even_if_hopeless(
     field, allowed = _field_of(instrument, options), _allowed(options)
     in_reach = within(directions, allowed.center, allowed.radius + field.reach)
     # A row that is both a target and a star gives two sources.
-    roles = np.column_stack([catalog._is_target, catalog.alignment & (options.alignment_stars > 0)])
+    roles = np.column_stack(
+        [facts_of(catalog).is_target, catalog.alignment & (options.alignment_stars > 0)]
+    )
     rows, role = np.nonzero(roles & in_reach[:, np.newaxis])
     star, recorded = role == 1, wavelength_x_limits(catalog, instrument)
     sources = _sources(catalog, instrument, rows, star, recorded)
@@ -84,7 +86,7 @@ def prepare_even_if_hopeless(
         fits=np.empty(0, FIT),
         patterns=(),
         blockers=sky.directions[near.blockers],
-        dead=instrument._dead,
+        dead=layout_of(instrument).dead,
         n_stars=options.alignment_stars,
         stars_take_room=instrument.alignment_takes_bands,
         margin=options.margin,
@@ -132,20 +134,21 @@ def prepare_even_if_hopeless(
 def _field_of(instrument: Instrument, options: DesignOptions) -> Field:
     """Return the geometry that all sources share."""
     tilt = float(instrument.slit_tilt.to_value(u.rad))
-    half_width = max(map(abs, instrument._x_range))
-    widest = max(map(abs, instrument._field_x_range)) if options.alignment_stars else half_width
-    radius = math.inf if instrument.field_radius is None else arcsec(instrument.field_radius)
+    layout = layout_of(instrument)
+    half_width = layout.target_field.half_width
+    widest = layout.field.half_width if options.alignment_stars else half_width
+    radius = layout.field.radius
     return Field(
         pitch=float(arcsec(instrument.band_height)),
-        half_height=float(instrument._half_height),
+        half_height=float(layout.field.half_height),
         half_width=float(half_width),
         widest=float(widest),
-        reach=float(min(math.hypot(widest, instrument._half_height), radius) + NOISE),
+        reach=float(min(math.hypot(widest, layout.field.half_height), radius) + NOISE),
         radius=float(radius),
         sin_tilt=math.sin(tilt),
         cos_tilt=math.cos(tilt),
-        throw=float(instrument._nod_distance),
-        sky_radius=float(instrument._sky_radius),
+        throw=float(layout.nod_distance),
+        sky_radius=float(layout.sky_radius),
     )
 
 
@@ -160,7 +163,7 @@ def _allowed(options: DesignOptions) -> Allowed:
 
 
 def _guides(directions: np.ndarray, instrument: Instrument, allowed: Allowed) -> Guides:
-    limits = instrument._guide_limits
+    limits = layout_of(instrument).guide_limits
     guides = Guides(
         directions, *limits.mean(axis=1).tolist(), *(np.diff(limits)[:, 0] / 2).tolist()
     )
@@ -199,7 +202,8 @@ def _sources(
         catalog.tier[rows[~star]], sources["priority"][~star], instrument.n_bands
     )
     sources["rim"] = star * arcsec(instrument.alignment_rim)
-    for end, along in zip(("nod_low", "nod_high"), instrument._nod_offsets, strict=True):
+    layout = layout_of(instrument)
+    for end, along in zip(("nod_low", "nod_high"), layout.nod_offsets, strict=True):
         sources[end] = along * (catalog.nod[rows] & ~star)
     least, greatest = field_x_limits(sources, instrument)
     own_least = np.fmax(arcsec(catalog.x_limits[0]), recorded[0])[rows]
@@ -209,7 +213,7 @@ def _sources(
     sources["x_max"] = np.where(star, greatest, np.fmin(greatest, own_greatest)).clip(
         max=bars_greatest
     )
-    sources["y_max"] = instrument._half_height - star * arcsec(instrument.alignment_margin)
+    sources["y_max"] = layout.field.half_height - star * arcsec(instrument.alignment_margin)
     return sources
 
 
@@ -218,7 +222,8 @@ def field_x_limits(sources: np.ndarray, instrument: Instrument) -> tuple[np.ndar
     sideways = np.sin(instrument.slit_tilt).value * np.array(
         [sources["nod_low"], sources["nod_high"]]
     )
-    (least, greatest), (left, right) = instrument._x_range, instrument._field_x_range
+    layout = layout_of(instrument)
+    (least, greatest), (left, right) = (layout.target_field.x_range, layout.field.x_range)
     inset = arcsec(instrument.alignment_margin)
     return (
         np.where(sources["star"], left + inset, least - sideways.min(axis=0)),
@@ -234,7 +239,8 @@ def _fits(
     length = np.nan_to_num(arcsec(catalog.length[rows]))
     kinds, kind_of = np.unique(catalog.nod[rows] + 1j * length, return_inverse=True)
     nods, upright = kinds.real > 0, np.cos(instrument.slit_tilt).value
-    low, high = (along * upright * nods for along in instrument._nod_offsets)
+    layout = layout_of(instrument)
+    low, high = (along * upright * nods for along in layout.nod_offsets)
     half = kinds.imag / 2 * upright
     first_high, second_low = (high, low) if instrument.continuous_slits else (low, high)
     segments = Segments(
@@ -246,7 +252,7 @@ def _fits(
     # Stars are one more kind, the last.
     kind, kind_of = np.append(kind, len(kinds)), np.where(sources["star"], len(kinds), kind_of)
     sources["fits_start"], sources["fits_stop"] = np.searchsorted(kind, [kind_of, kind_of + 1])
-    star = star_fit(Zones(pitch, *instrument._star_zones))
+    star = star_fit(Zones(pitch, *layout.star_zones))
     return np.concatenate([fits, star]), tuple(patterns.bits)
 
 
@@ -257,7 +263,7 @@ def _obstacles(prepared: PreparedDesign) -> np.ndarray:
     margin = problem.exact_margin if options.one_pointing else problem.proof_margin
     n_wide_fits = np.append(0, np.cumsum(problem.fits["high"] - problem.fits["low"] >= 2 * margin))
     brightest, faintest = options.alignment_mag_range or (np.nan, np.nan)
-    mag = catalog._star_mag[rows]
+    mag = facts_of(catalog).star_mag[rows]
     bars_least, bars_greatest = travel_x_limits(catalog, prepared.instrument, rows, star)
     obstacles = {
         "given wavelengths that no slit records": prepared.unrecorded[rows] & ~star,
@@ -292,7 +298,7 @@ def require_hope(prepared: PreparedDesign) -> None:
         raise NoMaskError(f"A required target can never be observed: {listed}.")
     if (obstacles[~star] != "").all():
         kind = np.where(catalog.alignment, "alignment stars", "only neighbours (priority 0)")
-        why = count_reasons(np.where(catalog._is_target, as_target, kind))
+        why = count_reasons(np.where(facts_of(catalog).is_target, as_target, kind))
         raise NoMaskError(f"No target can be observed. Of {len(catalog):,} rows: {why}.")
     if (n_stars := np.count_nonzero(obstacles[star] == "")) < problem.n_stars:
         why = count_reasons(as_star[catalog.alignment & (as_star != "")])

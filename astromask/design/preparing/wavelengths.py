@@ -3,9 +3,10 @@
 import astropy.units as u
 import numpy as np
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
+from ...catalog.catalog import redshifts
 from ...errors import InputError, option
-from ...instrument import Instrument
+from ...instrument import Instrument, layout_of
 from ...quantities import arcsec
 
 # A column z whose values are mostly above this holds magnitudes.
@@ -18,10 +19,12 @@ def wavelength_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
     They are NaN for a row that needs none, and cross for one that no slit serves.
     """
     wanted, limits = _observed_ranges(catalog), np.full((2, len(catalog)), np.nan)
-    rows = np.flatnonzero(~np.isnan(wanted[0]) & catalog._is_target)
+    facts = facts_of(catalog)
+    rows = np.flatnonzero(~np.isnan(wanted[0]) & facts.is_target)
     if not len(rows):
         return limits
-    grism, (left, right) = instrument._grism, instrument._x_range
+    layout = layout_of(instrument)
+    grism, (left, right) = layout.grism, layout.target_field.x_range
     if grism is None:
         offered = ", ".join(grism.name for grism in instrument.grisms) or "none built in"
         cure = (
@@ -31,7 +34,7 @@ def wavelength_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
     least, greatest = map(arcsec, grism.x_limits(*wanted[:, rows] * u.AA))
     limits[:, rows] = np.maximum(least, left), np.minimum(greatest, right)
     impossible = limits[0] > limits[1]
-    fatal = impossible if impossible[catalog._is_target].all() else impossible & catalog.required
+    fatal = impossible if impossible[facts.is_target].all() else impossible & catalog.required
     if fatal.any():
         row = int(np.argmax(fatal))
         x = np.array([left + grism.safety, (left + right) / 2, right - grism.safety])
@@ -48,12 +51,13 @@ def wavelength_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
 def _observed_ranges(catalog: Catalog) -> np.ndarray:
     """Return in Angstrom the range that holds each row's observed and its redshifted one."""
     observed, rest = catalog.wavelength_range.value, catalog.rest_wavelength_range.value
-    redshift, needs_one = catalog._redshift, catalog._is_target & ~np.isnan(rest[0])
+    facts = facts_of(catalog)
+    redshift, needs_one = redshifts(catalog), facts.is_target & ~np.isnan(rest[0])
     known = redshift[~np.isnan(redshift)]
     cure = "Give the catalogue a redshift, as with " + option("columns", {"redshift": ...}) + "."
     if needs_one.any() and not len(known):
         raise InputError("No target has a redshift, which its rest wavelengths need. " + cure)
-    if catalog._z_column and len(known) and np.median(known) > _HIGHEST_REDSHIFT:
-        raise InputError(f"Column {catalog._z_column!r} looks like a magnitude. " + cure)
+    if facts.z_column and len(known) and np.median(known) > _HIGHEST_REDSHIFT:
+        raise InputError(f"Column {facts.z_column!r} looks like a magnitude. " + cure)
     shifted = rest * (1 + redshift)
     return np.array([np.fmin(observed[0], shifted[0]), np.fmax(observed[1], shifted[1])])

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ...instrument import layout_of
 from ...mask.tables import Holdings
 from ...projection import to_mask_frame
 from ...quantities import arcsec
@@ -53,10 +54,11 @@ def _bands_in_use(prepared: PreparedDesign, row: int, bands: list[int]) -> list[
     catalog, instrument, problem = prepared.catalog, prepared.instrument, prepared.problem
     _, (y,) = to_mask_frame(prepared.options.only_axes, prepared.sky.directions[[row]])
     half_length = np.nan_to_num(arcsec(catalog.length[row])) / 2
-    low, high = (along * catalog.nod[row] for along in instrument._nod_offsets)
+    layout = layout_of(instrument)
+    low, high = (along * catalog.nod[row] for along in layout.nod_offsets)
     low, high = y + np.array([low - half_length, high + half_length]) * problem.field.cos_tilt
     lower, upper = np.add(problem.zones, problem.margin + problem.field.pitch / 2)
-    centers = instrument._band_centers
+    centers = layout.band_centers
     return [band for band in bands if low - lower < centers[band] < high + upper] or bands
 
 

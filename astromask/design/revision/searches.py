@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import astropy.units as u
 import numpy as np
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...errors import AstromaskWarning, NoMaskError, quiet
 from ...mask import Mask
 from ...mask.provenance import provenance_of
@@ -45,7 +45,7 @@ class Search:
     def __init__(self, mask: Mask, catalog: Catalog, demands: Demands, **options: Any) -> None:
         is_barred = flags(catalog, demands.dropped | demands.passed_over)
         self._catalog = catalog.replace(
-            required=flags(catalog, demands.required) & catalog._is_target,
+            required=flags(catalog, demands.required) & facts_of(catalog).is_target,
             priority=np.where(is_barred, 0, catalog.priority),
             alignment=catalog.alignment & ~flags(catalog, demands.dropped),
         )

@@ -8,8 +8,8 @@ import numpy as np
 from bokeh import events, models
 from bokeh.plotting import figure
 
+from ...instrument import layout_of
 from ...mask import Mask
-from ...mask.overlay import field_outline
 from ...plot.drawing import shorten
 from ...quantities import arcsec
 from .marks import Marks, openings
@@ -31,7 +31,8 @@ class BarsView:
     ) -> None:
         self._sources, self._on_click = sources, on_click
         self._tooltips, instrument = tooltips, mask.instrument
-        (left, right), top = instrument._field_x_range, instrument._half_height
+        layout = layout_of(instrument)
+        (left, right), top = layout.field.x_range, layout.field.half_height
         zoom = models.WheelZoomTool(dimensions="height", maintain_focus=False, speed=1 / 400)
         self.plot = plot = figure(
             name="bars",
@@ -47,7 +48,7 @@ class BarsView:
         plot.grid.visible = False
         for axis in plot.axis:
             axis.update(major_label_text_font_size="10px", minor_tick_line_color=None)
-        numbered = zip(instrument._band_centers.tolist(), instrument._band_numbers, strict=True)
+        numbered = zip(layout.band_centers.tolist(), layout.band_numbers, strict=True)
         every = 5 * math.ceil(instrument.n_bands / 100)
         labels = {y: str(number) for y, number in numbered if number % every == 0}
         plot.yaxis[0].update(ticker=list(labels), major_label_overrides=labels, major_tick_in=0)
@@ -57,8 +58,8 @@ class BarsView:
         self._in_field = models.ColumnDataSource()
         band = {"height": arcsec(instrument.band_height), "left": left, "right": right}
         plot.hbar("y", **band, color="color", line_color="#C8CED4", source=self._bands)
-        for targets_only in False, True:
-            plot.line(*field_outline(instrument, targets_only=targets_only), color="#8899AA")
+        for outline in layout.field, layout.target_field:
+            plot.line(*outline.boundary(), color="#8899AA")
         self._marks = Marks(plot, size=6)
         self.show(mask)
         plot.patches("xs", "ys", color="color", fill_alpha=0.4, source=self._slits)
@@ -76,7 +77,7 @@ class BarsView:
         self._bands.data = {"y": arcsec(bands["y"]), "color": colors}
         x, y, colors = openings(mask)
         self._slits.data = {"xs": x.tolist(), "ys": y.tolist(), "color": colors}
-        left, right = mask.instrument._field_x_range
+        left, right = layout_of(mask.instrument).field.x_range
         side = np.where(x.mean(axis=1) > (left + right) / 2, -1, 1)
         # A box that shares its band with a slit leaves the room to that slit's name.
         boxes = mask.boxes["name"].tolist()

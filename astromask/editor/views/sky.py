@@ -9,9 +9,9 @@ from bokeh.palettes import Greys256
 from bokeh.plotting import figure
 
 from ...design.revision.edit import pointing_of
-from ...instrument import Instrument
+from ...instrument import Instrument, layout_of
 from ...mask import Mask
-from ...mask.overlay import field_outline, guider_outline
+from ...mask.overlay import guider_outline
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from .backdrop import NO_DATA, Plane, resampled
 from .gestures import DRAG, KEEP_SQUARE
@@ -22,9 +22,10 @@ from .tooltips import CLICK_REACH, Tooltips
 
 def _shapes(instrument: Instrument) -> list[Any]:
     """Return x and y of the field, the handle's stalk, the targets' range of x, and the guider."""
-    stalk = [0, 0], [0, 1.13 * instrument._half_height]
-    narrowed = field_outline(instrument, targets_only=True)
-    return [field_outline(instrument), stalk, narrowed, guider_outline(instrument)]
+    layout = layout_of(instrument)
+    stalk = [0, 0], [0, 1.13 * layout.field.half_height]
+    narrowed = layout.target_field.boundary()
+    return [layout.field.boundary(), stalk, narrowed, guider_outline(instrument)]
 
 
 class SkyView:

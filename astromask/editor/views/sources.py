@@ -6,16 +6,15 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...catalog.frames import vectors_of
 from ...design.revision.edit import flags
-from ...mask import Mask
-from ...mask.overlay import field_outline
+from ...instrument import layout_of
+from ...mask import Mask, axes_of
 from ...mask.provenance import provenance_of
 from ...mask.tables import DROPPED, OUTSIDE
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from ...projection import to_mask_frame
-from ...quantities import arcsec
 from ..edits import State
 
 LOCKED_COLOR, SELECTED_COLOR, OTHER_COLOR = "#000000", "#E69F00", "#009E73"
@@ -27,7 +26,7 @@ class Sources:
     def __init__(self, catalog: Catalog, state: State) -> None:
         self.catalog = catalog
         self.directions = vectors_of(catalog.coords_at(provenance_of(state.mask).rules.obstime))
-        self.is_target = catalog._is_target
+        self.is_target = facts_of(catalog).is_target
         self.is_listed = self.is_target | catalog.alignment | catalog.guide
         self.priority = np.where(self.is_target, catalog.priority, 0)
         self.tier = np.where(self.is_target, catalog.tier, 0)
@@ -37,8 +36,9 @@ class Sources:
     def update(self, state: State) -> None:
         """Work out where each source lies on a mask, and what has become of it."""
         catalog, mask = self.catalog, state.mask
-        self.x, self.y = to_mask_frame(mask._axes, self.directions)
-        self.in_field = self.is_listed & is_in_field(mask, self.x, self.y)
+        self.x, self.y = to_mask_frame(axes_of(mask), self.directions)
+        layout = layout_of(mask.instrument)
+        self.in_field = self.is_listed & layout.field.contains(self.x, self.y)
         self.is_chosen, self.is_star, self.is_guide = (
             flags(catalog, table["row"]) for table in (mask.targets, mask.stars, mask.guide_stars)
         )
@@ -49,7 +49,7 @@ class Sources:
             self.band[table["row"]] = table["first_band"]
         self.status = self._status(mask)
         self.wavelengths = self._wanted.copy()
-        if (grism := mask.instrument._grism) is not None:
+        if (grism := layout.grism) is not None:
             rows = np.flatnonzero(self.in_field & self.is_target)
             recorded = _spans("gets", grism.coverage(self.x[rows] * u.arcsec))
             both = zip(recorded, self._wanted[rows], strict=True)
@@ -96,15 +96,6 @@ class Sources:
             "wavelengths": self.wavelengths[rows].tolist(),
             "status": self.status[rows].tolist(),
         }
-
-
-def is_in_field(mask: Mask, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Say which points of the mask's frame are inside the outline that the views draw."""
-    instrument = mask.instrument
-    outline, _ = field_outline(instrument)
-    radius = np.inf if instrument.field_radius is None else arcsec(instrument.field_radius)
-    across = (x >= outline.min()) & (x <= outline.max())
-    return across & (abs(y) <= instrument._half_height) & (np.hypot(x, y) <= radius)
 
 
 def _spans(verb: str, ends: Any) -> np.ndarray:

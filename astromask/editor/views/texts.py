@@ -4,7 +4,7 @@ from collections.abc import Callable
 from html import escape
 
 from ...errors import Message, Option, counted, message_of
-from ...mask import Mask
+from ...mask import Mask, has_tiers
 from ...mask.changes import tier_scores
 from ...mask.summary import tier_text, verdict
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
@@ -52,7 +52,7 @@ def _shortfall(mask: Mask, best: Mask) -> str:
     ours, theirs = tier_scores(mask), tier_scores(best)
     for tier in sorted(ours.keys() | theirs.keys()):
         if change := ours.get(tier, 0) - theirs.get(tier, 0):
-            if mask._has_tiers:
+            if has_tiers(mask):
                 return f" ({change:+.10g} in tier {tier})"
             return f" ({change:+.10g}, {change / best.score:+.1%})"
     return ""

@@ -17,7 +17,7 @@ from typing import Any
 from astropy.table import Table
 
 from ... import limits
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...catalog.catalog import amended
 from ...catalog.read_options import ReadOptions
 from ...errors import InputError, quiet
@@ -136,7 +136,7 @@ def _read_neighbors(path: files.PathLike, epoch: Any) -> Catalog:
             "file. Save this one with clear headings such as ra_deg and dec_deg, or in Python "
             "pass neighbors=Catalog.read(path, ...).)"
         ) from error
-    return read(epoch=epoch) if epoch and not found.epoch and found._moves.any() else found
+    return read(epoch=epoch) if epoch and not found.epoch and facts_of(found).moves.any() else found
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...catalog.catalog import amended
 from ...catalog.rows import take
 from ...errors import InputError, RowError, message_of, option
@@ -104,7 +104,7 @@ def _build(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
     used = [f"position from {listing(position)}", *(f"{r} from {n!r}" for r, n in roles.items())]
     notes = [f"Columns used: {'; '.join(used)}.", *raw.notes]
     if catalog.neighbors:
-        notes += ["Neighbours: " + note for note in catalog.neighbors._reader_notes]
+        notes += ["Neighbours: " + note for note in facts_of(catalog.neighbors).reader_notes]
     return amended(catalog, notes=notes)
 
 
@@ -140,7 +140,7 @@ def _without_tiers_from_zero(
     if not (tiers == 0).any():
         return None
     catalog = Catalog(coords, **{**arguments, "tier": None})
-    of_targets = tiers[catalog._is_target]
+    of_targets = tiers[facts_of(catalog).is_target]
     if not ((of_targets == 0).any() and (of_targets > 0).any()):
         return None
     raw.notes.append(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...errors import InputError, Message, option
 from .raw_table import RawTable, as_in
 
@@ -83,12 +83,13 @@ def _note_the_order(raw: RawTable, name: str, is_zero: np.ndarray, is_star: Any)
 
 def brighter_first(raw: RawTable, catalog: Catalog) -> Catalog:
     """Return the catalogue with priorities that follow from its magnitudes."""
-    known = catalog._is_target & np.isfinite(catalog.mag)
+    facts = facts_of(catalog)
+    known = facts.is_target & np.isfinite(catalog.mag)
     if not known.any():
         problem = option("priority_from_mag") + " needs targets with magnitudes. "
         raise raw.error(problem + as_in("Name their column", mag=...))
     faintest = catalog.mag[known].max()
     raw.notes.append(f"Brighter is better: priority = {faintest + 1:g} - mag, and higher wins.")
-    unknown = catalog._is_target & ~known
+    unknown = facts.is_target & ~known
     raw.note_rows(unknown & ~catalog.required, "Rows with no magnitude, which are only neighbours")
     return catalog.replace(priority=np.where(known, faintest + 1 - catalog.mag, catalog.required))

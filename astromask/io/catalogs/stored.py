@@ -14,7 +14,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Column, MaskedColumn, Table, vstack
 from astropy.time import Time
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...catalog.catalog import amended
 from ...catalog.frames import MAS_PER_YEAR
 from ...catalog.rows import as_neighbors, take
@@ -47,7 +47,7 @@ def to_stored(catalog: Catalog, format: str) -> Table:
     if catalog.neighbors is not None:
         neighbors = as_neighbors(catalog.neighbors)
         parts.append(neighbors.to_table())
-        kinds = np.append(kinds, 1 + neighbors._is_distinct)
+        kinds = np.append(kinds, 1 + facts_of(neighbors).is_distinct)
     own = vstack([Table(part, meta={}) for part in parts]).columns
     # The neighbours lack some columns, and their text there is empty rather than masked.
     columns = {

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from ...errors import InputError
-from ...instrument import Instrument
+from ...instrument import Instrument, layout_of
 from ...quantities import arcsec
 
 #: The magnitude of a source that has none, and the priority of a star.
@@ -39,7 +39,7 @@ def bar_readings(instrument: Instrument, x: Any, width: Any) -> np.ndarray:
 
 def star_buffer(instrument: Instrument) -> float:
     """Return the least room in arcsec between a star and the ends of its box."""
-    return max(min(instrument._star_zones) - arcsec(instrument.bar_overlap) / 2, 0)
+    return max(min(layout_of(instrument).star_zones) - arcsec(instrument.bar_overlap) / 2, 0)
 
 
 def fixed(value: float, decimals: int = 6) -> str:

@@ -17,7 +17,7 @@ from ...catalog import Catalog
 from ...catalog.frames import vectors_of
 from ...check.magma import NO_TARGET
 from ...errors import InputError
-from ...instrument import MOSFIRE, Instrument
+from ...instrument import MOSFIRE, Instrument, layout_of
 from ...mask import Mask
 from ...mask.tables import BLANK_SKY, left_out_table, slit_table, source_table
 from ...projection import ARCSEC_PER_RADIAN, mask_axes, to_mask_frame
@@ -257,16 +257,17 @@ def _bars_agree(instrument: Instrument, row: Element) -> bool:
 def _band(row: Element, instrument: Instrument) -> int:
     """Return the index of a row's band, counted from the least y."""
     number = _number(row, "mechSlitNumber" if row.tag == "alignSlit" else "slitNumber")
-    if number not in instrument._band_numbers:
+    layout = layout_of(instrument)
+    if number not in layout.band_numbers:
         raise _error(row, f"{instrument.name} has no row {number:g}")
-    return instrument._band_numbers.tolist().index(number)
+    return layout.band_numbers.tolist().index(number)
 
 
 def _science_slits(
     rows: list[Element], listed: list[Element], instrument: Instrument, ajar: list[Element]
 ) -> list[_Slit]:
     """Pair each science slit with its rows. No other row may be open, unless it is ``ajar``."""
-    if [_number(row, "slitNumber") for row in rows] != sorted(instrument._band_numbers):
+    if [_number(row, "slitNumber") for row in rows] != sorted(layout_of(instrument).band_numbers):
         raise InputError(
             f"<mechanicalSlitConfig> must list each of the {instrument.n_bands} rows once and in "
             f"order, but its {len(rows)} entries do not. Save the mask again from MAGMA."
@@ -335,7 +336,7 @@ def _is_blank_sky(source: Element) -> bool:
 def _gaps(slit: _Slit, instrument: Instrument) -> np.ndarray:
     """Return x, y and width of the gap in each of a slit's rows."""
     x, width = np.transpose([_gap(row) for row in slit.rows])
-    y = instrument._band_centers[[_band(row, instrument) for row in slit.rows]]
+    y = layout_of(instrument).band_centers[[_band(row, instrument) for row in slit.rows]]
     return np.column_stack([x, y, width])
 
 

@@ -10,6 +10,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 from astromask import MOSFIRE, Catalog, InputError, select_targets
+from astromask.catalog.catalog import redshifts
 
 from .test_lists import A_DEG, B_DEG, LISTS, NAN, TWO, advice, check, opened
 
@@ -101,7 +102,7 @@ def test_other_classes_are_noted_and_can_be_mapped():
 )
 def test_placeholders_are_no_redshift_but_zero_is_among_stars(heading, cells, expected):
     catalog = read(column(heading, *cells), rest_wavelength_range=[6560, 6590] * u.AA)
-    np.testing.assert_equal(catalog._redshift, expected)
+    np.testing.assert_equal(redshifts(catalog), expected)
     assert np.isnan(expected).any() == ("placeholder" in " ".join(catalog.notes))
 
 

@@ -12,6 +12,7 @@ from astropy.table import MaskedColumn, Table
 from astropy.time import Time
 
 from astromask import Catalog, InputError, example_catalog
+from astromask.catalog import facts_of
 from astromask.declarations import declarations
 
 DATA = Path(__file__).parents[2] / "data"
@@ -61,7 +62,9 @@ def test_an_awkward_catalogue_comes_back_equal(path, rows):
     back = Catalog.read(path)
     assert back == catalog != back.replace(neighbors=None)
     assert (list(back.name), back.extra.colnames) == (list(catalog.name), catalog.extra.colnames)
-    assert list(back.neighbors._is_distinct) == list(catalog.neighbors._is_distinct)
+    assert list(facts_of(back.neighbors).is_distinct) == list(
+        facts_of(catalog.neighbors).is_distinct
+    )
 
 
 def test_every_declared_column_is_written(path):

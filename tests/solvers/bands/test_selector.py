@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from astromask import EMIR, MOSFIRE, Catalog, select_targets
+from astromask.catalog import facts_of
 from tests.placing import CENTER, bands_by_name, placed, reasons
 from tests.random_designs import checked, compared, instrument_of, random_design, totals_of
 
@@ -143,7 +144,7 @@ def test_the_dynamic_programme_equals_brute_force(seed, chance):
     assert found == pytest.approx(expected, rel=1e-12, abs=0)
     if mask:
         assert mask.optimal
-        assert len(mask.targets) + len(mask.left_out) == catalog._is_target.sum()
+        assert len(mask.targets) + len(mask.left_out) == facts_of(catalog).is_target.sum()
 
 
 # The paper's figure of bands and zones, at a tenth of its drawing units.

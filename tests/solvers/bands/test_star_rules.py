@@ -17,6 +17,7 @@ from astromask import (
     solve_cosp,
     write_cosp,
 )
+from astromask.instrument import layout_of
 from astromask.solvers.bands import packing
 from tests.placing import CENTER, placed
 from tests.random_designs import checked, compared, instrument_of, random_design, totals_of
@@ -83,7 +84,7 @@ def test_sets_obey_every_rule(seed):
 @pytest.mark.parametrize("spare", [0.011, -0.2])
 def test_a_guide_star_planted_in_a_corner_of_the_guider(dec, fixed, spare):
     instrument = EMIR.replace(guider=MOSFIRE.guider, throw=0 * u.arcsec)
-    corner = instrument._guide_limits[:, 1] - spare
+    corner = layout_of(instrument).guide_limits[:, 1] - spare
     center, angle = SkyCoord(77, dec, unit="deg"), 33 * u.deg
     catalog = placed(
         *np.column_stack([PINNED, corner]),

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from astromask import EMIR, MOSFIRE, Catalog, design_mask, example_catalog, select_targets
+from astromask.mask.mask import axes_of
 from astromask.projection import mask_axes
 from astromask.solvers.clearance import clearances
 from astromask.solvers.search import tiles
@@ -176,10 +177,12 @@ def test_a_fixed_pointing_is_the_selection():
 def test_the_pointing_has_the_greatest_clearance():
     catalog = field(9)
     mask, problem = searched(catalog), problem_of(catalog, EMIR)
-    chosen = problem.selector().select(mask._axes, problem.design_margin)
-    assert clearances(problem, chosen, mask._axes)[0].min() == pytest.approx(mask.clearance.value)
+    chosen = problem.selector().select(axes_of(mask), problem.design_margin)
+    assert clearances(problem, chosen, axes_of(mask))[0].min() == pytest.approx(
+        mask.clearance.value
+    )
     for step in np.random.default_rng(0).normal(size=(200, 3)) * [1e-4, 1, 0.01]:
-        nearby = np.array(moved(as_axes(mask._axes), *step))
+        nearby = np.array(moved(as_axes(axes_of(mask)), *step))
         assert clearances(problem, chosen, nearby)[0].min() <= mask.clearance.value + 1e-5
 
 
