@@ -109,7 +109,7 @@ def takes(options: type, *, without: Collection[str] = ()) -> Callable[[Function
         names = [*(parameter.name for parameter in (*own, *added)), f"**{rest.name}"]
         section = "\n".join(docs[name] for name in names if name in docs)
         checked.__doc__ = _PARAMETERS.sub(lambda _: section, inspect.getdoc(function) or "")
-        vars(checked)["__signature__"] = signature
+        checked.__signature__ = signature  # type: ignore[attr-defined]
         return cast(Function, checked)
 
     return spell_out

@@ -1,8 +1,11 @@
 """The sources on the sky, and what the astronomer wants of each."""
 
+import hashlib
+import json
 import os
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, InitVar, dataclass, fields
+from functools import cached_property
 from typing import IO, Any, NamedTuple, Self, TypeVar
 
 import astropy.units as u
@@ -297,7 +300,14 @@ class Catalog:
 
         return self._facts.reader_notes + tuple(notes_on(self))
 
-    _is_target = property(lambda self: self._facts.is_target)
+    @cached_property
+    def _digest(self) -> str:
+        in_use = [name for name in columns_in_use(self) if name != "name"]
+        columns = [getattr(self, name) for name in in_use]
+        for sources in filter(None, (self, self.neighbors)):
+            columns += [sources._facts.is_distinct, sources.proper_motion.value.round(3)]
+        epoch = None if self.epoch is None else float(np.mean(self.epoch.jd).round(3))
+        return digest(self, [in_use, epoch], [*columns, redshifts(self)], None)[:32]
 
     def coords_at(self, obstime: Time | str | None) -> SkyCoord:
         """Return the ICRS positions on a date. Rows with no proper motion stay put.
@@ -397,10 +407,33 @@ def redshifts(catalog: Catalog) -> np.ndarray:
     return catalog.redshift if name is None else listed_redshifts(catalog.extra[name], name)
 
 
-def differs_from_default(catalog: Catalog, name: str) -> bool:
-    """Say whether a declared column differs anywhere from its default."""
-    kind, default, _ = declarations(catalog)[name]
-    return not identical(getattr(catalog, name), kind.check(default, len(catalog), name))
+def columns_in_use(catalog: Catalog) -> list[str]:
+    """Return the names of the declared columns that differ anywhere from their defaults."""
+    return [
+        name
+        for name, (kind, default, _) in declarations(catalog).items()
+        if not identical(getattr(catalog, name), kind.check(default, len(catalog), name))
+    ]
+
+
+def catalog_digest(catalog: Catalog) -> str:
+    """Return the digest that tells whether a mask's rows and its bound speak of a catalogue."""
+    return catalog._digest
+
+
+def digest(catalog: Catalog, rules: list[Any], columns: list[Any], obstime: str | None) -> str:
+    """Return the hash of some rules and columns, and of every position and magnitude on a date."""
+    hashed = hashlib.sha256(json.dumps(rules, sort_keys=True).encode())
+    for sources in filter(None, (catalog, catalog.neighbors)):
+        coords = sources.coords_at(obstime)
+        # Rounded, since frames may convert differently in the last digit on another machine.
+        columns = [*columns, coords.ra.deg.round(9), coords.dec.deg.round(9), sources.mag]
+    for column in map(np.asarray, columns):
+        if column.dtype.kind == "U":
+            hashed.update(json.dumps(column.tolist()).encode())
+        else:
+            hashed.update(np.nan_to_num(column.astype(float), nan=np.inf).astype("<f8").tobytes())
+    return hashed.hexdigest()
 
 
 def amended(

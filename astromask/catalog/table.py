@@ -10,7 +10,7 @@ from astropy.table import QTable
 
 from ..declarations import declarations
 from ..quantities import identical
-from .catalog import Catalog, differs_from_default, facts_of
+from .catalog import Catalog, columns_in_use, facts_of
 from .frames import offline
 from .rows import as_neighbors
 
@@ -21,11 +21,10 @@ def catalog_table(catalog: Catalog) -> QTable:
     """Return `Catalog.to_table`."""
     ra, dec = catalog.coords.ra.deg * u.deg, catalog.coords.dec.deg * u.deg
     table = QTable({"name": catalog.name, "ra": ra, "dec": dec, "priority": catalog.priority})
-    for name, column in declarations(catalog).items():
+    for name in columns_in_use(catalog):
         values = getattr(catalog, name)
-        if differs_from_default(catalog, name):
-            ends = column.traits["headings"] if values.ndim > 1 else [name]
-            table.update(dict(zip(ends, np.atleast_2d(values), strict=True)))
+        ends = declarations(catalog)[name].traits["headings"] if values.ndim > 1 else [name]
+        table.update(dict(zip(ends, np.atleast_2d(values), strict=True)))
     if facts_of(catalog).moves.any():
         table["pm_ra_cosdec"], table["pm_dec"] = catalog.proper_motion
         if catalog.epoch is not None:

@@ -1,13 +1,11 @@
 """A digest of all that decides which masks are valid, so that a set resumes only its own input."""
 
-import hashlib
-import json
 from typing import Any
 
 import numpy as np
 
 from ..catalog import Catalog, facts_of
-from ..catalog.catalog import differs_from_default, redshifts
+from ..catalog.catalog import catalog_digest, columns_in_use, digest
 from ..check import check_mask
 from ..declarations import declarations
 from ..instrument import Instrument
@@ -27,34 +25,13 @@ def fingerprint(
     columns = [visits_made, *(getattr(catalog, name) for name in declarations(catalog))]
     columns += [] if catalog.neighbors is None else [facts_of(catalog.neighbors).is_distinct]
     rules = [instrument_data(instrument), _rules(options.as_dict())]
-    return _digest(catalog, rules, columns, options.obstime)[:32]
+    return digest(catalog, rules, columns, options.obstime)[:32]
 
 
 def origin_of(catalog: Catalog) -> Origin:
     """Return what a mask records of the catalogue that it is made from."""
-    return Origin(
-        catalog=facts_of(catalog).file_stem or None, catalog_digest=catalog_digest(catalog)
-    )
-
-
-def catalog_digest(catalog: Catalog) -> str:
-    """Return the digest that tells whether a mask's rows and its bound speak of a catalogue."""
-    if "_digest" not in vars(catalog):  # a catalogue never changes
-        vars(catalog)["_digest"] = _catalog_digest(catalog)
-    return str(vars(catalog)["_digest"])
-
-
-def _catalog_digest(catalog: Catalog) -> str:
-    said = [
-        name
-        for name in declarations(catalog)
-        if name != "name" and differs_from_default(catalog, name)
-    ]
-    columns = [getattr(catalog, name) for name in said]
-    for sources in filter(None, (catalog, catalog.neighbors)):
-        columns += [facts_of(sources).is_distinct, sources.proper_motion.value.round(3)]
-    epoch = None if catalog.epoch is None else float(np.mean(catalog.epoch.jd).round(3))
-    return _digest(catalog, [said, epoch], [*columns, redshifts(catalog)], None)[:32]
+    stem = facts_of(catalog).file_stem
+    return Origin(catalog=stem or None, catalog_digest=catalog_digest(catalog))
 
 
 def is_same_input(
@@ -75,11 +52,9 @@ def is_same_input(
     del asked["time_of_day"]
     same = masks[0].instrument == instrument
     same &= all(asked.pop(name) == one.default for name, one in later.items())
-    same &= not any(
-        differs_from_default(catalog, name) for name in declarations(catalog, since=2, rule=True)
-    )
+    same &= declarations(catalog, since=2, rule=True).keys().isdisjoint(columns_in_use(catalog))
     digests = [
-        _digest(catalog, [data, asked], columns, options.obstime)[:16]
+        digest(catalog, [data, asked], columns, options.obstime)[:16]
         for data in version_1_data(instrument)
     ]
     # The check sees to names and slit widths.
@@ -96,17 +71,3 @@ def _obeys_new_rules(mask: Mask, catalog: Catalog, options: DesignOptions) -> bo
 
 def _rules(options: dict[str, Any]) -> dict[str, Any]:
     return options | dict.fromkeys(declarations(DesignOptions, role="effort"))
-
-
-def _digest(catalog: Catalog, rules: list[Any], columns: list[Any], obstime: str | None) -> str:
-    digest = hashlib.sha256(json.dumps(rules, sort_keys=True).encode())
-    for sources in filter(None, (catalog, catalog.neighbors)):
-        coords = sources.coords_at(obstime)
-        # Rounded, since frames may convert differently in the last digit on another machine.
-        columns = [*columns, coords.ra.deg.round(9), coords.dec.deg.round(9), sources.mag]
-    for column in map(np.asarray, columns):
-        if column.dtype.kind == "U":
-            digest.update(json.dumps(column.tolist()).encode())
-        else:
-            digest.update(np.nan_to_num(column.astype(float), nan=np.inf).astype("<f8").tobytes())
-    return digest.hexdigest()

@@ -10,7 +10,7 @@ from ..check.validity import require_valid
 from ..errors import DesignInterrupted, InputError, NoMaskError, counted, option, warn
 from ..instrument import Instrument
 from ..io.folder import SetFolder
-from ..mask import Mask, MaskSet
+from ..mask import Mask, MaskSet, axes_of
 from ..mask.provenance import PlaceInSet, provenance_of, with_provenance
 from ..mask.tables import ELSEWHERE, OBSERVED, with_reasons
 from ..solvers.monitor import Monitor
@@ -46,7 +46,7 @@ def run_set(
     builder = _Builder(request, prepared, planner)
     if start is not None and start.options.get("provisional"):
         # Its search starts again, with this mask to beat.
-        planner.pool.append(request.options.from_icrs(start[0]._axes))
+        planner.pool.append(request.options.from_icrs(axes_of(start[0])))
     elif start is not None:
         _take_over(planner, start, request.options)
 
@@ -130,7 +130,7 @@ def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None
     selector, rows, planned = planner.problem.selector(), planner.problem.sources["row"], {}
     given = {m.name: (provenance_of(m).place_in_set or PlaceInSet()).bound_given for m in start}
     for mask in sorted(start, key=lambda mask: len(given[mask.name])):
-        axes = options.from_icrs(mask._axes)
+        axes = options.from_icrs(axes_of(mask))
         needs = selector.placements_at(axes, planner.margin)
         its_rows, star = rows[needs["source"]], planner.problem.sources["star"][needs["source"]]
         held = np.where(star, *(np.isin(its_rows, of["row"]) for of in (mask.stars, mask.targets)))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..catalog import Catalog
-from ..design.fingerprint import catalog_digest
+from ..catalog.catalog import catalog_digest
 from ..design.revision.edit import Edit, pointing_of
 from ..errors import InputError, message_of, option
 from ..io.files import (

@@ -268,11 +268,6 @@ class Instrument(Declared):
     def _layout(self) -> Layout:
         return derive_layout(self)
 
-    _band_numbers = property(lambda self: self._layout.band_numbers)
-    _band_centers = property(lambda self: self._layout.band_centers)
-    _dead = property(lambda self: self._layout.dead)
-    _guide_limits = property(lambda self: self._layout.guide_limits)
-
 
 def layout_of(instrument: Instrument) -> Layout:
     """Return an instrument's geometry as plain numbers."""

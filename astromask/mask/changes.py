@@ -13,9 +13,9 @@ from astropy.table import QTable
 from ..errors import InputError, counted
 from ..projection import ARCSEC_PER_RADIAN, unit_vectors
 from ..quantities import arcsec
-from .mask import Mask
+from .mask import Mask, has_tiers
 from .provenance import provenance_of
-from .tables import BLANK_SKY, has_tiers
+from .tables import BLANK_SKY
 
 # Arcsec within which namesakes of two masks are one source.
 _SAME_SOURCE = 0.5

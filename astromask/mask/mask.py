@@ -14,7 +14,7 @@ from astropy.table import QTable
 
 from ..catalog import Catalog
 from ..errors import InputError
-from ..instrument import Instrument
+from ..instrument import Instrument, layout_of
 from ..projection import mask_axes
 from ..quantities import arcsec, identical
 from .tables import BLANK_SKY, no_sources
@@ -120,9 +120,9 @@ class Mask:
         of its source (empty and -1 if none), and ``y``, ``x`` and ``width`` of the gap between its
         bars. Bars that serve nothing are closed at x = 0.
         """
-        instrument = self.instrument
-        numbers, y = instrument._band_numbers, instrument._band_centers
-        state = np.where(instrument._dead, "dead", "free")
+        instrument, layout = self.instrument, layout_of(self.instrument)
+        numbers, y = layout.band_numbers, layout.band_centers
+        state = np.where(layout.dead, "dead", "free")
         name = np.full(len(y), "", dtype=object)
         row, x, width = np.full(len(y), -1), np.zeros(len(y)), np.zeros(len(y))
         boxes = self.boxes if instrument.alignment_takes_bands else self.boxes[:0]
@@ -151,16 +151,6 @@ class Mask:
         from .overlay import mask_wcs
 
         return mask_wcs(self)
-
-    @property
-    def _has_tiers(self) -> bool:
-        # In `targets`, a column of that name may be one of the user's own.
-        return "tier" in self.left_out.colnames
-
-    @property
-    def _axes(self) -> np.ndarray:
-        angle = self.position_angle.to_value(u.rad)
-        return mask_axes(self.center.ra.radian, self.center.dec.radian, angle)
 
     def changes_from(self, original: "Mask") -> "MaskChanges":
         """Say what this mask gains and loses against another, why, and at what cost in score.
@@ -272,3 +262,15 @@ def catalog_for(mask: Mask, catalog: Catalog | None, caller: str) -> Catalog:
             "Give the one that it was designed from, after the mask."
         )
     return mask.catalog
+
+
+def axes_of(mask: Mask) -> np.ndarray:
+    """Return the ICRS directions of a mask's +x, its +y and its centre, as rows."""
+    angle = mask.position_angle.to_value(u.rad)
+    return mask_axes(mask.center.ra.radian, mask.center.dec.radian, angle)
+
+
+def has_tiers(mask: Mask) -> bool:
+    """Say whether a mask was chosen tier by tier."""
+    # In `targets`, a column of that name may be one of the user's own.
+    return "tier" in mask.left_out.colnames

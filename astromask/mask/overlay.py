@@ -14,8 +14,8 @@ from ..catalog.frames import coords_of
 from ..instrument import Instrument, layout_of
 from ..projection import from_mask_frame
 from ..quantities import arcsec
-from .mask import Mask
-from .tables import BLANK_SKY, axes_of
+from .mask import Mask, axes_of
+from .tables import BLANK_SKY
 
 if TYPE_CHECKING:
     from regions import Regions, SkyRegion

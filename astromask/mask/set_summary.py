@@ -7,9 +7,10 @@ import numpy as np
 from astropy.table import QTable, Table, vstack
 
 from ..errors import Message, counted
+from .mask import has_tiers
 from .mask_set import MaskSet
 from .summary import html_cells, nod_text, tier_text, verdict
-from .tables import OUTSIDE, has_tiers
+from .tables import OUTSIDE
 
 _IDENTITY = ("name", "row", "ra", "dec", "priority")
 _TITLES = ("Mask", "RA (deg)", "Dec (deg)", "PA (deg)", "Targets", "Score", "Of one mask")

@@ -1,7 +1,6 @@
 """The tables of a Mask, built from a pointing and the bands that each source holds."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -140,13 +139,3 @@ def with_reasons(left_out: QTable, rows_by_reason: Mapping[str, np.ndarray]) -> 
     changed = np.any(applies, axis=0)
     table["lost_to"][changed] = table["neighbor"][changed] = ""
     return table
-
-
-def axes_of(mask: Any) -> np.ndarray:
-    """Return the ICRS directions of a mask's +x, its +y and its centre, as rows."""
-    return mask._axes
-
-
-def has_tiers(mask: Any) -> bool:
-    """Say whether a mask was chosen tier by tier."""
-    return mask._has_tiers

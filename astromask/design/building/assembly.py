@@ -8,10 +8,12 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
+from ...catalog import facts_of
 from ...catalog.notes import redshift_notes
 from ...check.cautions import Urgent
 from ...check.validity import require_valid
 from ...errors import option, warn
+from ...instrument import layout_of
 from ...mask import Mask
 from ...mask.tables import Holdings, no_sources, source_table
 from ...projection import mask_axes, to_mask_frame
@@ -109,7 +111,7 @@ def _guide_stars(prepared: PreparedDesign, axes: np.ndarray) -> QTable:
     if prepared.instrument.guider is None or not len(rows):
         return no_sources()
     places = np.column_stack(to_mask_frame(axes, prepared.sky.directions[rows]))
-    least, greatest = prepared.instrument._guide_limits.T
+    least, greatest = layout_of(prepared.instrument).guide_limits.T
     to_edges = np.minimum(places - least, greatest - places).min(axis=1)
     clearance = dict(zip(rows.tolist(), to_edges.clip(0).tolist(), strict=True))
     rows = rows[to_edges >= prepared.problem.exact_margin]
@@ -129,9 +131,10 @@ def _notes(prepared: PreparedDesign, score: float) -> list[str]:
         )
     notes += redshift_notes(catalog)
     if n_unrecorded := np.count_nonzero(prepared.unrecorded):
+        n_targets = facts_of(catalog).is_target.sum()
         notes.append(
             f"Targets left out since no slit records their wavelengths with grism "
-            f"{prepared.instrument.grism}: {n_unrecorded:,} of {catalog._is_target.sum():,}."
+            f"{prepared.instrument.grism}: {n_unrecorded:,} of {n_targets:,}."
         )
     rows = prepared.unfiltered.sources["row"][~prepared.unfiltered.sources["star"]]
     n_crowded = np.count_nonzero(prepared.isolation_clearance[rows] < prepared.problem.exact_margin)

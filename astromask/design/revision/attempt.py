@@ -7,9 +7,10 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
+from ...catalog import facts_of
 from ...check.validity import check_mask, unlike_any_of
 from ...errors import Message, counted
-from ...mask import Mask
+from ...mask import Mask, has_tiers
 from ...mask.changes import tier_scores
 from ...mask.provenance import DroppedSource, Edits, Pointings, provenance_of, with_provenance
 from ...mask.tables import DROPPED, ELSEWHERE, OBSERVED, with_reasons
@@ -56,7 +57,7 @@ def attempt(revision: Revision, name: str) -> Mask | Message:
 def _prepared(revision: Revision, name: str) -> PreparedDesign:
     """Return the design at the revision's pointing, with its targets required and its widths."""
     mask, catalog = revision.mask, revision.catalog
-    required = flags(catalog, revision.must_hold) & catalog._is_target
+    required = flags(catalog, revision.must_hold) & facts_of(catalog).is_target
     if revision.widths or not np.array_equal(required, catalog.required):
         widths = catalog.slit_width.copy()
         widths[list(revision.widths)] = list(revision.widths.values()) * u.arcsec
@@ -164,7 +165,7 @@ def _bound(revised: Mask, revision: Revision) -> float:
     holds = revision.is_same_catalog and not revision.frees_targets
     holds &= len(revised.stars) >= len(mask.stars) and _is_among_the_allowed(revision)
     # With tiers, the bound speaks only of masks that are as good as the original.
-    holds &= not mask._has_tiers or tier_scores(revised) == tier_scores(mask)
+    holds &= not has_tiers(mask) or tier_scores(revised) == tier_scores(mask)
     return max(mask.bound, revised.score) if holds else math.inf
 
 

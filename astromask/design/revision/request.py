@@ -10,17 +10,17 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
+from ...catalog.catalog import catalog_digest
 from ...catalog.frames import vectors_of
 from ...errors import InputError, option
-from ...instrument import Instrument
-from ...mask import Mask
+from ...instrument import Instrument, layout_of
+from ...mask import Mask, axes_of
 from ...mask.provenance import DroppedSource, provenance_of
 from ...mask.tables import BLANK_SKY, ELSEWHERE, OBSERVED
 from ...projection import mask_axes, to_mask_frame
 from ...quantities import arcsec, scalar_in_unit, whole_number
 from ..building.by_hand import Opening
-from ..fingerprint import catalog_digest
 from ..observed import flattened, loaded, rows_of, visits_made
 from ..preparing.travel import slit_widths
 from .edit import Edit, Pointing, Sizes, pointing_of
@@ -104,7 +104,7 @@ class Revision:
     def after(self, edit: Edit) -> Self:
         """Return the revision that an edit asks for, or say what is wrong with the edit."""
         catalog, instrument = self.catalog, self.mask.instrument
-        is_target, drop = catalog._is_target, frozenset(edit.drop)
+        is_target, drop = facts_of(catalog).is_target, frozenset(edit.drop)
         locked = self.locked.union(edit.lock).difference(edit.unlock, drop)
         named = locked.union(edit.add)
         only_stars = {row for row in named if catalog.alignment[row] and not is_target[row]}
@@ -151,7 +151,7 @@ class Revision:
     @cached_property
     def is_moved(self) -> bool:
         """Whether that differs from where the original does."""
-        return bool(abs(mask_axes(*np.radians(self.pointing)) - self.mask._axes).max() > 1e-12)
+        return bool(abs(mask_axes(*np.radians(self.pointing)) - axes_of(self.mask)).max() > 1e-12)
 
     @property
     def is_in_place(self) -> bool:
@@ -214,7 +214,7 @@ class _InCatalog:
     ) -> dict[int, Opening]:
         """Return the slit or box of each of the mask's targets or stars."""
         directions = vectors_of(self.catalog.coords_at(self.provenance.rules.obstime))
-        x, y = to_mask_frame(self.mask._axes, directions[list(row_of.values())])
+        x, y = to_mask_frame(axes_of(self.mask), directions[list(row_of.values())])
         listed_x, listed_y = arcsec(sources["x"]), arcsec(sources["y"])
         # Where the catalogue has corrected a position, the slit goes along with its source.
         is_corrected = np.hypot(x - listed_x, y - listed_y) > (
@@ -243,7 +243,7 @@ class _InCatalog:
 
 def _as_openings(slits: QTable, instrument: Instrument) -> list[Opening]:
     """Return the rows of `Mask.slits` or `Mask.boxes`, with their offsets from x = 0."""
-    numbers = instrument._band_numbers
+    numbers = layout_of(instrument).band_numbers
     runs = zip(slits["first_band"].tolist(), slits["last_band"].tolist(), strict=True)
     bands = [
         np.flatnonzero((first <= numbers) & (numbers <= last)).tolist() for first, last in runs

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from ...catalog import Catalog
+from ...catalog import Catalog, facts_of
 from ...errors import InputError, NoMaskError, option
 from ...mask import Mask
 from ...mask.mask import catalog_for
@@ -109,8 +109,9 @@ def revise_mask(
     revision = Revision.of(mask, catalog, others)
     is_present = flags(catalog, [*revision.slits, *revision.boxes])
     dropped = _rows(drop, catalog, option("drop"), is_present)
-    added = _rows(add, catalog, option("add"), catalog._is_target)
-    on_the_mask = (revision.slits.keys() | {k for k in added if catalog._is_target[k]}) - dropped
+    is_target = facts_of(catalog).is_target
+    added = _rows(add, catalog, option("add"), is_target)
+    on_the_mask = (revision.slits.keys() | {row for row in added if is_target[row]}) - dropped
     edit = Edit(
         add=added,
         add_stars=_rows(add_stars, catalog, option("add_stars"), catalog.alignment),
