@@ -1,6 +1,6 @@
 """The sources on the sky: `Catalog`, its columns, its frames and the example."""
 
-from .catalog import Catalog, facts_of
+from .catalog import SAME_SOURCE, Catalog, catalog_digest, facts_of, redshifts
 from .example import example_catalog
 
-__all__ = ["Catalog", "example_catalog", "facts_of"]
+__all__ = ["SAME_SOURCE", "Catalog", "catalog_digest", "example_catalog", "facts_of", "redshifts"]

@@ -34,6 +34,9 @@ from .columns import (
 from .frames import as_time, propagate, to_icrs
 from .read_options import ReadOptions
 
+#: Arcsec within which two entries, of lists or of masks' tables, can be the same source.
+SAME_SOURCE = 0.5
+
 _NAME_HEADINGS = (
     "name targetname objectname objname designation sourceid id objid targetid mainid "
     "identifier sourcename starname target object objectid source star galaxy label number"

@@ -166,3 +166,10 @@ def vectors_of(coords: SkyCoord) -> np.ndarray:
 def coords_of(vectors: np.ndarray) -> SkyCoord:
     """Return the ICRS coordinates of unit vectors."""
     return SkyCoord(*np.degrees(ra_dec(vectors)), unit="deg")
+
+
+def tree_of(points: np.ndarray) -> Any:
+    """Return SciPy's ``KDTree`` of some points, for finding those that are near others."""
+    from scipy.spatial import KDTree  # which is slow to import
+
+    return KDTree(points, balanced_tree=False)

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import option
 from ..projection import ARCSEC_PER_RADIAN
 from .catalog import Catalog, facts_of, redshifts
-from .frames import vectors_of
+from .frames import tree_of, vectors_of
 
 #: Arcsec within which entries of two catalogues are most likely one source.
 MATCH_RADIUS = 1.0
@@ -30,11 +30,8 @@ def notes_on(catalog: Catalog) -> Iterator[str]:
 
 
 def _near_duplicates(catalog: Catalog, rows: np.ndarray) -> Iterator[str]:
-    from scipy.spatial import KDTree
-
     places = vectors_of(catalog.coords)[rows] * ARCSEC_PER_RADIAN
-    tree = KDTree(places, balanced_tree=False)
-    found = tree.query(places, k=2, distance_upper_bound=2 * MATCH_RADIUS)
+    found = tree_of(places).query(places, k=2, distance_upper_bound=2 * MATCH_RADIUS)
     distances, nearest = (values[:, 1] for values in found)
     distances[~(facts_of(catalog).is_target | catalog.alignment)[rows]] = np.inf
     close = np.flatnonzero(distances <= MATCH_RADIUS)

@@ -10,7 +10,7 @@ from ..errors import InputError, option
 from ..projection import ARCSEC_PER_RADIAN
 from ..quantities import MAGNITUDE_RANGE
 from .catalog import Catalog, amended, facts_of
-from .frames import vectors_of
+from .frames import tree_of, vectors_of
 from .notes import MATCH_RADIUS
 from .rows import as_neighbors, joined, take
 
@@ -81,11 +81,9 @@ def _matches(stars: Catalog, catalog: Catalog) -> np.ndarray:
         can_move = one.epoch is not None and date is not None and date.isscalar
         return vectors_of(one.coords_at(date if can_move else None)) * ARCSEC_PER_RADIAN
 
-    from scipy.spatial import KDTree
-
     found = np.full(len(stars), -1)
     for star_date, row_date in (None, None), (None, stars.epoch), (catalog.epoch, None):
-        tree = KDTree(places(catalog, row_date), balanced_tree=False)
+        tree = tree_of(places(catalog, row_date))
         distances, rows = tree.query(places(stars, star_date), distance_upper_bound=MATCH_RADIUS)
         found = np.where((found < 0) & np.isfinite(distances), rows, found)
         if stars.epoch is None or catalog.epoch is None:

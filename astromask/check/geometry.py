@@ -7,10 +7,9 @@ from itertools import groupby
 import astropy.units as u
 import numpy as np
 
-from ..catalog import Catalog, facts_of
-from ..catalog.catalog import redshifts
+from ..catalog import SAME_SOURCE, Catalog, facts_of, redshifts
 from ..mask import Mask
-from .layout import SAME_SOURCE, Layout, TableRow
+from .layout import Layout, TableRow
 
 #: Arcsec to spare (negative if the limit is broken), and what the source must do to obey it.
 Limit = tuple[float, str]

@@ -14,11 +14,10 @@ from astropy.coordinates import angular_separation, offset_by, position_angle
 from astropy.table import QTable
 from numpy.typing import ArrayLike
 
+from ..catalog import SAME_SOURCE
 from ..mask import Mask
 from ..mask.provenance import provenance_of
 
-#: Arcsec within which two entries can be the same source.
-SAME_SOURCE = 0.5
 #: Arcsec by which floating-point arithmetic may miss a limit.
 NOISE = 1e-5
 

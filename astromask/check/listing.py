@@ -8,11 +8,12 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Row
 
+from ..catalog import SAME_SOURCE
 from ..mask import Mask
 from ..mask.tables import BLANK_SKY
 from .contamination import BLANK, beside_sky_slit
 from .geometry import Geometry, PlacedSource
-from .layout import SAME_SOURCE, SOURCE_COLUMNS, TableRow
+from .layout import SOURCE_COLUMNS, TableRow
 from .magma import may_be_label
 
 #: Widths and priorities in other programs' files have at least two decimals.

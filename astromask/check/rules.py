@@ -6,8 +6,9 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
+from ..catalog import SAME_SOURCE
 from .geometry import PlacedSource
-from .layout import NOISE, SAME_SOURCE, SOURCE_COLUMNS
+from .layout import NOISE, SOURCE_COLUMNS
 from .listing import Listing
 from .night import angle_faults
 

@@ -9,9 +9,8 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
-from ..catalog import Catalog
-from ..catalog.frames import vectors_of
-from ..check.layout import SAME_SOURCE
+from ..catalog import SAME_SOURCE, Catalog
+from ..catalog.frames import tree_of, vectors_of
 from ..errors import InputError
 from ..io.files import as_path
 from ..mask import Mask, MaskSet
@@ -76,14 +75,10 @@ def rows_of(targets: QTable, mask: Mask, catalog: Catalog) -> np.ndarray:
     Only rows at a target's position can be that target. Its name, its priority and its old row
     number, in that order, only choose among them, since a catalogue gets edited between runs.
     """
-    from scipy.spatial import KDTree
-
     places = vectors_of(catalog.coords_at(provenance_of(mask).rules.obstime)) * ARCSEC_PER_RADIAN
     listed = vectors_of(SkyCoord(targets["ra"], targets["dec"])) * ARCSEC_PER_RADIAN
     pairs = []
-    for index, near in enumerate(
-        KDTree(places, balanced_tree=False).query_ball_point(listed, SAME_SOURCE)
-    ):
+    for index, near in enumerate(tree_of(places).query_ball_point(listed, SAME_SOURCE)):
         name, priority, old_row = targets[index]["name", "priority", "row"]
         distances = np.linalg.norm(places[near] - listed[index], axis=1)
         moved, renamed = distances > _UNCHANGED, catalog.name[near] != name

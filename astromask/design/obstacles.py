@@ -1,15 +1,99 @@
-"""Which of the rules on stars keeps a design from having any mask."""
+"""Why a design has no mask, at one pointing or at any."""
 
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from ..errors import Message, NoMaskError, option
 from ..quantities import arcsec
+from ..solvers.infeasibility import conflicting, finds_a_mask
+from ..solvers.monitor import Monitor
 from ..solvers.problem import Problem
+from ..solvers.selector import Selector
+from .building.reasons import left_out
 from .options import FEWER_STARS
-from .preparing.preparation import PreparedDesign
+from .preparing.preparation import PreparedDesign, count_reasons
+
+
+def why_not_here(
+    prepared: PreparedDesign, selector: Selector, axes: np.ndarray, must: str = "Required"
+) -> NoMaskError:
+    """Say why one pointing has no mask."""
+    if error := _rules_in_the_way(prepared, partial(_has_a_mask_at, axes), "at this pointing"):
+        return error
+    problem = selector.problem.without_tiers().replace(guides=None, spread=None)
+    placements = problem.selector().placements_at(axes, problem.exact_margin)
+    required = problem.sources["required"]
+    without_stars = problem.replace(n_stars=0, sources=problem.sources.copy())
+    without_stars.sources["required"] = False
+    without_stars.sources["priority"][required] += problem.ceiling()
+    science = placements[~problem.sources["star"][placements["source"]]]
+    best = without_stars.selector().choose(science)
+    assert best is not None
+    why = left_out(prepared, axes, best, problem.exact_margin)
+    lost = why[prepared.catalog.required[why["row"]]]
+    if len(lost):
+        listed = "; ".join(
+            f"{str(name)!r}: {reason}" + (f" to {str(winner)!r}" if winner else "")
+            for name, reason, winner in lost.iterrows("name", "reason", "lost_to")
+        )
+        return NoMaskError(f"{must} targets cannot be placed at this pointing. {listed}.")
+    if not len(best):
+        return NoMaskError(
+            f"No target can be observed at this pointing: {count_reasons(why['reason'])}."
+        )
+    usable = len(set(placements["band"][problem.sources["star"][placements["source"]]]))
+    return NoMaskError(
+        f"This pointing has no room for {problem.n_stars} alignment stars beside its targets: "
+        f"{usable} bands hold a usable star. Move it, or lower " + option("alignment_stars") + "."
+    )
+
+
+def why_no_mask(prepared: PreparedDesign, bound: float, monitor: Monitor) -> NoMaskError:
+    """Say why a solver found nothing. Its ``bound`` is 0 if it proved that no mask exists."""
+    problem = prepared.problem
+    if bound > 0:
+        method = prepared.options.as_dict()["method"]
+        problem_text = (
+            f"Method {method!r} stopped before it found a mask, though one may exist. "
+            "Allow more time, or ask for fewer stars or required targets."
+        ) + rules_in_force(prepared)
+        cure = " Or use " + option("method", "search") + "." if method == "ils" else ""
+        return NoMaskError(problem_text + cure)
+    has_a_mask = partial(finds_a_mask, monitor=monitor, threads=prepared.options.threads)
+    if prepared.options.one_pointing:
+        has_a_mask = partial(_has_a_mask_at, prepared.options.only_axes)
+    if error := _rules_in_the_way(prepared, has_a_mask, "at an allowed pointing"):
+        return error
+    if len(culprits := conflicting(problem, monitor, prepared.options.threads)):
+        verdict = "cannot share a mask" if len(culprits) > 1 else "fits no allowed pointing"
+        return NoMaskError(
+            f"Required {prepared.names(culprits)} {verdict}. "
+            "Require fewer targets, allow more pointings, or design several masks."
+        )
+    if problem.n_stars:
+        required = problem.sources[problem.sources["required"]]
+        beside = f"the required {prepared.names(required)}" if len(required) else "a target"
+        return NoMaskError(
+            f"No allowed pointing holds {problem.n_stars} alignment stars in different bands "
+            f"together with {beside}. "
+            + _stars_that_fit(problem, has_a_mask)
+            + rules_in_force(prepared)
+        )
+    return NoMaskError(
+        f"None of the {len(problem.sources):,} targets that are clear of their neighbours can be "
+        "observed at an allowed pointing: each is out of reach, or has its sky position blocked. "
+        "Allow more angles or centres, or change the throw." + rules_in_force(prepared)
+    )
+
+
+def _has_a_mask_at(axes: np.ndarray, problem: Problem) -> bool:
+    chosen = problem.selector().select(axes, problem.exact_margin)
+    return chosen is not None and problem.score_of(chosen) > 0
 
 
 class _Rule(NamedTuple):
@@ -39,7 +123,7 @@ def _rules(prepared: PreparedDesign) -> list[_Rule]:
     return rules
 
 
-def rules_in_the_way(
+def _rules_in_the_way(
     prepared: PreparedDesign, has_a_mask: Callable[[Problem], bool], where: str
 ) -> NoMaskError | None:
     """Name the fewest rules without which there is a mask; None if lifting them all is no help."""
@@ -59,7 +143,7 @@ def rules_in_the_way(
     return None
 
 
-def stars_that_fit(problem: Problem, has_a_mask: Callable[[Problem], bool]) -> str:
+def _stars_that_fit(problem: Problem, has_a_mask: Callable[[Problem], bool]) -> str:
     """Say how many stars a mask can hold, when none holds as many as were asked for.
 
     The count is that of a mask that was found. A search may run out of time, so it is no bound.

@@ -1,17 +1,25 @@
 """The public calls that design one mask."""
 
+import dataclasses
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
 from ..declarations import takes
-from ..errors import InputError
+from ..errors import DesignInterrupted, InputError
 from ..instrument import Instrument
 from ..mask import Mask
+from ..solvers.incumbent import Result
+from ..solvers.monitor import Monitor
+from ..solvers.selector import Selector
+from ..solvers.solve import SolveInterrupted, finish, solve
+from .building.assembly import assemble
+from .obstacles import why_no_mask, why_not_here
 from .options import DesignOptions, check_options
-from .preparing.preparation import prepare
+from .preparing.preparation import PreparedDesign, prepare
 from .progress import monitored
 
 #: The options that mean nothing at one pointing.
@@ -94,8 +102,39 @@ def select_targets(
 def design_checked(catalog: Catalog, instrument: Instrument, options: DesignOptions) -> Mask:
     """Design one mask from arguments that are already checked."""
     with monitored(options.time_limit, options.progress, options.name) as monitor:
-        prepared = prepare(catalog, instrument, options)
-        # Imported here, since it loads numba.
-        from .running import run
+        return _best_mask(prepare(catalog, instrument, options), monitor)
 
-        return run(prepared, monitor)
+
+def _best_mask(prepared: PreparedDesign, monitor: Monitor) -> Mask:
+    """Return the best mask. At Ctrl-C, raise `DesignInterrupted` with the best so far."""
+    options, selector = prepared.options, prepared.problem.selector()
+    if options.one_pointing:
+        return _at_one_pointing(prepared, selector)
+    # Compile what builds the mask now, so that a time limit or Ctrl-C need not wait for it.
+    selector.select(np.eye(3), 0.0)
+    method, result = options.formulation or options.solver, Result()
+    try:
+        result = solve(prepared.problem, monitor, method, options.threads, options.seed)
+        if result.axes is None:
+            raise why_no_mask(prepared, result.bound, monitor)
+        return _mask_of(prepared, selector, result)
+    except KeyboardInterrupt as interrupt:
+        result = interrupt.result if isinstance(interrupt, SolveInterrupted) else result
+        so_far = None if result.axes is None else _mask_of(prepared, selector, result)
+        raise DesignInterrupted(so_far) from None
+
+
+def _mask_of(prepared: PreparedDesign, selector: Selector, result: Result) -> Mask:
+    mask = assemble(prepared, *finish(selector, result))
+    if not result.fallback:
+        return mask
+    note = f"The search designed this mask in place of CBC. {result.fallback}"
+    return dataclasses.replace(mask, notes=(*mask.notes, note))
+
+
+def _at_one_pointing(prepared: PreparedDesign, selector: Selector) -> Mask:
+    problem, axes = prepared.problem, prepared.options.only_axes
+    chosen = selector.select_and_spread(axes, problem.exact_margin)
+    if chosen is None or not problem.score_of(chosen):
+        raise why_not_here(prepared, selector, axes)
+    return assemble(prepared, axes, chosen, problem.score_of(chosen))

@@ -20,10 +20,9 @@ from ..solvers.sets.planner import PlannedMask, Planner
 from ..solvers.sets.sequence import Unplaced, extend
 from .building.assembly import assemble
 from .fingerprint import origin_of
-from .obstacles import rules_in_force
+from .obstacles import rules_in_force, why_no_mask
 from .options import DesignOptions
 from .preparing.preparation import PreparedDesign, prepare
-from .running import why_no_mask
 
 
 class SetRequest(NamedTuple):
@@ -131,12 +130,15 @@ def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None
     given = {m.name: (provenance_of(m).place_in_set or PlaceInSet()).bound_given for m in start}
     for mask in sorted(start, key=lambda mask: len(given[mask.name])):
         axes = options.from_icrs(axes_of(mask))
-        needs = selector.placements_at(axes, planner.margin)
-        its_rows, star = rows[needs["source"]], planner.problem.sources["star"][needs["source"]]
+        placements = selector.placements_at(axes, planner.margin)
+        its_rows, star = (
+            rows[placements["source"]],
+            planner.problem.sources["star"][placements["source"]],
+        )
         held = np.where(star, *(np.isin(its_rows, of["row"]) for of in (mask.stars, mask.targets)))
         if held.sum() != len(mask.targets) + len(mask.stars):
             raise InputError(f"Cannot resume: {mask.name!r} breaks a rule. Try check_mask on it.")
-        planned[mask.name] = PlannedMask(axes, needs[held])
+        planned[mask.name] = PlannedMask(axes, placements[held])
     for mask in start:
         others = [planned[name] for name in given[mask.name]]
         subproblem = planner.subproblem(others, planned[mask.name])

@@ -10,8 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..catalog import Catalog
-from ..catalog.catalog import catalog_digest
+from ..catalog import Catalog, catalog_digest
 from ..design.revision.edit import Edit, pointing_of
 from ..errors import InputError, message_of, option
 from ..io.files import (

@@ -10,6 +10,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
+from ..catalog import SAME_SOURCE
 from ..errors import InputError, counted
 from ..projection import ARCSEC_PER_RADIAN, unit_vectors
 from ..quantities import arcsec
@@ -17,8 +18,6 @@ from .mask import Mask, has_tiers
 from .provenance import provenance_of
 from .tables import BLANK_SKY
 
-# Arcsec within which namesakes of two masks are one source.
-_SAME_SOURCE = 0.5
 # Arcsec within which two slits are in one place.
 _SAME_PLACE = 1e-3
 
@@ -240,6 +239,6 @@ def _places_in(sources: QTable, table: QTable) -> np.ndarray:
     places = np.full(len(sources), -1)
     for index, name in enumerate(sources["name"].tolist()):
         distances = np.linalg.norm(there[by_name[name]] - here[index], axis=1)
-        if len(distances) and distances.min() <= _SAME_SOURCE:
+        if len(distances) and distances.min() <= SAME_SOURCE:
             places[index] = by_name[name].pop(distances.argmin())
     return places

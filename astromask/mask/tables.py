@@ -7,8 +7,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
-from ..catalog import Catalog, facts_of
-from ..catalog.catalog import redshifts
+from ..catalog import Catalog, facts_of, redshifts
 from ..catalog.frames import coords_of, vectors_of
 from ..catalog.table import add_extra_columns
 from ..instrument import Instrument, layout_of

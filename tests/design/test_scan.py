@@ -21,7 +21,7 @@ from astromask import (
     scan_angles,
 )
 from astromask.cli import main
-from astromask.design import scan_running
+from astromask.design import scan as scanning
 from astromask.plot import plot_angles
 from tests.random_designs import totals_of
 from tests.set_examples import CENTER, SMALL, field, scattered
@@ -70,8 +70,8 @@ def test_each_range_has_what_a_search_of_its_own_finds(case, step):
 
 @pytest.mark.parametrize(("case", "count"), [("symmetric", 2), ("lopsided", 4), ("a dead band", 4)])
 def test_opposite_ranges_share_a_search_only_if_the_rules_are_symmetric(monkeypatch, case, count):
-    calls, solve = [], scan_running.solve
-    monkeypatch.setattr(scan_running, "solve", lambda *args: calls.append(solve(*args)))
+    calls, solve = [], scanning.solve
+    monkeypatch.setattr(scanning, "solve", lambda *args: calls.append(solve(*args)))
     assert len(scan_angles(*CASES[case][:2], 90 * u.deg)) == 4
     assert len(calls) == count
 

@@ -5,12 +5,12 @@ from collections.abc import Collection
 import numpy as np
 from astropy.table import QTable
 
+from ...catalog import SAME_SOURCE
 from ...check.contamination import BLUR, COMPARABLE
 from ...instrument import layout_of
 from ...mask.tables import Holdings
 from ...projection import to_mask_frame
 from ...quantities import arcsec
-from ..preparing.isolation import SAME_SOURCE
 from ..preparing.preparation import PreparedDesign
 from ..preparing.travel import travel_range
 

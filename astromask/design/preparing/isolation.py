@@ -2,33 +2,22 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...catalog import Catalog, facts_of
-from ...catalog.frames import vectors_of
+from ...catalog import SAME_SOURCE, Catalog, facts_of
+from ...catalog.frames import tree_of, vectors_of
 from ...instrument import Instrument, layout_of
 from ...projection import ARCSEC_PER_RADIAN
 from ...quantities import arcsec
 from ..options import DesignOptions
 
-#: Arcsec within which an entry of a neighbour list, or a row beside a star, is the source itself.
-SAME_SOURCE = 0.5
 # No mask's tangent plane stretches a distance by as much as this share.
 _STRETCH = 1e-3
 
 #: Takes rows of the catalogue, entries of `AllSources`, and the arcsec between them.
 _Test = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
-
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
-
-
-def _tree(points: np.ndarray) -> "KDTree":
-    from scipy.spatial import KDTree  # which is slow to import
-
-    return KDTree(points, balanced_tree=False)
 
 
 class AllSources:
@@ -44,9 +33,9 @@ class AllSources:
             self.name = np.concatenate([catalog.name, listed.name])
 
     @cached_property
-    def tree(self) -> "KDTree":
+    def tree(self) -> Any:
         """An index of the positions, in arcsec."""
-        return _tree(self.directions * ARCSEC_PER_RADIAN)
+        return tree_of(self.directions * ARCSEC_PER_RADIAN)
 
     @cached_property
     def _listed_as(self) -> np.ndarray:
@@ -56,7 +45,7 @@ class AllSources:
             return rows
         # Match before proper motion, which only one of the two lists may carry.
         candidates = np.flatnonzero(~facts_of(listed).is_distinct)
-        tree = _tree(vectors_of(listed.coords)[candidates])
+        tree = tree_of(vectors_of(listed.coords)[candidates])
         chords, nearest = tree.query(vectors_of(self.catalog.coords))
         is_itself = chords * ARCSEC_PER_RADIAN <= SAME_SOURCE
         return np.where(is_itself, len(rows) + candidates[nearest], rows)
@@ -120,7 +109,7 @@ def surroundings(
     nodding = np.flatnonzero(nods & (clearance > -margin))
     # Neighbours a little further out block nothing, but may be what limits the clearance.
     ring = radius + margin + pitch
-    tree = _tree(sky.directions[rows[nodding]] * ARCSEC_PER_RADIAN)
+    tree = tree_of(sky.directions[rows[nodding]] * ARCSEC_PER_RADIAN)
     pairs = tree.sparse_distance_matrix(sky.tree, nod + ring, output_type="ndarray")
     owner, entry, miss = nodding[pairs["i"]], pairs["j"], abs(pairs["v"] - nod)
     kept = (miss < ring) & sky.is_other(rows[owner], entry) & counts(rows[owner], entry)

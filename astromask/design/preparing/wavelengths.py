@@ -3,8 +3,7 @@
 import astropy.units as u
 import numpy as np
 
-from ...catalog import Catalog, facts_of
-from ...catalog.catalog import redshifts
+from ...catalog import Catalog, facts_of, redshifts
 from ...errors import InputError, option
 from ...instrument import Instrument, layout_of
 from ...quantities import arcsec

@@ -1,7 +1,8 @@
-"""A revision at one pointing: the mask that it gives, with its bound and its record."""
+"""A revision at one pointing: its mask, with the bound and the record, or why it has none."""
 
 import dataclasses
 import math
+from collections.abc import Collection
 
 import astropy.units as u
 import numpy as np
@@ -9,7 +10,7 @@ from astropy.table import QTable
 
 from ...catalog import facts_of
 from ...check.validity import check_mask, unlike_any_of
-from ...errors import Message, counted
+from ...errors import Message, counted, option
 from ...mask import Mask, has_tiers
 from ...mask.changes import tier_scores
 from ...mask.provenance import DroppedSource, Edits, Pointings, provenance_of, with_provenance
@@ -17,14 +18,14 @@ from ...mask.tables import DROPPED, ELSEWHERE, OBSERVED, with_reasons
 from ..building.assembly import build, with_notes
 from ..building.by_hand import ByHand, Held, Opening
 from ..fingerprint import origin_of
+from ..obstacles import why_not_here
 from ..options import check_options, rules_of
-from ..preparing.preparation import PreparedDesign, prepare_even_if_hopeless
+from ..preparing.preparation import PreparedDesign, prepare_even_if_hopeless, require_hope
 from ..progress import monitored
 from .carried import not_displaced, rule_breakers, the_rest
 from .edit import as_arguments, flags
 from .request import ROUNDING, Revision
 from .selection import choose, with_set_lengths
-from .why_not import why_not
 
 _MOST_PROBLEMS_IN_A_NOTE = 3
 
@@ -39,7 +40,7 @@ def attempt(revision: Revision, name: str) -> Mask | Message:
         prepared, rest = the_rest(carried, prepared, revision)
         chosen = choose(prepared, rest, carried)
         if chosen is None or not (carried.targets or prepared.problem.score_of(chosen)):
-            return why_not(prepared, rest, carried)
+            return _why_not(prepared, rest, carried)
         axes = prepared.options.only_axes
         revised = build(prepared, axes, chosen, math.inf, _by_hand(revision, carried))
     revised = _with_record(revised, revision)
@@ -189,3 +190,52 @@ def _inherited_note(problems: tuple[str, ...]) -> str:
     more = f" A check of the mask lists the other {len(others)}." if others else ""
     count = counted(len(problems), "problem")
     return f"The mask has {count}, inherited from its original. {' '.join(shown)}{more}"
+
+
+def _why_not(prepared: PreparedDesign, revision: Revision, carried: Held) -> Message:
+    """Say why a revision has no mask. Raise that instead, if no other pointing would help."""
+    catalog = revision.catalog
+
+    def names(rows: Collection[int]) -> str:
+        return ", ".join(repr(str(catalog.name[row])) for row in sorted(rows))
+
+    near = prepared.unfiltered.sources
+    if not revision.wanted <= set(near["row"][~near["star"]].tolist()):
+        return Message(f"Of {names(revision.wanted)}, not all are in the field.")
+    require_hope(prepared)
+    problem, axes = prepared.problem, prepared.options.only_axes
+    is_dropped = problem.sources["star"] & np.isin(problem.sources["row"], list(revision.dropped))
+
+    def obstacle(sources: np.ndarray, must: str = "Required") -> Message | None:
+        """Say why some sources, by themselves, make no mask here."""
+        if not len(sources):
+            return None
+        selector = problem.replace(sources=sources).selector()
+        if selector.select(axes, problem.exact_margin) is not None:
+            return None
+        design = dataclasses.replace(prepared, problem=selector.problem)
+        return Message(why_not_here(design, selector, axes, must).args[0])
+
+    must = "Added, resized or required" if revision.resized else "Added or required"
+    if why := obstacle(problem.sources, must):
+        return why
+    if revision.added_stars:
+        return Message(
+            f"The added stars, {names(revision.added_stars)}, cannot be used at this pointing: a "
+            "star must lie in the field, clear of the borders of a band that is free for it, and "
+            "of its neighbours. Choose another star, or move the mask."
+        )
+    if revision.dropped & revision.boxes.keys():
+        cure = "To do with fewer stars, give " + option("refill", False) + "."
+        return Message("No other star can take the place of the dropped one. ", cure)
+    if why := obstacle(problem.sources[~is_dropped]):
+        dropped = [row for row in revision.dropped if catalog.alignment[row]]
+        return Message(why, f" Of the stars, you have dropped {names(dropped)}.")
+    if carried.targets:
+        return Message(
+            f"There is no room beside {names(carried.targets)}, which already break a rule and "
+            "stay as they are. Drop some of them, or give ",
+            option("reselect", True),
+            ".",
+        )
+    return Message("No target would be left on the mask. Add one, or drop fewer.")

@@ -10,8 +10,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from ...catalog import Catalog, facts_of
-from ...catalog.catalog import catalog_digest
+from ...catalog import Catalog, catalog_digest, facts_of
 from ...catalog.frames import vectors_of
 from ...errors import InputError, option
 from ...instrument import Instrument, layout_of

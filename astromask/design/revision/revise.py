@@ -1,6 +1,8 @@
-"""The public call that changes a mask."""
+"""The public call that changes a mask, and its offer of a move if an addition does not fit."""
 
-from collections.abc import Collection, Iterable, Mapping
+import dataclasses
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import astropy.units as u
@@ -8,14 +10,17 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from ...catalog import Catalog, facts_of
-from ...errors import InputError, NoMaskError, option
+from ...errors import AstromaskWarning, InputError, Message, NoMaskError, counted, option, quiet
 from ...mask import Mask
+from ...mask.changes import motion, tier_scores
 from ...mask.mask import catalog_for
 from ...night.plan import date_of
 from ...quantities import scalar_in_unit
 from ..options import check_options
-from .edit import Edit, Pointing, Sizes, flags
+from .attempt import attempt
+from .edit import Edit, Pointing, Sizes, flags, pointing_of
 from .request import Revision
+from .searches import Demands, Search, allowed_angles
 
 
 def revise_mask(
@@ -130,15 +135,11 @@ def revise_mask(
 
 def carry_out(revision: Revision, name: str, *, offer_move: bool, progress: Any) -> Mask:
     """Return the revised mask, or raise the reason why there is none."""
-    # Imported here, since they load numba.
-    from .attempt import attempt
-    from .refusal import refusal
-
     outcome = attempt(revision, name)
     if isinstance(outcome, Mask):
         return outcome
     if offer_move and revision.added:
-        raise refusal(outcome, revision, progress)
+        raise _refusal(outcome, revision, progress)
     raise NoMaskError(outcome)
 
 
@@ -189,3 +190,46 @@ def _rows(sources: Any, catalog: Catalog, argument: str, is_likely: np.ndarray) 
             raise InputError(argument + f": {len(rows)} rows are named {name!r}. {cure}")
         found.add(int(rows[0]))
     return found
+
+
+def _refusal(why: Message, revision: Revision, progress: Any) -> NoMaskError:
+    """Return the error for additions that do not fit, with a move that was tried and does."""
+    ending = " No move makes room for what is added."
+    for found in _least_loss(revision, progress):
+        there = dataclasses.replace(revision, edit=revision.edit.but(pointing=pointing_of(found)))
+        with suppress(InputError), quiet(AstromaskWarning):  # a set length may not fit there
+            if isinstance(moved := attempt(there, found.name), Mask):
+                error = NoMaskError(why + _offer(moved, revision))
+                error.move = {"center": found.center, "position_angle": found.position_angle}
+                return error
+        # The search for a move knows nothing of these.
+        ending = " No move was found that also keeps the slits' set sizes and the added stars."
+    return NoMaskError(why + ending)
+
+
+def _least_loss(revision: Revision, progress: Any) -> Iterator[Mask]:
+    """Yield masks that hold the additions and as much of the rest as any can, the nearest first."""
+    mask, catalog, demands = revision.mask, revision.catalog, Demands.of(revision)
+    newcomers = frozenset(range(len(catalog))).difference(revision.slits, demands.required)
+    demands = demands._replace(passed_over=demands.passed_over | newcomers)
+    search, angles = Search(mask, catalog, demands, progress=progress), allowed_angles(mask)
+    try:
+        anywhere = search.best(**angles)
+    except NoMaskError:
+        return
+    nearer = search.outwards(revision.pointing, **angles)
+    yield from (one for one in nearer if tier_scores(one) == tier_scores(anywhere))
+    yield anywhere
+
+
+def _offer(best: Mask, revision: Revision) -> Message:
+    shift, turn = motion(revision.mask, best)
+    n_lost = len(revision.slits.keys() - revision.dropped - set(best.targets["row"].tolist()))
+    return Message(
+        f" The move that fits it and loses least is {shift:.1f} with a turn of {turn:.2f}, which "
+        f"loses {counted(n_lost, 'target')}: give ",
+        option("center", best.center),
+        " and ",
+        option("position_angle", best.position_angle),
+        ".",
+    )
