@@ -28,8 +28,8 @@ from typing import NamedTuple
 from ..errors import FileError, trying_to
 
 _SPARE_NAME = re.compile(r"(.+)\.astromask-([0-9a-f]{8})\.(old|new|undo|redo)")
-#: The kind of spare that stands in for a missing file, by the ending of the journal.
-_STANDS_IN = {".undo": "old", ".redo": "new"}
+#: The kind of spare that stands in for a missing file, by the kind of the journal.
+_STANDS_IN = {"undo": "old", "redo": "new"}
 
 
 class _Spare(NamedTuple):
@@ -69,7 +69,7 @@ def last_saved(path: Path) -> Path:
     with suppress(OSError, ValueError):  # whoever opens the path will say what is wrong with it
         for spare in () if path.exists() else _spares_of([path]):
             journal = _journal_of(spare.token, path)
-            if journal is not None and spare.kind == _STANDS_IN[journal.suffix]:
+            if journal is not None and spare.kind == _STANDS_IN[journal.kind]:
                 return spare.path
     return path
 
@@ -79,7 +79,7 @@ def settle(paths: Collection[Path]) -> None:
     saves = {spare.token: path for spare, path in _spares_of(paths).items()}
     for token, path in saves.items():
         if (journal := _journal_of(token, path)) is not None:
-            _settle(journal, token)
+            _settle(journal)
 
 
 def _replace_one(path: Path, content: bytes, draft: _Spare) -> None:
@@ -126,10 +126,10 @@ def _replace_several(
                     if not draft.path.exists():
                         draft.file.replace(draft.path)
                 redo.path.replace(undo.path)
-            _settle(undo.path, undo.token)
+            _settle(undo)
         raise
     with suppress(OSError):  # all is saved, and the next save clears what this cannot
-        _settle(redo.path, redo.token)
+        _settle(redo)
 
 
 def _write(spare: _Spare, content: bytes) -> None:
@@ -148,13 +148,13 @@ def _check_distinct(path: Path, drafts: Mapping[Path, _Spare]) -> None:
         raise FileError(f"it and {other} would be the same file. Rename one")
 
 
-def _settle(journal: Path, token: str) -> None:
+def _settle(journal: _Spare) -> None:
     """Fill each gap with the spare that stands in for it; then remove the rest and the journal."""
-    paths = _listed_in(journal)
-    spares = [s for s in _spares_of(paths) if s.token == token and s.kind in ("old", "new")]
+    paths = _listed_in(journal.path)
+    spares = [s for s in _spares_of(paths) if s.token == journal.token and s.kind in ("old", "new")]
     failures = []
     for spare in spares:
-        if spare.kind == _STANDS_IN[journal.suffix] and not os.path.lexists(spare.file):
+        if spare.kind == _STANDS_IN[journal.kind] and not os.path.lexists(spare.file):
             try:
                 with trying_to("write", spare.file):
                     spare.path.replace(spare.file)
@@ -166,11 +166,11 @@ def _settle(journal: Path, token: str) -> None:
         with trying_to("remove", spare.path):
             spare.path.unlink(missing_ok=True)
     folders = {folder for path in paths for folder in path.parents}
-    for folder in sorted(folders - set(journal.parents), key=_depth, reverse=True):
+    for folder in sorted(folders - set(journal.file.parents), key=_depth, reverse=True):
         with suppress(OSError):
             folder.rmdir()  # which succeeds only if it is empty
-    with trying_to("remove", journal):
-        journal.unlink()
+    with trying_to("remove", journal.path):
+        journal.path.unlink()
 
 
 def _listed_in(journal: Path) -> list[Path]:
@@ -184,12 +184,12 @@ def _listed_in(journal: Path) -> list[Path]:
     return [journal.parent / name for name in names if not (name.anchor or ".." in name.parts)]
 
 
-def _journal_of(token: str, path: Path) -> Path | None:
+def _journal_of(token: str, path: Path) -> _Spare | None:
     """Return the journal of a save of some file, from its folder or one above."""
     for folder in dict.fromkeys([*path.absolute().parents, *_real(path).parents]):
         for spare in _spares_in(folder):
-            if spare.token == token and spare.path.suffix in _STANDS_IN:
-                return spare.path
+            if spare.token == token and spare.kind in _STANDS_IN:
+                return spare
     return None
 
 
