@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ..errors import FileError, InputError, message_of, option, trying_to
 from .transaction import last_saved, replace_together
@@ -62,16 +62,23 @@ def check_size(n_bytes: int, limit: int) -> None:
 
 def read_bytes(path: Path, limit: int, *, allow_pipe: bool = False) -> bytes:
     """Return the content of a file of at most ``limit`` bytes."""
-    with trying_to("read", path), io.BytesIO() as content:
+    with trying_to("read", path):
         path = last_saved(path)
         if not (path.is_file() or (allow_pipe and path.exists() and not path.is_dir())):
             problem = "it is not a file" if path.exists() else "there is no such file"
             raise OSError(f"{problem}. Check the path")
         check_size(path.stat().st_size, limit)
         with path.open("rb") as stream:
-            while content.write(stream.read(2**22)):  # a pipe has no size
-                check_size(content.tell(), limit)
-        return content.getvalue()
+            return read_rest(stream, limit)
+
+
+def read_rest(stream: IO[Any], limit: int) -> bytes:
+    """Return the rest of an open file, whose size may be unknown. Text is returned as UTF-8."""
+    content = io.BytesIO()
+    while block := stream.read(2**22):
+        content.write(block.encode() if isinstance(block, str) else block)
+        check_size(content.tell(), limit)
+    return content.getvalue()
 
 
 def evident_encoding(content: bytes) -> str | None:

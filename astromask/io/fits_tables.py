@@ -3,6 +3,9 @@
 astropy splits a Time, a SkyCoord or a record into plain arrays, and `fits_mixins` joins them again.
 astropy's FITS writer would describe them in YAML, and cannot hold Unicode, Python objects or most
 types' masks. So the arrays go through `fits_arrays`, and the description is JSON.
+
+A recipe lists masked cells and objects by their place, so it suits only a file that nobody edits.
+A written catalogue may be edited, and therefore has another form: see `catalogs.stored`.
 """
 
 import datetime
@@ -26,7 +29,7 @@ from .fits_arrays import (
     values_and_blanks,
 )
 from .fits_mixins import rebuilt
-from .fits_yaml import from_yaml
+from .yaml import from_yaml
 
 _MAX_COLUMNS = 999
 # What astropy is told that a column is called. Its parts are then "c.ra" and so on.

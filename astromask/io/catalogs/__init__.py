@@ -5,7 +5,6 @@ A format's reader fills a `RawTable`, and `build_catalog` finds what its columns
 
 import dataclasses
 import inspect
-import io
 import os
 import threading
 from collections.abc import Iterator
@@ -46,7 +45,7 @@ def read_catalog(path: Any, format: Any, table: Any, encoding: Any, **options: A
     if is_open:
         with _as_input_errors(raw):
             encoding = "utf-8" if isinstance(path.read(0), str) else encoding
-            content = _rest_of(path)
+            content = files.read_rest(path, limits.MAX_FILE_BYTES)
     else:
         content = files.read_bytes(files.as_path(path), limits.MAX_FILE_BYTES, allow_pipe=True)
     with _ONE_AT_A_TIME, quiet(Warning), _as_input_errors(raw):
@@ -58,14 +57,6 @@ def read_catalog(path: Any, format: Any, table: Any, encoding: Any, **options: A
         is_file = not is_open and files.as_path(path).is_file()  # and so no pipe
         stem = Path(raw.label.removesuffix(".gz")).stem if is_file else ""
         return amended(_catalog(raw, overrides), file_stem=stem)
-
-
-def _rest_of(file: Any) -> bytes:
-    content = io.BytesIO()
-    while block := file.read(2**22):
-        content.write(block.encode() if isinstance(block, str) else block)
-        files.check_size(content.tell(), limits.MAX_FILE_BYTES)
-    return content.getvalue()
 
 
 def _catalog(raw: RawTable, overrides: dict[str, Any]) -> Catalog:

@@ -13,20 +13,19 @@ from ...catalog import Catalog, facts_of
 from ...catalog.catalog import amended
 from ...catalog.rows import take
 from ...errors import InputError, RowError, message_of, option
-from .classes import read_classes
 from .columns import ALIASES, ANGLES, KINDS, NEWER, ROLES, RULES, find_roles
 from .headings import as_unit, in_units, key, unit_of
 from .magnitudes import choose_band, read_magnitudes, read_redshifts
 from .position_columns import Pair, find_position
 from .positions import as_epoch, read_epoch, read_positions
-from .priorities import brighter_first, read_priorities
+from .priorities import brighter_first, read_classes, read_priorities
 from .raw_table import PositionError, RawTable, give, is_blank, listing
 
 # The meanings that make up an argument of Catalog, where the two differ.
 _PAIRS = {name: tuple(roles) for name, roles in ROLES.items() if len(roles) == 2}
 _ROLES = _PAIRS | dict.fromkeys(("priority", "rank"), ("priority", "rank"))
-# How many of a column's distinct values are tried, to tell what it means.
-_COMMONEST = 100
+# How many of a column's cells are tried, at most, to tell what it means.
+_SAMPLE = 100
 
 
 def build_catalog(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
@@ -70,15 +69,11 @@ def _build(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
             arguments |= read_priorities(raw, arguments, classes != "target")
         for role in "alignment", "guide":
             if (is_star := classes == role).any():
-                arguments[role] = is_star | np.ma.filled(arguments.get(role, False), False).astype(
-                    bool
-                )
+                flagged = np.ma.filled(arguments.get(role, False), False)
+                arguments[role] = np.logical_or(is_star, flagged)
         arguments["epoch"] = _epoch(raw, coords, pair, roles)
-        taken = [
-            *position,
-            *(name for role, name in roles.items() if role not in (*NEWER, "class")),
-        ]
-        unused = [name for name in raw.table.colnames if name not in taken]
+        consumed = [name for role, name in roles.items() if role not in (*NEWER, "class")]
+        unused = [name for name in raw.table.colnames if name not in (*position, *consumed)]
         _note_unused(raw, unused, given)
         if "extra" not in arguments:
             arguments["extra"] = Table([raw.typed(n) for n in unused], names=unused, copy=False)
@@ -95,12 +90,9 @@ def _build(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
         catalog = with_motion(catalog, u.Quantity([change.d_lon_coslat, change.d_lat]))
     if raw.options.priority_from_mag:
         catalog = brighter_first(raw, catalog)
-    if (
-        classes == "sky"
-    ).any():  # last, so that any argument has a value for each of the file's rows
-        catalog = take(catalog, np.flatnonzero(classes != "sky")).replace(
-            neighbors=catalog.neighbors
-        )
+    if "sky" in classes:  # last, so that any argument has a value for each of the file's rows
+        sources = take(catalog, np.flatnonzero(classes != "sky"))
+        catalog = sources.replace(neighbors=catalog.neighbors)
     used = [f"position from {listing(position)}", *(f"{r} from {n!r}" for r, n in roles.items())]
     notes = [f"Columns used: {'; '.join(used)}.", *raw.notes]
     if catalog.neighbors:
@@ -119,11 +111,9 @@ def _drop_other_meanings(raw: RawTable) -> None:
     A rule is not given up for a few mistyped cells: they are errors when the column is read.
     """
     for role in [role for role in raw.roles if role in NEWER and role not in raw.options.columns]:
-        name = raw.roles[role]
-        if (error := _misfit(raw.fresh(), role)) and not (
-            role in RULES and _mostly_fits(raw, role)
-        ):
-            del raw.roles[role]
+        error = _misfit(raw.fresh(), role)
+        if error and not (role in RULES and _mostly_fits(raw, role)):
+            name = raw.roles.pop(role)
             raw.notes.append(f"Column {name!r} is not used as the {role}. " + message_of(error))
 
 
@@ -167,12 +157,10 @@ def _mostly_fits(raw: RawTable, role: str) -> bool:
         return False
     cells = raw.text(raw.roles[role])
     filled = np.flatnonzero(~is_blank(cells))
-    _, first, counts = np.unique(cells[filled], return_index=True, return_counts=True)
-    n_fitting = 0
-    for value in np.argsort(-counts, kind="stable")[:_COMMONEST]:
-        one_cell = replace(raw.fresh(), table=column[filled[[first[value]]]], lines=None)
-        n_fitting += 0 if _misfit(one_cell, role) else counts[value]
-    return 2 * n_fitting > len(filled)
+    # In sorted order, even steps meet each kind of cell in proportion.
+    sample = filled[np.argsort(cells[filled])][:: 1 + len(filled) // _SAMPLE]
+    alone = (replace(raw.fresh(), table=column[[row]], lines=None) for row in sample)
+    return 2 * sum(not _misfit(cell, role) for cell in alone) > len(sample)
 
 
 def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
@@ -180,13 +168,13 @@ def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
     for role, name in roles.items():
         if role not in KINDS or role == "priority":
             continue
-        plain = {"text": raw.text, "flag": raw.flags}.get(KINDS[role].form, raw.numbers)
         if KINDS[role] is KINDS["mag"]:
             found[role] = read_magnitudes(raw, name)
         elif role == "redshift":
             found[role] = read_redshifts(raw, name)
         elif KINDS[role].unit is None:
-            found[role] = plain(name)
+            read = {"text": raw.text, "flag": raw.flags}.get(KINDS[role].form, raw.numbers)
+            found[role] = read(name)
         elif role in ANGLES:
             found[role] = in_units(raw, name, u.arcsec, u.arcsec)
         else:
@@ -200,9 +188,8 @@ def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
     if "nod" in found:
         raw.note_rows(found["nod"].mask, "Rows with a blank nod flag, which are nodded")
     if "name" in found:
-        raw.note_rows(
-            found["name"] == "", "Rows with no name, which are named by their number from 0"
-        )
+        unnamed = found["name"] == ""
+        raw.note_rows(unnamed, "Rows with no name, which are named by their number from 0")
     for argument in _PAIRS:
         if found.keys() & _ROLES[argument]:
             found[argument] = tuple(found.pop(end, None) for end in _ROLES[argument])

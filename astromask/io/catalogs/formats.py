@@ -16,7 +16,7 @@ from astropy.table import MaskedColumn, Table
 from ... import limits
 from ...errors import option
 from ..files import check_size
-from ..fits_yaml import from_yaml
+from ..yaml import from_yaml
 from .header import find_header, is_comment
 from .position_columns import known_pairs
 from .raw_table import RawTable, listing
@@ -61,24 +61,25 @@ def has_positions(table: Table, raw: RawTable) -> bool:
 def read_fits(data: bytes, raw: RawTable) -> None:
     """Read a table from a FITS file, with its UCDs, frame and equinox."""
 
-    def headings(hdu: Any) -> Table:
-        table = Table(names=hdu.columns.names)
-        for number, column in enumerate(table.itercols(), 1):
-            column.meta["ucd"] = hdu.header.get(f"TUCD{number}")
-        return table
+    def names_a_position(hdu: Any) -> bool:
+        return has_positions(_with_ucds(Table(names=hdu.columns.names), hdu), raw)
 
     with fits.open(io.BytesIO(data), character_as_bytes=True, uint=True) as hdus:
         kinds = (fits.BinTableHDU, fits.TableHDU)
         tables = {n: (hdu.name, hdu) for n, hdu in enumerate(hdus) if type(hdu) in kinds}
-        hdu = choose_table(raw, tables, lambda hdu: has_positions(headings(hdu), raw))
+        hdu = choose_table(raw, tables, names_a_position)
         raw.check_rows(hdu.header["NAXIS2"])
         if hdu.fileinfo()["datLoc"] + hdu.size > len(data):
             raise raw.error("the file is cut short. Copy or download it again.")
-        raw.table = _fits_table(hdu)
+        raw.table = _with_ucds(_fits_table(hdu), hdu)
         raw.implied = stated_system({**hdus[0].header, **hdu.header})
-        for column in headings(hdu).itercols():
-            if column.meta["ucd"] and column.name in raw.table.colnames:
-                raw.table[column.name].info.meta["ucd"] = column.meta["ucd"]
+
+
+def _with_ucds(table: Table, hdu: Any) -> Table:
+    for number, name in enumerate(hdu.columns.names, 1):
+        if (ucd := hdu.header.get(f"TUCD{number}")) and name in table.colnames:
+            table[name].info.meta["ucd"] = ucd
+    return table
 
 
 def check_yaml(lines: Iterable[str]) -> None:

@@ -1,19 +1,90 @@
-"""Priorities from a column of priorities, ranks or magnitudes."""
+"""What each row is and what it is worth, from its class and its priority, rank or magnitude."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from ...catalog import Catalog, facts_of
+from ...catalog.read_options import CLASSES
 from ...errors import InputError, Message, option
-from .raw_table import RawTable, as_in
+from .headings import key
+from .raw_table import RawTable, as_in, is_blank, listing
 
+_CLASS_HEADING = re.compile(r"(obj(ect)?|target|source)?(class|type|kind|category|role)")
+# As `key` spells them. Keck's tables have Program_Target, Alignment_Star and Guide_Star.
+_USUAL_WORDS = {
+    **dict.fromkeys(("target", "programtarget", "science", "sciencetarget"), "target"),
+    **dict.fromkeys(("alignment", "alignmentstar", "align"), "alignment"),
+    **dict.fromkeys(("guide", "guidestar"), "guide"),
+    **dict.fromkeys(("neighbor", "neighbour"), "neighbor"),
+    **dict.fromkeys(("sky", "blanksky"), "sky"),
+}
+_DSIMULATOR_CODES = {-1: "guide", -2: "alignment"}
+_PLURALS = {
+    "alignment": "alignment stars",
+    "guide": "guide stars",
+    "neighbor": "neighbours",
+    "sky": "blank sky, and are left out",
+}
 _MARKS = {"alignment": "an alignment star", "neighbor": "a source that is no target"}
 _MEANINGS = {
     "negative": _MARKS | {"bright": "a signed rank (1 is best, and negative is not nodded)"},
     "zero": _MARKS | {"best": "the best rank"},
 }
+
+
+def read_classes(raw: RawTable, columns: Mapping[str, Any], taken: Collection[str]) -> np.ndarray:
+    """Return one of `CLASSES` for each row. A "target" is left to its priority."""
+    names = [raw.roles["class"]] if "class" in raw.roles else []
+    if "class" not in columns:
+        free = (name for name in raw.table.colnames if name not in (*taken, *raw.roles.values()))
+        names = [n for n in free if _CLASS_HEADING.fullmatch(key(n)) and raw.table[n].ndim == 1]
+    if raw.options.classes and not names:
+        raise raw.error(option("classes") + as_in(" needs its column", **{"class": ...}))
+    classes = _from_words(raw, names)
+    priority = raw.roles.get("priority", "")
+    if key(priority) == "pcode" or raw.implied.get("negative") == "dsim":
+        raw.implied["negative"] = "neighbor"
+        if (name := priority or raw.roles.get("rank")) and not raw.options.negative:
+            codes = raw.numbers(name).filled()
+            for code, meaning in _DSIMULATOR_CODES.items():
+                classes[codes == code] = meaning
+    if (classes == "sky").all():
+        raise raw.error("every row is blank sky. It needs at least one target.", raw.roles["class"])
+    for meaning, plural in _PLURALS.items():
+        raw.note_rows(classes == meaning, f"Rows that are marked as {plural}")
+    return classes
+
+
+def _from_words(raw: RawTable, names: list[str]) -> np.ndarray:
+    """Return the classes in the first of some columns that has a word with a known meaning."""
+    classes = np.full(len(raw.table), "target", np.array(CLASSES).dtype)
+    given = {_spelled(word): meaning for word, meaning in (raw.options.classes or {}).items()}
+    for name in names:
+        words, index = np.unique(raw.text(name), return_inverse=True)
+        meanings = np.array([given.get(_spelled(w)) or _USUAL_WORDS.get(key(w), "") for w in words])
+        is_known = meanings != ""
+        others = words[~is_known & ~is_blank(words)].tolist()
+        example = {**(raw.options.classes or {}), **dict.fromkeys(others[:3], ...)}
+        advice = f"{listing(others, 10)}. To make a class one of {listing(CLASSES)}, give "
+        advice += option("classes", example) + "."
+        if is_known.any():
+            raw.roles["class"] = name
+            if others:
+                raw.notes.append(f"Classes in {name!r} that are left to their priority: " + advice)
+            return np.where(is_known[index], meanings[index], classes)
+        problem = "none of its classes is known: " + advice
+        if name == names[-1] and (given or "class" in raw.roles):
+            raise raw.error(problem, name)
+        if len(others) > 1:
+            raw.notes.append(f"Column {name!r} is not used, since " + problem)
+    return classes
+
+
+def _spelled(word: Any) -> str:
+    return str(word).strip().lower().removesuffix(".0")
 
 
 def _choices(name: str) -> Message:
@@ -57,8 +128,7 @@ def read_priorities(
     for rows, meaning, what in ((is_negative, negative, "negative"), (is_zero, zero, "zero")):
         if meaning in _MARKS:
             values[rows] = np.ma.masked
-            kind = "alignment stars" if meaning == "alignment" else "neighbours"
-            raw.note_rows(rows, f"Rows with a {what} {role}, which are {kind}")
+            raw.note_rows(rows, f"Rows with a {what} {role}, which are {_PLURALS[meaning]}")
         if meaning == "alignment":
             found["alignment"] = found["alignment"] | rows
 

@@ -177,7 +177,7 @@ class RawTable:
             return np.ma.array(values == 1, mask=np.ma.getmaskarray(column))
         words, index = np.unique(self._without_blank_words(name), return_inverse=True)
         words = replaced(np.strings.lower(words), ",", ".")
-        blank = np.isin(words, BLANKS)
+        blank = is_blank(words)
         bad = ~blank & ~np.isin(words, list(_FLAGS))
         self._reject_words(
             bad[index], name, "<> is not a flag. Use yes or no, true or false, 1 or 0"
@@ -230,8 +230,8 @@ def decoded_column(column: Any) -> Any:
     if not isinstance(column, Column) or column.dtype.kind != "S":
         return column
     cells = np.asarray(column)
-    is_ascii = cells.tobytes().isascii()
-    text = cells.astype(str) if is_ascii else np.strings.decode(cells, errors="backslashreplace")
+    is_ascii = cells.tobytes().isascii()  # which numpy converts much faster
+    text = cells.astype(str) if is_ascii else np.strings.decode(cells, "utf-8", "backslashreplace")
     data = np.ma.array(text, mask=column.mask) if isinstance(column, MaskedColumn) else text
     kept = {name: getattr(column, name) for name in ("name", "unit", "description", "meta")}
     return type(column)(data, **kept)

@@ -6,6 +6,7 @@ format version, tells the rows apart; a column survives in every format, as meta
 
 import json
 import re
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -17,7 +18,7 @@ from astropy.time import Time
 from ...catalog import Catalog, facts_of
 from ...catalog.catalog import amended
 from ...catalog.frames import MAS_PER_YEAR
-from ...catalog.rows import as_neighbors, take
+from ...catalog.rows import as_neighbors
 from ...errors import RowError
 from ..files import about, check_version
 from ..fits_arrays import values_and_blanks
@@ -121,19 +122,24 @@ def from_stored(raw: RawTable) -> Catalog:
     if missing := [name for name in ("ra", "dec") if name not in raw.table.colnames]:
         raise raw.error(f"the column {missing[0]!r} is missing. Put it back.")
 
+    for name in raw.table.colnames:
+        if name in KINDS and KINDS[name].form == "text":
+            raw.table[name] = _texts(raw.text(name), raw)
+
     is_source, others, neighbors = kinds == "source", raw.fresh(), None
     if not is_source.any():
         raise raw.error("there are no rows of sources. It needs at least one target.")
     if not is_source.all():
-        others.keep_rows(np.flatnonzero(~is_source))
-        listed, is_distinct = _catalog(others, _own_texts(others)), kinds == "distinct neighbor"
-        neighbors = take(listed, np.arange(len(listed)), distinct=is_distinct[~is_source])
-        raw.keep_rows(np.flatnonzero(is_source))
+        others.keep_rows(~is_source)
+        neighbors = amended(_catalog(others), is_distinct=kinds[~is_source] == "distinct neighbor")
+        raw.keep_rows(is_source)
     unused = [name for name in raw.table.colnames if name not in _OWN]
-    extra = {
-        _text(name.removeprefix(_EXTRA), raw): _extra(raw, name, text_columns) for name in unused
-    }
-    catalog = _catalog(raw, _own_texts(raw) | {"neighbors": neighbors, "extra": extra})
+    extra = {}
+    for heading in unused:
+        if (name := _text(heading.removeprefix(_EXTRA), raw)) in extra:
+            raise raw.error(f"two columns would be the extra column {name!r}. Rename one.", heading)
+        extra[name] = _extra(raw, heading, text_columns)
+    catalog = _catalog(raw, neighbors=neighbors, extra=extra)
     notes = ["Read as astromask wrote it: positions are ICRS, and higher priority wins."]
     if added := [name for name in unused if not name.startswith(_EXTRA)]:
         notes.append(f"Columns that were added since, and are not used: {listing(added)}.")
@@ -152,9 +158,7 @@ def from_own_table(raw: RawTable) -> Catalog | None:
     own = [name for name in raw.table.colnames if name not in extra]
     if not {"ra", "dec"} <= set(own) <= set(_OWN):
         return None
-    attempt = raw.fresh()
-    attempt.table = raw.table[own]
-    return _catalog(attempt, {"extra": extra})
+    return _catalog(replace(raw, table=raw.table[own]), extra=extra)
 
 
 def _take_csv_units(raw: RawTable) -> list[str]:
@@ -172,9 +176,7 @@ def _take_csv_units(raw: RawTable) -> list[str]:
 
 
 def _text(cell: str, raw: RawTable) -> str:
-    if raw.is_text and "'" in cell:
-        cell = _FORMULA_GUARD.sub(r"\1", cell)
-    return unescaped(cell) if "\\" in cell else cell
+    return unescaped(_FORMULA_GUARD.sub(r"\1", cell) if raw.is_text else cell)
 
 
 def _texts(cells: np.ndarray, raw: RawTable) -> np.ndarray:
@@ -183,11 +185,6 @@ def _texts(cells: np.ndarray, raw: RawTable) -> np.ndarray:
     changed = (contains(cells, "\\") | contains(cells, "'")) & ~blank
     cells[changed] = [_text(cell, raw) for cell in cells[changed].tolist()]
     return np.ma.array(cells, mask=blank) if blank.any() else cells
-
-
-def _own_texts(raw: RawTable) -> dict[str, Any]:
-    names = [name for name in raw.table.colnames if name in KINDS and KINDS[name].form == "text"]
-    return {name: _texts(raw.text(name), raw) for name in names}
 
 
 def _extra(raw: RawTable, name: str, text_columns: list[str]) -> Any:
@@ -209,7 +206,7 @@ def _extra(raw: RawTable, name: str, text_columns: list[str]) -> Any:
     return (MaskedColumn if np.ma.is_masked(text) else Column)(text, description=column.description)
 
 
-def _catalog(raw: RawTable, arguments: dict[str, Any]) -> Catalog:
+def _catalog(raw: RawTable, **arguments: Any) -> Catalog:
     """Return the catalogue whose columns have their own names, and no codes in their values."""
 
     def values(name: str, unit: Any) -> Any:
@@ -222,7 +219,7 @@ def _catalog(raw: RawTable, arguments: dict[str, Any]) -> Catalog:
             if any(end is not None for end in ends):
                 arguments[argument] = ends if len(ends) > 1 else ends[0]
         elif argument in raw.table.colnames and kind.form == "text":
-            arguments.setdefault(argument, raw.table[argument])
+            arguments[argument] = raw.table[argument]
         elif argument in raw.table.colnames:
             arguments[argument] = (raw.flags if kind.form == "flag" else raw.numbers)(argument)
     years = values("epoch", u.yr)

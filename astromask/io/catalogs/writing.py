@@ -5,7 +5,6 @@ import io
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from astropy.io.fits import VerifyError
 from astropy.table import QTable, Table
 
 from ...catalog import Catalog
@@ -18,6 +17,7 @@ from .raw_table import RawTable, decoded_column, listing
 from .registry import check_library
 from .stored import to_stored
 
+#: The endings of a file's name that stand for each format.
 _ENDINGS = {
     "ecsv": (".ecsv",),
     "fits": (".fits", ".fit", ".fts"),
@@ -60,7 +60,9 @@ def _exact_bytes(catalog: Catalog, format: str) -> bytes | None:
             content = _table_bytes(to_stored(catalog, format), format)
             back = Catalog.read(io.BytesIO(content))
             is_equal = back == catalog and identical(back.extra, catalog.extra)
-    except (ValueError, TypeError, LookupError, AttributeError, NotImplementedError, VerifyError):
+    except (OSError, MemoryError):
+        raise
+    except Exception:  # astropy refuses a column with errors of every kind
         return None
     return content if is_equal else None
 

@@ -222,3 +222,13 @@ def test_real_lists_of_deimos(data, file, options, n_targets, n_stars, n_guides,
 def test_a_first_row_with_half_a_position_is_not_taken_for_the_header(first):
     error = refusal(f"{first}\nb,{A_DEG}\nc,{B_DEG}\n", columns={"ra": "col2", "dec": "col3"})
     assert "line 1, column" in str(error)
+
+
+def test_a_mistyped_cell_among_many_different_tiers_is_an_error():
+    assert "line 302, column 'tier'" in str(refusal(column("tier", *range(1, 301), "1x")))
+    words = [f"T{row}" for row in range(300)]
+    check(read(column("tier", *words, 1, 2, 3)), "is not used as the tier")
+
+
+def test_a_list_of_nothing_but_blank_sky_is_refused():
+    assert "blank sky" in str(refusal(column("type", "sky", "sky")))

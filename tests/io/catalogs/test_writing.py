@@ -13,6 +13,7 @@ from astropy.time import Time
 
 from astromask import Catalog, InputError, example_catalog
 from astromask.catalog import facts_of
+from astromask.catalog.catalog import amended
 from astromask.declarations import declarations
 
 DATA = Path(__file__).parents[2] / "data"
@@ -51,8 +52,7 @@ def awkward():
         },
         neighbors=Catalog(SkyCoord([10.3], [1.5], unit="deg"), 0, mag=-99),
     )
-    vars(catalog)["proper_motion"] = [[99, 0, 1 / 7, 2e4], [99, 0, 3, 1]] * u.mas / u.yr
-    return catalog
+    return amended(catalog, proper_motion=[[99, 0, 1 / 7, 2e4], [99, 0, 3, 1]] * u.mas / u.yr)
 
 
 @pytest.mark.parametrize("rows", [slice(None), slice(3), [1]])
@@ -149,3 +149,22 @@ def test_a_table_that_lists_its_extra_columns_is_taken_as_it_is():
     table = catalog.to_table()
     table.meta.setdefault("MASKXTRA", json.dumps(table.colnames[-len(catalog.extra.columns) :]))
     assert Catalog.from_table(table) == catalog
+
+
+def test_bytes_that_are_not_utf8_become_escapes(tmp_path):
+    Table({"ra": [150.1], "dec": [2.1], "name": [b"Pe\xf1a"]}).write(path := tmp_path / "a.fits")
+    assert Catalog.read(path).name[0] == r"Pe\xf1a"
+
+
+def test_a_heading_too_long_for_fits_is_refused_with_a_format_that_holds_it(tmp_path):
+    catalog = Catalog(SkyCoord([1], [2], unit="deg"), extra={"w" * 70: [1]})
+    with pytest.raises(InputError, match=r"columns 'w+' exactly.*format='ecsv'"):
+        catalog.write(tmp_path / "a.fits")
+
+
+def test_an_added_column_never_replaces_an_extra_one(tmp_path):
+    Catalog(SkyCoord([1], [2], unit="deg"), extra={"z": [2.3]}).write(path := tmp_path / "a.ecsv")
+    table = Table.read(path)
+    table["z"] = [0.5]
+    with pytest.raises(InputError, match="column 'z': two columns would be the extra column 'z'"):
+        Catalog.from_table(table)

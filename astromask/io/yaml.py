@@ -1,4 +1,4 @@
-"""The YAML in which version 1 of the mask file holds the columns that FITS has no type for."""
+"""astropy's YAML, read with care: that of a catalogue's metadata, and of a mask of version 1."""
 
 import base64
 import math
