@@ -33,7 +33,7 @@ from .files import (
     write_files,
 )
 from .fits import mask_from_fits
-from .magma import has_bars, starlist_bytes
+from .magma import has_bars, run_starlist_bytes
 from .masks import chart_path, every_format, mask_bytes, mask_contents, mask_files, mask_paths
 from .text import safe_file_name
 from .transaction import settle
@@ -176,7 +176,7 @@ class SetFolder(Folder):
             for name, format in _TABLES.items():
                 contents[self.path / name] = table_bytes(table, format)
             if at_keck := [mask for mask in masks if has_bars(mask.instrument)]:
-                contents[self.path / _STARLIST] = starlist_bytes(at_keck)
+                contents[self.path / _STARLIST] = run_starlist_bytes(at_keck)
         index = _index_bytes(masks, digests, [path.name for path in contents])
         # The index is first, so that the journal is named after a file that every set has.
         self.write({self.path / INDEX: index, **contents})

@@ -33,7 +33,7 @@ def _one_file(content: Callable[[Mask], bytes]) -> _Writer:
 
 
 def _starlist(mask: Mask, path: Path, _: bool) -> dict[Path, bytes]:
-    return {path: starlist_bytes([mask], re.sub(r"(?i)_?starlist$", "", path.stem))}
+    return {path: starlist_bytes(mask, re.sub(r"(?i)_?starlist$", "", path.stem))}
 
 
 class _Format(NamedTuple):

@@ -74,8 +74,8 @@ def test_bars_beyond_their_travel_are_refused(path):
 def test_seconds_never_round_to_60(tmp_path, path, center, text):
     mask, _ = example(center=center)
     mask.write(tmp_path / "a_StarList.txt")
-    line = f"example         {text} 2000.00 rotdest=30.000000 rotmode=PA\n"
-    assert (tmp_path / "a_StarList.txt").read_text() == line
+    line = f"    {text} 2000.00 rotdest=30.000000 rotmode=PA\n"
+    assert (tmp_path / "a_StarList.txt").read_text()[len("example_abcd") :] == line
     mask.write(path)
     assert Mask.read(path).center.separation(mask.center).arcsec < 1e-5
 

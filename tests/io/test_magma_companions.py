@@ -19,6 +19,7 @@ from astromask import (
     select_targets,
 )
 from astromask.cli import main
+from astromask.io.magma import setup_name
 from tests.io_examples import HOSTILE, example, hostile_mask
 
 
@@ -45,16 +46,17 @@ def field(tmp_path):
     return tmp_path / "deep field of mine.ecsv"
 
 
-@pytest.mark.parametrize("folder", ["a b", "example"])
+@pytest.mark.parametrize("folder", ["a b", "example", "{setup_name}"])
 def test_the_xml_points_at_a_list_of_its_sources(tmp_path, monkeypatch, folder):
     mask, catalog = example(center=(359.99, -0.01))
+    folder = folder.format(setup_name=setup_name(mask))
     (tmp_path / folder).mkdir()
     monkeypatch.chdir(tmp_path)
     mask.write(f"{folder}/a.xml")
     xml = tmp_path / folder / "a.xml"
     assert list_of(xml) == xml.with_name("a_orig.coords")
     # At the telescope, MAGMA keeps the subdirectory if the folder bears the mask's name.
-    assert ('subdirectory="example"' in xml.read_text()) == (folder == "example")
+    assert (f'subdirectory="{folder}"' in xml.read_text()) == (folder == name_in(xml))
     listed = Catalog.read(list_of(xml))
     order = [listed.name.tolist().index(name) for name in catalog.name]
     assert listed.coords[order].separation(catalog.coords).arcsec.max() < 2e-5
@@ -88,11 +90,13 @@ def test_only_an_untouched_list_is_replaced(tmp_path):
     assert (sorted(tmp_path.iterdir()), usual.read_text()) == ([xml, usual], first)
     example(targets=2)[0].write(xml, overwrite=True)
     assert (list_of(xml), "third" in usual.read_text()) == (usual, False)
-    for mine in first + "# mine\n", "":
-        usual.write_text(mine)
-        example()[0].write(xml, overwrite=True)
-        assert (list_of(xml).name, usual.read_text()) == ("a_orig_2.coords", mine)
-        assert list_of(xml).read_text() == first
+    usual.write_text("")  # as MAGMA's Save All can leave it
+    example()[0].write(xml, overwrite=True)
+    assert (list_of(xml), usual.read_text()) == (usual, first)
+    usual.write_text(mine := first + "# mine\n")
+    example()[0].write(xml, overwrite=True)
+    assert (list_of(xml).name, usual.read_text()) == ("a_orig_2.coords", mine)
+    assert list_of(xml).read_text() == first
 
 
 def test_the_list_of_a_renamed_xml_is_kept(tmp_path):
@@ -124,10 +128,13 @@ def test_the_command_spares_a_list_of_the_users(tmp_path, field, more):
         ("mask", "longslit", r"J1000\+6000_...."),
         ("mask_12", "mask_12", r"J1000\+6_12_...."),
         ("mask_2_twin", "q1700", "q1700_2_t_...."),
-        ("mine", "q1700", "mine"),
+        ("mine", "q1700", "mine_...."),
+        ("run_1_twin", "q1700", "run_1_t_...."),
+        ("cosmos deep field H", "q1700", "cosmos_d_H_...."),
+        ("cosmos_1234_twin", "q1700", "c_s_1234_t_...."),
     ],
 )
-def test_an_unnamed_mask_gets_a_telling_name(tmp_path, name, stem, expected):
+def test_a_mask_gets_a_telling_name(tmp_path, name, stem, expected):
     xml, starlist = tmp_path / f"{stem}.xml", tmp_path / f"{stem}_StarList.txt"
     for path in xml, starlist:
         unnamed(name).write(path)
@@ -143,7 +150,7 @@ def test_an_unnamed_mask_gets_a_telling_name(tmp_path, name, stem, expected):
 def test_different_masks_have_different_names_in_a_starlist(tmp_path):
     masks = [unnamed(), unnamed(pa=30.001), unnamed(targets=2)]
     masks += [unnamed(instrument=MOSFIRE.replace(slit_width=1 * u.arcsec))]
-    masks += [unnamed(f"deep_field_{letter}_night_1") for letter in "AB"]
+    masks += [dataclasses.replace(mask, name="run_1") for mask in masks]
     names = set()
     for mask in masks:
         mask.write(tmp_path / "a_StarList.txt", overwrite=True)

@@ -21,8 +21,9 @@ from .numbers import fixed, require_bars, sexagesimal
 
 STARLIST_NAME_LENGTH = 15
 
-# The default name, with its number in a set, or as that of a twin.
-_UNNAMED = re.compile(r"mask(?P<number>_\d{1,4})?(?P<twin>_twin)?")
+_DEFAULT_NAME = "mask"
+# A mask's name, with its number in a set and the mark of a twin.
+_NAME = re.compile(r"(?P<field>.+?)(?P<number>_\d{1,4})?(?P<twin>_twin)?")
 
 
 class Slit(NamedTuple):
@@ -34,50 +35,57 @@ class Slit(NamedTuple):
     is_box: bool
 
 
-def setup_name(mask: Mask, file_stem: str) -> str:
-    """Return the name of a mask in MAGMA, where one of the same name replaces it.
+def setup_name(mask: Mask, file_stem: str = "") -> str:
+    """Return the name of a mask in MAGMA, in a starlist and in the headers of the data.
 
-    An unnamed mask is called after its catalogue, or else its file, or else its position. A tag
-    tells it from every other mask of that field, and the whole fits a starlist.
+    MAGMA replaces an open mask by another of the same name, so each name ends in `setup_tag`.
+    An unnamed mask is called after its catalogue, or else its file, or else its position.
     """
-    if not (unnamed := _UNNAMED.fullmatch(mask.name)):
-        return safe_file_name(mask.name)
+    field, number, twin = _parts(safe_file_name(mask.name))
+    ending = f"{number}{'_t' if twin else ''}_{setup_tag(mask)}"
+    room = STARLIST_NAME_LENGTH - len(ending)
+    if field == _DEFAULT_NAME:
+        return _field_name(mask, file_stem)[:room].rstrip("_.+-") + ending
+    return safe_file_name(field, room) + ending
+
+
+def setup_tag(mask: Mask) -> str:
+    """Return four characters that follow from the pointing and the bars.
+
+    Two masks that differ in those share them once in a million times.
+    """
     (place,) = sexagesimal(mask.center.ra, mask.center.dec)
-    hours, minutes, _, degrees, arcminutes, _ = place.split()
-    position = f"J{hours}{minutes}{degrees if degrees[0] == '-' else '+' + degrees}{arcminutes}"
-    stems = [
-        safe_file_name(str(stem))
-        for stem in (provenance_of(mask).origin.catalog, file_stem)
-        if stem
-    ]
-    field = next(filter(_is_telling, stems), position)
-    layout = [
-        [str(gap["name"]), int(gap["first_band"]), int(gap["last_band"])]
-        + [fixed(arcsec(gap[column]), 2) for column in ("x", "width")]
-        for gap in (*mask.slits, *mask.boxes)
-    ]
     angle = fixed(mask.position_angle.to_value(u.deg))
-    twin = "_t" if unnamed["twin"] else ""
-    ending = f"{unnamed['number'] or ''}{twin}_{_tag([place, angle, layout])}"
-    return field[: STARLIST_NAME_LENGTH - len(ending)].rstrip("_.+-") + ending
-
-
-def starlist_name(name: str) -> str:
-    """Return a name that fits a starlist. Two that differ still do."""
-    if len(name) <= STARLIST_NAME_LENGTH:
-        return name
-    ending = f"_{_tag(name)}"
-    return safe_file_name(name, STARLIST_NAME_LENGTH - len(ending)) + ending
-
-
-def _is_telling(stem: str) -> bool:
-    return not (_UNNAMED.fullmatch(stem) or stem == "unnamed" or LONG_SLIT_WORDS.search(stem))
-
-
-def _tag(content: object) -> str:
-    """Return four characters, which two contents share once in a million times."""
-    digest = hashlib.sha256(json.dumps(content).encode()).digest()
+    layout = [
+        [str(name), int(first), int(last), fixed(x, 2), fixed(width, 2)]
+        for gaps in (mask.slits, mask.boxes)
+        for (name, first, last), x, width in zip(
+            gaps.iterrows("name", "first_band", "last_band"),
+            arcsec(gaps["x"]),
+            arcsec(gaps["width"]),
+            strict=True,
+        )
+    ]
+    digest = hashlib.sha256(json.dumps([place, angle, layout]).encode()).digest()
     return base64.b32encode(digest)[:4].decode().lower()
+
+
+def _parts(name: str) -> tuple[str, ...]:
+    match = _NAME.fullmatch(name)
+    assert match is not None  # a safe name is one line, and never empty
+    return match.groups(default="")
+
+
+def _field_name(mask: Mask, file_stem: str) -> str:
+    stems = (provenance_of(mask).origin.catalog, file_stem)
+    for stem in (safe_file_name(str(stem)) for stem in stems if stem):
+        is_default = _parts(stem)[0] == _DEFAULT_NAME or stem == "unnamed"
+        if not (is_default or LONG_SLIT_WORDS.search(stem)):
+            return stem
+    hours, minutes, _, degrees, arcminutes, _ = sexagesimal(mask.center.ra, mask.center.dec)[
+        0
+    ].split()
+    return f"J{hours}{minutes}{degrees if degrees[0] == '-' else '+' + degrees}{arcminutes}"
 
 
 def labelled_slits(mask: Mask) -> list[Slit]:

@@ -26,11 +26,12 @@ def target_list_path(xml: Path, *, overwrite: bool) -> Path:
     """Return where the list of an XML file goes.
 
     The user may keep a list under the usual name, so ``overwrite`` replaces only one that is
-    still as `target_list_bytes` made it. Any other file in the way leads to a numbered name.
+    still as `target_list_bytes` made it, or that MAGMA has emptied. Any other file in the way
+    leads to a numbered name.
     """
     endings = itertools.chain([""], (f"_{number}" for number in itertools.count(2)))
     paths = (xml.parent / f"{safe_file_name(xml.stem)}_orig{ending}.coords" for ending in endings)
-    return next(p for p in paths if not os.path.lexists(p) or (overwrite and _is_untouched(p)))
+    return next(p for p in paths if not os.path.lexists(p) or (overwrite and _is_disposable(p)))
 
 
 def target_list_bytes(mask: Mask, slits: Sequence[Slit]) -> bytes:
@@ -62,9 +63,9 @@ def _heading(body: bytes) -> bytes:
     return f"# Written by astromask, checksum {hashlib.sha256(body).hexdigest()[:16]}\n".encode()
 
 
-def _is_untouched(path: Path) -> bool:
+def _is_disposable(path: Path) -> bool:
     try:
         heading, end, body = read_bytes(path, MAX_FILE_BYTES).partition(b"\n")
     except InputError:
         return False
-    return heading + end == _heading(body) and not path.is_symlink()
+    return heading + end in (b"", _heading(body)) and not path.is_symlink()

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import astropy.units as u
@@ -32,14 +32,21 @@ from .target_list import target_list_bytes, target_list_path
 _START_PARTS = ("raHours", "raMinutes", "raSeconds", "decDegrees", "decMinutes", "decSeconds")
 
 
-def xml_files(mask: Mask, path: Path, overwrite: bool) -> dict[Path, bytes]:
-    """Return the content of the target list, and of the mask XML that points at it."""
+def xml_files(
+    mask: Mask, path: Path, overwrite: bool, destination: PurePath | None = None
+) -> dict[Path, bytes]:
+    """Return the content of the target list, and of the mask XML that points at it.
+
+    ``destination`` is the folder in which MAGMA will find them, if they are to be moved.
+    """
     slits, target_list = labelled_slits(mask), target_list_path(path, overwrite=overwrite)
-    xml = _xml_bytes(mask, slits, setup_name(mask, path.stem), target_list)
+    # In full, since MAGMA starts from its own working folder.
+    folder = destination or path.parent.resolve()
+    xml = _xml_bytes(mask, slits, setup_name(mask, path.stem), folder / target_list.name)
     return {target_list: target_list_bytes(mask, slits), path: xml}
 
 
-def _xml_bytes(mask: Mask, slits: Sequence[Slit], name: str, target_list: Path) -> bytes:
+def _xml_bytes(mask: Mask, slits: Sequence[Slit], name: str, target_list: PurePath) -> bytes:
     """Return the mask XML. MAGMA ignores attributes that it does not know, such as ours."""
     science = _open_for_science(mask, slits)
     root = Element("slitConfiguration", mscVersion="v1.3")
@@ -135,15 +142,17 @@ def _target(mask: Mask, slit: Slit) -> dict[str, str]:
     }
 
 
-def _arguments(mask: Mask, name: str, target_list: Path) -> Element:
+def _arguments(mask: Mask, name: str, target_list: PurePath) -> Element:
     """Return the settings of MAGMA's own search. It warns of any that is left out."""
-    instrument, directory = mask.instrument, _directory(name, target_list)
+    if not str(target_list).isprintable():  # XML cannot hold it
+        target_list = PurePath(target_list.name)
+    instrument = mask.instrument
     arguments = Element("mascgenArguments")
     SubElement(arguments, "maskName").text = name
     inputs = SubElement(
         arguments,
         "inputs",
-        targetList=str(Path(directory["root"], directory["subdirectory"], target_list.name)),
+        targetList=str(target_list),
         xrange=fixed(instrument.width.to_value(u.arcmin), 8),
         xcenter=fixed(instrument.x_center.to_value(u.arcmin), 8),
         slitWidthArcsec=fixed(arcsec(instrument.slit_width)),
@@ -170,17 +179,13 @@ def _arguments(mask: Mask, name: str, target_list: Path) -> Element:
         starList=f"{name}_StarList.txt",
         ds9Regions=f"{name}_SlitRegions.reg",
     )
-    SubElement(outputs, "directory", directory)
+    SubElement(outputs, "directory", _directory(name, target_list.parent))
     scripts = {"science": f"{name}_BarPositions.csh", "align": f"{name}_AlignmentBarPositions.csh"}
     SubElement(outputs, "maskScript", scripts)
     return arguments
 
 
-def _directory(name: str, target_list: Path) -> dict[str, str]:
-    """Return the folder of the list in full, since MAGMA starts from its own working folder."""
-    folder = target_list.parent.resolve()
-    if not str(folder).isprintable():  # XML cannot hold it
-        folder = Path()
+def _directory(name: str, folder: PurePath) -> dict[str, str]:
     # At the telescope MAGMA expects a folder that bears the mask's name to be the subdirectory.
     if folder.name == name:
         return {"root": str(folder.parent), "subdirectory": name, "useMaskNameSubdir": "true"}

@@ -1,0 +1,48 @@
+"""The PDF files in a run's folder, and the mark by which each tells which masks it shows."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..errors import InputError
+from ..limits import MAX_FILE_BYTES
+from ..mask import Mask, MaskSet
+from .files import read_bytes
+from .magma.names import setup_tag
+from .masks import chart_path
+
+#: The PDF of a whole run.
+BOOKLET = "masks.pdf"
+
+_MARK = re.compile(rb"/Keywords \((astromask [0-9a-f]{16})\)")
+
+
+def picture_mark(masks: Iterable[Mask]) -> str:
+    """Return the keywords for a PDF of some masks, which change if what it shows would."""
+    shown = [
+        [mask.name, setup_tag(mask), mask.instrument.grism, mask.notes, f"{mask.score:.10g}"]
+        + [f"{mask.bound:.10g}", mask.guide_stars["name"].tolist(), mask.options.get("obstime")]
+        for mask in masks
+    ]
+    return f"astromask {hashlib.sha256(json.dumps(shown).encode()).hexdigest()[:16]}"
+
+
+def mark_of(path: Path) -> str | None:
+    """Return the mark of a PDF; None if it is missing, or is not one that we marked."""
+    try:
+        match = _MARK.search(read_bytes(path, MAX_FILE_BYTES))
+    except InputError:
+        return None
+    return match[1].decode() if match else None
+
+
+def stale_pictures(run: MaskSet, folder: Path) -> list[Path]:
+    """Return the pictures that we drew in a run's folder, and that no longer show its masks."""
+    masks = run.masks_and_twins
+    of_the_run = [folder / BOOKLET, *sorted(folder.glob("night_????-??-??.pdf"))]
+    subjects = dict.fromkeys(of_the_run, masks)
+    subjects |= {chart_path(folder, mask.name): (mask,) for mask in masks}
+    marks = {path: mark_of(path) for path in subjects}
+    return [path for path, mark in marks.items() if mark and mark != picture_mark(subjects[path])]
