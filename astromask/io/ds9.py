@@ -22,7 +22,7 @@ def ds9_bytes(masks: Mask | MaskSet) -> bytes:
     """Return the DS9 region file of a mask or a set."""
     from ..mask.overlay import mask_layers, set_layers
 
-    layers = mask_layers(masks) if isinstance(masks, Mask) else set_layers(masks)
+    layers = mask_layers(masks) if isinstance(masks, Mask) else set_layers(masks.masks_and_twins)
     if not layers:
         return b""
     one_color = len({layer.color for layer in layers}) == 1

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask, MaskSet
+from ..mask.provenance import provenance_of
 from .files import read_bytes
 from .magma.names import setup_tag
 from .masks import chart_path
@@ -21,12 +22,14 @@ _MARK = re.compile(rb"/Keywords \((astromask [0-9a-f]{16})\)")
 
 def picture_mark(masks: Iterable[Mask]) -> str:
     """Return the keywords for a PDF of some masks, which change if what it shows would."""
-    shown = [
-        [mask.name, setup_tag(mask), mask.instrument.grism, mask.notes, f"{mask.score:.10g}"]
-        + [f"{mask.bound:.10g}", mask.guide_stars["name"].tolist(), mask.options.get("obstime")]
-        for mask in masks
-    ]
-    return f"astromask {hashlib.sha256(json.dumps(shown).encode()).hexdigest()[:16]}"
+    shown = json.dumps([_shown(mask) for mask in masks])
+    return f"astromask {hashlib.sha256(shown.encode()).hexdigest()[:16]}"
+
+
+def _shown(mask: Mask) -> list[object]:
+    verdict, guides = f"{mask.score:.10g} {mask.bound:.10g}", mask.guide_stars["name"].tolist()
+    grism, obstime = mask.instrument.grism, provenance_of(mask).rules.obstime
+    return [mask.name, setup_tag(mask), grism, obstime, verdict, guides, mask.notes]
 
 
 def mark_of(path: Path) -> str | None:

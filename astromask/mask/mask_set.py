@@ -108,11 +108,24 @@ class MaskSet(Sequence[Mask]):
         return target_table(self)
 
     @property
+    def slits(self) -> QTable:
+        """Every slit and box of every mask and twin, with its source: the table for the reduction.
+
+        Columns: ``mask``, its ``setup_name`` in Keck's files, the mask that it is a ``twin_of``
+        and its ``grism``, each empty if there is none; those of a mask's own slit table, as in
+        :doc:`/formats`; and any ``tier`` and ``redshift``, and the catalogue's other columns.
+        What a source lacks is masked.
+        """
+        from ..io.run_slits import run_slit_table
+
+        return run_slit_table(self)
+
+    @property
     def regions(self) -> "Regions":
         """The regions of all the masks, with a colour for each mask."""
         from .overlay import set_regions
 
-        return set_regions(self)
+        return set_regions(self.masks_and_twins)
 
     def write(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the set into a folder, which is made if need be.
