@@ -4,12 +4,11 @@ from pathlib import Path, PurePath
 
 from ..check.consistency import require_consistent
 from ..errors import InputError
-from ..mask import Mask, MaskSet
+from ..mask import MaskSet
 from .csv import table_bytes
 from .ds9 import ds9_bytes
-from .files import about
-from .magma import has_bars, run_starlist_bytes, xml_files
-from .masks import mask_contents, mask_files
+from .magma import has_bars, run_starlist_bytes
+from .masks import derived_contents, mask_files
 from .readme import readme_bytes
 from .run_slits import run_slit_table
 
@@ -39,28 +38,22 @@ def derived_files(
     ``destination`` is where MAGMA will find the folder, if it is to be moved. If there is a list
     of ``refusals``, a format that cannot hold a mask adds its error to that and is left out.
     """
-    contents = _run_files(run, folder)
     for mask in run.masks_and_twins:
         require_consistent(mask)
+    contents = _run_files(run, folder)
+    for mask in run.masks_and_twins:
         for path, format in mask_files(mask.name, mask.instrument, folder).items():
             if path in contents:
                 raise InputError(f"Two files would be called {path}. Rename {mask.name!r}.")
+            if format == "fits":
+                continue
             try:
-                contents |= _mask_files(mask, path, format, destination)
+                contents |= derived_contents(mask, path, format, destination)
             except InputError as error:
                 if refusals is None:
                     raise
                 refusals.append(error)
     return contents
-
-
-def _mask_files(
-    mask: Mask, path: Path, format: str, destination: PurePath | None
-) -> dict[Path, bytes]:
-    if format == "magma":
-        with about(path):
-            return xml_files(mask, path, True, destination)
-    return {} if format == "fits" else mask_contents(mask, path, format)
 
 
 def _run_files(run: MaskSet, folder: Path) -> dict[Path, bytes]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import astropy.units as u
+import numpy as np
 from astropy.coordinates import Angle
 
 from ..mask import Mask, MaskSet
@@ -43,14 +44,19 @@ def _lines(layer: "Layer", *, with_color: bool) -> Iterator[str]:
         style.append('font="{fontname} {fontsize} normal roman"'.format_map(shapes.visual))
     if "rotation" in shapes.visual:
         style.append("textangle={rotation}".format_map(shapes.visual))
-    places = [place.replace(" ", ",") for place in shapes.places.to_string(precision=_DECIMALS)]
+    spherical = shapes.places.spherical
+    places = list(map(",".join, zip(_degrees(spherical.lon), _degrees(spherical.lat), strict=True)))
+    sizes = [_degrees(size) for size in shapes.sizes]
     for index, place in enumerate([",".join(places)] if shapes.form == "polygon" else places):
-        numbers = [place, *(_degrees(size[index]) for size in shapes.sizes)]
+        numbers = [place, *(size[index] for size in sizes)]
         text = [f"text={{{shapes.texts[index]}}}"] if shapes.texts else []
         yield f"{shapes.form}({','.join(numbers)}) # {' '.join(text + style)}"
 
 
-def _degrees(size: u.Quantity) -> str:
-    if isinstance(size, Angle):
-        return size.to_string(unit=u.deg, decimal=True, precision=_DECIMALS)
-    return size.to_string(unit=u.deg, precision=_DECIMALS).removesuffix(" deg")
+def _degrees(sizes: u.Quantity) -> list[str]:
+    values = sizes.to_value(u.deg)
+    if isinstance(sizes, Angle):
+        return [f"{value:.{_DECIMALS}f}" for value in values]
+    # As a plain Quantity prints itself. Most of a mask's sizes are the same.
+    texts = {v: np.array2string(v, precision=_DECIMALS, floatmode="fixed") for v in set(values)}
+    return [texts[value] for value in values]

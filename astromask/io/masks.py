@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from ..check.consistency import require_consistent
@@ -72,6 +72,16 @@ def mask_contents(
         write = _format_of(as_path(path), format).write
         require_consistent(mask)
         return write(mask, as_path(path), overwrite)
+
+
+def derived_contents(
+    mask: Mask, path: Path, format: str, destination: PurePath | None
+) -> dict[Path, bytes]:
+    """Return `mask_contents` of a mask that is known to be consistent, for some destination."""
+    with about(path):
+        if format == "magma":
+            return xml_files(mask, path, True, destination)
+        return _FORMATS[format].write(mask, path, True)
 
 
 def every_format(

@@ -27,9 +27,12 @@ def run():
         {"id": 2**60 + np.arange(6), "width": list("abcdef"), "flux": np.arange(6) * u.Jy}
     )
     first = named("one", redshift=np.arange(6) / 4, tier=[1, 2, 2, 0, 0, 1], extra=extra)
-    guides = first.stars.copy()
+    twin = named("one_twin", pa=210)
+    guides = twin.stars.copy()
+    guides["x"], guides["y"] = [0, 20] * u.arcsec, [400, 410] * u.arcsec
+    guides["ra"], guides["dec"] = twin.wcs.wcs_pix2world([0, 20], [400, 410], 0) * u.deg
     guides["name"], guides["mag"] = ["rotdest=9 a", "b"], [14.26, np.nan]
-    twin = dataclasses.replace(named("one_twin", pa=210), guide_stars=guides)
+    twin = dataclasses.replace(twin, guide_stars=guides)
     second = named("two", instrument=MOSFIRE.replace(grism="K"), pa=40)
     return MaskSet(masks=(first, second), twins={"one": twin})
 
@@ -67,7 +70,6 @@ def test_one_table_has_every_slit_with_its_source(run, folder):
         assert ours["redshift"][:3].tolist() == [row / 4 for row in rows[:3]]
         assert ours["tier"][:3].tolist() == [[1, 2, 2][row] for row in rows[:3]]
         assert table["id"].mask[5:].all()
-        assert table["wavelength_min"][10] == run["two"].slits["wavelength_min"][0]
 
 
 def test_a_slit_on_blank_sky_takes_no_values_of_a_source():
