@@ -1,5 +1,6 @@
 """Drawing charts, if possible in a second process that gets ready while the masks are designed."""
 
+import dataclasses
 import importlib
 import io
 import os
@@ -7,23 +8,28 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..errors import InputError
+from ..io.files import is_taken, write_files
+from ..io.pictures import mark_of
 from ..mask import Mask
+from .console import tell, with_flags
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
 
-#: Takes a mask, a path and an image, as `chart_bytes` does.
-Draw = Callable[[Mask, Path, Any], bytes]
+    from matplotlib.figure import Figure
+
+#: Takes masks, a folder, an image and a date, as `pictures` does.
+Draw = Callable[[Sequence[Mask], Path, Any, str | None], dict[Path, bytes]]
 
 # What a chart needs, and takes longer to import than to draw.
 _SLOW_IMPORTS = (
-    "astromask.plot",
+    "astromask.plot.booklet",
     "astropy.visualization.wcsaxes",
     "matplotlib.backends.backend_pdf",
     "matplotlib.figure",
@@ -41,30 +47,67 @@ def chart_bytes(mask: Mask, path: Path, image: Any, date: str | None = None) -> 
     """Draw a mask's chart, in the format that a path's ending names."""
     from ..plot import plot_chart
 
-    format, content = picture_format(path), io.BytesIO()
-    plot_chart(mask, image=image, date=date).savefig(content, format=format)
+    picture_format(path)  # so that a wrong ending is refused before anything is drawn
+    return figure_bytes(plot_chart(_for_chart(mask), image=image, date=date), path, [mask])
+
+
+def figure_bytes(figure: "Figure", path: Path, masks: Sequence[Mask]) -> bytes:
+    """Return a picture of some masks, in the format that a path's ending names."""
+    from ..plot.booklet import pdf_bytes
+
+    if (format := picture_format(path)) == "pdf":
+        return pdf_bytes([figure], masks)
+    figure.savefig(content := io.BytesIO(), format=format)
     return content.getvalue()
+
+
+def pictures(
+    masks: Sequence[Mask], folder: Path, image: Any, date: str | None
+) -> dict[Path, bytes]:
+    """Draw those PDF files of a run that need it."""
+    from ..plot.booklet import picture_files
+
+    return picture_files(masks, folder, image, date)
+
+
+def save_charts(
+    masks: Sequence[Mask], folder: Path, image: Any, draw: Draw = pictures, date: str | None = None
+) -> None:
+    """Save the PDF files of a run's masks and twins. Those are safe, so a failure is a warning."""
+    try:
+        contents = draw(list(map(_for_chart, masks)), folder, image, date)
+        for path in [path for path in contents if is_taken(path) and mark_of(path) is None]:
+            tell(f"astromask: warning: {path} is left as it is. Remove it to have it drawn again.")
+            del contents[path]
+        write_files(contents, overwrite=True)
+    except (InputError, ImportError) as error:
+        tell(f"astromask: warning: no chart was saved. {with_flags(error)}")
+
+
+def _for_chart(mask: Mask) -> Mask:
+    """Spell a mask's notes with flags, and shed its catalogue, which is slow to send to a fork."""
+    return dataclasses.replace(mask, notes=tuple(map(with_flags, mask.notes)), catalog=None)
 
 
 @contextmanager
 def drawing_ahead(wanted: bool) -> Iterator[Draw]:
-    """Give `chart_bytes`, or its like in a forked process, which writes no file of ours.
+    """Give `pictures`, or its like in a forked process, which writes no file of ours.
 
     If that process fails in any way, this one draws the chart, and so reports what is wrong.
     """
     if not (wanted and _may_fork()):
-        yield chart_bytes
+        yield pictures
         return
     from multiprocessing import Pipe
 
     ours, theirs = Pipe()
 
-    def draw(mask: Mask, path: Path, image: Any) -> bytes:
+    def draw(*request: Any) -> dict[Path, bytes]:
         try:
-            ours.send((mask, path, image))
+            ours.send(request)
             content, heard = ours.recv()
         except Exception:
-            return chart_bytes(mask, path, image)
+            return pictures(*request)
         for warning in heard:
             warnings.warn(warning, stacklevel=1)
         return content
@@ -107,7 +150,7 @@ def _serve(connection: "Connection") -> NoReturn:
         while True:
             request = connection.recv()
             with warnings.catch_warnings(record=True) as heard:
-                content = chart_bytes(*request)
+                content = pictures(*request)
             connection.send((content, [warning.message for warning in heard]))
     finally:
         os._exit(0)

@@ -20,7 +20,7 @@ from ..io.folder import Folder, SetFolder
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
 from ..mask.provenance import provenance_of
-from .charts import Draw, chart_bytes, drawing_ahead
+from .charts import Draw, chart_bytes, drawing_ahead, save_charts
 from .console import Exit, show, talking, tell, unless_interrupted, with_flags
 from .edit import edit
 from .inputs import given, load_catalog, load_image, load_instrument, one_mask_path, search_options
@@ -30,7 +30,6 @@ from .outputs import (
     output_folder,
     print_json,
     protect_inputs,
-    save_charts,
     verdict_json,
 )
 from .process import is_own_process

@@ -5,20 +5,17 @@ import json
 import math
 import os
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 
-from ..errors import InputError
-from ..io.files import as_path, check_folder, protect, write_files
+from ..io.files import as_path, check_folder, protect
 from ..io.folder import SetFolder, numbered_folders
-from ..io.masks import chart_path
 from ..mask import Mask, MaskSet
-from .charts import Draw, chart_bytes
-from .console import tell, with_flags
+from .console import tell
 
 
 @contextmanager
@@ -66,16 +63,6 @@ def protect_inputs(arguments: Namespace, outputs: Iterable[Path], *but: str) -> 
     values = [value for name, value in vars(arguments).items() if name not in ("output", *but)]
     words = [word for value in values for word in (value if isinstance(value, list) else [value])]
     protect([word for word in words if isinstance(word, str)], outputs, "output")
-
-
-def save_charts(masks: Sequence[Mask], folder: Path, image: Any, draw: Draw = chart_bytes) -> None:
-    """Save each mask's chart. The masks are safe by now, so a failure is only a warning."""
-    try:
-        paths = {chart_path(folder, mask.name): mask for mask in masks}
-        charts = {path: draw(mask, path, image) for path, mask in paths.items()}
-        write_files(charts, overwrite=False)
-    except (InputError, ImportError) as error:
-        tell(f"astromask: warning: no chart was saved. {with_flags(error)}")
 
 
 def _finite(number: float) -> float | None:

@@ -11,6 +11,7 @@ from ..io.files import as_path, is_taken, same_file
 from ..io.folder import Folder, SetFolder
 from ..io.masks import mask_paths
 from ..mask import Mask, MaskChanges, MaskSet
+from .charts import save_charts
 from .console import Exit, flag_of, show, tell
 from .inputs import center_option, given, load_catalog, load_image, one_mask_path
 from .outputs import (
@@ -18,7 +19,6 @@ from .outputs import (
     new_folder,
     print_json,
     protect_inputs,
-    save_charts,
     verdict_json,
 )
 

@@ -17,6 +17,7 @@ from .masks import chart_path
 #: The PDF of a whole run.
 BOOKLET = "masks.pdf"
 
+_NIGHT_PAGES = "night_????-??-??.pdf"
 _MARK = re.compile(rb"/Keywords \((astromask [0-9a-f]{16})\)")
 
 
@@ -29,7 +30,7 @@ def picture_mark(masks: Iterable[Mask]) -> str:
 def _shown(mask: Mask) -> list[object]:
     verdict, guides = f"{mask.score:.10g} {mask.bound:.10g}", mask.guide_stars["name"].tolist()
     grism, obstime = mask.instrument.grism, provenance_of(mask).rules.obstime
-    return [mask.name, setup_tag(mask), grism, obstime, verdict, guides, mask.notes]
+    return [mask.name, setup_tag(mask), grism, obstime, verdict, guides]
 
 
 def mark_of(path: Path) -> str | None:
@@ -44,8 +45,10 @@ def mark_of(path: Path) -> str | None:
 def stale_pictures(run: MaskSet, folder: Path) -> list[Path]:
     """Return the pictures that we drew in a run's folder, and that no longer show its masks."""
     masks = run.masks_and_twins
-    of_the_run = [folder / BOOKLET, *sorted(folder.glob("night_????-??-??.pdf"))]
-    subjects = dict.fromkeys(of_the_run, masks)
-    subjects |= {chart_path(folder, mask.name): (mask,) for mask in masks}
+    subjects = dict.fromkeys([folder / BOOKLET, *sorted(folder.glob(_NIGHT_PAGES))], masks)
+    for mask in masks:
+        chart = chart_path(folder, mask.name)
+        its_nights = sorted(folder.glob(f"{chart.stem}_{_NIGHT_PAGES}"))
+        subjects |= dict.fromkeys([chart, *its_nights], (mask,))
     marks = {path: mark_of(path) for path in subjects}
     return [path for path, mark in marks.items() if mark and mark != picture_mark(subjects[path])]

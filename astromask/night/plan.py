@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -51,8 +52,8 @@ def plan_night(
         ``azimuth``, ``airmass``, ``parallactic_angle``, ``rotator_angle``, ``observable`` (in the
         dark and within the telescope's limits), ``bars_may_move``, ``refraction`` (the greatest
         shift of a target across its slit), ``sun_altitude``, ``moon_altitude`` and
-        ``moon_distance``. What is unknown is NaN or masked. For a set, the masks follow one
-        another, and ``mask`` names them.
+        ``moon_distance``. What is unknown is NaN or masked. For a set, the masks and their
+        twins follow one another, and ``mask`` names them.
 
     Raises
     ------
@@ -82,12 +83,17 @@ def date_of(mask: Mask) -> str | None:
     return obstime[:10] + (" UT" if is_ut_date(obstime, has_time_of_day=False) else "")
 
 
+def first_date(masks: Iterable[Mask]) -> str | None:
+    """Return `date_of` the first mask that has one."""
+    return next(filter(None, map(date_of, masks)), None)
+
+
 def nights_of(masks: Any, date: Any, lowest_altitude: u.Quantity | None = None) -> list[Night]:
     """Check the arguments of `plan_night`, and return the night of each mask."""
-    listed = list(masks) if isinstance(masks, MaskSet) else [masks]
+    listed = list(masks.masks_and_twins) if isinstance(masks, MaskSet) else [masks]
     if not listed or not all(isinstance(mask, Mask) for mask in listed):
         raise InputError(f"A night needs a Mask or a MaskSet, not {type(masks).__name__}.")
-    if (date := date_of(listed[0]) if date is None else date) is None:
+    if (date := first_date(listed) if date is None else date) is None:
         cure = "Give that of the evening, as in " + option("date", "2027-03-01") + "."
         raise InputError("The mask was designed for no date. " + cure)
     nights = []

@@ -116,6 +116,17 @@ def chart_facts(night: Night) -> dict[str, str]:
     return lines | ({"Bars": facts["Bars"]} if bars_stay(night).any() else {})
 
 
+def timetable_line(night: Night) -> str:
+    """Say in a few words, in local time, when a mask is observable and its bars should not move."""
+
+    def periods(chosen: np.ndarray) -> str:
+        ends = ([f"{moment(night, row):%H:%M}" for row in span] for span in spans(chosen))
+        return ", ".join(map("-".join, ends))
+
+    observable, stay = periods(night.table["observable"]), periods(bars_stay(night))
+    return (observable or "never observable") + (f"; bars stay {stay}" if stay else "")
+
+
 def _why_never(night: Night) -> str:
     table, telescope, dark = night.table, night.telescope, _is_dark(night)
     if abs(night.mask.center.dec - telescope.latitude) >= 90 * u.deg:

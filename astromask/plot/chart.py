@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, counted
+from ..io.magma import has_bars, setup_name
 from ..mask import Mask
 from ..mask.summary import mask_facts
 from ..night.plan import Night, nights_of
@@ -17,6 +18,7 @@ from .bands import draw_coverage, plot_bands
 from .drawing import STAR_COLOR, check_drawable, literal, set_literal, write_key
 from .images import read_image
 from .night import draw_night_strip
+from .page import PAGE, new_page
 from .sky import draw_guider_view, draw_sky, label_sky_axes, north_up
 
 if TYPE_CHECKING:
@@ -24,8 +26,6 @@ if TYPE_CHECKING:
 
 Box = tuple[float, float, float, float]
 
-#: Inches: a landscape page that fits on both A4 and US Letter.
-_PAGE = (11, 8.25)
 # The parts of the page, in inches: left, bottom, width, height.
 _SKY = (1.0, 4.5, 3.1, 3.1)
 _GUIDER = (4.2, 6.35, 1.25, 1.25)
@@ -67,13 +67,11 @@ def plot_chart(
         Save it with ``savefig``, as PDF, PNG or any other format of matplotlib's.
     """
     check_drawable(mask)
-    from matplotlib.figure import Figure
-
-    night = _night(mask, date)
-    figure = Figure(dpi=150) if figure is None else figure
-    figure.set_size_inches(_PAGE)
-    figure.set_layout_engine("none")
-    set_literal(figure.text(0.03, 0.957, "", size=16), mask.name, longest=60)
+    night = chart_night(mask, date)
+    figure = new_page(mask.name, figure, longest=60)
+    if has_bars(mask.instrument):
+        exported = f"Exported to MAGMA as {setup_name(mask)}"
+        figure.text(0.97, 0.96, exported, size=9, color="0.35", ha="right")
     _draw_sky_views(figure, mask, image)
     if night is None:
         _write_summary(figure, mask_facts(mask), mask.notes, _SUMMARY)
@@ -92,7 +90,8 @@ def plot_chart(
     return figure
 
 
-def _night(mask: Mask, date: Any) -> Night | None:
+def chart_night(mask: Mask, date: Any) -> Night | None:
+    """Return the night of a date, or else of the mask's design if it has one."""
     if date is not None:
         return nights_of(mask, date)[0]
     with suppress(InputError):  # the mask has no date, or no telescope
@@ -101,7 +100,7 @@ def _night(mask: Mask, date: Any) -> Night | None:
 
 
 def _on_page(box: Box) -> Box:
-    left, bottom, width, height = np.divide(box, _PAGE * 2)
+    left, bottom, width, height = np.divide(box, PAGE * 2)
     return left, bottom, width, height
 
 
@@ -139,7 +138,7 @@ def _write_summary(figure: "Figure", facts: dict[str, str], texts: Sequence[str]
             break
     entries += _notes_that_fit(notes, spare)
 
-    y, (page_width, page_height) = bottom + height, np.multiply(_PAGE, 72)
+    y, (page_width, page_height) = bottom + height, np.multiply(PAGE, 72)
     for label, lines in entries:
         color = STAR_COLOR if label in ("Note", "Not shown") else "0.35"
         figure.text(left / page_width, (y - size) / page_height, label, size=size, color=color)

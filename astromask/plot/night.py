@@ -1,4 +1,4 @@
-"""A mask through a night, on one page or as one panel of its chart."""
+"""Masks through a night, on one page or as one panel of its chart."""
 
 import datetime
 import textwrap
@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 
+from ..errors import InputError
 from ..instrument.telescope import highest_altitude, lowest_altitude_at
 from ..mask import Mask, MaskSet
 from ..night.plan import Night, nights_of
 from ..night.sky import DARK
-from ..night.summary import bars_stay, moment, night_facts, night_title, spans
+from ..night.summary import bars_stay, moment, night_facts, night_title, spans, timetable_line
 from .drawing import MASK_COLORS, check_drawable, set_literal
+from .page import PAGE, new_page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PAGE = (11, 8.25)
 _WARNING = "#B2182B"
 #: The Sun's altitude at the end of civil, nautical and astronomical twilight.
 _TWILIGHTS = (-6, DARK, -18)
@@ -36,7 +37,7 @@ def plot_night(
     Parameters
     ----------
     mask : Mask or MaskSet
-        What to follow.
+        What to follow. A set has a labelled row for each mask and twin.
     date : str, date or Time, optional
         The local date of the evening, as for `~astromask.plan_night`.
     lowest_altitude : Quantity, optional
@@ -51,24 +52,36 @@ def plot_night(
         Save it with ``savefig``.
     """
     check_drawable()
-    from matplotlib.figure import Figure
+    return night_page(nights_of(mask, date, lowest_altitude), figure)
 
-    nights = nights_of(mask, date, lowest_altitude)
-    figure = Figure(dpi=150) if figure is None else figure
-    figure.set_size_inches(_PAGE)
-    figure.set_layout_engine("none")
-    set_literal(figure.text(0.03, 0.955, "", size=15), night_title(nights[0]), longest=85)
-    _write_facts(figure, nights)
+
+def night_page(nights: list[Night], figure: "Figure | None" = None) -> "Figure":
+    """Draw `plot_night`."""
+    if len(names := {night.telescope.name for night in nights}) > 1:
+        listed = " and ".join(sorted(names))
+        raise InputError(f"One page cannot show the night at {listed}. Give one mask at a time.")
+    figure = new_page(night_title(nights[0]), figure)
+    facts = {"Mask": nights[0].mask.name} | night_facts(nights[0])
     layout = {"left": 0.1, "right": 0.8, "bottom": 0.07, "top": 0.69, "hspace": 0.12}
-    axes = figure.subplots(3, height_ratios=[3, 2, 1.2], gridspec_kw=layout)
-    _draw_altitude(axes[0], nights)
+    heights = [3, 2, 1.2]
+    if nights[1:]:
+        facts = {label: facts[label] for label in ("Dark", "Limit") if label in facts}
+        layout |= {"left": 0.14, "right": 0.72, "top": 0.83}
+        heights.insert(0, min(0.35 * len(nights), 6))
+    _write_facts(figure, facts)
+    axes = figure.subplots(len(heights), height_ratios=heights, gridspec_kw=layout)
+    altitude, rotator, refraction = axes[-3:]
+    if nights[1:]:
+        _draw_timetable(axes[0], nights)
+    _draw_altitude(altitude, nights)
+    _draw_rotator(rotator, nights)
+    _draw_refraction(refraction, nights)
     _utc_axis(axes[0], nights[0])
-    _draw_rotator(axes[1], nights)
-    _draw_refraction(axes[2], nights)
-    for ax in axes[:2]:
+    for ax in axes[:-1]:
         ax.set_xlabel("")
         ax.tick_params(labelbottom=False)
-        _key(ax)
+    _key(altitude)
+    _key(rotator)
     return figure
 
 
@@ -89,37 +102,50 @@ def _key(ax: "Axes", size: float = 8, **style: Any) -> None:
         set_literal(text, text.get_text())
 
 
-def _write_facts(figure: "Figure", nights: list[Night]) -> None:
-    """Write the summary of one mask, or a line for each of the first few."""
-    if len(nights) == 1:
-        lines = [("Mask", nights[0].mask.name), *night_facts(nights[0]).items()]
-    else:
-        lines = [line for line in night_facts(nights[0]).items() if line[0] in ("Dark", "Limit")]
-        for night in nights[:5]:
-            facts = night_facts(night)
-            bars = f"; bars: {facts['Bars']}" if "Bars" in facts else ""
-            lines.append((night.mask.name, f"observable {facts['Observable']}{bars}"))
-        lines += [("...", f"and {len(nights) - 5} more")] if nights[5:] else []
-    for index, (label, text) in enumerate(lines):
+def _write_facts(figure: "Figure", facts: dict[str, str]) -> None:
+    for index, (label, text) in enumerate(facts.items()):
         y = 0.92 - 0.021 * index
         set_literal(figure.text(0.03, y, "", size=9, color="0.35"), label, longest=14)
         line = textwrap.shorten(text, 145, placeholder=" ...")
         set_literal(figure.text(0.135, y, "", size=9), line, longest=145)
 
 
+def _line_style(index: int) -> dict[str, Any]:
+    """Return the colour of a mask, and its dashes once the colours are used up."""
+    lap, place = divmod(index, len(MASK_COLORS))
+    return {"color": MASK_COLORS[place], "ls": ("-", "--", "-.")[lap % 3]}
+
+
+def _draw_timetable(ax: "Axes", nights: list[Night]) -> None:
+    """Give each mask a row: when it is observable, and when its bars should not move."""
+    size = min(7.5, 0.8 * 72 * PAGE[1] * ax.get_position().height / len(nights))
+    beside: dict[str, Any] = {"size": size, "va": "center", "transform": ax.get_yaxis_transform()}
+    for index, night in enumerate(nights):
+        style = _line_style(index)
+        for first, last in spans(night.table["observable"]):
+            ax.plot([first, last], [index] * 2, lw=size / 3, solid_capstyle="butt", **style)
+        for first, last in spans(bars_stay(night)):
+            ax.barh(index, last - first + 1, left=first, color=_WARNING, alpha=0.5, zorder=3)
+        name = ax.text(-0.01, index, "", ha="right", color=style["color"], **beside)
+        set_literal(name, night.mask.name, longest=20)
+        ax.text(1.01, index, timetable_line(night), **beside)
+    ax.set(ylim=(len(nights) - 0.4, -0.6), yticks=[])
+    _time_axis(ax, nights[0])
+
+
 def _draw_altitude(ax: "Axes", nights: list[Night]) -> None:
-    """Draw the fields and the Moon, the limits of pointing, and when the bars should not move."""
+    """Draw the fields, the Moon and the limits; for one mask, when its bars should not move."""
     table, telescope = nights[0].table, nights[0].telescope
     for index, night in enumerate(nights):
-        altitude, color = night.table["altitude"].value, MASK_COLORS[index % len(MASK_COLORS)]
-        ax.plot(altitude, color=color, lw=0.8)
-        name = f"Observable: {night.mask.name}" if nights[1:] else "Observable"
-        name = name if index < len(MASK_COLORS) else ""
-        ax.plot(np.where(night.table["observable"], altitude, np.nan), color, lw=2.5, label=name)
-    stays = np.array([np.where(bars_stay(n), n.table["altitude"].value, np.nan) for n in nights])
-    if np.isfinite(stays).any():
-        lines = ax.plot(stays.T, color=_WARNING, lw=7, alpha=0.5, solid_capstyle="butt")
-        lines[0].set_label("Do not reconfigure")
+        altitude, style = night.table["altitude"].value, _line_style(index)
+        ax.plot(altitude, lw=0.8, **style)
+        observable = np.where(night.table["observable"], altitude, np.nan)
+        ax.plot(observable, lw=2.5, label=None if index else "Observable", **style)
+    if any(bars_stay(night).any() for night in nights):
+        # Masks of one field share a curve, so several have these stretches in the timetable.
+        stays = np.where(bars_stay(nights[0]) & (len(nights) == 1), table["altitude"].value, np.nan)
+        band: dict[str, Any] = {"color": _WARNING, "lw": 7, "alpha": 0.5, "solid_capstyle": "butt"}
+        ax.plot(stays, label="Do not reconfigure", **band)
     if (lowest := lowest_altitude_at(telescope, table["azimuth"].value)).any():
         ax.plot(lowest, color="0.2", lw=0.8, ls=":", label="Limits of pointing")
     if telescope.highest_altitude is not None:
@@ -140,8 +166,7 @@ def _draw_rotator(ax: "Axes", nights: list[Night]) -> None:
     draw(nights[0], "parallactic_angle", color="0.3", lw=1, ls="--", label="Parallactic angle")
     label = "Rotator angle" + (": unknown" if telescope.rotator_offset is None else "")
     for index, night in enumerate(nights):
-        color = MASK_COLORS[index % len(MASK_COLORS)]
-        draw(night, "rotator_angle", color=color, label=None if index else label)
+        draw(night, "rotator_angle", label=None if index else label, **_line_style(index))
     if telescope.bad_rotator_angles is not None and telescope.bad_rotator_margin is not None:
         half = telescope.bad_rotator_margin.value
         middles = np.add.outer(telescope.bad_rotator_angles.value % 360, [-360, 0]).ravel()
@@ -156,7 +181,7 @@ def _draw_refraction(ax: "Axes", nights: list[Night]) -> None:
     greatest = 0.05
     for index, night in enumerate(nights):
         shifts = np.where(night.table["observable"], night.table["refraction"].value, np.nan)
-        ax.plot(shifts, color=MASK_COLORS[index % len(MASK_COLORS)])
+        ax.plot(shifts, **_line_style(index))
         greatest = np.nanmax([greatest, *shifts])
     # It has no limit at the horizon, and a slit's width is all that matters.
     top = min(1.1 * greatest, nights[0].mask.instrument.slit_width.to_value(u.arcsec))

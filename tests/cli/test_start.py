@@ -129,17 +129,17 @@ import os, sys, warnings
 from pathlib import Path
 from astromask import Mask
 from astromask.cli import charts
-here, real = os.getpid(), charts.chart_bytes
-def chart_bytes(*request):
+here, real = os.getpid(), charts.pictures
+def pictures(*request):
     if os.getpid() != here and sys.argv[1] == "dies":
         os._exit(1)
     warnings.warn("drawn " + ("here" if os.getpid() == here else "there"))
     return real(*request)
-charts.chart_bytes, charts._may_fork = chart_bytes, lambda: True
+charts.pictures, charts._may_fork = pictures, lambda: True
 os.environ["SOURCE_DATE_EPOCH"] = "0"
-mask, path = Mask.read("mask.fits"), Path("mask.pdf")
+request = [Mask.read("mask.fits")], Path(), None, None
 with charts.drawing_ahead(True) as draw:
-    assert draw(mask, path, None) == real(mask, path, None)
+    assert draw(*request) == real(*request) != {}
 try:
     os.wait()
 except ChildProcessError:

@@ -1,0 +1,82 @@
+"""The first pages of a run's PDF: a table of its masks, and all of them on the sky."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+
+from ..errors import counted
+from ..io.magma import has_bars, setup_name
+from ..mask import Mask
+from ..mask.provenance import provenance_of
+from .drawing import set_literal, write_key
+from .page import new_page
+from .sky import Background, draw_sky, label_sky_axes, north_up
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Each heading, with its left edge as a share of the page and the characters that it has room for.
+_COLUMNS = {
+    "Mask": (0.03, 18),
+    "In MAGMA": (0.155, 15),
+    "Twin of": (0.275, 14),
+    "Grism": (0.37, 7),
+    "Centre (ICRS)": (0.42, 26),
+    "PA (deg)": (0.6, 8),
+    "Targets": (0.665, 7),
+    "Stars": (0.72, 5),
+    "Score": (0.765, 10),
+    "Guide star": (0.84, 20),
+}
+# As shares of the page's height.
+_TOP, _PITCH = 0.915, 0.022
+_ROWS_OVER_THE_SKY, _ROWS_ALONE = 12, 39
+_KEY_ROWS = 25
+
+
+def overview_pages(masks: Sequence[Mask], background: Background) -> Iterator["Figure"]:
+    """Draw the table and the sky view on one page, and any further rows of the table on more."""
+    n_twins = sum(provenance_of(mask).origin.twin_of is not None for mask in masks)
+    title = counted(len(masks) - n_twins, "mask")
+    title += f" and {counted(n_twins, 'twin')}" if n_twins else ""
+    figure = new_page(f"Overview: {title}")
+    bottom = _write_table(figure, masks[:_ROWS_OVER_THE_SKY])
+    wcs = north_up(masks[0].center) if background is None else background[1]
+    sky: Any = figure.add_axes((0.1, 0.08, 0.6, bottom - 0.1), projection=wcs)
+    label_sky_axes(sky)
+    keys = draw_sky(sky, list(masks), background, with_guiders=True)
+    place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
+    write_key(sky, keys, ncols=math.ceil(len(keys) / _KEY_ROWS), **place)
+    yield figure
+    for first in range(_ROWS_OVER_THE_SKY, len(masks), _ROWS_ALONE):
+        figure = new_page("Overview, continued")
+        _write_table(figure, masks[first : first + _ROWS_ALONE])
+        yield figure
+
+
+def _write_table(figure: "Figure", masks: Sequence[Mask]) -> float:
+    """Write the headings and a row for each mask, and return the height of what is left."""
+    rows = [list(_COLUMNS), *map(_row, masks)]
+    for index, row in enumerate(rows):
+        y, color = _TOP - index * _PITCH, "black" if index else "0.35"
+        for text, (x, longest) in zip(row, _COLUMNS.values(), strict=True):
+            set_literal(figure.text(x, y, "", size=8, color=color), text, longest=longest)
+    return _TOP - len(rows) * _PITCH
+
+
+def _row(mask: Mask) -> list[str]:
+    instrument = mask.instrument
+    return [
+        mask.name,
+        setup_name(mask) if has_bars(instrument) else "-",
+        provenance_of(mask).origin.twin_of or "-",
+        str(instrument.grism or "-"),
+        mask.center.to_string("hmsdms", sep=":", precision=2),
+        f"{mask.position_angle.to_value(u.deg):.2f}",
+        str(len(mask.targets)),
+        str(len(mask.stars)),
+        f"{mask.score:.8g}",
+        str(mask.guide_stars["name"][0]) if len(mask.guide_stars) else "-",
+    ]
