@@ -9,7 +9,7 @@ from astropy.coordinates import SkyCoord
 
 from astromask import MOSFIRE, Catalog, Mask
 from astromask.instrument import layout_of
-from astromask.mask.tables import left_out_table, slit_table, source_table
+from astromask.mask.tables import in_band_order, left_out_table, slit_table, source_table
 from astromask.projection import ARCSEC_PER_RADIAN, mask_axes
 
 #: Three targets, two stars and a target left out: x, and the band counted from the least y.
@@ -44,7 +44,7 @@ def example(instrument=MOSFIRE, pa=30.0, center=(150.0, 60.0), names=NAMES, targ
         ("targets", "slits", {row: band[row] + np.arange(row + 1) for row in range(targets)}, None),
         ("stars", "boxes", {3: band[3:4], 4: band[4:5]}, instrument.alignment_box_width),
     ):
-        tables[sources] = source_table(catalog, coords, instrument, axes, held)
+        tables[sources] = source_table(catalog, coords, axes, in_band_order(instrument, held))
         widths = np.full(len(held), (instrument.slit_width if width is None else width).value)
         tables[slits] = slit_table(tables[sources], widths, instrument, axes, held)
     lost = left_out_table(catalog, coords, np.array([5]), ["lost its band"], catalog.name[1:2])

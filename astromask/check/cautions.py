@@ -45,10 +45,7 @@ def _names(geometry: Geometry, rows: Iterable[int]) -> str:
 
 def _bunched(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
     offsets = geometry.places[stars] - geometry.places[stars].mean()
-    widest = geometry.size(
-        "field_width", geometry.size("width") + 2 * abs(geometry.size("x_center"))
-    )
-    reach = min(math.hypot(widest / 2, geometry.top), geometry.size("field_radius", np.inf))
+    reach = geometry.hardware.reach
     if np.linalg.norm(offsets) * _WORST_LEVERAGE < reach:
         spread = option("alignment_spread", math.ceil(reach / 2 / 10) * 10 * u.arcsec)
         yield Urgent(
@@ -73,7 +70,7 @@ def _too_bright_or_faint(geometry: Geometry, stars: np.ndarray) -> Iterator[str]
 
 
 def _at_the_rim(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
-    inside = geometry.size("field_radius", np.inf) - abs(geometry.places[stars])
+    inside = geometry.hardware.radius - abs(geometry.places[stars])
     if (inside < _RIM - 1e-5).any():
         cure = "To keep them from it, give " + option("alignment_rim", _RIM * u.arcsec) + "."
         yield (

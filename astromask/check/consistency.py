@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
 import astropy.units as u
@@ -12,16 +11,14 @@ from astropy.coordinates import SkyCoord
 from ..errors import InputError, counted
 from ..mask import Mask
 from ..mask.tables import BLANK_SKY
-from .layout import UNITS, Layout, TableRow
+from .layout import UNITS, Layout, TableRow, hardware_of
 
 # The columns that the writers rely on, each with its unit, or its type if it has none.
 _IDENTITY: dict[str, Any] = {"name": np.character, "row": np.integer, "ra": u.rad, "dec": u.rad}
 _PLACE = _IDENTITY | {"x": u.arcsec, "y": u.arcsec, "length": u.arcsec}
 _SOURCE = _PLACE | {"priority": np.number, "nod": np.bool_, "mag": np.number}
-_SLIT = _PLACE | {"first_band": np.integer, "last_band": np.integer}
-_SLIT |= {"width": u.arcsec, "position_angle": u.rad}
-_COLUMNS = {"targets": _SOURCE, "slits": _SLIT, "stars": _SOURCE, "boxes": _SLIT}
-_COLUMNS |= {"guide_stars": _SOURCE, "left_out": _IDENTITY | {"priority": np.number}}
+_SLIT = {"width": u.arcsec, "position_angle": u.rad}
+_TABLES = ("targets", "slits", "stars", "boxes", "guide_stars", "left_out")
 _WAVELENGTHS = ("wavelength_min", "wavelength_max")  # which slits have if there is a grism
 
 
@@ -43,17 +40,25 @@ def _malformed(mask: Mask) -> Iterator[str]:
         yield "its center is not one SkyCoord in ICRS"
     if not (_is_of(angle, u.rad) and angle.isscalar):
         yield "its position_angle is not one angle"
-    for name, kinds in _COLUMNS.items():
+    for name in _TABLES:
         columns = getattr(getattr(mask, name), "columns", {})
-        wavelengths = {
-            key: UNITS[key] for key in _WAVELENGTHS if name == "slits" and key in columns
-        }
-        for heading, kind in (kinds | wavelengths).items():
+        for heading, kind in _columns(mask, name).items():
             column: Any = columns.get(heading)
             if not _is_of(column, kind) or column.ndim != 1:
                 yield f"column {heading!r} of its {name} is missing, or has another type or unit"
             elif np.any(getattr(column, "mask", False)):
                 yield f"column {heading!r} of its {name} has a blank"
+
+
+def _columns(mask: Mask, name: str) -> dict[str, Any]:
+    """Return the columns that one of a mask's tables must have."""
+    if name == "left_out":
+        return _IDENTITY | {"priority": np.number}
+    if name not in ("slits", "boxes"):
+        return _SOURCE
+    listed = getattr(mask.slits, "columns", {}) if name == "slits" else ()
+    wavelengths = {key: UNITS[key] for key in _WAVELENGTHS if key in listed}
+    return {**_PLACE, **hardware_of(mask.instrument).columns, **_SLIT, **wavelengths}
 
 
 def _is_of(values: Any, kind: Any) -> bool:
@@ -76,7 +81,7 @@ class _Tables(Layout):
         yield from self._pairs(stars, boxes, "star", "box")
         together = self.instrument.alignment_takes_bands
         for configuration in [slits + boxes] if together else [slits, boxes]:
-            yield from _shared_bands(configuration)
+            yield from self.hardware.clashes(configuration)
         for star in self._rows("guide_stars"):
             yield from (f"guide star {star['name']!r} {f}" for f in self.guide_star_faults(star))
         left_out = set(zip(*(mask.left_out[key].tolist() for key in ("name", "row")), strict=True))
@@ -87,9 +92,7 @@ class _Tables(Layout):
             yield f"the priorities add up to {mask.score:.10g}, but the bound is {mask.bound:.10g}"
 
     def _rows(self, name: str) -> list[TableRow]:
-        table = getattr(self.mask, name)
-        wavelengths = [key for key in _WAVELENGTHS if name == "slits" and key in table.colnames]
-        return self.rows_of(table, [*_COLUMNS[name], *wavelengths])
+        return self.rows_of(getattr(self.mask, name), _columns(self.mask, name))
 
     def _pairs(
         self, sources: list[TableRow], slits: list[TableRow], kind: str, opening: str
@@ -136,28 +139,15 @@ class _Tables(Layout):
             across = abs(((slit["place"] - source["place"]) / self.along_slit).imag)
             if not across <= self.precision:
                 yield f"lies {across:.3g} arcsec to the side of its {opening}"
-        runs = [self.bands_numbered(slit["first_band"], slit["last_band"]) for slit in slits]
-        spans, heights = [self.borders(bands) for bands in runs if bands], [source["y"]]
-        if not spans:
+        if not (spans := list(filter(None, map(self.hardware.span, slits)))):
             return
-        if source["nod"]:
-            rise = self.size("throw") * self.along_slit.imag
-            first = source["y"] - rise / 2 if self.instrument.symmetric_nod else source["y"]
-            heights = [first, first + rise]
+        heights = [point.imag for point in self.kept_for(source["place"], source["nod"])]
         slack = self.precision
         if not all(any(low - slack <= y <= high + slack for low, high in spans) for y in heights):
             yield f"lies, or is nodded, beyond the end of its {opening}"
 
     def _own_faults(self, slit: TableRow, through: complex) -> Iterator[str]:
-        first, last = slit["first_band"], slit["last_band"]
-        if bands := self.bands_numbered(first, last):
-            yield from self.slit_faults(slit, bands, through)
+        if span := self.hardware.span(slit):
+            yield from self.slit_faults(slit, span, through)
         else:
-            yield f"in bands {first} to {last}, which do not all exist"
-
-
-def _shared_bands(slits: list[TableRow]) -> Iterator[str]:
-    in_order = sorted(slits, key=lambda slit: slit["first_band"])
-    for one, other in pairwise(in_order):
-        if other["first_band"] <= one["last_band"]:
-            yield f"{one['name']!r} and {other['name']!r} share band {other['first_band']}"
+            yield f"in bands {slit['first_band']} to {slit['last_band']}, which do not all exist"

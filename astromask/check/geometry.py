@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
 
 import astropy.units as u
 import numpy as np
@@ -17,12 +16,11 @@ Limit = tuple[float, str]
 
 @dataclass(frozen=True)
 class PlacedSource:
-    """A chosen row of the catalogue, and its bands, counted from 0 at the least y."""
+    """A chosen row of the catalogue, and its slits."""
 
     label: str
     row: int
     is_star: bool
-    bands: list[int]
     slits: list[TableRow]  # rows of the mask's table
 
 
@@ -39,7 +37,7 @@ class Geometry(Layout):
         places = np.concatenate([self.places, *(self._places(one, obstime) for one in lists[1:])])
         # The rows and then the neighbours, as far as they can bear on the mask.
         sizes = ("field_width", "width", "x_center", "throw", "isolation", "sky_isolation")
-        reach = 2 * self.top + sum(abs(self.size(name, 0)) for name in sizes) + 60
+        reach = 2 * self.hardware.top + sum(abs(self.size(name, 0)) for name in sizes) + 60
         self.entries = np.flatnonzero(abs(places) <= reach)
         self.entry_places = places[self.entries]
         self.entry_mags = np.concatenate([one.mag for one in lists])[self.entries]
@@ -57,24 +55,22 @@ class Geometry(Layout):
         else:
             yield from self._field_limits(source.row)
             yield from self._wavelength_limits(source.row)
-            yield from self._band_limits(source)
+            yield from self.hardware.slit_limits(self, source)
         yield from self._isolation_limits(source)
 
     def points(self, row: int) -> list[complex]:
         """Return the ends of the stretch of slit that is kept for a target, lowest first."""
-        place, step = self.places[row], self.size("throw") * self.along_slit
-        if not self.catalog.nod[row]:
-            return [place]
-        first = place - step / 2 if self.instrument.symmetric_nod else place
-        return [first, first + step]
+        return self.kept_for(self.places[row], self.catalog.nod[row])
+
+    def length(self, row: int) -> float:
+        """Return the extent of a source along the slit."""
+        return np.nan_to_num(self.catalog.length[row].to_value(u.arcsec))
 
     def _field_limits(self, row: int) -> Iterator[Limit]:
-        x, points = self.places[row].real, self.points(row)
+        x = self.places[row].real
         least, greatest = self.catalog.x_limits[:, row].to_value(u.arcsec)
         yield np.fmin.reduce([x - least, greatest - x, np.inf]), "lie within its own x limits"
-        off_middle = max(abs(point.real - self.size("x_center")) for point in points)
-        yield self.size("width") / 2 - off_middle, "lie within the instrument's range of x"
-        yield self.size("field_radius", np.inf) - max(map(abs, points)), "lie in the round field"
+        yield from self.hardware.field_limits(self.points(row))
 
     def _wavelength_limits(self, row: int) -> Iterator[Limit]:
         observed = self.catalog.wavelength_range[:, row].to_value(u.AA)
@@ -92,69 +88,27 @@ class Geometry(Layout):
             yield -np.inf, f"{rule}, but the grism is of no use there"
             return
         x = self.places[row].real
-        for (c0, c1, c2), end, side in (
-            (self.grism.blue, shortest, -1),
-            (self.grism.red, longest, 1),
-        ):
+        ends = (self.grism.blue, shortest, -1), (self.grism.red, longest, 1)
+        for (c0, c1, c2), end, side in ends:
             roots = np.roots([c2, c1, c0 - end])
             distance = np.abs(roots[np.isreal(roots)] - x).min(initial=np.inf)
             beyond = side * (c0 + c1 * x + c2 * x**2 - end)
             yield np.copysign(distance, beyond) - self.grism.safety, rule
 
-    def _zone_clearance(self, low: float, high: float, runs: list[list[int]]) -> float:
-        """Return how far a range of y keeps from the end zones of the run that suits it best."""
-        lower, upper = self.size("lower_zone"), self.size("upper_zone")
-        spans = map(self.borders, runs)
-        return max(min(low - bottom - lower, top - upper - high) for bottom, top in spans)
-
-    def _band_limits(self, source: PlacedSource) -> Iterator[Limit]:
-        steps = groupby(enumerate(sorted(set(source.bands))), lambda pair: pair[1] - pair[0])
-        runs = [[band for _, band in run] for _, run in steps]
-        heights = [point.imag for point in self.points(source.row)]
-        length = np.nan_to_num(self.catalog.length[source.row].to_value(u.arcsec))
-        reach = length / 2 * self.along_slit.imag
-        whole = self.instrument.continuous_slits
-        spans = [(heights[0], heights[-1])] if whole else [(y, y) for y in heights]
-        clearance = min(
-            self._zone_clearance(low - reach, high + reach, runs) for low, high in spans
-        )
-        yield clearance, "hold every band that it needs"
-        if not self.catalog.nod[source.row]:
-            clearance = self._zone_clearance(
-                heights[0], heights[0], [[band] for band in source.bands]
-            )
-            yield clearance, "lie in a central zone, since it is not nodded"
-
     def _star_limits(self, source: PlacedSource) -> Iterator[Limit]:
-        place = self.places[source.row]
-        bottom, top = self.borders(source.bands[:1])
-        lower = self.size("alignment_zone", self.size("lower_zone"))
-        upper = self.size("alignment_zone", self.size("upper_zone"))
-        clearance = min(place.imag - bottom - lower, top - upper - place.imag)
-        yield clearance, "keep clear of the borders of its band"
-        middle = self.size("x_center") if self.instrument.field_width is None else 0
-        half_width = self.size("field_width", self.size("width")) / 2
-        inside = min(half_width - abs(place.real - middle), self.top - abs(place.imag))
-        yield inside - self.size("alignment_margin"), "keep clear of the sides of the field"
-        rim = self.size("field_radius", np.inf) - self.size("alignment_rim")
-        yield rim - abs(place), "lie in the round field"
+        yield from self.hardware.star_limits(self, source)
         if mags := self.rules.alignment_mag_range:
             is_within = mags[0] <= facts_of(self.catalog).star_mag[source.row] <= mags[1]
-            yield (
-                np.inf if is_within else -np.inf,
-                "have a magnitude from {:g} to {:g}".format(*mags),
-            )
+            rule = "have a magnitude from {:g} to {:g}".format(*mags)
+            yield np.inf if is_within else -np.inf, rule
         if self.rules.brightest_in_box:
-            # The far end of its box is furthest when the star is as near the other as it may be.
-            end = self.pitch - self.size("bar_overlap") / 2 - min(lower, upper)
-            corner = abs(self.along_slit.real) / self.along_slit.imag * end + 1j * end
+            rise, place = self.hardware.box_rise, self.places[source.row]
+            corner = abs(self.along_slit.real) / self.along_slit.imag * rise + 1j * rise
             radius = abs(corner + self.size("alignment_box_width") / 2)
-            brighter = self.others_than(source.row) & (
-                self.entry_mags < self.catalog.mag[source.row]
-            )
-            yield from self._kept_from(
-                place, radius, brighter, "keep its box clear of the brighter"
-            )
+            brighter = self.entry_mags < self.catalog.mag[source.row]
+            brighter &= self.others_than(source.row)
+            rule = "keep its box clear of the brighter"
+            yield from self._kept_from(place, radius, brighter, rule)
 
     def _isolation_limits(self, source: PlacedSource) -> Iterator[Limit]:
         place, radius, instrument = self.places[source.row], self.size("isolation"), self.instrument
@@ -162,9 +116,8 @@ class Geometry(Layout):
         if instrument.neighbor_mag_limit is not None:
             counted &= ~(self.entry_mags > instrument.neighbor_mag_limit)
         if instrument.neighbor_contrast is not None:
-            counted &= ~(
-                self.entry_mags > self.catalog.mag[source.row] + instrument.neighbor_contrast
-            )
+            faintest = self.catalog.mag[source.row] + instrument.neighbor_contrast
+            counted &= ~(self.entry_mags > faintest)
         yield from self._kept_from(place, radius, counted, "be isolated from")
         if self.catalog.nod[source.row] and not source.is_star:
             (step,), radius = np.diff(self.nod_shifts()), self.size("sky_isolation", radius)
@@ -197,9 +150,8 @@ class Geometry(Layout):
         if not self._as_listed:
             return [row]
         rows, neighbors = self._as_listed
-        distances = np.where(
-            facts_of(self.catalog.neighbors).is_distinct, np.inf, abs(neighbors - rows[row])
-        )
+        is_distinct = facts_of(self.catalog.neighbors).is_distinct
+        distances = np.where(is_distinct, np.inf, abs(neighbors - rows[row]))
         nearest = int(distances.argmin())
         return [row, len(rows) + nearest] if distances[nearest] <= SAME_SOURCE else [row]
 

@@ -1,11 +1,12 @@
-"""A mask's bands, guider and tables in its own frame, and the faults that need no catalogue.
+"""A mask's slits, guider and tables in its own frame, and the faults that need no catalogue.
 
-This repeats on purpose what `projection`, `Instrument` and the solvers work out, by another
+This repeats on purpose what `projection`, `layout_of` and the solvers work out, by another
 route, so that a mistake there cannot hide here. A point of the mask is ``x + 1j * y`` in arcsec.
 Each test is so written that NaN fails it.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -15,8 +16,10 @@ from astropy.table import QTable
 from numpy.typing import ArrayLike
 
 from ..catalog import SAME_SOURCE
+from ..instrument import Instrument
 from ..mask import Mask
 from ..mask.provenance import provenance_of
+from .slit_unit import SlitUnit, size_of
 
 #: Arcsec by which floating-point arithmetic may miss a limit.
 NOISE = 1e-5
@@ -30,6 +33,13 @@ UNITS = {
 SOURCE_COLUMNS = ("name", "row", "ra", "dec", "x", "y", "priority", "nod", "length")
 
 TableRow = dict[str, Any]
+#: A least and a greatest y.
+Span = tuple[float, float]
+
+
+def hardware_of(instrument: Instrument) -> SlitUnit:
+    """Return what forms an instrument's slits. Nothing else in the check asks the kind of mask."""
+    return SlitUnit(instrument)
 
 
 class Layout:
@@ -42,8 +52,7 @@ class Layout:
         center = mask.center.icrs
         self._center = center.ra.radian, center.dec.radian
         self._angle = mask.position_angle.to_value(u.rad)
-        self.pitch = instrument.band_height.to_value(u.arcsec)
-        self.top = instrument.n_bands * self.pitch / 2
+        self.hardware, self.size = hardware_of(instrument), partial(size_of, instrument)
         tilt = instrument.slit_tilt.to_value(u.rad)
         self.along_slit = complex(np.sin(tilt), np.cos(tilt))
         self.grism = {grism.name: grism for grism in instrument.grisms}.get(instrument.grism or "")
@@ -59,29 +68,16 @@ class Layout:
         bearing = position_angle(*self._center, ra, dec).radian - self._angle
         return 3600 * np.degrees(np.tan(distance)) * (np.sin(bearing) + 1j * np.cos(bearing))
 
-    def bands_numbered(self, first: int, last: int) -> list[int] | None:
-        """Return the bands of a range of numbers, or None unless they all exist."""
-        low, high = first - self.instrument.first_band, last - self.instrument.first_band
-        highest = self.instrument.n_bands - 1
-        if not 0 <= low <= high <= highest:
-            return None
-        if self.instrument.numbered_from_top:
-            low, high = highest - high, highest - low
-        return list(range(low, high + 1))
-
-    def borders(self, bands: list[int]) -> tuple[float, float]:
-        """Return the least and greatest y of a run of bands."""
-        return bands[0] * self.pitch - self.top, (bands[-1] + 1) * self.pitch - self.top
-
-    def size(self, field: str, default: float = np.nan) -> float:
-        """Return a length of the instrument in arcsec, or ``default`` if it has none."""
-        value = getattr(self.instrument, field)
-        return default if value is None else value.to_value(u.arcsec)
-
     def nod_shifts(self) -> np.ndarray:
         """Return how the whole sky is shifted at each of the telescope's two positions."""
         step = self.size("throw") * self.instrument.nod_fraction * self.along_slit
         return step * (np.array([-0.5, 0.5]) if self.instrument.symmetric_nod else np.arange(2))
+
+    def kept_for(self, place: complex, is_nodded: bool) -> list[complex]:
+        """Return the ends of the stretch of slit that is kept for a place, lowest first."""
+        step = self.size("throw") * self.along_slit
+        first = place - step / 2 if self.instrument.symmetric_nod else place
+        return [first, first + step] if is_nodded else [place]
 
     def guider_clearances(self, places: np.ndarray) -> np.ndarray:
         """Return how far inside the guider's margin some places stay through the nod."""
@@ -118,12 +114,12 @@ class Layout:
             if not abs(point - place) <= self.precision:
                 yield f"with {columns} {abs(point - place):.3g} arcsec from where they should be"
 
-    def slit_faults(self, slit: TableRow, bands: list[int], through: complex) -> Iterator[str]:
-        """Yield how a row fails to describe the slit that fills some bands and crosses a place."""
-        along, (bottom, top) = self.along_slit, self.borders(bands)
+    def slit_faults(self, slit: TableRow, span: Span, through: complex) -> Iterator[str]:
+        """Yield how a row fails to describe the slit that fills a span of y and crosses a place."""
+        along, (bottom, top) = self.along_slit, span
         middle = through + along * ((bottom + top) / 2 - through.imag) / along.imag
         yield from self.misplaced(slit, middle)
-        length = top - bottom - self.size("bar_overlap")
+        length = top - bottom - self.hardware.overlap
         if not abs(slit["direction"] - along) * length <= self.precision:
             error = abs(np.angle(slit["direction"] / along, deg=True))
             yield f"whose position angle is wrong by {error:.3g} deg"

@@ -54,9 +54,7 @@ class Listing:
                     f"within {SAME_SOURCE} arcsec of its position."
                 )
                 continue
-            source = PlacedSource(
-                f"{kind} {entry['name']!r} (row {row})", row, is_star, [], its_slits
-            )
+            source = PlacedSource(f"{kind} {entry['name']!r} (row {row})", row, is_star, its_slits)
             if any(row == other.row and is_star == other.is_star for other in self.sources):
                 yield f"{source.label} is on the mask twice."
                 continue
@@ -65,34 +63,25 @@ class Listing:
             if self.origin.rules_version >= 2:  # before that, such columns were the user's own
                 faults += self._newer_faults(sources[index], source)
             for slit in its_slits:
-                first, last = slit["first_band"], slit["last_band"]
-                if bands := self.geometry.bands_numbered(first, last):
-                    source.bands.extend(bands)
-                    faults += (
-                        f"has a {opening} {f}" for f in self._slit_faults(slit, source, bands)
-                    )
-                else:
-                    faults.append(f"holds bands {first} to {last}, which do not all exist")
+                faults += self._slit_faults(slit, source, opening)
             if not its_slits:
                 faults.append(f"has no {opening}")
-            if is_star and len(source.bands) > 1:
-                faults.append("holds more than one band")
+            if is_star:
+                faults += self.geometry.hardware.box_faults(its_slits)
             yield from (f"{source.label} {fault}." for fault in faults)
         for name, _ in slits_of:
             yield f"There is a {opening} for {name!r}, which is not among the {kind.lower()}s."
 
     def _sky_slit(self, slit: TableRow) -> Iterator[str]:
-        """Yield the faults of a slit on blank sky, and collect its bands."""
+        """Yield the faults of a slit on blank sky, and collect it."""
         label, geometry = f"Sky slit {slit['name']!r}", self.geometry
-        bands = geometry.bands_numbered(slit["first_band"], slit["last_band"])
-        if bands is None:
+        if (span := geometry.hardware.span(slit)) is None:
             yield f"{label} holds bands that do not all exist."
             return
-        self.sky_slits.append(PlacedSource(label, BLANK_SKY, False, bands, [slit]))
-        middle = complex(slit["x"], np.mean(geometry.borders(bands)))
-        yield from (f"{label} is a slit {f}." for f in geometry.slit_faults(slit, bands, middle))
-        is_beside = abs(middle.real - geometry.size("x_center")) > geometry.size("width") / 2
-        if is_beside or abs(middle) > geometry.size("field_radius", np.inf):
+        self.sky_slits.append(PlacedSource(label, BLANK_SKY, False, [slit]))
+        middle = complex(slit["x"], np.mean(span))
+        yield from (f"{label} is a slit {f}." for f in geometry.slit_faults(slit, span, middle))
+        if any(clearance < 0 for clearance, _ in geometry.hardware.field_limits([middle])):
             yield f"{label} lies outside the field."
         if near := beside_sky_slit(geometry, slit):
             yield f"{label} is not on blank sky: {near[0]} is within {BLANK:g} arcsec of it."
@@ -119,9 +108,8 @@ class Listing:
 
     def _entry_faults(self, entry: TableRow, source: PlacedSource) -> Iterator[str]:
         catalog, row = self.catalog, source.row
-        yield from (
-            f"is listed {f}" for f in self.geometry.misplaced(entry, self.geometry.places[row])
-        )
+        for fault in self.geometry.misplaced(entry, self.geometry.places[row]):
+            yield f"is listed {fault}"
         if source.is_star:
             if not catalog.alignment[row]:
                 yield "is not an alignment star in the catalogue"
@@ -132,8 +120,7 @@ class Listing:
         truth = {"priority": catalog.priority[row]}
         # Other programs' files do not say whether a target is nodded or extended.
         if not self.geometry.is_rounded:
-            length = np.nan_to_num(catalog.length[row].to_value(u.arcsec))
-            truth |= {"nod": catalog.nod[row], "length": length}
+            truth |= {"nod": catalog.nod[row], "length": self.geometry.length(row)}
         for column, value in truth.items():
             if not math.isclose(entry[column], value, abs_tol=_ROUNDING * self.geometry.is_rounded):
                 yield f"is listed with {column} {entry[column]}, but the catalogue has {value}"
@@ -145,12 +132,15 @@ class Listing:
         if tier and not source.is_star and entry.get("tier", tier) != tier:
             yield f"is listed with tier {entry['tier']}, but the catalogue has {tier}"
 
-    def _slit_faults(self, slit: TableRow, source: PlacedSource, bands: list[int]) -> Iterator[str]:
-        geometry = self.geometry
-        yield from geometry.slit_faults(slit, bands, geometry.places[source.row])
-        width = self._width(slit, source)
+    def _slit_faults(self, slit: TableRow, source: PlacedSource, opening: str) -> Iterator[str]:
+        geometry, width = self.geometry, self._width(slit, source)
+        if (span := geometry.hardware.span(slit)) is None:
+            yield f"holds bands {slit['first_band']} to {slit['last_band']}, which do not all exist"
+            return
+        for fault in geometry.slit_faults(slit, span, geometry.places[source.row]):
+            yield f"has a {opening} {fault}"
         if not abs(slit["width"] - width) <= min(geometry.precision, _ROUNDING):
-            yield f"of width {slit['width']:g} arcsec, which should be {width:g}"
+            yield f"has a {opening} of width {slit['width']:g} arcsec, which should be {width:g}"
 
     def _width(self, slit: TableRow, source: PlacedSource) -> float:
         """Return the width set by hand, or else the catalogue's, or else the instrument's."""

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
+from astropy.table import QTable
 
 from ..catalog import SAME_SOURCE
-from .geometry import PlacedSource
 from .layout import NOISE, SOURCE_COLUMNS
 from .listing import Listing
 from .night import angle_faults
@@ -19,14 +19,14 @@ class Rules:
     def __init__(self, listing: Listing) -> None:
         self.listing, self.sources, self.geometry = listing, listing.sources, listing.geometry
         self.mask, self.catalog = listing.mask, listing.catalog
-        self.instrument = self.mask.instrument
         self.provenance, self.slack = self.geometry.provenance, self.geometry.slack
         self.rules = self.provenance.rules
         self.clearances: dict[str, float] = {}  # the true ones, by label
 
     def breaches(self) -> Iterator[str]:
         """Yield a sentence for each rule that is broken."""
-        yield from self._bands()
+        geometry = self.geometry
+        yield from geometry.hardware.breaches(geometry, [*self.sources, *self.listing.sky_slits])
         yield from self._limits()
         yield from self._selection()
         yield from self._pointing()
@@ -34,26 +34,9 @@ class Rules:
         yield from self._star_spread()
         yield from self._guiding()
 
-    def _bands(self) -> Iterator[str]:
-        instrument, grism = self.instrument, self.geometry.grism
-        dead = {*instrument.dead_bands, *(grism.dead_bands if grism else ())}
-        numbers = range(instrument.first_band, instrument.first_band + instrument.n_bands)
-        holders: dict[tuple[bool, int], PlacedSource] = {}
-        for source in *self.sources, *self.listing.sky_slits:
-            second_configuration = source.is_star and not instrument.alignment_takes_bands
-            for band in source.bands:
-                number = numbers[~band if instrument.numbered_from_top else band]
-                if number in dead:
-                    yield f"{source.label} holds band {number}, which is dead."
-                if other := holders.get((second_configuration, number)):
-                    rival = other.label[0].lower() + other.label[1:]
-                    yield f"{source.label} shares band {number} with {rival}."
-                holders[second_configuration, number] = source
-
     def _limits(self) -> Iterator[str]:
-        margin = self.rules.margin
-        limits = []
-        for source in (source for source in self.sources if source.bands):
+        margin, span, limits = self.rules.margin, self.geometry.hardware.span, []
+        for source in (source for source in self.sources if any(map(span, source.slits))):
             own = [(c, f"{source.label} must {rule}") for c, rule in self.geometry.limits(source)]
             self.clearances[source.label] = min(own)[0]
             limits += own
@@ -78,14 +61,10 @@ class Rules:
         if not mask.score <= mask.bound:
             yield f"The score, {mask.score:.17g}, exceeds the bound, {mask.bound:.17g}."
         listed = set(mask.targets["row"].tolist())
-        left_out = dict(
-            zip(mask.left_out["row"].tolist(), mask.left_out["name"].tolist(), strict=True)
-        )
-        for row, name in zip(
-            mask.targets["row"].tolist(), mask.targets["name"].tolist(), strict=True
-        ):
-            if left_out.get(row) == name:
-                yield f"Target {name!r} is listed both as chosen and as left out."
+        left_out = dict(_rows_and_names(mask.left_out))
+        for row, chosen in _rows_and_names(mask.targets):
+            if left_out.get(row) == chosen:
+                yield f"Target {chosen!r} is listed both as chosen and as left out."
         # A set counts rows as the mask's tables do, even if the catalogue is now reordered.
         if (place := self.provenance.place_in_set) is not None:
             missing = {row: left_out.get(row) for row in place.required_rows if row not in listed}
@@ -101,7 +80,7 @@ class Rules:
 
     def _pointing(self) -> Iterator[str]:
         pointings, angle = self.provenance.pointings, self.mask.position_angle.to_value(u.deg)
-        slack = np.degrees(self.geometry.precision / self.geometry.top)
+        slack = np.degrees(self.geometry.precision / self.geometry.hardware.top)
         yield from angle_faults(self.mask, slack, self.geometry.precision)
         ranges = [] if isinstance(pointings.position_angle, str) else pointings.position_angle
         if ranges and not any(
@@ -145,3 +124,7 @@ class Rules:
             # A catalogue that marks none may just lack the second file, which leaves the mask good.
             if len(rows) and not (abs(geometry.places[rows] - star["sky"]) <= SAME_SOURCE).any():
                 yield f"{label} is not among the catalogue's guide stars."
+
+
+def _rows_and_names(table: QTable) -> Iterator[tuple[int, str]]:
+    return zip(table["row"].tolist(), table["name"].tolist(), strict=True)

@@ -12,7 +12,6 @@ from .cautions import cautions
 from .geometry import Geometry
 from .listing import Listing
 from .rules import Rules
-from .travel import travel_faults
 
 # A name in quotes, which is captured, or a number.
 _NAME_OR_FIGURE = re.compile(r"""('[^']*'|"[^"]*")|-?\d[\d.e+-]*""")
@@ -76,14 +75,13 @@ def check_mask(mask: Mask, catalog: Catalog | None = None) -> CheckReport:
     """
     catalog = catalog_for(mask, catalog, "check_mask")
     listing = Listing(mask, Geometry(mask, catalog))
-    geometry = listing.geometry
+    geometry, hardware = listing.geometry, listing.geometry.hardware
     problems = [*listing.faults, *Rules(listing).breaches()]
     hazards = list(cautions(mask, geometry, listing.sources))
     # A mask is judged by the rules that it was made under.
     has_travel_rule = geometry.provenance.origin.rules_version >= 3
-    (problems if has_travel_rule else hazards).extend(
-        travel_faults(geometry, [*listing.sources, *listing.sky_slits])
-    )
+    for source in *listing.sources, *listing.sky_slits:
+        (problems if has_travel_rule else hazards).extend(hardware.beyond_travel(geometry, source))
     problems = list(dict.fromkeys(problems))
     new = unlike_any_of(geometry.provenance.edits.inherited_problems, problems)
     inherited = tuple(problem for problem in problems if problem not in new)

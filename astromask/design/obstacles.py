@@ -14,6 +14,8 @@ from ..solvers.infeasibility import conflicting, finds_a_mask
 from ..solvers.monitor import Monitor
 from ..solvers.problem import Problem
 from ..solvers.selector import Selector
+from .building.assembly import slits_of
+from .building.by_hand import ByHand
 from .building.reasons import left_out
 from .options import FEWER_STARS
 from .preparing.preparation import PreparedDesign, count_reasons
@@ -34,7 +36,7 @@ def why_not_here(
     science = placements[~problem.sources["star"][placements["source"]]]
     best = without_stars.selector().choose(science)
     assert best is not None
-    why = left_out(prepared, axes, best, problem.exact_margin)
+    why = left_out(slits_of(prepared, axes, best, ByHand()), problem.exact_margin)
     lost = why[prepared.catalog.required[why["row"]]]
     if len(lost):
         listed = "; ".join(

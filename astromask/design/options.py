@@ -210,6 +210,11 @@ class DesignOptions:
         return "cbc_or_search" if self.one_angle else "search"
 
     @property
+    def widest_margin(self) -> float:
+        """No solver keeps a source further from a limit than this."""
+        return self.margin + self.tolerance
+
+    @property
     def one_angle(self) -> bool:
         """Whether the position angle is fixed."""
         ranges = self.angles

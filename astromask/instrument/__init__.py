@@ -3,7 +3,8 @@
 from .grism import Grism
 from .guider import Guider
 from .instrument import Instrument, layout_of
+from .layout import Layout
 from .presets import EMIR, MOSFIRE
 from .telescope import Telescope
 
-__all__ = ["EMIR", "MOSFIRE", "Grism", "Guider", "Instrument", "Telescope", "layout_of"]
+__all__ = ["EMIR", "MOSFIRE", "Grism", "Guider", "Instrument", "Layout", "Telescope", "layout_of"]

@@ -49,6 +49,9 @@ class Layout:
     field: Outline
     target_field: Outline  # the part of it that is open to targets
     tilt: float  # of the slits, in radians
+    pitch: float  # the usual step in y from one slit to the next: the height of a band
+    most_slits: int
+    end_names: tuple[str, str]  # what pictures call the ends at the least and the greatest y
     grism: Grism | None  # the one in use
     sky_radius: float  # the isolation radius of the off-source points
     box_reach: float  # the greatest distance from an alignment star to a corner of its box
@@ -61,11 +64,11 @@ class Layout:
     nod_distance: float  # how far the telescope moves between the two
 
     # The bands of a slit unit. Arrays run from the least y up.
-    pitch: float
     band_numbers: np.ndarray
     band_centers: np.ndarray
     dead: np.ndarray
     star_zones: tuple[float, float]  # a star's least distance from the lower and upper border
+    travel: tuple[float, float]  # the least and greatest x that a bar can reach
 
 
 def derive_layout(instrument: "Instrument") -> Layout:
@@ -90,6 +93,9 @@ def derive_layout(instrument: "Instrument") -> Layout:
         field=field,
         target_field=target_field,
         tilt=tilt,
+        pitch=pitch,
+        most_slits=instrument.n_bands,
+        end_names=(f"band {numbers[0]}", f"band {numbers[-1]}"),
         grism=grism,
         sky_radius=arcsec(isolation if sky_isolation is None else sky_isolation),
         box_reach=float(np.hypot(box_height, box_width)),
@@ -97,11 +103,11 @@ def derive_layout(instrument: "Instrument") -> Layout:
         nod_offsets=offsets,
         nod_positions=read_only(positions),
         nod_distance=throw * instrument.nod_fraction,
-        pitch=pitch,
         band_numbers=read_only(numbers),
         band_centers=read_only((np.arange(instrument.n_bands) + 0.5) * pitch - field.half_height),
         dead=read_only(np.isin(numbers, dead_bands)),
         star_zones=zones,
+        travel=_travel(instrument),
     )
 
 
@@ -126,3 +132,11 @@ def _guide_limits(instrument: "Instrument", tilt: float, nod_positions: np.ndarr
     middle = arcsec(u.Quantity([guider.x, guider.y]))
     half = arcsec(u.Quantity([guider.width, guider.height]) / 2 - guider.margin)
     return np.column_stack([middle - half - moves.min(1), middle + half - moves.max(1)])
+
+
+def _travel(instrument: "Instrument") -> tuple[float, float]:
+    travel, center, scale = instrument.bar_travel, instrument.bar_center, instrument.bar_scale
+    if travel is None or center is None or scale is None:
+        return -np.inf, np.inf
+    least, greatest = ((travel - center) * scale).to_value(u.arcsec)
+    return least, greatest

@@ -231,7 +231,7 @@ def _sides_from_stars(mask: Mask, sources: QTable, star_sides: np.ndarray) -> np
     """Return the side of each source that is away from any alignment star at its height."""
     sides, x, y = _outwards(sources), arcsec(sources["x"]), arcsec(sources["y"])
     for star, side in zip(mask.stars, star_sides, strict=True):
-        beside = np.abs(y - arcsec(star["y"])) < arcsec(mask.instrument.band_height)
+        beside = np.abs(y - arcsec(star["y"])) < layout_of(mask.instrument).pitch
         offsets = x[beside] - arcsec(star["x"])
         sides[beside] = np.where(np.abs(offsets) > arcsec(_MARK_RADIUS), np.sign(offsets), -side)
     return sides
@@ -241,7 +241,7 @@ def _well_spaced(mask: Mask) -> QTable:
     """Return the guide stars whose labels are a band's height clear of any brighter one's."""
     y, kept = arcsec(mask.guide_stars["y"]), np.zeros(len(mask.guide_stars), dtype=bool)
     for index, height in enumerate(y):
-        kept[index] = (np.abs(y[kept] - height) >= arcsec(mask.instrument.band_height)).all()
+        kept[index] = (np.abs(y[kept] - height) >= layout_of(mask.instrument).pitch).all()
     return mask.guide_stars[kept]
 
 

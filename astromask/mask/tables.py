@@ -1,4 +1,4 @@
-"""The tables of a Mask, built from a pointing and the bands that each source holds."""
+"""The tables of a Mask, built from a pointing. Only its slits depend on the bands."""
 
 from collections.abc import Mapping, Sequence
 
@@ -40,9 +40,8 @@ def identity_columns(catalog: Catalog, coords: SkyCoord, rows: np.ndarray) -> di
 def source_table(
     catalog: Catalog,
     coords: SkyCoord,
-    instrument: Instrument,
     axes: np.ndarray,
-    held: Holdings,
+    rows: np.ndarray,
     *,
     as_stars: bool | None = None,
     clearance: Mapping[int, float] | None = None,
@@ -51,21 +50,17 @@ def source_table(
 
     The rows are stars where the catalogue marks them so, unless ``as_stars`` says otherwise.
     """
-    numbers = layout_of(instrument).band_numbers
-    in_order = sorted(held, key=lambda row: min(numbers[list(held[row])], default=0))
-    rows = np.array(in_order, dtype=int)
     star = catalog.alignment[rows] if as_stars is None else np.full(len(rows), as_stars)
     x, y = to_mask_frame(axes, vectors_of(coords[rows]))
     table = QTable(identity_columns(catalog, coords, rows))
     table["x"], table["y"] = x * u.arcsec, y * u.arcsec
     table["priority"] = np.where(star, 0.0, catalog.priority[rows])
     table["nod"] = catalog.nod[rows] & ~star
-    table["mag"] = np.where(
-        star & catalog.alignment[rows], facts_of(catalog).star_mag[rows], catalog.mag[rows]
-    )
+    is_marked_star = star & catalog.alignment[rows]
+    table["mag"] = np.where(is_marked_star, facts_of(catalog).star_mag[rows], catalog.mag[rows])
     table["length"] = np.nan_to_num(catalog.length[rows])
     if clearance is not None:
-        table["clearance"] = [clearance[row] for row in in_order] * u.arcsec
+        table["clearance"] = [clearance[row] for row in rows.tolist()] * u.arcsec
     if not as_stars and catalog.tier.any():
         table["tier"] = catalog.tier[rows]
     if not as_stars and not np.isnan(redshifts(catalog)).all():
@@ -81,6 +76,18 @@ def no_sources() -> QTable:
     units = dict.fromkeys(("ra", "dec"), u.deg) | dict.fromkeys(("x", "y", "length"), u.arcsec)
     types = (str, int, *[float] * 5, bool, float, float)
     return QTable(names=names, dtype=types, units=units)
+
+
+def slit_widths(catalog: Catalog, instrument: Instrument) -> np.ndarray:
+    """Return the width of each row's slit, in arcsec: its own, or else the instrument's."""
+    own = arcsec(catalog.slit_width)
+    return np.where(np.isnan(own), arcsec(instrument.slit_width), own)
+
+
+def in_band_order(instrument: Instrument, held: Holdings) -> np.ndarray:
+    """Return the rows that hold some bands, in order of band number."""
+    numbers = layout_of(instrument).band_numbers
+    return np.array(sorted(held, key=lambda row: min(numbers[list(held[row])], default=0)), int)
 
 
 def slit_table(

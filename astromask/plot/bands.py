@@ -40,8 +40,7 @@ def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
         The axes that were drawn on.
     """
     check_drawable(mask)
-    instrument = mask.instrument
-    layout = layout_of(instrument)
+    instrument, layout = mask.instrument, layout_of(mask.instrument)
     left, right = layout.field.x_range
     if ax is None:
         shape = np.clip((right - left) / (2 * layout.field.half_height), 0.6, 1.3)
@@ -111,12 +110,11 @@ def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
 
 def draw_coverage(ax: "Axes", mask: Mask) -> np.ndarray:
     """Draw `plot_coverage` without the names, and return where each slit's spectrum starts."""
-    instrument, grism = mask.instrument, layout_of(mask.instrument).grism
+    instrument, layout = mask.instrument, layout_of(mask.instrument)
+    grism = layout.grism
     assert grism is not None
     blue, red = (end.to_value(u.um) for end in grism.coverage(mask.slits["x"]))
-    widest = u.Quantity(
-        grism.coverage(layout_of(instrument).target_field.x_range * u.arcsec)
-    ).to_value(u.um)
+    widest = u.Quantity(grism.coverage(layout.target_field.x_range * u.arcsec)).to_value(u.um)
     pad = 0.02 * np.ptp(widest)
     ax.set(xlim=(widest.min() - pad, widest.max() + pad), xlabel="Wavelength (\N{MICRO SIGN}m)")
     _number_bands(ax, instrument)
@@ -189,21 +187,19 @@ def _draw_bars(ax: "Axes", mask: Mask) -> list[Any]:
 
 
 def _draw_sources(ax: "Axes", mask: Mask) -> list[Any]:
-    instrument, targets = mask.instrument, mask.targets
-    tilt = instrument.slit_tilt.to_value(u.rad)
+    layout, targets = layout_of(mask.instrument), mask.targets
     nodded = np.asarray(targets["nod"])
-    layout = layout_of(instrument)
     marks = [
         ("nod A", targets[nodded], layout.nod_positions[0], "o", "black", "black"),
         ("nod B", targets[nodded], layout.nod_positions[1], "o", "white", "black"),
         ("not nodded", targets[~nodded], 0, "D", "#F0E442", "black"),
         ("alignment star", mask.stars, 0, "*", STAR_COLOR, STAR_COLOR),
     ]
-    keys, size = [], 0.4 * _name_size(ax, instrument)
+    keys, size = [], 0.4 * _name_size(ax, mask.instrument)
     for label, table, offset, marker, fill, edge in marks:
         if len(table):
-            x = arcsec(table["x"]) + offset * np.sin(tilt)
-            y = arcsec(table["y"]) + offset * np.cos(tilt)
+            x = arcsec(table["x"]) + offset * np.sin(layout.tilt)
+            y = arcsec(table["y"]) + offset * np.cos(layout.tilt)
             ms = 1.3 * size if marker == "*" else size
             keys += ax.plot(x, y, marker, label=label, zorder=4, mfc=fill, mec=edge, mew=0.5, ms=ms)
     return keys

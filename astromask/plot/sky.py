@@ -95,7 +95,7 @@ def draw_sky(
     for index, mask in enumerate(masks):
         keys += _draw_mask(ax, mask, index, alone=len(masks) == 1)
     if len(masks) == 1:
-        _number_ends(ax, masks[0])
+        _name_ends(ax, masks[0])
 
     _look_at(ax, middle, half)
     _draw_compass(ax, middle, half)
@@ -190,9 +190,8 @@ def _mask_at(ax: "WCSAxes", mask: Mask, x: Any, y: Any) -> np.ndarray:
 
 def _view(ax: "WCSAxes", masks: list[Mask], with_guiders: bool) -> tuple[np.ndarray, float]:
     """Return the middle and half the side of a square around the masks, with room for a compass."""
-    points = np.vstack(
-        [_mask_at(ax, mask, *layout_of(mask.instrument).field.boundary()) for mask in masks]
-    )
+    fields = [_mask_at(ax, mask, *layout_of(mask.instrument).field.boundary()) for mask in masks]
+    points = np.vstack(fields)
     if not np.isfinite(points).all():
         raise InputError("The mask is on the other side of the sky from the image or the axes.")
     margin = 0.15 * _circle_around(points)[1]
@@ -217,10 +216,9 @@ def _other_targets(ax: "WCSAxes", masks: list[Mask]) -> np.ndarray:
 
 def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[Any]:
     """Draw one mask, and return the lines that belong in the key."""
-    instrument = mask.instrument
     cycle, place = divmod(index, len(MASK_COLORS))
     color, style = MASK_COLORS[place], ("-", "--", "-.")[cycle % 3]
-    layout = layout_of(instrument)
+    layout = layout_of(mask.instrument)
     outline = _mask_at(ax, mask, *layout.field.boundary())
     label = "field" if alone else mask.name
     field = ax.plot(*outline.T, color=color, lw=1.2, ls=style, label=label)
@@ -266,16 +264,15 @@ def _draw_guider(ax: "WCSAxes", mask: Mask, color: str, size: float) -> list[Any
     ]
 
 
-def _number_ends(ax: "WCSAxes", mask: Mask) -> None:
-    """Write the numbers of the end bands by the outline, to show which way up the mask is."""
-    instrument = mask.instrument
-    layout = layout_of(instrument)
+def _name_ends(ax: "WCSAxes", mask: Mask) -> None:
+    """Name the two ends beside the outline, to show which way up the mask is."""
+    layout = layout_of(mask.instrument)
     x, y = np.mean(layout.field.x_range), 1.08 * layout.field.half_height
     bottom, top = _mask_at(ax, mask, [x, x], [-y, y])
     angle = np.degrees(np.arctan2(*(top - bottom)[::-1])) % 180 - 90
     style = {"ha": "center", "va": "center", "size": 8, "color": MASK_COLORS[0], "rotation": angle}
-    for point, number in zip((bottom, top), layout.band_numbers[[0, -1]], strict=True):
-        ax.text(*point, f"band {number}", path_effects=_halo(), **style)
+    for point, name in zip((bottom, top), layout.end_names, strict=True):
+        ax.text(*point, name, path_effects=_halo(), **style)
 
 
 def _halo() -> list[Any]:

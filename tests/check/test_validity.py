@@ -13,7 +13,7 @@ from astromask import EMIR, MOSFIRE, Catalog, CheckReport, InputError, Instrumen
 from astromask.catalog import facts_of
 from astromask.catalog.frames import coords_of
 from astromask.instrument import layout_of
-from astromask.mask.tables import left_out_table, slit_table, source_table
+from astromask.mask.tables import in_band_order, left_out_table, slit_table, source_table
 from astromask.projection import from_mask_frame, mask_axes
 
 AS = u.arcsec
@@ -39,8 +39,8 @@ def build(points, held, instrument=TOY, *, stars=None, pointing=POINTING, option
     columns = {"name": [f"t{row}" for row in rows], "alignment": np.isin(rows, [*stars])} | columns
     catalog = Catalog(sky(points, pointing), **columns)
     coords, axes = catalog.coords, mask_axes(*np.radians(pointing))
-    targets = source_table(catalog, coords, instrument, axes, held)
-    star_table = source_table(catalog, coords, instrument, axes, stars)
+    targets = source_table(catalog, coords, axes, in_band_order(instrument, held))
+    star_table = source_table(catalog, coords, axes, in_band_order(instrument, stars))
     widths = np.nan_to_num(catalog.slit_width.value, nan=instrument.slit_width.value)
     box_widths = np.full(len(stars), instrument.alignment_box_width.value)
     rest = np.setdiff1d(rows[facts_of(catalog).is_target], [*held])

@@ -71,7 +71,7 @@ def test_each_range_has_what_a_search_of_its_own_finds(case, step):
 @pytest.mark.parametrize(("case", "count"), [("symmetric", 2), ("lopsided", 4), ("a dead band", 4)])
 def test_opposite_ranges_share_a_search_only_if_the_rules_are_symmetric(monkeypatch, case, count):
     calls, solve = [], scanning.solve
-    monkeypatch.setattr(scanning, "solve", lambda *args: calls.append(solve(*args)))
+    monkeypatch.setattr(scanning, "solve", lambda *a, **k: calls.append(a) or solve(*a, **k))
     assert len(scan_angles(*CASES[case][:2], 90 * u.deg)) == 4
     assert len(calls) == count
 

@@ -15,15 +15,15 @@ from ...check.validity import require_valid
 from ...errors import option, warn
 from ...instrument import layout_of
 from ...mask import Mask
-from ...mask.tables import Holdings, no_sources, source_table
+from ...mask.tables import no_sources, source_table
 from ...projection import mask_axes, to_mask_frame
 from ...solvers.clearance import least_clearances
 from ...solvers.scores import reported_bound
 from ..fingerprint import origin_of
 from ..preparing.preparation import PreparedDesign
-from .by_hand import ByHand, Held
+from .bands import BandSlits
+from .by_hand import ByHand
 from .reasons import left_out
-from .slits import box_table, science_slits
 
 
 def assemble(
@@ -47,9 +47,12 @@ def build(
     on_sky = mask_axes(*np.radians([ra, dec, angle]))
     axes = prepared.options.from_icrs(on_sky)
     is_star = problem.sources["star"][chosen["source"]]
-    held = Held.of(problem, chosen).joined(by_hand.carried)
-    targets = _table(prepared, axes, chosen[~is_star], held.targets, as_stars=False)
-    stars = _table(prepared, axes, chosen[is_star], held.stars, as_stars=True)
+    slits = slits_of(prepared, axes, chosen, by_hand)
+    targets = _table(prepared, axes, chosen[~is_star], slits.targets, as_stars=False)
+    stars = _table(prepared, axes, chosen[is_star], slits.stars, as_stars=True)
+    science = slits.slits(on_sky, targets)
+    if (grism := layout_of(instrument).grism) is not None:
+        science["wavelength_min"], science["wavelength_max"] = grism.coverage(science["x"])
     margin = problem.exact_margin if prepared.options.one_pointing else problem.design_margin
     return Mask(
         name=prepared.options.name,
@@ -57,16 +60,23 @@ def build(
         center=SkyCoord(ra, dec, unit="deg"),
         position_angle=angle * u.deg,
         targets=targets,
-        slits=science_slits(prepared, on_sky, targets, held, by_hand),
+        slits=science,
         stars=stars,
-        boxes=box_table(prepared, on_sky, stars, held, by_hand),
-        left_out=left_out(prepared, axes, chosen, margin, by_hand.carried),
+        boxes=slits.boxes(on_sky, stars),
+        left_out=left_out(slits, margin),
         guide_stars=_guide_stars(prepared, axes),
         bound=reported_bound(bound, problem.score_of(chosen)),
         clearance=np.concatenate([targets["clearance"], stars["clearance"]]).min(),
         options=prepared.options.provenance(origin_of(catalog)).as_options(),
         catalog=catalog,
     )
+
+
+def slits_of(
+    prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
+) -> BandSlits:
+    """Return the slits of some placements. Nothing else in building depends on the kind of mask."""
+    return BandSlits(prepared, axes, chosen, by_hand)
 
 
 def with_notes(
@@ -83,26 +93,15 @@ def with_notes(
 
 
 def _table(
-    prepared: PreparedDesign,
-    axes: np.ndarray,
-    chosen: np.ndarray,
-    held: Holdings,
-    *,
-    as_stars: bool,
+    prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, rows: np.ndarray, as_stars: bool
 ) -> QTable:
     """Return the table of the targets or of the stars. One with no placement has no clearance."""
-    problem, clearance = prepared.problem, dict.fromkeys(held, 0.0)
-    rows, least = problem.sources["row"][chosen["source"]], least_clearances(problem, chosen, axes)
-    for row, to_limits in zip(rows.tolist(), least, strict=True):
+    problem, clearance = prepared.problem, dict.fromkeys(rows.tolist(), 0.0)
+    placed = problem.sources["row"][chosen["source"]].tolist()
+    for row, to_limits in zip(placed, least_clearances(problem, chosen, axes), strict=True):
         to_brighter = prepared.box_clearance[row] if as_stars else np.inf
         clearance[row] = max(min(to_limits, prepared.isolation_clearance[row], to_brighter), 0.0)
-    parts = (
-        prepared.catalog,
-        prepared.coords,
-        prepared.instrument,
-        prepared.options.in_icrs(axes),
-        held,
-    )
+    parts = prepared.catalog, prepared.coords, prepared.options.in_icrs(axes), rows
     return source_table(*parts, as_stars=as_stars, clearance=clearance)
 
 
@@ -115,8 +114,8 @@ def _guide_stars(prepared: PreparedDesign, axes: np.ndarray) -> QTable:
     to_edges = np.minimum(places - least, greatest - places).min(axis=1)
     clearance = dict(zip(rows.tolist(), to_edges.clip(0).tolist(), strict=True))
     rows = rows[to_edges >= prepared.problem.exact_margin]
-    held: Holdings = dict.fromkeys(rows[np.argsort(catalog.mag[rows], kind="stable")].tolist(), ())
-    parts = catalog, prepared.coords, prepared.instrument, prepared.options.in_icrs(axes), held
+    brightest_first = rows[np.argsort(catalog.mag[rows], kind="stable")]
+    parts = catalog, prepared.coords, prepared.options.in_icrs(axes), brightest_first
     return source_table(*parts, as_stars=True, clearance=clearance)
 
 

@@ -29,11 +29,22 @@ class Held(NamedTuple):
         """Return the bands of a solver's placements."""
         targets: dict[int, list[int]] = {}
         stars: dict[int, list[int]] = {}
-        for placement, source in zip(
-            placements, problem.sources[placements["source"]], strict=True
-        ):
+        for placement in placements:
+            source = problem.sources[placement["source"]]
             (stars if source["star"] else targets)[int(source["row"])] = problem.bands_of(placement)
         return cls(targets, stars)
+
+    def closed_bands(self, stars_take_room: bool) -> tuple[set[int], set[int]]:
+        """Return the bands that these sources close to other slits, and those closed to boxes."""
+        slits, boxes = ({band for bands in held.values() for band in bands} for held in self)
+        return (slits | boxes, slits | boxes) if stars_take_room else (slits, boxes)
+
+    def only(self, targets: Collection[int], stars: Collection[int]) -> "Held":
+        """Return those of these sources that are among some."""
+        return Held(
+            {row: bands for row, bands in self.targets.items() if row in targets},
+            {row: bands for row, bands in self.stars.items() if row in stars},
+        )
 
     def joined(self, other: "Held") -> "Held":
         """Return these sources together with others."""

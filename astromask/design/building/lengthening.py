@@ -12,7 +12,6 @@ from ...mask.tables import Holdings
 from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ..preparing.preparation import PreparedDesign
-from ..preparing.travel import travel_range
 
 
 def lengthened(
@@ -44,12 +43,11 @@ def lengthened(
 
 def _is_in_field(prepared: PreparedDesign, targets: QTable, widths: np.ndarray) -> np.ndarray:
     """Say for each target and band whether its slit there would be in the field and the travel."""
-    instrument = prepared.instrument
-    layout = layout_of(instrument)
+    layout = layout_of(prepared.instrument)
     rise = layout.band_centers - arcsec(targets["y"])[:, None]
-    drift = rise * np.tan(instrument.slit_tilt).value
+    drift = rise * np.tan(layout.tilt)
     x, (left, right) = arcsec(targets["x"])[:, None] + drift, layout.field.x_range
-    least, greatest = travel_range(instrument)
+    least, greatest = layout.travel
     room = np.minimum(x - max(left, least), min(right, greatest) - x)
     return (drift == 0) | (room >= widths[:, None] / 2)
 
@@ -58,11 +56,10 @@ def _is_dark(
     prepared: PreparedDesign, axes: np.ndarray, targets: QTable, widths: np.ndarray
 ) -> np.ndarray:
     """Say for each target and band whether its slit there would miss every bright source."""
-    instrument, sky, field = prepared.instrument, prepared.sky, prepared.problem.field
+    layout, sky, field = layout_of(prepared.instrument), prepared.sky, prepared.problem.field
     x, y = to_mask_frame(axes, sky.directions)
     near = np.flatnonzero(np.isfinite(sky.mag) & (np.hypot(x, y) < 2 * field.reach))
     is_dark = np.ones((len(targets), prepared.problem.n_bands), bool)
-    layout = layout_of(instrument)
     nods = layout.nod_positions * field.cos_tilt
     for place, row in enumerate(targets["row"].tolist()):
         across, up = x[near] - x[row], y[near] - y[row]

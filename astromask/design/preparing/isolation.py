@@ -8,7 +8,7 @@ import numpy as np
 
 from ...catalog import SAME_SOURCE, Catalog, facts_of
 from ...catalog.frames import tree_of, vectors_of
-from ...instrument import Instrument, layout_of
+from ...instrument import Instrument, Layout, layout_of
 from ...projection import ARCSEC_PER_RADIAN
 from ...quantities import arcsec
 from ..options import DesignOptions
@@ -90,7 +90,8 @@ def surroundings(
     sky: AllSources, rows: np.ndarray, nods: np.ndarray, instrument: Instrument, margin: float
 ) -> Surroundings:
     """Find the neighbours that matter to some rows, when limits are kept with ``margin``."""
-    isolation, pitch = arcsec(instrument.isolation), arcsec(instrument.band_height)
+    layout = layout_of(instrument)
+    isolation, pitch = arcsec(instrument.isolation), layout.pitch
     limit, contrast = (
         np.inf if value is None else value
         for value in (instrument.neighbor_mag_limit, instrument.neighbor_contrast)
@@ -102,7 +103,6 @@ def surroundings(
     distance, nearest = np.full(len(rows), np.inf), np.full(len(rows), -1)
     if isolation:
         distance, nearest = sky.nearest(rows, isolation + margin + 2 * pitch, counts)
-    layout = layout_of(instrument)
     clearance, radius, nod = distance - isolation, layout.sky_radius, layout.nod_distance
     if not radius:
         return Surroundings(clearance, nearest, np.empty(0, int), np.zeros((3, len(rows)), int))
@@ -121,13 +121,11 @@ def surroundings(
     return Surroundings(clearance, nearest, blockers, slices)
 
 
-def box_clearances(
-    sky: AllSources, rows: np.ndarray, instrument: Instrument, margin: float
-) -> np.ndarray:
+def box_clearances(sky: AllSources, rows: np.ndarray, layout: Layout, margin: float) -> np.ndarray:
     """Return by how much the nearest brighter source misses the reach of each star's box."""
 
     def outshines(rows: np.ndarray, entries: np.ndarray, distances: np.ndarray) -> np.ndarray:
         return (sky.mag[entries] < sky.mag[rows]) & (distances > SAME_SOURCE)
 
-    reach = layout_of(instrument).box_reach
-    return sky.nearest(rows, reach + margin + arcsec(instrument.band_height), outshines)[0] - reach
+    reach = layout.box_reach
+    return sky.nearest(rows, reach + margin + layout.pitch, outshines)[0] - reach

@@ -1,26 +1,23 @@
 """Catalog + Instrument + DesignOptions -> the plain arrays of a Problem."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
-import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
 from ...catalog import Catalog, facts_of
 from ...catalog.frames import vectors_of
 from ...errors import NoMaskError, option
-from ...instrument import Instrument, layout_of
+from ...instrument import Instrument, Layout, layout_of
 from ...projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ...quantities import arcsec
-from ...solvers.bands.patterns import FIT, Patterns, Segments, Zones, star_fit, target_fits
-from ...solvers.bands.problem import SOURCE, BandProblem
-from ...solvers.problem import NOISE, Allowed, Field, Guides, working_tolerance
+from ...solvers.bands.problem import PLACEMENT, BandProblem
+from ...solvers.problem import NOISE, SOURCE_FIELDS, Allowed, Field, Guides, working_tolerance
 from ...solvers.tiers import number_tiers
 from ..options import FEWER_STARS, DesignOptions
+from .bands import band_problem
 from .isolation import AllSources, box_clearances, surroundings
-from .travel import travel_x_limits
 from .wavelengths import wavelength_x_limits
 
 
@@ -47,6 +44,13 @@ class PreparedDesign:
     # For each source of ``unfiltered``, why it can never be observed; empty if it can.
     obstacles: np.ndarray
 
+    def placements_here(self) -> np.ndarray:
+        """Return the least placement of each source that the design's only pointing can observe."""
+        problem = self.problem
+        if not len(problem.sources):  # a solver needs at least one
+            return np.empty(0, PLACEMENT)
+        return problem.selector().placements_at(self.options.only_axes, problem.exact_margin)
+
     def names(self, sources: np.ndarray) -> str:
         """Return the names of some sources, for a message."""
         return ", ".join(repr(str(name)) for name in self.catalog.name[sources["row"]])
@@ -63,90 +67,81 @@ def prepare_even_if_hopeless(
     catalog: Catalog, instrument: Instrument, options: DesignOptions
 ) -> PreparedDesign:
     """Do as `prepare`, but raise no error if the sources that are left can make no mask."""
-    coords = catalog.coords_at(options.obstime)
+    coords, layout = catalog.coords_at(options.obstime), layout_of(instrument)
     directions = options.from_icrs(vectors_of(coords))
-    field, allowed = _field_of(instrument, options), _allowed(options)
+    field, allowed = _field_of(layout, options), _allowed(options)
     in_reach = within(directions, allowed.center, allowed.radius + field.reach)
     # A row that is both a target and a star gives two sources.
-    roles = np.column_stack(
-        [facts_of(catalog).is_target, catalog.alignment & (options.alignment_stars > 0)]
-    )
-    rows, role = np.nonzero(roles & in_reach[:, np.newaxis])
+    roles = facts_of(catalog).is_target, catalog.alignment & (options.alignment_stars > 0)
+    rows, role = np.nonzero(np.column_stack(roles) & in_reach[:, np.newaxis])
     star, recorded = role == 1, wavelength_x_limits(catalog, instrument)
     sources = _sources(catalog, instrument, rows, star, recorded)
     sources["direction"] = directions[rows]
-    widest_margin = options.margin + options.tolerance
     sky = AllSources(catalog, directions, options)
-    near = surroundings(sky, rows, catalog.nod[rows] & ~star, instrument, widest_margin)
+    near = surroundings(sky, rows, catalog.nod[rows] & ~star, instrument, options.widest_margin)
     sources["blockers_start"], sources["blockers_stop"], sources["neighbours_stop"] = near.slices
-    unfiltered = BandProblem(
+    # This is all that depends on the kind of mask.
+    unfiltered, no_slit = band_problem(
+        catalog,
+        instrument,
+        options,
         field=field,
         allowed=allowed,
         sources=sources,
-        fits=np.empty(0, FIT),
-        patterns=(),
         blockers=sky.directions[near.blockers],
-        dead=layout_of(instrument).dead,
         n_stars=options.alignment_stars,
         stars_take_room=instrument.alignment_takes_bands,
         margin=options.margin,
         tolerance=working_tolerance(field, options.tolerance),
         asked_tolerance=options.tolerance,
-        zones=(float(arcsec(instrument.lower_zone)), float(arcsec(instrument.upper_zone))),
-        continuous_slits=instrument.continuous_slits,
-        nods=catalog.nod,
-        lengths=np.nan_to_num(arcsec(catalog.length)),
-        guides=_guides(directions[catalog.guide], instrument, allowed)
-        if options.guide_star
-        else None,
+        guides=_guides(directions[catalog.guide], layout, allowed) if options.guide_star else None,
         spread=options.alignment_spread or None,
     )
-    # The fits must serve every margin that the problem uses, so they come last.
-    margins = [unfiltered.exact_margin, unfiltered.design_margin, unfiltered.proof_margin]
-    fits, patterns = _fits(sources, catalog, instrument, [*margins, widest_margin])
-    unfiltered = unfiltered.replace(fits=fits, patterns=patterns)
     isolation, box = np.full((2, len(catalog)), np.inf)
-    nearest = np.full(len(catalog), -1)
+    nearest, unrecorded = np.full(len(catalog), -1), recorded[0] > recorded[1]
     isolation[rows], nearest[rows] = near.clearance, near.nearest
     if options.brightest_in_box and len(stars := rows[star & np.isfinite(catalog.mag[rows])]):
-        box[stars] = box_clearances(sky, stars, instrument, widest_margin)
-    prepared = PreparedDesign(
+        box[stars] = box_clearances(sky, stars, layout, options.widest_margin)
+    is_crowded, is_outshone = np.array([isolation[rows], box[rows]]) < unfiltered.exact_margin
+    reasons = {
+        "given wavelengths that no slit records": ~star & unrecorded[rows],
+        "crowded by a neighbour within the isolation radius": is_crowded,
+        "outshone within reach of the box": star & is_outshone,
+        "outside the range of magnitudes": star & ~_is_in_mag_range(catalog, options)[rows],
+        **no_slit,
+    }
+    first_reason = np.select(list(reasons.values()), range(1, len(reasons) + 1))
+    observable = (first_reason == 0) & _near_the_required(sources, field, layout.most_slits)
+    return PreparedDesign(
         catalog=catalog,
         instrument=instrument,
         options=options,
         coords=coords,
         unfiltered=unfiltered,
-        problem=unfiltered,
+        problem=unfiltered.replace(sources=unfiltered.sources[observable]),
         sky=sky,
         blockers=near.blockers,
         isolation_clearance=isolation,
         nearest_neighbor=nearest,
         box_clearance=box,
-        unrecorded=recorded[0] > recorded[1],
-        obstacles=np.empty(0),
+        unrecorded=unrecorded,
+        obstacles=np.array(["", *reasons], dtype=object)[first_reason],
     )
-    obstacles = _obstacles(prepared)
-    observable = (obstacles == "") & _near_the_required(unfiltered)
-    problem = unfiltered.replace(sources=sources[observable])
-    return dataclasses.replace(prepared, problem=problem, obstacles=obstacles)
 
 
-def _field_of(instrument: Instrument, options: DesignOptions) -> Field:
+def _field_of(layout: Layout, options: DesignOptions) -> Field:
     """Return the geometry that all sources share."""
-    tilt = float(instrument.slit_tilt.to_value(u.rad))
-    layout = layout_of(instrument)
-    half_width = layout.target_field.half_width
-    widest = layout.field.half_width if options.alignment_stars else half_width
-    radius = layout.field.radius
+    outline = layout.field if options.alignment_stars else layout.target_field
+    to_corner = math.hypot(outline.half_width, outline.half_height)
     return Field(
-        pitch=float(arcsec(instrument.band_height)),
-        half_height=float(layout.field.half_height),
-        half_width=float(half_width),
-        widest=float(widest),
-        reach=float(min(math.hypot(widest, layout.field.half_height), radius) + NOISE),
-        radius=float(radius),
-        sin_tilt=math.sin(tilt),
-        cos_tilt=math.cos(tilt),
+        pitch=float(layout.pitch),
+        half_height=float(outline.half_height),
+        half_width=float(layout.target_field.half_width),
+        widest=float(outline.half_width),
+        reach=float(min(to_corner, outline.radius) + NOISE),
+        radius=float(outline.radius),
+        sin_tilt=math.sin(layout.tilt),
+        cos_tilt=math.cos(layout.tilt),
         throw=float(layout.nod_distance),
         sky_radius=float(layout.sky_radius),
     )
@@ -162,11 +157,9 @@ def _allowed(options: DesignOptions) -> Allowed:
     return Allowed(angles, tuple(center.tolist()), radius)
 
 
-def _guides(directions: np.ndarray, instrument: Instrument, allowed: Allowed) -> Guides:
-    limits = layout_of(instrument).guide_limits
-    guides = Guides(
-        directions, *limits.mean(axis=1).tolist(), *(np.diff(limits)[:, 0] / 2).tolist()
-    )
+def _guides(directions: np.ndarray, layout: Layout, allowed: Allowed) -> Guides:
+    middle, half = layout.guide_limits.mean(axis=1), np.diff(layout.guide_limits)[:, 0] / 2
+    guides = Guides(directions, *middle.tolist(), *half.tolist())
     near = within(directions, allowed.center, allowed.radius + guides.reach + NOISE)
     if not near.any():
         raise NoMaskError(
@@ -176,10 +169,9 @@ def _guides(directions: np.ndarray, instrument: Instrument, allowed: Allowed) ->
     return guides._replace(directions=directions[near])
 
 
-def _near_the_required(problem: BandProblem) -> np.ndarray:
-    sources, field = problem.sources, problem.field
+def _near_the_required(sources: np.ndarray, field: Field, most_slits: int) -> np.ndarray:
     near = np.ones(len(sources), bool)
-    for direction in sources["direction"][sources["required"]][: problem.n_bands]:
+    for direction in sources["direction"][sources["required"]][:most_slits]:
         near &= within(sources["direction"], direction, 2 * field.reach)
     return near | sources["required"]
 
@@ -191,100 +183,42 @@ def _sources(
     star: np.ndarray,
     recorded: np.ndarray,
 ) -> np.ndarray:
-    sources = np.zeros(len(rows), SOURCE)
-    sources["row"], sources["star"], sources["required"] = (
-        rows,
-        star,
-        catalog.required[rows] & ~star,
-    )
+    """Return the fields that any kind of mask needs of some rows, as targets or as stars."""
+    sources, layout = np.zeros(len(rows), SOURCE_FIELDS), layout_of(instrument)
+    sources["row"], sources["star"] = rows, star
+    sources["required"] = catalog.required[rows] & ~star
     sources["priority"] = np.where(star, 0, catalog.priority[rows])
-    sources["tier"][~star] = number_tiers(
-        catalog.tier[rows[~star]], sources["priority"][~star], instrument.n_bands
-    )
+    tiers, priorities = catalog.tier[rows[~star]], sources["priority"][~star]
+    sources["tier"][~star] = number_tiers(tiers, priorities, layout.most_slits)
     sources["rim"] = star * arcsec(instrument.alignment_rim)
-    layout = layout_of(instrument)
-    for end, along in zip(("nod_low", "nod_high"), layout.nod_offsets, strict=True):
-        sources[end] = along * (catalog.nod[rows] & ~star)
+    nods = catalog.nod[rows] & ~star
+    sources["nod_low"], sources["nod_high"] = np.outer(layout.nod_offsets, nods)
     least, greatest = field_x_limits(sources, instrument)
     own_least = np.fmax(arcsec(catalog.x_limits[0]), recorded[0])[rows]
     own_greatest = np.fmin(arcsec(catalog.x_limits[1]), recorded[1])[rows]
-    bars_least, bars_greatest = travel_x_limits(catalog, instrument, rows, star)
-    sources["x_min"] = np.where(star, least, np.fmax(least, own_least)).clip(min=bars_least)
-    sources["x_max"] = np.where(star, greatest, np.fmin(greatest, own_greatest)).clip(
-        max=bars_greatest
-    )
+    sources["x_min"] = np.where(star, least, np.fmax(least, own_least))
+    sources["x_max"] = np.where(star, greatest, np.fmin(greatest, own_greatest))
     sources["y_max"] = layout.field.half_height - star * arcsec(instrument.alignment_margin)
     return sources
 
 
 def field_x_limits(sources: np.ndarray, instrument: Instrument) -> tuple[np.ndarray, np.ndarray]:
     """Return the limits that the instrument alone sets on the x of sources."""
-    sideways = np.sin(instrument.slit_tilt).value * np.array(
-        [sources["nod_low"], sources["nod_high"]]
-    )
-    layout = layout_of(instrument)
-    (least, greatest), (left, right) = (layout.target_field.x_range, layout.field.x_range)
-    inset = arcsec(instrument.alignment_margin)
+    layout, inset = layout_of(instrument), arcsec(instrument.alignment_margin)
+    sideways = np.sin(layout.tilt) * np.array([sources["nod_low"], sources["nod_high"]])
+    (least, greatest), (left, right) = layout.target_field.x_range, layout.field.x_range
     return (
         np.where(sources["star"], left + inset, least - sideways.min(axis=0)),
         np.where(sources["star"], right - inset, greatest - sideways.max(axis=0)),
     )
 
 
-def _fits(
-    sources: np.ndarray, catalog: Catalog, instrument: Instrument, margins: list[float]
-) -> tuple[np.ndarray, tuple[int, ...]]:
-    """Return the fits and their patterns, and point each source at its own."""
-    rows, pitch = sources["row"], arcsec(instrument.band_height)
-    length = np.nan_to_num(arcsec(catalog.length[rows]))
-    kinds, kind_of = np.unique(catalog.nod[rows] + 1j * length, return_inverse=True)
-    nods, upright = kinds.real > 0, np.cos(instrument.slit_tilt).value
-    layout = layout_of(instrument)
-    low, high = (along * upright * nods for along in layout.nod_offsets)
-    half = kinds.imag / 2 * upright
-    first_high, second_low = (high, low) if instrument.continuous_slits else (low, high)
-    segments = Segments(
-        low - half, first_high + half, second_low - half * nods, high + half * nods, ~nods
-    )
-    zones = Zones(pitch, arcsec(instrument.lower_zone), arcsec(instrument.upper_zone))
-    patterns = Patterns()
-    fits, kind = target_fits(segments, zones, instrument.n_bands, margins, patterns)
-    # Stars are one more kind, the last.
-    kind, kind_of = np.append(kind, len(kinds)), np.where(sources["star"], len(kinds), kind_of)
-    sources["fits_start"], sources["fits_stop"] = np.searchsorted(kind, [kind_of, kind_of + 1])
-    star = star_fit(Zones(pitch, *layout.star_zones))
-    return np.concatenate([fits, star]), tuple(patterns.bits)
-
-
-def _obstacles(prepared: PreparedDesign) -> np.ndarray:
-    """Return `PreparedDesign.obstacles`."""
-    catalog, options, problem = prepared.catalog, prepared.options, prepared.unfiltered
-    sources, rows, star = problem.sources, problem.sources["row"], problem.sources["star"]
-    margin = problem.exact_margin if options.one_pointing else problem.proof_margin
-    n_wide_fits = np.append(0, np.cumsum(problem.fits["high"] - problem.fits["low"] >= 2 * margin))
-    brightest, faintest = options.alignment_mag_range or (np.nan, np.nan)
-    mag = facts_of(catalog).star_mag[rows]
-    bars_least, bars_greatest = travel_x_limits(catalog, prepared.instrument, rows, star)
-    obstacles = {
-        "given wavelengths that no slit records": prepared.unrecorded[rows] & ~star,
-        "crowded by a neighbour within the isolation radius": (
-            prepared.isolation_clearance[rows] < problem.exact_margin
-        ),
-        "outshone within reach of the box": star
-        & (prepared.box_clearance[rows] < problem.exact_margin),
-        "outside the range of magnitudes": (
-            star & bool(options.alignment_mag_range) & ~((mag >= brightest) & (mag <= faintest))
-        ),
-        "given a slit too wide for the bars' travel": bars_greatest - bars_least < 2 * margin,
-        "given x limits that leave no room in the field": (
-            sources["x_max"] - sources["x_min"] < 2 * margin
-        ),
-        "too long for the bands, with the throw, the margin and the tolerance": (
-            n_wide_fits[sources["fits_stop"]] == n_wide_fits[sources["fits_start"]]
-        ),
-    }
-    obstacle = np.select(list(obstacles.values()), range(1, len(obstacles) + 1))
-    return np.array(["", *obstacles], dtype=object)[obstacle]
+def _is_in_mag_range(catalog: Catalog, options: DesignOptions) -> np.ndarray:
+    """Say which rows have a magnitude that an alignment star may have."""
+    if not options.alignment_mag_range:
+        return np.ones(len(catalog), bool)
+    (brightest, faintest), mag = options.alignment_mag_range, facts_of(catalog).star_mag
+    return (brightest <= mag) & (mag <= faintest)
 
 
 def require_hope(prepared: PreparedDesign) -> None:

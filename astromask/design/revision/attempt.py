@@ -111,22 +111,16 @@ def _by_hand(revision: Revision, carried: Held) -> ByHand:
 def _with_record(revised: Mask, revision: Revision) -> Mask:
     """Return a revised mask with what later revisions and `check_mask` need to know of it."""
     old, new = provenance_of(revision.mask), provenance_of(revised)
-    catalog, held, origin = (
-        revision.catalog,
-        revised.targets["row"].tolist(),
-        origin_of(revision.catalog),
-    )
-    origin = dataclasses.replace(
-        origin, catalog=old.origin.catalog or origin.catalog, twin_of=old.origin.twin_of
-    )
+    catalog, held = revision.catalog, revised.targets["row"].tolist()
+    origin = origin_of(catalog)
+    stem = old.origin.catalog or origin.catalog
+    origin = dataclasses.replace(origin, catalog=stem, twin_of=old.origin.twin_of)
     if not revision.is_moved:  # its pointing is still one that a file rounded
         origin = dataclasses.replace(origin, precision=old.origin.precision, slack=old.origin.slack)
     coords = catalog.coords_at(new.rules.obstime)
-    ra, dec = coords.ra.deg, coords.dec.deg
+    figures = np.column_stack([coords.ra.deg, coords.dec.deg, catalog.priority])
     dropped = [
-        DroppedSource(
-            str(catalog.name[row]), row, *(float(of[row]) for of in (ra, dec, catalog.priority))
-        )
+        DroppedSource(str(catalog.name[row]), row, *figures[row].tolist())
         for row in sorted(revision.dropped)
     ]
     reasons = {

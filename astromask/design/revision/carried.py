@@ -5,7 +5,6 @@ move or lose the sources at fault, so it is not shown them, and chooses the rest
 """
 
 import dataclasses
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,20 +18,11 @@ from .edit import flags
 from .request import Revision
 
 
-def needs_of(prepared: PreparedDesign) -> Held:
-    """Return the bands that the rules give each source that the design's pointing can observe."""
-    problem = prepared.problem
-    if not len(problem.sources):
-        return NOBODY
-    needs = problem.selector().placements_at(prepared.options.only_axes, problem.exact_margin)
-    return Held.of(problem, needs)
-
-
 def rule_breakers(prepared: PreparedDesign, revision: Revision) -> Held:
     """Return the sources that are to stay but break a rule, with the bands that they use."""
     if not revision.is_in_place:
         return NOBODY
-    needs, dead = needs_of(prepared), prepared.problem.dead
+    placed, dead = Held.of(prepared.problem, prepared.placements_here()), prepared.problem.dead
 
     def is_at_fault(row: int, opening: Opening, needed: Holdings) -> bool:
         obeys = row in needed and set(needed[row]) <= set(opening.bands)
@@ -41,20 +31,19 @@ def rule_breakers(prepared: PreparedDesign, revision: Revision) -> Held:
     targets = {
         row: slit.bands if dead[slit.bands].any() else _bands_in_use(prepared, row, slit.bands)
         for row, slit in revision.slits.items()
-        if is_at_fault(row, slit, needs.targets) and row not in revision.given_a_length
+        if is_at_fault(row, slit, placed.targets) and row not in revision.given_a_length
     }
     stars = {
-        row: box.bands for row, box in revision.boxes.items() if is_at_fault(row, box, needs.stars)
+        row: box.bands for row, box in revision.boxes.items() if is_at_fault(row, box, placed.stars)
     }
     return Held(targets, stars)
 
 
 def _bands_in_use(prepared: PreparedDesign, row: int, bands: list[int]) -> list[int]:
     """Return the bands of a slit that its target needs. The others only lengthen it."""
-    catalog, instrument, problem = prepared.catalog, prepared.instrument, prepared.problem
+    catalog, layout, problem = prepared.catalog, layout_of(prepared.instrument), prepared.problem
     _, (y,) = to_mask_frame(prepared.options.only_axes, prepared.sky.directions[[row]])
     half_length = np.nan_to_num(arcsec(catalog.length[row])) / 2
-    layout = layout_of(instrument)
     low, high = (along * catalog.nod[row] for along in layout.nod_offsets)
     low, high = y + np.array([low - half_length, high + half_length]) * problem.field.cos_tilt
     lower, upper = np.add(problem.zones, problem.margin + problem.field.pitch / 2)
@@ -66,24 +55,17 @@ def not_displaced(breakers: Held, prepared: PreparedDesign, revision: Revision) 
     """Return those of the `rule_breakers` that the edit leaves room for."""
     if not any(breakers):
         return breakers
-    needs = needs_of(prepared)
+    placed = Held.of(prepared.problem, prepared.placements_here())
     new_targets = revision.added.difference(revision.slits) | revision.given_a_length
-    for_targets = bands_of(needs.targets, new_targets)
-    for_stars = bands_of(needs.stars, revision.added_stars.difference(revision.boxes))
-    if prepared.problem.stars_take_room:
-        for_targets = for_stars = for_targets | for_stars
-    targets = {row: own for row, own in breakers.targets.items() if for_targets.isdisjoint(own)}
+    newcomers = placed.only(new_targets, revision.added_stars.difference(revision.boxes))
+    for_targets, for_stars = newcomers.closed_bands(prepared.problem.stars_take_room)
+    targets = [row for row, own in breakers.targets.items() if for_targets.isdisjoint(own)]
     stars = [row for row, own in breakers.stars.items() if for_stars.isdisjoint(own)]
     # If there are to be fewer stars, these are the first to go.
     sound = revision.boxes.keys() - revision.dropped - breakers.stars.keys()
     room = max(revision.n_stars - len(sound | revision.added_stars), 0)
     unnamed = [row for row in stars if row not in revision.added_stars]
-    return Held(targets, {row: breakers.stars[row] for row in stars if row not in unnamed[room:]})
-
-
-def bands_of(held: Holdings, rows: Iterable[int]) -> set[int]:
-    """Return all the bands that some rows hold."""
-    return {band for row in rows for band in held.get(row, ())}
+    return breakers.only(targets, set(stars).difference(unnamed[room:]))
 
 
 def the_rest(

@@ -16,12 +16,11 @@ from ...errors import InputError, option
 from ...instrument import Instrument, layout_of
 from ...mask import Mask, axes_of
 from ...mask.provenance import DroppedSource, provenance_of
-from ...mask.tables import BLANK_SKY, ELSEWHERE, OBSERVED
+from ...mask.tables import BLANK_SKY, ELSEWHERE, OBSERVED, slit_widths
 from ...projection import mask_axes, to_mask_frame
 from ...quantities import arcsec, scalar_in_unit, whole_number
 from ..building.by_hand import Opening
 from ..observed import flattened, loaded, rows_of, visits_made
-from ..preparing.travel import slit_widths
 from .edit import Edit, Pointing, Sizes, pointing_of
 
 #: Arcsec by which our own files may round a position or a width.
@@ -216,17 +215,13 @@ class _InCatalog:
         x, y = to_mask_frame(axes_of(self.mask), directions[list(row_of.values())])
         listed_x, listed_y = arcsec(sources["x"]), arcsec(sources["y"])
         # Where the catalogue has corrected a position, the slit goes along with its source.
-        is_corrected = np.hypot(x - listed_x, y - listed_y) > (
-            self.provenance.origin.precision or ROUNDING
-        )
+        rounding = self.provenance.origin.precision or ROUNDING
+        is_corrected = np.hypot(x - listed_x, y - listed_y) > rounding
         lean = np.tan(self.mask.instrument.slit_tilt).value
         source_lines = np.where(is_corrected, listed_x - listed_y * lean, x - y * lean)
         slit_lines = arcsec(slits["x"]) - arcsec(slits["y"]) * lean
-        parts, served, found = (
-            _as_openings(slits, self.mask.instrument),
-            np.asarray(slits["row"]),
-            {},
-        )
+        parts, served = _as_openings(slits, self.mask.instrument), np.asarray(slits["row"])
+        found = {}
         for (listed, row), line in zip(row_of.items(), source_lines.tolist(), strict=True):
             if not (own := np.flatnonzero(served == listed).tolist()):
                 name = str(self.catalog.name[row])

@@ -12,7 +12,6 @@ from ...quantities import arcsec
 from ...solvers.bands.problem import PLACEMENT
 from ..building.by_hand import Held
 from ..preparing.preparation import PreparedDesign
-from .carried import bands_of
 from .request import Revision
 
 
@@ -24,18 +23,18 @@ def with_set_lengths(
     It takes those that cost the other targets least, among them the `rule_breakers`.
     """
     problem, lengths = prepared.problem, revision.lengths.keys() - breakers.keys()
-    if not lengths or not len(problem.sources):
+    if not lengths:
         return prepared
-    needs = problem.selector().placements_at(prepared.options.only_axes, problem.exact_margin)
+    placements = prepared.placements_here()
     sources, fits, patterns = problem.sources.copy(), problem.fits, problem.patterns
-    rows, is_target = sources["row"][needs["source"]], ~sources["star"][needs["source"]]
+    placed = sources[placements["source"]]
     worth = np.zeros(problem.n_bands)  # of the target that would lose each band
-    held = {**Held.of(problem, needs).targets, **breakers}
+    held = {**Held.of(problem, placements).targets, **breakers}
     for row in (revision.added.union(revision.slits) - revision.dropped).intersection(held):
         worth[list(held[row])] += prepared.catalog.priority[row]
-    for need in needs[is_target & np.isin(rows, list(lengths))]:
-        row = sources["row"][need["source"]]
-        count, bands = revision.lengths[row], problem.bands_of(need)
+    for placement in placements[~placed["star"] & np.isin(placed["row"], list(lengths))]:
+        row = sources["row"][placement["source"]]
+        count, bands = revision.lengths[row], problem.bands_of(placement)
         possible = range(max(bands[-1] + 1 - count, 0), min(bands[0], len(worth) - count) + 1)
         starts = [start for start in possible if not problem.dead[start : start + count].any()]
         if not starts:
@@ -45,12 +44,12 @@ def with_set_lengths(
             own = revision.slits[row].bands
             middle = own[0] if len(own) == count else middle  # so that it stays where it is
         first = min(starts, key=lambda s: (math.fsum(worth[s : s + count]), abs(s - middle)))
-        fit, rise = fits[[need["fit"]]], (bands[0] - first) * problem.field.pitch
+        fit, rise = fits[[placement["fit"]]], (bands[0] - first) * problem.field.pitch
         fit["pattern"] = len(patterns)
         fit["low"] += rise
         fit["high"] += rise
-        sources["fits_start"][need["source"]] = len(fits)
-        sources["fits_stop"][need["source"]] = len(fits) + 1
+        sources["fits_start"][placement["source"]] = len(fits)
+        sources["fits_stop"][placement["source"]] = len(fits) + 1
         fits, patterns = np.concatenate([fits, fit]), (*patterns, 2**count - 1)
     problem = problem.replace(sources=sources, fits=fits, patterns=patterns)
     return dataclasses.replace(prepared, problem=problem)
@@ -81,13 +80,11 @@ class _Selection:
         problem, self.axes = prepared.problem, prepared.options.only_axes
         self.problem, self.revision, self.selector = problem, revision, problem.selector()
         self.required = np.flatnonzero(prepared.catalog.required).tolist()
-        needs = self.selector.placements_at(self.axes, problem.exact_margin)
-        star = problem.sources["star"][needs["source"]]
-        slit_bands, box_bands = (bands_of(held, held) for held in carried)
-        if problem.stars_take_room:
-            slit_bands = box_bands = slit_bands | box_bands
-        targets = needs[~star & ~self._among(needs, revision.barred)]
-        stars = needs[star & ~self._among(needs, revision.dropped)]
+        placements = self.selector.placements_at(self.axes, problem.exact_margin)
+        star = problem.sources["star"][placements["source"]]
+        slit_bands, box_bands = carried.closed_bands(problem.stars_take_room)
+        targets = placements[~star & ~self._among(placements, revision.barred)]
+        stars = placements[star & ~self._among(placements, revision.dropped)]
         self.targets = targets[~self._takes_any(targets, slit_bands)]
         self.stars = stars[~self._takes_any(stars, box_bands)]
 
@@ -109,9 +106,8 @@ class _Selection:
         if not revision.is_moved:
             offered = offered[self._takes_any(offered, self._freed_bands(kept))]
         offered = offered[~np.isin(offered["source"], kept["source"])]
-        return (
-            self.problem.replace(sources=sources).selector().choose(np.concatenate([kept, offered]))
-        )
+        selector = self.problem.replace(sources=sources).selector()
+        return selector.choose(np.concatenate([kept, offered]))
 
     def _freed_bands(self, kept: np.ndarray) -> set[int]:
         """Return the bands that a lost source or a shortened slit has given up."""
@@ -120,13 +116,15 @@ class _Selection:
         gone = [slit for row, slit in revision.slits.items() if row not in stay]
         if self.problem.stars_take_room:
             gone += revision.boxes.values()
-        in_use = bands_of(held.stars, held.stars) if self.problem.stars_take_room else set()
+        in_use, _ = Held({}, held.stars).closed_bands(self.problem.stars_take_room)
         return {band for opening in gone for band in opening.bands} - in_use
 
-    def _takes_any(self, needs: np.ndarray, bands: set[int]) -> np.ndarray:
+    def _takes_any(self, placements: np.ndarray, bands: set[int]) -> np.ndarray:
         if not bands:
-            return np.zeros(len(needs), bool)
-        return np.array([not bands.isdisjoint(self.problem.bands_of(n)) for n in needs], bool)
+            return np.zeros(len(placements), bool)
+        return np.array(
+            [not bands.isdisjoint(self.problem.bands_of(one)) for one in placements], bool
+        )
 
     def _with_stars(self, targets: np.ndarray) -> np.ndarray | None:
         """Pack some targets with the added stars, and with the present ones that cost nothing."""
@@ -172,5 +170,5 @@ class _Selection:
             default=None,
         )
 
-    def _among(self, needs: np.ndarray, rows: Collection[int]) -> np.ndarray:
-        return np.isin(self.problem.sources["row"][needs["source"]], list(rows))
+    def _among(self, placements: np.ndarray, rows: Collection[int]) -> np.ndarray:
+        return np.isin(self.problem.sources["row"][placements["source"]], list(rows))

@@ -19,7 +19,7 @@ from ...check.magma import NO_TARGET
 from ...errors import InputError
 from ...instrument import MOSFIRE, Instrument, layout_of
 from ...mask import Mask
-from ...mask.tables import BLANK_SKY, left_out_table, slit_table, source_table
+from ...mask.tables import BLANK_SKY, in_band_order, left_out_table, slit_table, source_table
 from ...projection import ARCSEC_PER_RADIAN, mask_axes, to_mask_frame
 from ...quantities import arcsec
 from ..files import decoded
@@ -323,7 +323,8 @@ def _tables(
     # MAGMA drops our attributes when it saves, which leaves only the name and the priority.
     rows[[not alignment and _is_blank_sky(slit.source) for slit in slits]] = BLANK_SKY
     firsts = [i for i in np.unique(rows, return_index=True)[1] if rows[i] != BLANK_SKY]
-    sources = source_table(catalog, catalog.coords, instrument, axes, {i: held[i] for i in firsts})
+    in_order = in_band_order(instrument, {i: held[i] for i in firsts})
+    sources = source_table(catalog, catalog.coords, axes, in_order)
     sources["row"], gaps["row"] = rows[sources["row"]], rows[gaps["row"]]
     return sources, gaps
 

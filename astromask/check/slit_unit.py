@@ -1,0 +1,171 @@
+"""All that the check knows of a slit unit: its field, its bands and the travel of its bars.
+
+Bands are counted from 0 at the least y, except where they are called numbers.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+
+from ..instrument import Instrument
+from ..mask.tables import BLANK_SKY
+
+if TYPE_CHECKING:
+    from .geometry import Geometry, Limit, PlacedSource
+    from .layout import TableRow
+
+
+def size_of(instrument: Instrument, field: str, default: float = np.nan) -> float:
+    """Return a length of an instrument in arcsec, or ``default`` if it has none."""
+    value = getattr(instrument, field)
+    return default if value is None else value.to_value(u.arcsec)
+
+
+class SlitUnit:
+    """The limits that bands and bars put on slits. The rest of the check serves any mask."""
+
+    #: The columns that its slits and boxes have beside the common ones, with their types.
+    columns: Mapping[str, Any] = {"first_band": np.integer, "last_band": np.integer}
+
+    def __init__(self, instrument: Instrument) -> None:
+        self.instrument, size = instrument, partial(size_of, instrument)
+        self.pitch, self.overlap = size("band_height"), size("bar_overlap")
+        self.top, self.radius = instrument.n_bands * self.pitch / 2, size("field_radius", np.inf)
+        # The middle and the width of the range of x that is open to targets, and to stars.
+        self.for_targets = self.for_stars = size("x_center"), size("width")
+        if instrument.field_width is not None:
+            self.for_stars = 0, size("field_width")
+        self.zones = size("lower_zone"), size("upper_zone")
+        self.star_zones = [size("alignment_zone", zone) for zone in self.zones]
+
+    @property
+    def reach(self) -> float:
+        """How far the field reaches from the mask's centre."""
+        middle, width = self.for_stars
+        return min(math.hypot(width / 2 + abs(middle), self.top), self.radius)
+
+    def span(self, slit: "TableRow") -> tuple[float, float] | None:
+        """Return the least and greatest y of a slit's bands, or None unless they all exist."""
+        return self._borders(bands) if (bands := self._bands([slit])) else None
+
+    def _bands(self, slits: Iterable["TableRow"]) -> list[int]:
+        """Return the bands of those slits whose bands all exist."""
+        instrument, found = self.instrument, list[int]()
+        highest = instrument.n_bands - 1
+        for slit in slits:
+            low, high = (slit[end] - instrument.first_band for end in self.columns)
+            if instrument.numbered_from_top:
+                low, high = highest - high, highest - low
+            if 0 <= low <= high <= highest:
+                found += range(low, high + 1)
+        return found
+
+    def _borders(self, bands: list[int]) -> tuple[float, float]:
+        return bands[0] * self.pitch - self.top, (bands[-1] + 1) * self.pitch - self.top
+
+    def field_limits(self, points: Sequence[complex]) -> Iterator["Limit"]:
+        """Yield the limits of the field on some points of a target's slit."""
+        middle, width = self.for_targets
+        off_middle = max(abs(point.real - middle) for point in points)
+        yield width / 2 - off_middle, "lie within the instrument's range of x"
+        yield self.radius - max(map(abs, points)), "lie in the round field"
+
+    def slit_limits(self, geometry: "Geometry", target: "PlacedSource") -> Iterator["Limit"]:
+        """Yield the limits that the ends of its slits put on a target."""
+        bands = self._bands(target.slits)
+        steps = groupby(enumerate(sorted(set(bands))), lambda pair: pair[1] - pair[0])
+        runs = [[band for _, band in run] for _, run in steps]
+        heights = [point.imag for point in geometry.points(target.row)]
+        reach = geometry.length(target.row) / 2 * geometry.along_slit.imag
+        whole = self.instrument.continuous_slits
+        spans = [(heights[0], heights[-1])] if whole else [(y, y) for y in heights]
+        clearances = (self._from_zones(low - reach, high + reach, runs) for low, high in spans)
+        yield min(clearances), "hold every band that it needs"
+        if not geometry.catalog.nod[target.row]:
+            clearance = self._from_zones(heights[0], heights[0], [[band] for band in bands])
+            yield clearance, "lie in a central zone, since it is not nodded"
+
+    def _from_zones(self, low: float, high: float, runs: list[list[int]]) -> float:
+        """Return how far a range of y keeps from the end zones of the run that suits it best."""
+        (lower, upper), spans = self.zones, map(self._borders, runs)
+        return max(min(low - bottom - lower, top - upper - high) for bottom, top in spans)
+
+    def star_limits(self, geometry: "Geometry", star: "PlacedSource") -> Iterator["Limit"]:
+        """Yield the limits that its box and the field put on an alignment star."""
+        place, (middle, width) = geometry.places[star.row], self.for_stars
+        (bottom, top), (lower, upper) = self._borders(self._bands(star.slits)[:1]), self.star_zones
+        clearance = min(place.imag - bottom - lower, top - upper - place.imag)
+        yield clearance, "keep clear of the borders of its band"
+        inside = min(width / 2 - abs(place.real - middle), self.top - abs(place.imag))
+        yield inside - geometry.size("alignment_margin"), "keep clear of the sides of the field"
+        yield self.radius - geometry.size("alignment_rim") - abs(place), "lie in the round field"
+
+    @property
+    def box_rise(self) -> float:
+        """How far in y a box can end from its star, which is then near the other end."""
+        return self.pitch - self.overlap / 2 - min(self.star_zones)
+
+    def box_faults(self, boxes: Iterable["TableRow"]) -> Iterator[str]:
+        """Yield what is wrong with the size of one star's boxes."""
+        if len(self._bands(boxes)) > 1:
+            yield "holds more than one band"
+
+    def clashes(self, slits: list["TableRow"]) -> Iterator[str]:
+        """Yield the rows of a mask's tables that cannot be open at once."""
+        for one, other in pairwise(sorted(slits, key=lambda slit: slit["first_band"])):
+            if other["first_band"] <= one["last_band"]:
+                yield f"{one['name']!r} and {other['name']!r} share band {other['first_band']}"
+
+    def breaches(self, geometry: "Geometry", sources: Iterable["PlacedSource"]) -> Iterator[str]:
+        """Yield a sentence for each band of some sources that is dead, or that is another's."""
+        instrument, grism = self.instrument, geometry.grism
+        dead = {*instrument.dead_bands, *(grism.dead_bands if grism else ())}
+        numbers = range(instrument.first_band, instrument.first_band + instrument.n_bands)
+        holders: dict[tuple[bool, int], PlacedSource] = {}
+        for source in sources:
+            second_configuration = source.is_star and not instrument.alignment_takes_bands
+            for band in self._bands(source.slits):
+                number = numbers[~band if instrument.numbered_from_top else band]
+                if number in dead:
+                    yield f"{source.label} holds band {number}, which is dead."
+                if other := holders.get((second_configuration, number)):
+                    rival = other.label[0].lower() + other.label[1:]
+                    yield f"{source.label} shares band {number} with {rival}."
+                holders[second_configuration, number] = source
+
+    def beyond_travel(self, geometry: "Geometry", source: "PlacedSource") -> Iterator[str]:
+        """Yield a sentence if a source needs a bar, or may need one, beyond its travel."""
+        instrument = self.instrument
+        travel, center, scale = instrument.bar_travel, instrument.bar_center, instrument.bar_scale
+        if travel is None or center is None or scale is None:
+            return
+        least, greatest = ((travel - center) * scale).to_value(u.arcsec)
+        lean, excess = abs(geometry.along_slit.real) / geometry.along_slit.imag, -np.inf
+        for slit in source.slits:
+            # The middle of each gap: in the bands that it has, and in any that it may be given.
+            drift = lean * self.pitch * (slit["last_band"] - slit["first_band"]) / 2
+            middles = [slit["x"] - drift, slit["x"] + drift]
+            if source.row != BLANK_SKY:
+                x = geometry.places[source.row].real
+                drift = lean * self._furthest_band(geometry, source) + geometry.rules.margin
+                middles += [x - drift, x + drift]
+            beyond = max(least - min(middles), max(middles) - greatest)
+            excess = max(excess, beyond + slit["width"] / 2)
+        if excess > geometry.slack:
+            yield (
+                f"{source.label} must leave its bars room within their travel, {travel[0]:g} to "
+                f"{travel[1]:g}: it misses by {excess:.3g} arcsec."
+            )
+
+    def _furthest_band(self, geometry: "Geometry", source: "PlacedSource") -> float:
+        """Return how far in y from a source the middle of a band that a design gives it can lie."""
+        if source.is_star:
+            return self.pitch / 2
+        nod = max(abs(point - geometry.places[source.row]) for point in geometry.points(source.row))
+        stretch = nod + geometry.length(source.row) / 2
+        return stretch * geometry.along_slit.imag + max(self.zones) + 1.5 * self.pitch

@@ -1,0 +1,98 @@
+"""What a slit unit adds to a problem: the bands that each source needs, and the bars' travel."""
+
+from typing import Any
+
+import numpy as np
+
+from ...catalog import Catalog
+from ...instrument import Instrument, layout_of
+from ...mask.tables import slit_widths
+from ...quantities import arcsec
+from ...solvers.bands.patterns import FIT, Patterns, Segments, Zones, star_fit, target_fits
+from ...solvers.bands.problem import SOURCE, BandProblem
+from ..options import DesignOptions
+
+
+def band_problem(
+    catalog: Catalog, instrument: Instrument, options: DesignOptions, **common: Any
+) -> tuple[BandProblem, dict[str, np.ndarray]]:
+    """Return the problem of a slit unit, given the fields that every `Problem` has.
+
+    With it come the reasons why a source can have no slit, each with the sources that it fits.
+    """
+    plain = common.pop("sources")
+    sources = np.zeros(len(plain), SOURCE)
+    sources[list(plain.dtype.names)] = plain
+    least, greatest = _travel_x_limits(catalog, instrument, sources["row"], sources["star"])
+    sources["x_min"] = sources["x_min"].clip(min=least)
+    sources["x_max"] = sources["x_max"].clip(max=greatest)
+    problem = BandProblem(
+        **common,
+        sources=sources,
+        fits=np.empty(0, FIT),
+        patterns=(),
+        dead=layout_of(instrument).dead,
+        zones=(float(arcsec(instrument.lower_zone)), float(arcsec(instrument.upper_zone))),
+        continuous_slits=instrument.continuous_slits,
+        nods=catalog.nod,
+        lengths=np.nan_to_num(arcsec(catalog.length)),
+    )
+    # The fits must serve every margin that the problem uses, so they come last.
+    margins = [problem.exact_margin, problem.design_margin, problem.proof_margin]
+    fits, patterns = _fits(sources, catalog, instrument, [*margins, options.widest_margin])
+    room = 2 * (problem.exact_margin if options.one_pointing else problem.proof_margin)
+    n_wide_fits = np.append(0, np.cumsum(fits["high"] - fits["low"] >= room))
+    x_room = sources["x_max"] - sources["x_min"]
+    no_slit = {
+        "given a slit too wide for the bars' travel": greatest - least < room,
+        "given x limits that leave no room in the field": x_room < room,
+        "too long for the bands, with the throw, the margin and the tolerance": (
+            n_wide_fits[sources["fits_stop"]] == n_wide_fits[sources["fits_start"]]
+        ),
+    }
+    return problem.replace(fits=fits, patterns=patterns), no_slit
+
+
+def _fits(
+    sources: np.ndarray, catalog: Catalog, instrument: Instrument, margins: list[float]
+) -> tuple[np.ndarray, tuple[int, ...]]:
+    """Return the fits and their patterns, and point each source at its own."""
+    rows, layout = sources["row"], layout_of(instrument)
+    length = np.nan_to_num(arcsec(catalog.length[rows]))
+    kinds, kind_of = np.unique(catalog.nod[rows] + 1j * length, return_inverse=True)
+    nods, upright = kinds.real > 0, np.cos(layout.tilt)
+    low, high = (along * upright * nods for along in layout.nod_offsets)
+    half = kinds.imag / 2 * upright
+    first_high, second_low = (high, low) if instrument.continuous_slits else (low, high)
+    segments = Segments(
+        low - half, first_high + half, second_low - half * nods, high + half * nods, ~nods
+    )
+    zones = Zones(layout.pitch, arcsec(instrument.lower_zone), arcsec(instrument.upper_zone))
+    patterns = Patterns()
+    fits, kind = target_fits(segments, zones, instrument.n_bands, margins, patterns)
+    # Stars are one more kind, the last.
+    kind, kind_of = np.append(kind, len(kinds)), np.where(sources["star"], len(kinds), kind_of)
+    sources["fits_start"], sources["fits_stop"] = np.searchsorted(kind, [kind_of, kind_of + 1])
+    star = star_fit(Zones(layout.pitch, *layout.star_zones))
+    return np.concatenate([fits, star]), tuple(patterns.bits)
+
+
+def _travel_x_limits(
+    catalog: Catalog, instrument: Instrument, rows: np.ndarray, star: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least and greatest x of some sources at which their bars are sure to have room.
+
+    A tilted slit's bars move sideways from band to band. The limits allow for the furthest band
+    that a source may be given, wherever it lies in its own, so that they do not depend on its y.
+    """
+    layout = layout_of(instrument)
+    pitch, tilt, (least, greatest) = layout.pitch, layout.tilt, layout.travel
+    nod = layout.nod_offsets[1] * catalog.nod[rows]
+    along_slit = nod + np.nan_to_num(arcsec(catalog.length[rows])) / 2
+    zone = arcsec(max(instrument.lower_zone, instrument.upper_zone))
+    # To the middle of the band beyond those that it needs, since a solver may leave it one spare.
+    rise = np.where(star, pitch / 2, along_slit * np.cos(tilt) + zone + 1.5 * pitch)
+    box_width = arcsec(instrument.alignment_box_width)
+    widths = np.where(star, box_width, slit_widths(catalog, instrument)[rows])
+    inset = widths / 2 + rise * abs(np.tan(tilt))
+    return least + inset, greatest - inset
