@@ -10,7 +10,8 @@ import pytest
 
 from astromask import MOSFIRE, Catalog, InputError, Mask, check_mask, select_targets
 from astromask.instrument import layout_of
-from astromask.mask.tables import axes_of, slit_table
+from astromask.mask import axes_of
+from astromask.mask.tables import slit_table
 from tests.io_examples import example, sky
 
 
