@@ -19,10 +19,10 @@ class Result(NamedTuple):
 
     axes: np.ndarray | None = None  # the best pointing
     score: float = 0.0
-    bound: float = math.inf
+    bound: float = math.inf  # with tiers, on the score of the masks that are as good or better
     tier_bounds: Totals = ()  # with tiers: no mask is lexicographically better than these totals
     history: tuple[np.ndarray, ...] = ()  # every pointing that has been the best, in order
-    runners_up: tuple[np.ndarray, ...] = ()  # good pointings that came too late to be the best
+    runners_up: tuple[np.ndarray, ...] = ()  # pointings that were offered, and were not the best
     fallback: str = ""  # why the search had to stand in for the method that was asked for
 
 
@@ -47,7 +47,7 @@ class Incumbent:
         return self.result.score
 
     def offer(self, axes: np.ndarray, score: float) -> None:
-        """Keep an allowed pointing if its exact score, at `Problem.design_margin`, is the best."""
+        """Keep an allowed pointing if it is the best. The caller has scored it exactly."""
         if beats(score, self.score):
             self.take(axes, score)
         else:

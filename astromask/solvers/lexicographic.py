@@ -7,18 +7,21 @@ import numpy as np
 
 from .incumbent import Incumbent, OpenNodes, Result
 from .problem import Problem
-from .scores import leaves_room, reported_bound
-from .tiers import level_problem, levels_of, score_bound, tier_ceilings, tightest
+from .scores import Totals, leaves_room, reported_bound
+from .tiers import level_problem, levels_of, score_bound, tightest
 
 
 class Lexicographic:
-    """Solves a problem with tiers level by level, into an incumbent that holds plain scores."""
+    """Solves a problem with tiers level by level, into an incumbent that holds plain scores.
+
+    Each level has an incumbent of its own, in that level's weights. Whenever its method ends a
+    round, the level's new pointings are judged by all the tiers, and its bound is taken over.
+    """
 
     def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
         self.problem, self.incumbent, self._selector = problem, incumbent, problem.selector()
-        self._ceilings = tier_ceilings(problem.sources, problem.n_tiers, problem.capacity)
-        self._ceiling = problem.ceiling()
-        self.levels = levels_of(problem, self._ceilings)
+        self._ceilings, self._ceiling = problem.tier_ceilings, problem.ceiling()
+        self.levels = levels_of(problem)
         self.chosen = np.empty(0, [("source", int)])  # the incumbent's placements
         incumbent.update(tier_bounds=self._ceilings)
         if incumbent.result.axes is not None:
@@ -45,9 +48,9 @@ class Lexicographic:
         maximize: Callable[[Problem, Incumbent], None],
         open_nodes: OpenNodes | None,
     ) -> OpenNodes | None:
-        """Maximise one level, in its own weights. Return where the next level need look."""
+        """Maximise one level. Return the nodes that may still tie, or None for all the sky."""
         problem = level_problem(self.problem, self.levels[: number + 1], self.chosen)
-        held = self.problem.totals_of(self.chosen)[: self.levels[number].start]
+        above = self.problem.totals_of(self.chosen)[: self.levels[number].start]
         n_offered = 0
 
         def take_masks() -> None:
@@ -58,7 +61,7 @@ class Lexicographic:
 
         def take_round(done: float, _: float, bound: float) -> None:
             take_masks()
-            self._end_round(number, held, bound, done)
+            self._end_round(number, above, bound, done)
 
         warm_start = Result(self.incumbent.result.axes, self._weight(number))
         own = Incumbent(self.incumbent.monitor.lend(show=take_round), warm_start)
@@ -83,14 +86,14 @@ class Lexicographic:
             self.chosen = chosen
             self.incumbent.take(axes, self.problem.score_of(chosen))
 
-    def _end_round(self, number: int, held: tuple[float, ...], bound: float, done: float) -> None:
-        """Take in a bound on one level, which is for the masks that match the ``held`` totals."""
+    def _end_round(self, number: int, above: Totals, bound: float, done: float) -> None:
+        """Take in a bound on one level, for the masks that match the totals ``above`` it."""
         level, totals = self.levels[number], self.problem.totals_of(self.chosen)
         tier_bounds, weight = self.incumbent.result.tier_bounds, self._weight(number)
-        if not leaves_room(tier_bounds[: level.start], held):
+        if not leaves_room(tier_bounds[: level.start], above):
             is_proved = reported_bound(bound, weight) == weight
             own = totals[level.start : level.stop] if is_proved else level.tier_bounds(bound)
-            tier_bounds = tightest(tier_bounds, (*held, *own, *self._ceilings[level.stop :]))
+            tier_bounds = tightest(tier_bounds, (*above, *own, *self._ceilings[level.stop :]))
             self.incumbent.update(tier_bounds=tier_bounds)
         bound = score_bound(totals, tier_bounds, self._ceilings, self._ceiling)
         self.incumbent.end_round(bound, (number + done) / len(self.levels))

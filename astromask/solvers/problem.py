@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from ..projection import ARCSEC_PER_RADIAN, to_mask_frame
-from .scores import SAME_SCORE, Totals, beats, common_unit, sum_of_greatest, whole_weights
+from .scores import SAME_SCORE, Totals, beats, common_unit, comparable, sum_of_greatest, tie_of
 
 if TYPE_CHECKING:
     from .incumbent import Method
@@ -106,7 +106,7 @@ class Problem(ABC):
     asked_tolerance: float
     guides: Guides | None = None
     spread: float | None = None  # in y, of the outermost stars; the margin adds to it
-    held: Totals = ()  # whole totals that the first tiers must match, while the next is maximised
+    held: Totals = ()  # the totals that the first tiers must match, while the next is maximised
 
     @property
     @abstractmethod
@@ -166,8 +166,27 @@ class Problem(ABC):
     @cached_property
     def units(self) -> list[float]:
         """The `common_unit` of each tier's priorities."""
+        return [common_unit(priorities) for priorities in self._priorities_by_tier]
+
+    @cached_property
+    def held_ties(self) -> list[float]:
+        """Within how much a total matches each of the ``held`` ones."""
+        return list(map(tie_of, self._priorities_by_tier, self.held))
+
+    @cached_property
+    def _priorities_by_tier(self) -> list[np.ndarray]:
         priority, tiers = self.sources["priority"], self.sources["tier"]
-        return [common_unit(priority[tiers == tier]) for tier in range(self.n_tiers)]
+        return [priority[(tiers == tier) & (priority > 0)] for tier in range(self.n_tiers)]
+
+    def tier_weights(self, tier: int, priorities: np.ndarray, total: float) -> np.ndarray:
+        """Return `comparable` weights for some priorities of a tier."""
+        least = self._priorities_by_tier[tier].min(initial=math.inf)
+        return comparable(priorities, self.units[tier], least, total)
+
+    @cached_property
+    def tier_ceilings(self) -> Totals:
+        """The simplest true bound on each tier: the sum of as many top priorities as can fit."""
+        return tuple(sum_of_greatest(each, self.capacity) for each in self._priorities_by_tier)
 
     @property
     def objective(self) -> np.ndarray:
@@ -213,9 +232,9 @@ class Problem(ABC):
             own, other = map(math.fsum, priorities)
             if tier == self.n_tiers - 1:
                 return tier if beats(own, other) else None
-            unit, total = self.units[tier], max(own, other)
-            own, other = (whole_weights(each, unit, total).sum() for each in priorities)
-            if own != other:
+            weights = [self.tier_weights(tier, each, max(own, other)) for each in priorities]
+            own, other = map(math.fsum, weights)
+            if abs(own - other) > tie_of(np.concatenate(weights), max(own, other)):
                 return tier if own > other else None
         return None
 
@@ -232,10 +251,14 @@ class Problem(ABC):
         """
         if not self.held:
             return self.score_of(placements)
-        totals = self.totals_of(placements)
-        if (higher := totals[: len(self.held)]) == self.held:
-            return totals[len(self.held)]
-        return self.ceiling() if higher > self.held else 0.0
+        if excess := self.excess_over_held(placements):
+            return self.ceiling() if excess > 0 else 0.0
+        return self.totals_of(placements)[len(self.held)]
+
+    def excess_over_held(self, placements: np.ndarray) -> float:
+        """Return a mask's total less the held one, in the first tier that does not match; or 0."""
+        differences = np.subtract(self.totals_of(placements)[: len(self.held)], self.held)
+        return next(iter(differences[abs(differences) > self.held_ties]), 0.0)
 
     def outliers(self, bound: float) -> np.ndarray:
         """Say which targets are so far above a true bound that they spoil the others' precision.

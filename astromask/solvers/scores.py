@@ -12,7 +12,7 @@ SAME_SCORE = 1e-9
 #: Whole numbers below this are exact in every solver, CBC included.
 MOST_WEIGHT = 2**26
 
-# A tier's total and a bound on it that are equal on paper differ by less than this share.
+# Totals of a tier that are equal on paper differ by less than this share.
 _SAME_TOTAL = 1e-13
 # Whole numbers of about this many digits add up exactly in floats, with room to spare.
 _DIGITS = 14
@@ -26,17 +26,23 @@ def beats(bound: Any, score: float) -> Any:
     return bound > score * (1 + ROUND_OFF)
 
 
-def leaves_room(bounds: Totals, totals: Totals) -> bool:
-    """Say whether a lexicographic bound allows a mask that is better than some totals.
+def count_proved(totals: Totals, bounds: Totals) -> int:
+    """Return how many tiers, from the highest on, have totals that reach a lexicographic bound.
 
-    In doubt it says yes: a total that only just exceeds its bound leaves it to the next tier.
+    A total that clearly exceeds its bound proves all. One that only just does may be a tie, and
+    leaves the matter to the next tier.
     """
-    for bound, total in zip(bounds[:-1], totals[:-1], strict=True):
-        if bound > total * (1 + _SAME_TOTAL):
-            return True
+    for tier, (total, bound) in enumerate(zip(totals, bounds, strict=True)):
+        if bound > total * (1 + (ROUND_OFF if tier == len(totals) - 1 else _SAME_TOTAL)):
+            return tier
         if total > bound * (1 + SAME_SCORE):
-            return False
-    return bool(bounds) and bool(beats(bounds[-1], totals[-1]))
+            break
+    return len(totals)
+
+
+def leaves_room(bounds: Totals, totals: Totals) -> bool:
+    """Say whether a lexicographic bound allows a mask that is better than some totals."""
+    return count_proved(totals, bounds) < len(totals)
 
 
 def reported_bound(bound: float, score: float) -> float:
@@ -62,14 +68,22 @@ def common_unit(priorities: np.ndarray) -> float:
     return 0.0
 
 
-def whole_weights(priorities: np.ndarray, unit: float, total: float) -> np.ndarray:
-    """Turn priorities into whole numbers, so that sums near ``total`` can be compared exactly.
+def comparable(priorities: np.ndarray, unit: float, least: float, total: float) -> np.ndarray:
+    """Return weights for some of a tier's priorities, whose sums near ``total`` can be compared.
 
-    A tie must be exact, since the next tier decides it. Priorities are counted in their
-    `common_unit`, or if that is 0 in a power of ten far below the total. None is rounded to 0.
+    The tier has a `common_unit`, in which they are counted, or else 0; and a ``least`` priority. If
+    that is so small that it could pass for round-off, all become whole numbers of a power of ten
+    far below the total, and none becomes 0. Otherwise they stay as they are; see `tie_of`.
     """
     if not unit:
-        total = max(total, math.ulp(0.0))
+        if least >= SAME_SCORE * total:
+            return priorities
         unit = max(10.0 ** (round(math.log10(total)) - _DIGITS), math.ulp(0.0))
         priorities = np.minimum(priorities, 2 * total)  # a greater one could overflow
     return np.maximum(np.round(priorities / unit), priorities > 0)
+
+
+def tie_of(weights: np.ndarray, total: float) -> float:
+    """Return the round-off within which two sums of some weights, near ``total``, are a tie."""
+    is_exact = total < 2**53 and not (weights % 1).any()
+    return 0.0 if is_exact else _SAME_TOTAL * total

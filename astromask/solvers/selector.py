@@ -33,7 +33,7 @@ class Selector(ABC):
 
     @abstractmethod
     def placements_at(self, axes: np.ndarray, margin: float) -> np.ndarray:
-        """Return the least placement of each source that a pointing can observe.
+        """Return the placement that takes least room, of each source that a pointing observes.
 
         A pointing that lacks its guide star can observe none.
         """

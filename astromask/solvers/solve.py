@@ -11,7 +11,7 @@ from .monitor import Monitor
 from .problem import Problem
 from .scores import reported_bound
 from .selector import Selector
-from .tiers import AnyProblem, level_problem, score_bound, tier_ceilings
+from .tiers import AnyProblem, level_problem, score_bound
 
 
 class SolveInterrupted(KeyboardInterrupt):
@@ -78,7 +78,7 @@ def finish(selector: Selector, result: Result) -> Solution:
     axes, chosen = selector.polish(result.axes)
     if problem.n_tiers == 1:
         return Solution(axes, chosen, min(result.bound, problem.ceiling()))
-    ceilings = tier_ceilings(problem.sources, problem.n_tiers, problem.capacity)
+    ceilings = problem.tier_ceilings
     totals, tier_bounds = problem.totals_of(chosen), result.tier_bounds or ceilings
     return Solution(axes, chosen, score_bound(totals, tier_bounds, ceilings, problem.ceiling()))
 

@@ -11,9 +11,10 @@ from .scores import (
     MOST_WEIGHT,
     SAME_SCORE,
     Totals,
+    count_proved,
     leaves_room,
     sum_of_greatest,
-    whole_weights,
+    tie_of,
 )
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
@@ -39,10 +40,12 @@ class Level(NamedTuple):
 
     def weights(self, sources: np.ndarray) -> np.ndarray:
         """Return what each source adds to the level's sum."""
+        if not self.units[1:]:
+            return sources["priority"] * (sources["tier"] == self.start)
         weights = np.zeros(len(sources))
         for tier, (unit, radix) in enumerate(zip(self.units, self.radices, strict=True)):
             own = sources["priority"] * (sources["tier"] == self.start + tier)
-            weights = weights * radix + (own / unit).round() if self.units[1:] else own
+            weights = weights * radix + (own / unit).round()
         return weights
 
     def tier_bounds(self, bound: float) -> Totals:
@@ -60,7 +63,8 @@ def number_tiers(tiers: np.ndarray, priorities: np.ndarray, capacity: int) -> np
     """Number the tiers of some targets from 0, with no gaps.
 
     Where there are several, one whose lesser priorities would vanish beside its greater ones is
-    cut in two. That keeps its order of masks, and the lesser still outrank every lower tier.
+    cut there. The lesser then still outrank every lower tier. Masks change their order only if
+    their totals are the same to within the tolerance of a proof.
     """
     tiers = np.unique(tiers, return_inverse=True)[1]
     if not tiers.any():
@@ -72,15 +76,13 @@ def number_tiers(tiers: np.ndarray, priorities: np.ndarray, capacity: int) -> np
     return tiers
 
 
-def tier_ceilings(sources: np.ndarray, n_tiers: int, capacity: int) -> Totals:
-    """Return the simplest true bound on each tier: the sum of its ``capacity`` top priorities."""
-    priority, tiers = sources["priority"], sources["tier"]
-    return tuple(sum_of_greatest(priority[tiers == tier], capacity) for tier in range(n_tiers))
+def levels_of(problem: Problem, ceilings: Totals | None = None) -> list[Level]:
+    """Join tiers into as few levels as can be summed exactly, given a bound on each.
 
-
-def levels_of(problem: Problem, ceilings: Totals) -> list[Level]:
-    """Join tiers into as few levels as can be summed exactly, given their `tier_ceilings`."""
+    By default that is for one mask.
+    """
     levels: list[Level] = []
+    ceilings = ceilings or problem.tier_ceilings
     for tier, (unit, ceiling) in enumerate(zip(problem.units, ceilings, strict=True)):
         radix = round(ceiling / unit) + 1 if unit else math.inf
         if levels and math.prod(levels[-1].radices) * radix <= MOST_WEIGHT:
@@ -111,8 +113,9 @@ def level_problem(
 ) -> AnyProblem:
     """Return the problem of maximising the last of some levels, with the others held.
 
-    They are held at the totals of the ``chosen`` placements. Each level becomes one tier. Sources
-    that no longer matter are dropped, unless ``keep_all`` asks that the indices stay.
+    They are held at the totals of the ``chosen`` placements, in `comparable` weights. Each level
+    becomes one tier, unless it is held at 0. Sources that no longer matter are dropped, unless
+    ``keep_all`` asks that the indices stay.
     """
     sources = problem.sources.copy()
     sources["priority"], sources["tier"] = 0, 0
@@ -120,11 +123,12 @@ def level_problem(
     for level in levels:
         weights, total = level.weights(problem.sources), math.inf
         if level is not levels[-1]:
-            unit = 1.0 if level.units[1:] else level.units[0]
-            weights = whole_weights(weights, unit, math.fsum(weights[chosen["source"]]))
-            total = float(weights[chosen["source"]].sum())
+            if not level.units[1:]:
+                total = math.fsum(weights[chosen["source"]])
+                weights = problem.tier_weights(level.start, weights, total)
+            total = math.fsum(weights[chosen["source"]])
         # A target that alone outweighs its level's best total is on no mask that matters.
-        own = (weights > 0) & (weights <= total)
+        own = (weights > 0) & (weights <= total + tie_of(weights, total))
         sources["priority"][own], sources["tier"][own] = weights[own], len(held)
         if 0 < total < math.inf:
             held.append(total)
@@ -143,16 +147,6 @@ def tightest(*tier_bounds: Totals) -> Totals:
     for other in tier_bounds[1:]:
         least = other if leaves_room(least, other) else least
     return least
-
-
-def count_proved(totals: Totals, tier_bounds: Totals) -> int:
-    """Return how many tiers, from the highest on, have totals that reach their bounds."""
-    if not leaves_room(tier_bounds, totals):
-        return len(totals)
-    # The 0 has each tier judged as one that others follow, but for the last.
-    ends = range(1, len(totals))
-    unproved = (n for n in ends if leaves_room((*tier_bounds[:n], 0), (*totals[:n], 0)))
-    return next(unproved, len(totals)) - 1
 
 
 def score_bound(totals: Totals, tier_bounds: Totals, ceilings: Totals, ceiling: float) -> float:

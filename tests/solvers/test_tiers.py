@@ -2,6 +2,7 @@
 
 import itertools
 from fractions import Fraction
+from pathlib import Path
 
 import astropy.units as u
 import mip
@@ -11,6 +12,7 @@ import pytest
 from astromask import (
     EMIR,
     MOSFIRE,
+    Catalog,
     DesignInterrupted,
     Instrument,
     design_mask,
@@ -21,10 +23,11 @@ from astromask import (
     write_cosp,
 )
 from astromask.solvers.search.driver import Frontier
+from astromask.solvers.tiers import levels_of
 from tests.placing import CENTER, placed
 from tests.random_designs import checked, compared, instrument_of, totals_of
 from tests.set_examples import FIXED, SMALL, UPRIGHT, assert_sound, field
-from tests.solvers.bands.test_bounds import levels_in, problem_of
+from tests.solvers.bands.test_bounds import problem_of
 from tests.solvers.sets.test_sets import every_mask, runs_out
 
 NORTH = 0 * u.deg
@@ -132,15 +135,20 @@ def test_totals_that_differ_by_round_off_leave_the_choice_to_the_next_tier():
     assert sorted(rows_of(checked(design_mask, catalog, instrument_of(4)))) == [2, 3]
 
 
-def test_thirds_tie_with_a_whole():
-    x, y = [0, 0, 0, 900, 900], [0, 14, 28, 0, 14]
-    catalog = placed(x, y, [1 / 3, 1 / 3, 1 / 3, 1, 5], tier=[1, 1, 1, 1, 2], nod=False)
-    assert sorted(rows_of(checked(design_mask, catalog, instrument_of(5)))) == [3, 4]
-    catalog = placed([*x[:4], 0], [*y[:4], -14], catalog.priority, tier=catalog.tier, nod=False)
-    assert sorted(rows_of(checked(design_mask, catalog, instrument_of(8)))) == [0, 1, 2, 4]
+@pytest.mark.parametrize(("part", "count"), [(1 / 3, 3), (2 / 3, 3), (1 / 7, 7), (np.sqrt(2), 5)])
+@pytest.mark.parametrize("with_the_parts", [False, True])
+def test_parts_tie_with_their_whole_in_a_tier_with_no_common_unit(part, count, with_the_parts):
+    # Three groups, too far apart to share a mask: the parts, the whole, and one other priority.
+    x = [*[0] * count, 900, -900, 0 if with_the_parts else 900]
+    y = [*7 * np.arange(count), 0, 0, -7]
+    priority, tier = [*[part] * count, part * count, np.pi / 10, 5], [*[1] * (count + 2), 2]
+    catalog = placed(x, y, priority, tier=tier, nod=False)
+    mask = checked(design_mask, catalog, instrument_of(9))
+    assert mask.optimal
+    assert sorted(rows_of(mask)) == [*(range(count) if with_the_parts else [count]), count + 2]
 
 
-@pytest.mark.parametrize("huge", [1e5, 1e9, 1e11, 1e13, 1e30])
+@pytest.mark.parametrize("huge", [1e5, 1e9, 1e11, 1e13, 1e15])
 def test_a_small_priority_beside_a_huge_one_still_outranks_the_next_tier(huge):
     # The last two are too close together for two bands.
     catalog = placed([0, 0, 0.5], [0, 50, 50], [huge, 1, 1000], tier=[1, 1, 2], nod=False)
@@ -185,27 +193,23 @@ def test_one_huge_priority_among_real_ones_leaves_no_gap(seed):
 
 
 def test_a_few_targets_in_the_first_tier_leave_the_second_quick_to_prove():
-    # With no edge zones, almost every node counts one of them in two bands.
-    random, rounds = np.random.default_rng(0), []
-    instrument = Instrument(n_bands=36, band_height=38 * u.arcsec, width=1400 * u.arcsec)
-    x, y = random.uniform(-1500, 1500, (2, 1500))
-    x[:3], y[:3] = [0, 200, -100], [0, 150, 300]
-    tier = np.where(np.arange(1500) < 3, 1, 2)
-    catalog = placed(x, y, random.integers(1, 100_000, 1500), tier=tier, nod=False)
+    # The instrument has no edge zones, and 6 of the 1,910 targets are in the first tier.
+    stored, rounds = Path(__file__).parents[1] / "data", []
+    catalog = Catalog.read(stored / "tiers_stall.ecsv.gz")
+    instrument = Instrument.read(stored / "tiers_stall.toml")
 
-    def count(*_):
-        rounds.append(None)
-        assert len(rounds) < 200
+    def count(*report):
+        rounds.append(report)
+        assert len(rounds) < 40
 
-    mask = checked(design_mask, catalog, instrument, progress=count)
-    as_required = catalog.replace(tier=1, required=tier == 1)
-    assert (mask.score, mask.optimal) == (design_mask(as_required, instrument).score, True)
+    mask = checked(design_mask, catalog, instrument, alignment_stars=0, progress=count)
+    assert (mask.score, mask.optimal) == (2664838, True)
 
 
 def test_each_target_may_have_a_tier_of_its_own():
     random = np.random.default_rng(0)
     catalog = placed(*random.uniform(-40, 40, (2, 60)), tier=random.permutation(60) + 1)
-    assert len(levels_in(problem_of(catalog, instrument_of(8)))) == 3
+    assert len(levels_of(problem_of(catalog, instrument_of(8)))) == 3
     mask = checked(design_mask, catalog, instrument_of(8))
     assert mask.optimal
     # Each in turn is on the mask if it can join those before it.

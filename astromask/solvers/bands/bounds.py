@@ -15,7 +15,7 @@ from ..search.lanes import NO_LANE, Lane, shrink
 from ..search.nodes import Struct, set_to_pointing
 from ..search.sphere import Axes, nearest_allowed
 from .kernel_input import KernelInput
-from .level_bound import tighten_by_levels
+from .layer_bound import tighten_by_layers
 from .packing import Automaton, pack
 from .patterns import STAR
 from .placements import fill_weights
@@ -31,11 +31,11 @@ def _tighten(
     tables: Tables,
     automaton: Automaton,
     surplus: float,
-    as_test: bool,
+    only_rule_out: bool,
 ) -> None:
     """Pack the table of weights, and lower each bound to the packed weight less ``surplus``.
 
-    If ``as_test``, only set the bound to 0 where that difference is not positive.
+    If ``only_rule_out``, only set the bound to 0 where that difference is not positive.
 
     One packing serves every shift. The best packing below a stretch of bands, with any packing of
     the stretch, is a packing below the stretch's top. So the difference of the two totals bounds
@@ -54,7 +54,7 @@ def _tighten(
                 weight = simd.add(weight, simd.subtract(above, below))
         bound = simd.if_above(tables.full, above, simd.subtract(weight, surplus), tables.full)
         so_far = simd.load(tables.bounds, shift, 0)
-        if as_test:
+        if only_rule_out:
             bound = simd.if_above(bound, 0, so_far, 0)
         simd.store(tables.bounds, shift, 0, simd.minimum(bound, so_far))
 
@@ -154,16 +154,16 @@ def bound_in_integers(
     `bound_in_floats` would not close it either.
     """
     # Where tiers are held, the first of them is tested alone before the objective is bounded.
-    first_tier, best = inputs.levels.first_tier_cutoff, NO_LANE
+    first_tier, best = inputs.layers.first_tier_cutoff, NO_LANE
     to_beat = first_tier or cutoff
     if _sum_of_priorities(node, inputs, scratch.candidates, to_beat) > to_beat:
-        best = _shrink_in_integers(node, inputs, scratch, inputs.integers, to_beat)
-    is_clearly_open = to_beat + inputs.integers.rounding_error < best.bound < math.inf
+        best = _shrink_in_integers(node, inputs, scratch, inputs.integer_weights, to_beat)
+    is_clearly_open = to_beat + inputs.integer_weights.rounding_error < best.bound < math.inf
     if first_tier and best.bound:
         if node.n_shifts == 1:
             return best, False
         sift(node, inputs.sky, scratch.candidates, inputs.proof_margin, False)
-        best = _shrink_in_integers(node, inputs, scratch, inputs.relaxed, cutoff)
+        best = _shrink_in_integers(node, inputs, scratch, inputs.lagrangian_weights, cutoff)
     node.bound = min(node.bound, best.bound)
     return best, is_clearly_open
 
@@ -173,21 +173,21 @@ def bound_in_floats(
     node: Struct, inputs: KernelInput, scratch: Scratch, margin: float, cutoff: float
 ) -> Lane:
     """Bound a sifted node, shrink it to what may beat ``cutoff``, and return its best lane."""
-    levels, tables = inputs.levels, scratch.floats
+    layers, tables = inputs.layers, scratch.floats
     ceiling = _sum_of_priorities(node, inputs, scratch.candidates, math.inf)
-    if ceiling <= (levels.first_tier_cutoff or cutoff) or not _bound_lanes(
-        node, inputs, scratch, tables, inputs.floats, margin
+    if ceiling <= (layers.first_tier_cutoff or cutoff) or not _bound_lanes(
+        node, inputs, scratch, tables, inputs.float_weights, margin
     ):
         node.bound = 0.0
         return NO_LANE
     for shift in range(node.n_shifts):
         bound = simd.minimum(simd.load(tables.bounds, shift, 0), ceiling)
-        if levels.first_tier_cutoff:
-            bound = simd.if_above(bound, levels.first_tier_cutoff, levels.ceiling, 0.0)
+        if layers.first_tier_cutoff:
+            bound = simd.if_above(bound, layers.first_tier_cutoff, layers.ceiling, 0.0)
         simd.store(tables.bounds, shift, 0, bound)
-    by_levels = node.n_shifts == 1 and len(levels.table) > 0
-    if by_levels and simd.bits_above(simd.load(tables.bounds, 0, 0), cutoff):
-        tighten_by_levels(node, inputs, scratch, margin, cutoff)
+    by_layers = node.n_shifts == 1 and len(layers.table) > 0
+    if by_layers and simd.bits_above(simd.load(tables.bounds, 0, 0), cutoff):
+        tighten_by_layers(node, inputs, scratch, margin, cutoff)
     best = shrink(node, tables.bounds, cutoff, inputs.sky.field.pitch)
     node.bound = min(node.bound, best.bound)
     return best

@@ -73,7 +73,7 @@ def allowed_bands(node: Struct, source: int) -> tuple[int, int]:
 def propose_source(node: Struct, y: float, inputs: KernelInput, candidates: Candidates) -> bool:
     """Say whether the lane at ``y`` counts a source in two bands, and if so prepare to branch.
 
-    Only the highest level that has such a source is looked at, since it decides the bound.
+    Only the highest layer that has such a source is looked at, since it decides the bound.
     """
     if not inputs.has_narrow_gaps or node.n_shifts > 1 or node.n_decisions == MAX_DECISIONS:
         return False
@@ -82,9 +82,9 @@ def propose_source(node: Struct, y: float, inputs: KernelInput, candidates: Cand
     for place in range(node.n_candidates):
         candidate = candidate_at(candidates, place)
         source = inputs.sky.sources[candidate.source]
-        # Stars count with the last level.
-        level = min(inputs.levels.of_sources[candidate.source], len(inputs.levels.held))
-        if level > highest or allowed_bands(node, candidate.source) != (-_BEYOND, _BEYOND):
+        # Stars count with the last layer.
+        layer = min(inputs.layers.of_sources[candidate.source], len(inputs.layers.held))
+        if layer > highest or allowed_bands(node, candidate.source) != (-_BEYOND, _BEYOND):
             continue
         slack = common_slack + swing(candidate.x, candidate.y, node.d_turn)
         for number in range(source.fits_start, source.fits_stop):
@@ -92,7 +92,7 @@ def propose_source(node: Struct, y: float, inputs: KernelInput, candidates: Cand
             band, beyond = divmod(candidate.y - y + field.half_height + slack - top, field.pitch)
             if gap < NARROW_GAP * field.pitch and gap <= beyond <= 2 * slack:
                 node.decisions[new, 0], node.decisions[new, 1] = candidate.source, int(band) + 1
-                count, highest = (count + 1 if level == highest else 1), level
+                count, highest = (count + 1 if layer == highest else 1), layer
     return 0 < count <= _FEW
 
 

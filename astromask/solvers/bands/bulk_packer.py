@@ -72,7 +72,7 @@ def _pack_each(
                     heaviest[pattern, band, lane] = source
         allow_all_moves(allowed)
         pack(automaton, weights, -np.inf, n_bands, totals, allowed)
-        keep_best_moves(automaton, weights, totals, allowed)
+        keep_best_moves(automaton, weights, totals, 0.0, allowed)
         for lane in range(n_lanes):
             scores[first + lane], own = totals[n_bands, automaton.final, lane], chosen[first + lane]
             trace_back(automaton, allowed, lane, own)

@@ -70,7 +70,7 @@ def build_graph(node: Struct, inputs: KernelInput, scratch: Scratch) -> tuple[in
     the stars' placements are too many, they are left out, which is a relaxation.
     """
     placements, partners, n_stars = scratch.placements, scratch.partners, inputs.n_stars
-    _sort_by_rank(node, inputs.levels.ranks, scratch.candidates)
+    _sort_by_rank(node, inputs.layers.ranks, scratch.candidates)
     count = list_placements(node, inputs, scratch.candidates, inputs.proof_margin, True, placements)
     if count > len(placements):
         count, n_stars = len(placements), 0
@@ -110,17 +110,17 @@ def _colouring_bound(possible: int, weights: np.ndarray, scratch: Scratch) -> fl
 
 @step
 def _may_win(possible: int, inputs: KernelInput, scratch: Scratch, cutoff: float) -> bool:
-    """Say whether a clique among some placements may beat ``cutoff``, level by level."""
-    levels = inputs.levels
-    for level in range(len(levels.held)):
-        total = _colouring_bound(possible & scratch.members[level], levels.weights, scratch)
-        if total < levels.held[level]:
+    """Say whether a clique among some placements may beat ``cutoff``, layer by layer."""
+    layers = inputs.layers
+    for layer in range(len(layers.held)):
+        total = _colouring_bound(possible & scratch.members[layer], layers.weights, scratch)
+        if total < layers.held[layer] - layers.ties[layer]:
             return False
         # No clique has more required targets than there are, whatever the colouring says.
-        if total > levels.held[level] and (level > 0 or not inputs.n_required):
+        if total > layers.held[layer] + layers.ties[layer] and (layer > 0 or not inputs.n_required):
             return True
-    last = possible & scratch.members[len(levels.held)]
-    return _colouring_bound(last, levels.weights, scratch) + levels.certain > cutoff
+    last = possible & scratch.members[len(layers.held)]
+    return _colouring_bound(last, layers.weights, scratch) + layers.required_objective > cutoff
 
 
 @step
@@ -146,12 +146,12 @@ def find_clique(
 
     The clique is empty if there is none, or if the search gave up after `MAX_STEPS`.
     """
-    levels, placements = inputs.levels, scratch.placements
+    layers, placements = inputs.layers, scratch.placements
     members, trail = scratch.members, scratch.trail
-    for level in range(len(members)):
-        members[level] = 0
+    for layer in range(len(members)):
+        members[layer] = 0
     for number in range(count):
-        members[levels.of_sources[placements[number].source]] |= 1 << number
+        members[layers.of_sources[placements[number].source]] |= 1 << number
     stars, depth = members[len(members) - 1], 0
     chosen, possible, shifts, source = 0, bits.below(count), -1, -1
     for n_steps in range(MAX_STEPS):
@@ -160,7 +160,7 @@ def find_clique(
         if (
             shifts
             and _may_win(possible, inputs, scratch, cutoff)
-            and _colouring_bound(possible & stars, levels.weights, scratch) >= n_stars
+            and _colouring_bound(possible & stars, layers.weights, scratch) >= n_stars
         ):
             if possible == chosen:
                 return chosen, n_steps

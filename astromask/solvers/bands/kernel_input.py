@@ -10,7 +10,7 @@ from ..search.sky import Sky, index_of, sky_of
 from .packing import Automaton, automaton, exact_automaton, packing_patterns
 from .patterns import STAR, Patterns, halve_gapped_fits, is_one_run
 from .problem import BandProblem
-from .weights import Levels, Weights, float_weights, integer_weights, levels_of, relaxed_weights
+from .weights import Layers, Weights, float_weights, integer_weights, lagrangian_weights, layers_of
 
 #: Between bands whose fits are closer than this share of the pitch, halving is slow to decide.
 NARROW_GAP = 1 / 16
@@ -36,10 +36,10 @@ class KernelInput(NamedTuple):
     has_narrow_gaps: bool
     pattern_heights: np.ndarray  # in bands
     pattern_bits: np.ndarray  # none if `cliques` cannot be used
-    floats: Weights  # these two weigh the first held tier, if there is one
-    integers: Weights
-    relaxed: Weights  # and this the objective
-    levels: Levels
+    float_weights: Weights  # these two weigh the first held tier, if there is one
+    integer_weights: Weights
+    lagrangian_weights: Weights  # and this the objective
+    layers: Layers
     required_weights: np.ndarray  # 2 for a required source, so that half a share is whole
     n_required: int
     n_stars: int
@@ -83,10 +83,10 @@ def lay_out(problem: BandProblem, guide_either_side: bool = False) -> KernelInpu
         has_narrow_gaps=bool(gaps.min() < NARROW_GAP * problem.field.pitch),
         pattern_heights=heights,
         pattern_bits=np.array(problem.patterns if suits_cliques else (), np.int64),
-        floats=float_weights(weighed, n_node_bands),
-        integers=integers,
-        relaxed=relaxed_weights(problem, n_node_bands) if problem.held else integers,
-        levels=levels_of(problem),
+        float_weights=float_weights(weighed, n_node_bands),
+        integer_weights=integers,
+        lagrangian_weights=lagrangian_weights(problem, n_node_bands) if problem.held else integers,
+        layers=layers_of(problem),
         required_weights=np.select([sources["required"], sources["star"]], [2.0, 0.0], -np.inf),
         n_required=int(sources["required"].sum()),
         n_stars=problem.n_stars,

@@ -122,14 +122,14 @@ def allow_all_moves(allowed: np.ndarray) -> None:
 
 @step
 def keep_best_moves(
-    automaton: Automaton, weights: np.ndarray, totals: np.ndarray, allowed: np.ndarray
+    automaton: Automaton, weights: np.ndarray, totals: np.ndarray, tie: float, allowed: np.ndarray
 ) -> None:
-    """After `pack`, leave in ``allowed`` only the moves that reach their state's best total."""
+    """After `pack`, leave in ``allowed`` only the moves within a tie of their state's best."""
     moves, stops, _, _ = automaton
     for band in range(len(allowed)):
         move = 0
         for state in range(len(stops)):
-            best = simd.load(totals, band + 1, state)
+            best = simd.load(totals, band + 1, state) - tie
             while move < stops[state]:
                 total = _total_after(move, band, moves, weights, totals)
                 allowed[band, move] &= ~simd.bits_above(best, total)

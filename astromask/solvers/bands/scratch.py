@@ -40,14 +40,14 @@ class Scratch(NamedTuple):
     # For `star_spread`:
     star_heights: np.ndarray  # by band: the least and greatest y of its stars
     star_ends: np.ndarray
-    # For `level_bound`:
-    level_weights: np.ndarray  # `Tables.weights` for each level
-    claimed: np.ndarray  # by pattern and first band: the lanes in which a higher level has them
+    # For `layer_bound`:
+    layer_weights: np.ndarray  # `Tables.weights` for each layer
+    claimed: np.ndarray  # by pattern and first band: the lanes in which a higher layer has them
     allowed_moves: np.ndarray
     # For `cliques`:
     placements: np.ndarray
     partners: np.ndarray  # of each placement: the set of those that may share a mask with it
-    members: np.ndarray  # by level: the set of its placements
+    members: np.ndarray  # by layer: the set of its placements
     trail: np.ndarray  # the choices that `find_clique` can go back to
 
 
@@ -75,12 +75,12 @@ def _new_tables(n_bands: int, n_patterns: int, n_states: int, empty: Any, full: 
 
 def new_scratch(inputs: KernelInput) -> Scratch:
     """Allocate what it takes to bound a node."""
-    n_bands, n_levels = inputs.n_bands, len(inputs.levels.table)
+    n_bands, n_layers = inputs.n_bands, len(inputs.layers.table)
     n_node_bands = n_bands + MAX_SHIFTS
     n_patterns = max(inputs.fits["pattern"].max(), STAR, *inputs.dead_placements[:, 1]) + 1
     n_shifted_states = len(inputs.many_shifts.stops)
     n_states = max(len(inputs.one_shift.stops), n_shifted_states)
-    level_weights = simd.grid(n_levels * n_patterns, n_bands)
+    layer_weights = simd.grid(n_layers * n_patterns, n_bands)
     return Scratch(
         candidates=new_candidates(len(inputs.sky.sources)),
         floats=_new_tables(n_node_bands, n_patterns, n_states, -_INFINITY, _INFINITY),
@@ -90,12 +90,12 @@ def new_scratch(inputs: KernelInput) -> Scratch:
         guided=np.empty(MAX_SHIFTS, np.int64),
         star_heights=np.empty((n_node_bands, 2)),
         star_ends=np.empty((n_bands, 2), np.int64),
-        level_weights=level_weights.reshape(n_levels, n_patterns, n_bands, simd.WIDTH),
+        layer_weights=layer_weights.reshape(n_layers, n_patterns, n_bands, simd.WIDTH),
         claimed=np.empty((n_patterns, n_bands), np.int64),
         allowed_moves=np.empty((n_bands, len(inputs.one_shift.moves)), np.int64),
         placements=np.empty(bits.SIZE, PLACEMENT),
         partners=np.empty(bits.SIZE, np.int64),
-        members=np.empty(len(inputs.levels.held) + 2, np.int64),
+        members=np.empty(len(inputs.layers.held) + 2, np.int64),
         trail=np.empty((bits.SIZE, 4), np.int64),
     )
 

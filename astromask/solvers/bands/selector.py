@@ -6,12 +6,12 @@ import numpy as np
 
 from ...projection import to_mask_frame
 from ..compiler import kernel, simd
-from ..scores import whole_weights
+from ..scores import tie_of
 from ..search.candidates import Candidates, gather, new_candidates, sift
 from ..search.nodes import Struct, extent_of, nodes_at, swing
 from ..selector import Selector
 from .bulk_packer import BandPacker
-from .cosp.packing import bands_taken, pack_by_program
+from .cosp.packing import bands_taken, off_middle, pack_by_program
 from .cosp.rules import spread_constraints
 from .kernel_input import KernelInput, lay_out
 from .packing import ALL_LANES, Automaton, exact_automaton, keep_best_moves, pack, trace_back
@@ -36,16 +36,17 @@ def _list_placements(
 
 
 @kernel
-def _pack_level(
+def _pack_layer(
     automaton: Automaton,
     weights: np.ndarray,
     totals: np.ndarray,
+    tie: float,
     allowed: np.ndarray,
     patterns: np.ndarray,
 ) -> float:
-    """Pack one level in the first lane, keep and trace its best moves, and return its total."""
+    """Pack one layer in the first lane, keep and trace its best moves, and return its total."""
     pack(automaton, weights, -np.inf, len(allowed), totals, allowed)
-    keep_best_moves(automaton, weights, totals, allowed)
+    keep_best_moves(automaton, weights, totals, tie, allowed)
     trace_back(automaton, allowed, 0, patterns)
     return totals[len(allowed), automaton.final, 0]
 
@@ -92,8 +93,8 @@ class BandSelector(Selector):
             return None
         chosen = np.concatenate([packed, self._stars_apart(placements[apart])])
         sources = problem.sources[chosen["source"]]
-        whole = sources["required"].sum() == problem.sources["required"].sum()
-        return chosen if whole and sources["star"].sum() == problem.n_stars else None
+        has_all = sources["required"].sum() == problem.sources["required"].sum()
+        return chosen if has_all and sources["star"].sum() == problem.n_stars else None
 
     def spread_stars(
         self, placements: np.ndarray, chosen: np.ndarray, axes: np.ndarray
@@ -105,7 +106,7 @@ class BandSelector(Selector):
         while problem.n_stars > 1:
             current = np.flatnonzero(np.isin(stars["source"], chosen["source"]))
             swaps = _swaps(current, stars["band"])
-            widening = _spread(places[swaps]) - _spread(places[current])
+            widening = _scatter(places[swaps]) - _scatter(places[current])
             trials = (
                 self.choose(np.concatenate([targets, stars[swaps[place]]]))
                 for place in np.argsort(-widening.round(6), kind="stable")[:_MOST_SWAPS]
@@ -156,14 +157,12 @@ class BandSelector(Selector):
         """Return the best placements that share no band, or None if stars are lacking."""
         problem, sources = self.problem, self.problem.sources[placements["source"]]
         stars = placements[sources["star"]]
-        # Of those that take the same bands, only the best matters. Of equals, that is the one
-        # nearest to the middle of its x range, for its clearance.
-        off_middle = abs(placements["x_low"] + placements["x_high"]).round(6)
-        order = np.lexsort([-off_middle, sources["priority"], -_levels(sources)])[::-1]
+        # Of those that take the same bands, only the best matters.
+        order = np.lexsort([-off_middle(placements), sources["priority"], -_layers(sources)])[::-1]
         slots = placements["pattern"][order] * problem.n_bands + placements["band"][order]
         placements, best = placements[order[np.unique(slots, return_index=True)[1]]], None
         for star_ends in self._star_ends(stars).tolist():
-            found = self._pack_levels(automaton, placements, star_ends)
+            found = self._pack_layers(automaton, placements, star_ends)
             if found is not None and (best is None or self._is_better(found, best)):
                 best = found
         return None if best is None else self._with_outermost(best, stars)
@@ -173,30 +172,32 @@ class BandSelector(Selector):
         own, other = (required[each["source"]].sum() for each in (placements, rivals))
         return own > other if own != other else self.problem.is_better(placements, rivals)
 
-    def _pack_levels(
+    def _pack_layers(
         self, automaton: Automaton, placements: np.ndarray, star_ends: list[int]
     ) -> np.ndarray | None:
-        """Pack placements that all take different sets of bands, one level after another."""
+        """Pack placements that all take different sets of bands, one layer after another."""
         problem, n_bands = self.problem, self.problem.n_bands
         sources = problem.sources[placements["source"]]
         weights = simd.grid(len(problem.patterns), n_bands)
         totals, patterns = simd.grid(n_bands + 1, len(automaton.stops)), np.empty(n_bands, np.int64)
         weights[NOTHING + 1 :] = -np.inf
 
-        def total(own: np.ndarray, allowed: np.ndarray) -> float:
+        def total(own: np.ndarray, tie: float, allowed: np.ndarray) -> float:
             weights[placements["pattern"], placements["band"], 0] = own
-            return _pack_level(automaton, weights, totals, allowed, patterns)
+            return _pack_layer(automaton, weights, totals, tie, allowed, patterns)
 
         allowed = np.full((n_bands, len(automaton.moves)), ALL_LANES, np.int64)
         require_star_ends(automaton, star_ends[0], star_ends[1], allowed)
-        levels = _levels(sources)
-        for level in np.unique(levels).tolist() or [0]:
-            own = (levels == level) * (1.0 if level == _REQUIRED else sources["priority"])
-            if _REQUIRED < level < problem.n_tiers - 1:
-                certain = sources["priority"][sources["required"] & (sources["tier"] == level)]
-                tier_total = max(total(own, allowed.copy()), 0.0) + math.fsum(certain)
-                own = whole_weights(own, problem.units[level], tier_total)
-            if total(own, allowed) == -np.inf:
+        layers = _layers(sources)
+        for layer in np.unique(layers).tolist() or [0]:
+            own = (layers == layer) * (1.0 if layer == _REQUIRED else sources["priority"])
+            tie = 0.0
+            if _REQUIRED < layer < problem.n_tiers - 1:
+                required = sources["priority"][sources["required"] & (sources["tier"] == layer)]
+                tier_total = max(total(own, 0.0, allowed.copy()), 0.0) + math.fsum(required)
+                own = problem.tier_weights(layer, own, tier_total)
+                tie = tie_of(own, tier_total)
+            if total(own, tie, allowed) == -np.inf:
                 return None
         chosen = placements[patterns[placements["band"]] == placements["pattern"]]
         return chosen[np.argsort(-chosen["band"])]
@@ -223,7 +224,7 @@ class BandSelector(Selector):
         return chosen
 
 
-def _levels(sources: np.ndarray) -> np.ndarray:
+def _layers(sources: np.ndarray) -> np.ndarray:
     return np.where(sources["required"], _REQUIRED, sources["tier"])
 
 
@@ -250,7 +251,7 @@ def _swaps(current: np.ndarray, bands: np.ndarray) -> np.ndarray:
     return np.concatenate(found)
 
 
-def _spread(places: np.ndarray) -> np.ndarray:
+def _scatter(places: np.ndarray) -> np.ndarray:
     """Favour stars that are far apart on the whole, with no two close together, as MAGMA does.
 
     The last two axes of ``places`` are the stars of a set, and their x and y.

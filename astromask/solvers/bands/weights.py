@@ -1,4 +1,4 @@
-"""What each source weighs in a node's packing: in floats, in 16-bit integers, or level by level."""
+"""What each source weighs in a node's packing: in floats, in 16-bit integers, or layer by layer."""
 
 import math
 from typing import NamedTuple
@@ -30,44 +30,46 @@ class Weights(NamedTuple):
     rounding_error: float  # about how much rounding adds to a mask's score
 
 
-class Levels(NamedTuple):
+class Layers(NamedTuple):
     """The sums that are compared lexicographically: required targets, held tiers, the objective.
 
     The first counts the required targets, and is left out if there are none. Every mask holds
     them, so they are in no other.
     """
 
-    of_sources: np.ndarray  # the level of each; for a star, one more than the last
-    weights: np.ndarray  # of each source, in its own level
-    ranks: np.ndarray  # of each source: by level, and then the heaviest first
-    table: np.ndarray  # the weights by level and source; no lines if one plain packing will do
-    held: np.ndarray  # the total that each level but the last must match
-    certain: float  # what the required targets add to the objective
+    of_sources: np.ndarray  # the layer of each; for a star, one more than the last
+    weights: np.ndarray  # of each source, in its own layer
+    ranks: np.ndarray  # of each source: by layer, and then the heaviest first
+    table: np.ndarray  # the weights by layer and source; no lines if one plain packing will do
+    held: np.ndarray  # the total that each layer but the last must match
+    ties: np.ndarray  # and within how much
+    required_objective: float  # what the required targets add to the objective
     first_tier_cutoff: float  # see `Problem.first_tier_cutoff`
     ceiling: float  # of the objective
 
 
-def levels_of(problem: BandProblem) -> Levels:
-    """Sort a problem's sources into levels."""
+def layers_of(problem: BandProblem) -> Layers:
+    """Sort a problem's sources into layers."""
     sources, n_held = problem.sources, len(problem.held)
     required, star = sources["required"], sources["star"]
     tiers = sources["tier"] if n_held else np.zeros(len(sources), int)
     certain = np.bincount(tiers[required], sources["priority"][required], n_held + 1)
     held, first = np.array(problem.held) - certain[:-1], int(required.any())
     held = np.append([required.sum()] * first, held)
-    levels = np.select([required, star], [0, len(held) + 1], first + tiers).astype(np.int64)
+    layers = np.select([required, star], [0, len(held) + 1], first + tiers).astype(np.int64)
     weights = np.where(required | star, 1.0, sources["priority"])
     is_needed = n_held or (problem.spread is not None and problem.stars_take_room)
     numbers = np.arange(len(held) + 1 if is_needed else 0)
-    table = np.where(levels == numbers[:, None], weights, -np.inf)
+    table = np.where(layers == numbers[:, None], weights, -np.inf)
     table[:1, star] = 0.0
-    return Levels(
-        of_sources=levels,
+    return Layers(
+        of_sources=layers,
         weights=weights,
-        ranks=np.lexsort([-weights, levels]).argsort(),
+        ranks=np.lexsort([-weights, layers]).argsort(),
         table=table,
         held=held,
-        certain=float(certain[-1]),
+        ties=np.append([0.0] * first, problem.held_ties),
+        required_objective=float(certain[-1]),
         first_tier_cutoff=problem.first_tier_cutoff,
         ceiling=problem.ceiling(),
     )
@@ -100,7 +102,7 @@ def float_weights(problem: BandProblem, n_bands: int) -> Weights:
     return _weights(problem, priority, bonus, price)
 
 
-def relaxed_weights(problem: BandProblem, n_bands: int) -> Weights:
+def lagrangian_weights(problem: BandProblem, n_bands: int) -> Weights:
     """Weigh the objective in whole numbers, with the held totals in a Lagrangian relaxation.
 
     Each held tier gets a multiplier, at which its typical target just outweighs those that it
@@ -115,8 +117,7 @@ def relaxed_weights(problem: BandProblem, n_bands: int) -> Weights:
         sources["priority"] += multiplier * priority
         offset += multiplier * total
     found = integer_weights(problem.replace(sources=sources, held=()), n_bands, offset)
-    unit = math.nextafter(found.unit * scale, math.inf)
-    return found._replace(unit=unit, rounding_error=found.rounding_error * scale)
+    return found._replace(unit=math.nextafter(found.unit * scale, math.inf))
 
 
 def integer_weights(problem: BandProblem, n_bands: int, offset: float = 0.0) -> Weights:

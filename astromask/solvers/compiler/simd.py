@@ -89,7 +89,7 @@ def store(_: Any, array: Any, outer: Any, inner: Any, value: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = _address(context, builder, signature, args)
-        builder.store(_spread(builder, args[3], kind.length), address, align=8)
+        builder.store(_broadcast(builder, args[3], kind.length), address, align=8)
 
     return types.void(array, types.intp, types.intp, _as(kind, value)), build
 
@@ -100,7 +100,7 @@ def like(_: Any, array: Any, number: Any) -> Any:
     kind = _KIND_OF[array.dtype]
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return _spread(builder, args[1], kind.length)
+        return _broadcast(builder, args[1], kind.length)
 
     return kind(array, kind.element), build
 
@@ -145,7 +145,9 @@ def take(_: Any, array: Any, indices: Any, start: Any) -> Any:
         places = _pointer(context, builder, indices, args[1], args[2], whole.element)
         offsets = builder.mul(builder.load(places, align=8, typ=whole), whole([8] * WIDTH))
         first = context.make_array(array)(context, builder, args[0]).data
-        addresses = builder.add(_spread(builder, builder.ptrtoint(first, whole.element)), offsets)
+        addresses = builder.add(
+            _broadcast(builder, builder.ptrtoint(first, whole.element)), offsets
+        )
         pointers = builder.inttoptr(addresses, ir.VectorType(first.type, WIDTH))
         every = ir.VectorType(ir.IntType(1), WIDTH)([1] * WIDTH)
         given = [pointers, ir.IntType(32)(8), every, _LLVM_FLOATS(None)]
@@ -156,7 +158,7 @@ def take(_: Any, array: Any, indices: Any, start: Any) -> Any:
     return _FLOATS(array, indices, types.intp), build
 
 
-def _spread(builder: Any, value: Any, length: int = WIDTH) -> Any:
+def _broadcast(builder: Any, value: Any, length: int = WIDTH) -> Any:
     """Return a vector as it is, and a number in every element."""
     if isinstance(value.type, ir.VectorType):
         return value
@@ -175,7 +177,7 @@ def _elementwise(result: Any, arguments: tuple[Any, ...], instructions: Callable
     kind = _SHORTS if _SHORTS in arguments else _FLOATS
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return instructions(builder, *(_spread(builder, arg, kind.length) for arg in args))
+        return instructions(builder, *(_broadcast(builder, arg, kind.length) for arg in args))
 
     return (result or kind)(*(_as(kind, each) for each in arguments)), build
 
@@ -267,6 +269,6 @@ def where(_: Any, members: Any, if_so: Any, if_not: Any) -> Any:
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
         bits = builder.trunc(args[0], ir.IntType(if_so.length))
         chosen = builder.bitcast(bits, ir.VectorType(ir.IntType(1), if_so.length))
-        return builder.select(chosen, args[1], _spread(builder, args[2], if_so.length))
+        return builder.select(chosen, args[1], _broadcast(builder, args[2], if_so.length))
 
     return if_so(types.int64, if_so, _as(if_so, if_not)), build

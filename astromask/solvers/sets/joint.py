@@ -55,7 +55,7 @@ class _Joint:
         self.planner, self.pool = planner, PointingPool(planner)
         self.pool.add([*(mask.axes for mask in planner.masks), *planner.pool])
         self._random = np.random.default_rng(planner.seed)
-        self._weights = planner.priority
+        self._weights = planner.objective
         self._multiplied: dict[int, np.ndarray] = {}  # the weights for each of `_MULTIPLIERS`
         self._shared_out: set[int] = set()
         self._clock = planner.monitor.lend(3 / 4)  # the rest is for the proofs
@@ -115,8 +115,8 @@ class _Joint:
         ``worth`` is the share of the gap that it must promise to close. Say whether it searched.
         """
         planner = self.planner
-        dual = self._dual(planner.priority, self._weights)
-        self._weights, bound = dual.weights, planner.proofs.lagrangian_bound(planner.priority)
+        dual = self._dual(planner.objective, self._weights)
+        self._weights, bound = dual.weights, planner.proofs.lagrangian_bound(planner.objective)
         if not beats(bound, dual.value + worth * (bound - planner.weight(planner.masks))):
             return False
         self._explore(dual.weights, self.pool.best(dual.weights))
@@ -143,9 +143,9 @@ class _Joint:
     def _price_exactly(self, axes: np.ndarray) -> None:
         """Bound the total at the only pointing, by the duals of its linear relaxation."""
         planner = self.planner
-        demand = Demand(planner.priority, planner.visits, planner.required)
+        demand = Demand(planner.objective, planner.visits, planner.required)
         prices = Sharing(self.pool, [axes], demand).prices(planner.n_masks)
-        weights = (planner.priority - prices).clip(0) * (planner.visits > 0)
+        weights = (planner.objective - prices).clip(0) * (planner.visits > 0)
         planner.search(Subproblem(weights, np.zeros_like(planner.required)))
 
     def _explore(
@@ -168,7 +168,7 @@ class _Joint:
         subset = [index, *others][:_MOST_MASKS]
         counts = planner.counts(mask for k, mask in enumerate(planner.masks) if k not in subset)
         visits = (planner.visits - counts).clip(0)
-        demand = Demand(planner.priority, visits, planner.required & (counts == 0))
+        demand = Demand(planner.objective, visits, planner.required & (counts == 0))
         return subset, [numbers[k] for k in subset], Chooser(pool, demand, self._weights)
 
     def _swap_all(self) -> Iterator[None]:
@@ -216,7 +216,7 @@ class _Joint:
             sharing, masks = Sharing(self.pool, axes, chooser.demand), []
             for pointing, targets in sharing.best(cutoff, planner.monitor.seconds_left()):
                 own = np.isin(np.arange(len(planner.visits)), targets)
-                masks.append(planner.mask_at(pointing, Subproblem(planner.priority * own, own)))
+                masks.append(planner.mask_at(pointing, Subproblem(planner.objective * own, own)))
             if self._adopt(subset, masks):
                 return
 

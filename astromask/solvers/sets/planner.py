@@ -48,7 +48,7 @@ class Planner:
     monitor: Monitor
     masks: Sequence[PlannedMask] = ()
     joint: bool = False  # whether a mask's bound takes all the others as given, or those before it
-    pool: list[np.ndarray] = field(default_factory=list)  # good pointings, the most promising last
+    pool: list[np.ndarray] = field(default_factory=list)  # pointings met so far, the best last
     latest_search: tuple[Subproblem, Result] | None = None  # even if Ctrl-C has cut it short
 
     @cached_property
@@ -57,9 +57,9 @@ class Planner:
         return Proofs(self.problem, self.visits, self.required, self.n_masks)
 
     @property
-    def priority(self) -> np.ndarray:
-        """The priority of each source; with tiers, its `steering_weights`."""
-        return self.proofs.priority
+    def objective(self) -> np.ndarray:
+        """What each source is worth: its priority, or with tiers its `steering_weights`."""
+        return self.proofs.objective
 
     @property
     def margin(self) -> float:
@@ -77,8 +77,8 @@ class Planner:
         return math.fsum(self.problem.score_of(mask.chosen) for mask in masks)
 
     def weight(self, masks: Iterable[PlannedMask]) -> float:
-        """Return the sum of `priority` over some masks."""
-        return math.fsum(self.priority[_placements(masks)["source"]])
+        """Return the sum of `objective` over some masks."""
+        return math.fsum(self.objective[_placements(masks)["source"]])
 
     def totals(self, masks: Iterable[PlannedMask]) -> Totals:
         """Return the sum of some masks' priorities in each tier."""
@@ -106,7 +106,7 @@ class Planner:
         """Return what some masks leave, with the required targets that only ``mask`` holds."""
         counts = self.counts(others)
         its_own = (self.counts([] if mask is None else [mask]) > 0) & (counts == 0)
-        weights = self.priority * (counts < self.visits)
+        weights = self.objective * (counts < self.visits)
         return Subproblem(weights, self.required & its_own, self.problem.n_tiers > 1)
 
     def subproblem_of(self, index: int) -> Subproblem:

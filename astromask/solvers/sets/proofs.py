@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem import Problem
-from ..scores import ROUND_OFF, SAME_SCORE, Totals, sum_of_greatest
-from ..tiers import count_proved, levels_of, score_bound, steering_weights, tier_ceilings, tightest
+from ..scores import ROUND_OFF, SAME_SCORE, Totals, count_proved, sum_of_greatest
+from ..tiers import levels_of, score_bound, steering_weights, tightest
 
 
 class Subproblem(NamedTuple):
@@ -38,25 +38,21 @@ class Proofs:
         #: The multipliers for which searches were made; see `with_multiplier`.
         self.multipliers: set[int] = set()
         self._capacity = problem.capacity * n_masks
-        each_visit = np.repeat(problem.sources, visits)
-        self._ceiling = sum_of_greatest(each_visit["priority"], self._capacity)
-        self._ceilings = tier_ceilings(each_visit, problem.n_tiers, self._capacity)
+        self._ceilings, self._ceiling = self._ceilings_of(visits, self._capacity)
         self._levels = levels_of(problem, self._ceilings)
 
     @cached_property
-    def priority(self) -> np.ndarray:
-        """The priority of each source; with tiers, its `steering_weights`."""
+    def objective(self) -> np.ndarray:
+        """What each source is worth: its priority, or with tiers its `steering_weights`."""
         return steering_weights(self.problem.sources, self._levels, self._capacity)
 
     def mask_bound(self, subproblem: Subproblem, totals: Totals) -> float:
         """Return `Mask.bound` for a mask of a subproblem, given its totals."""
-        tier_bounds, problem = self.mask_tier_bounds(subproblem), self.problem
+        tier_bounds = self.mask_tier_bounds(subproblem)
         if not subproblem.by_tier:
             return tier_bounds[0]
-        sources = problem.sources[subproblem.weights > 0]
-        ceilings = tier_ceilings(sources, problem.n_tiers, problem.capacity)
-        ceiling = sum_of_greatest(sources["priority"], problem.capacity)
-        return score_bound(totals, tier_bounds, ceilings, ceiling)
+        ceilings = self._ceilings_of(subproblem.weights > 0, self.problem.capacity)
+        return score_bound(totals, tier_bounds, *ceilings)
 
     def set_bound(self, totals: Totals) -> float:
         """Return `MaskSet.bound` for a set, given its totals."""
@@ -70,18 +66,18 @@ class Proofs:
 
     def mask_tier_bounds(self, subproblem: Subproblem) -> Totals:
         """Return a lexicographic bound on the totals of any mask of a subproblem."""
-        weight, problem = self._mask_weight_bound(subproblem), self.problem
+        weight = self._mask_weight_bound(subproblem)
         if not subproblem.by_tier:
             return (weight,)
         usable = subproblem.weights > 0
-        ceilings = tier_ceilings(problem.sources[usable], problem.n_tiers, problem.capacity)
+        ceilings, _ = self._ceilings_of(usable, self.problem.capacity)
         proved = self._proofs_for(subproblem.required, by_tier=True)
         covering = (bounds for weights, bounds in proved if weights[usable].all())
         return tightest(ceilings, self._as_tier_bounds(weight, ceilings), *covering)
 
     def set_tier_bounds(self) -> Totals:
         """Return a lexicographic bound on the totals of any set."""
-        weight = self.lagrangian_bound(self.priority)
+        weight = self.lagrangian_bound(self.objective)
         if self.problem.n_tiers == 1:
             return min([(weight,), *self.of_the_set])
         repeated = (
@@ -118,6 +114,15 @@ class Proofs:
         excess = (multiplier - 1) * math.fsum(totals[:stop])
         return objective, excess * (1 - SAME_SCORE) if (objective % 1).any() else excess
 
+    def _ceilings_of(self, visits: np.ndarray, capacity: int) -> tuple[Totals, float]:
+        """Return the simplest bounds on each tier, and on the score, given each source's visits."""
+        priority, tiers = (
+            self.problem.sources[name].repeat(visits) for name in ("priority", "tier")
+        )
+        by_tier = (priority[tiers == tier] for tier in range(self.problem.n_tiers))
+        ceilings = tuple(sum_of_greatest(each, capacity) for each in by_tier)
+        return ceilings, sum_of_greatest(priority, capacity)
+
     def _proofs_for(
         self, required: np.ndarray, *, by_tier: bool
     ) -> Iterator[tuple[np.ndarray, Totals]]:
@@ -137,10 +142,10 @@ class Proofs:
         for weights, (bound,) in self._proofs_for(subproblem.required, by_tier=False):
             raises = np.maximum(subproblem.weights - weights, 0)
             bounds.append(bound + sum_of_greatest(raises, capacity))
-        return _rounded(min(bounds), self.priority)
+        return _rounded(min(bounds), self.objective)
 
     def _as_tier_bounds(self, weight: float, ceilings: Totals) -> Totals:
-        """Turn a bound on the sum of `priority` into a lexicographic one on the tiers."""
+        """Turn a bound on the sum of `objective` into a lexicographic one on the tiers."""
         first = self._levels[0]
         return (*first.tier_bounds(weight), *ceilings[first.stop :])
 

@@ -38,7 +38,10 @@ def extend(planner: Planner) -> Iterator[None]:
         missing = _missing(planner)
         groups = [group for group in groups if (group.members & missing).any()]
         # The runners-up of earlier searches give this one a high score to beat from the start.
-        subproblem, warm_starts = planner.subproblem(planner.masks), planner.pool[-_RUNNERS_UP:]
+        subproblem, warm_starts = (
+            planner.subproblem(planner.masks),
+            planner.pool[-_RUNNERS_UP:],
+        )
         if groups:
             group = groups.pop(0)
             subproblem, warm_starts = (

@@ -22,7 +22,7 @@ from astromask.solvers.search.screen import screen_tile
 from astromask.solvers.search.sphere import as_axes, moved
 from astromask.solvers.search.tasks import BOUND_ONCE
 from astromask.solvers.search.tiles import angle_slices, choose_mesh, tiles
-from astromask.solvers.tiers import level_problem, levels_of, tier_ceilings
+from astromask.solvers.tiers import level_problem, levels_of
 from tests.placing import placed
 from tests.random_designs import instrument_of, random_design
 
@@ -60,12 +60,8 @@ def score_at(selector, axes):
     if (chosen := selector.select(axes, problem.proof_margin)) is None:
         return 0
     totals = problem.totals_of(chosen)
-    is_reached = all(total >= held for total, held in zip(totals, problem.held, strict=False))
+    is_reached = all(np.add(totals[: len(problem.held)], problem.held_ties) >= problem.held)
     return math.fsum(problem.objective[chosen["source"]]) * is_reached
-
-
-def levels_in(problem):
-    return levels_of(problem, tier_ceilings(problem.sources, problem.n_tiers, problem.capacity))
 
 
 def frontier_above(problem, score):
@@ -79,7 +75,7 @@ def at_any_level(problem, node, random):
     ((_, _, there),) = pointings_in(node[0], problem.field.pitch, random, 1)
     chosen = problem.selector().select(there, problem.proof_margin)
     assume(chosen is not None)
-    levels = levels_in(problem)
+    levels = levels_of(problem)
     problem = level_problem(problem, levels[: random.integers(len(levels)) + 1], chosen)
     assume(problem.ceiling())
     return problem

@@ -11,14 +11,13 @@ from astromask import EMIR, MOSFIRE, Instrument, design_mask
 from astromask.projection import mask_axes, to_mask_frame
 from astromask.solvers.search.nodes import NODE, extent_of, middle_of, stretch_within, swing
 from astromask.solvers.search.tasks import CLOSE
-from astromask.solvers.tiers import level_problem
+from astromask.solvers.tiers import level_problem, levels_of
 from tests.placing import placed
 from tests.random_designs import checked, random_design
 from tests.solvers.bands.test_bounds import (
     HUGE,
     SEEDS,
     frontier_above,
-    levels_in,
     node_around,
     pointings_in,
     problem_of,
@@ -67,7 +66,7 @@ def test_a_node_is_not_closed_while_one_of_its_pointings_beats_the_score(seed):
     if problem.n_tiers > 1:
         chosen = problem.selector().select(sampled[0], problem.proof_margin)
         assume(chosen is not None)
-        levels = levels_in(problem)
+        levels = levels_of(problem)
         problem = level_problem(problem, levels[: random.integers(len(levels)) + 1], chosen)
     selector = problem.selector()
     best = max(score_at(selector, there) for there in sampled)

@@ -12,14 +12,13 @@ from astromask.solvers.bands.weights import integer_weights
 from astromask.solvers.compiler.simd import MOST_SHORT
 from astromask.solvers.search.nodes import NODE, nodes_at
 from astromask.solvers.search.tasks import BOUND_ONCE
-from astromask.solvers.tiers import level_problem
+from astromask.solvers.tiers import level_problem, levels_of
 from tests.placing import placed
 from tests.random_designs import random_design
 from tests.solvers.bands.test_bounds import (
     SEEDS,
     at_any_level,
     frontier_above,
-    levels_in,
     node_around,
     pointings_in,
     problem_of,
@@ -87,9 +86,9 @@ def test_up_the_tallest_node(seed, instrument, kind):
 @given(SEEDS, st.sampled_from([EMIR, MOSFIRE]), st.sampled_from([20, 35, 200]))
 def test_where_sums_are_too_great_for_shorts(seed, instrument, factor):
     def finer(inputs):
-        weights, bonuses, prices, unit, rounding_error = inputs.integers
+        weights, bonuses, prices, unit, rounding_error = inputs.integer_weights
         scaled = weights * factor, bonuses * factor, prices * factor, unit / factor, rounding_error
-        return inputs._replace(integers=type(inputs.integers)(*scaled))
+        return inputs._replace(integer_weights=type(inputs.integer_weights)(*scaled))
 
     assert_keeps_winners(*tall_node(seed, instrument, "whole"), finer)
 
@@ -112,7 +111,7 @@ def test_a_required_target_that_may_be_in_two_bands_keeps_no_other_out_of_the_bo
     turned = (mask_axes(*np.radians([150, 40]), turn) for turn in np.linspace(-0.06, 0.06, 13))
     masks = (problem.selector().select(axes, problem.proof_margin) for axes in turned)
     best = next(chosen for chosen in masks if chosen is not None and len(chosen) == 3)
-    problem = level_problem(problem, levels_in(problem), best)
+    problem = level_problem(problem, levels_of(problem), best)
     assert problem.held
     assert frontier_above(problem, 0).refine(node, BOUND_ONCE).bounded["bound"].tolist() == [5]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...programs.engine import maximize_by_highs
 from ...programs.program import Program, Variable, total
-from ...tiers import level_problem, levels_of, may_be_chosen, tier_ceilings
+from ...tiers import level_problem, levels_of, may_be_chosen
 from ..problem import BandProblem
 from .rules import hold_tiers, keep_spread
 
@@ -26,6 +26,11 @@ def bands_taken(problem: BandProblem, placements: np.ndarray) -> np.ndarray:
     taken = np.zeros((len(placements), 2 * n_bands), bool)
     taken[place, (placements["band"] + n_bands * apart)[place] + step] = True
     return taken
+
+
+def off_middle(placements: np.ndarray) -> np.ndarray:
+    """Return how far each source is from the middle of its x range. Of equals, the nearer wins."""
+    return abs(placements["x_low"] + placements["x_high"]).round(6)
 
 
 def undominated(problem: BandProblem, placements: np.ndarray) -> np.ndarray:
@@ -115,13 +120,11 @@ def relaxation_with_blossoms(program: Program, taken: np.ndarray) -> np.ndarray 
 
 def pack_by_program(problem: BandProblem, placements: np.ndarray) -> np.ndarray | None:
     """Return the best of a pointing's placements that share no band; None if no choice is valid."""
-    # Of equals, the source nearer to the middle of its x range wins, for its clearance.
-    off_middle = abs(placements["x_low"] + placements["x_high"]).round(6)
-    placements = placements[np.argsort(off_middle, kind="stable")]
+    placements = placements[np.argsort(off_middle(placements), kind="stable")]
     here = placements.copy()
     here[_RANGES] = 0
     placements = placements[undominated(problem, here)]
-    levels = levels_of(problem, tier_ceilings(problem.sources, problem.n_tiers, problem.capacity))
+    levels = levels_of(problem)
     chosen = placements[:0]
     for count in range(1, len(levels) + 1):
         level = level_problem(problem, levels[:count], chosen, keep_all=True)
@@ -139,7 +142,7 @@ def _pack_level(problem: BandProblem, placements: np.ndarray) -> np.ndarray | No
         return None if program is None else placements
     is_held = problem.sources["tier"][placements["source"]] < len(problem.held)
     while (taken := _solved(program, bands_taken(problem, placements))) is not None:
-        if problem.totals_of(placements[taken])[: len(problem.held)] >= problem.held:
+        if problem.excess_over_held(placements[taken]) >= 0:
             return placements[taken]
         # Within its tolerances HiGHS matched the held totals. To do so takes another target.
         program.require(total(np.flatnonzero(is_held & ~taken)), ">", 1)

@@ -15,11 +15,10 @@ def hold_tiers(
 ) -> None:
     """Keep each held tier at its total. Each variable stands for one of the ``sources``."""
     for tier, held in enumerate(problem.held):
-        if held:
-            own = (sources["tier"] == tier) & (sources["priority"] > 0)
-            factors = sources["priority"][own] / held * _HELD_SIZE
-            terms = dict(zip(variables[own].tolist(), factors.tolist(), strict=True))
-            program.require(terms, ">", _RELAXED_SIZE)
+        own = (sources["tier"] == tier) & (sources["priority"] > 0)
+        factors = sources["priority"][own] / held * _HELD_SIZE
+        terms = dict(zip(variables[own].tolist(), factors.tolist(), strict=True))
+        program.require(terms, ">", _RELAXED_SIZE)
 
 
 def spread_constraints(problem: BandProblem, placements: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The lexicographic bound of a node of one shift, where a single sum cannot rank its packings.
 
 That is so where higher tiers are held, and where stars that take bands must be spread. For a node
-of one pointing it is exact.
+of one pointing it is exact, but for the ceiling where a held total is exceeded.
 """
 
 import math
@@ -19,51 +19,52 @@ from .star_spread import list_star_ends, require_star_ends
 
 
 @step
-def _fill_level_weights(node: Struct, inputs: KernelInput, scratch: Scratch, margin: float) -> None:
-    """Fill a table of weights for each level. A placement counts only in its highest level.
+def _fill_layer_weights(node: Struct, inputs: KernelInput, scratch: Scratch, margin: float) -> None:
+    """Fill a table of weights for each layer. A placement counts only in its highest layer.
 
     A target's pattern that no source can take weighs 0, as if nothing were placed. A star's must
     stay impossible, since stars are counted.
     """
-    table, tables, claimed = inputs.levels.table, scratch.floats, scratch.claimed
-    for level in range(len(table)):
-        fill_weights(node, inputs, scratch.candidates, tables, table[level], margin)
-        weights, stars = scratch.level_weights[level], scratch.level_weights[0]
+    table, tables, claimed = inputs.layers.table, scratch.floats, scratch.claimed
+    for layer in range(len(table)):
+        fill_weights(node, inputs, scratch.candidates, tables, table[layer], margin)
+        weights, stars = scratch.layer_weights[layer], scratch.layer_weights[0]
         for band in range(inputs.n_bands):
             simd.store(
-                weights, STAR, band, simd.load(stars if level else tables.weights, STAR, band)
+                weights, STAR, band, simd.load(stars if layer else tables.weights, STAR, band)
             )
             for pattern in range(STAR + 1, len(weights)):
                 weight = simd.load(tables.weights, pattern, band)
-                higher, own = claimed[pattern, band] if level else 0, simd.bits_above(weight, 0.0)
+                higher, own = claimed[pattern, band] if layer else 0, simd.bits_above(weight, 0.0)
                 simd.store(weights, pattern, band, simd.where(own & ~higher, weight, 0.0))
                 claimed[pattern, band] = higher | own
 
 
 @step
-def _pack_levels(inputs: KernelInput, scratch: Scratch, allowed: np.ndarray) -> simd.Floats:
+def _pack_layers(inputs: KernelInput, scratch: Scratch, allowed: np.ndarray) -> simd.Floats:
     """Bound the objective, in each lane, of the packings that match every held total."""
-    levels, automaton, totals = inputs.levels, inputs.one_shift, scratch.floats.totals
+    layers, automaton, totals = inputs.layers, inputs.one_shift, scratch.floats.totals
     bound, matching = simd.like(totals, 0), ALL_LANES
-    for level in range(len(levels.table)):
-        weights = scratch.level_weights[level]
+    for layer in range(len(layers.table)):
+        weights = scratch.layer_weights[layer]
         pack(automaton, weights, -math.inf, inputs.n_bands, totals, allowed)
         total = simd.load(totals, inputs.n_bands, automaton.final)
-        if level == len(levels.held):
-            return simd.where(matching, total + levels.certain, bound)
+        if layer == len(layers.held):
+            return simd.where(matching, total + layers.required_objective, bound)
         # A packing that exceeds a held total, as by counting a source in two bands, says nothing
         # of those that only match it.
-        exceeding = matching & simd.bits_above(total, levels.held[level])
+        held, tie = layers.held[layer], layers.ties[layer]
+        exceeding = matching & simd.bits_above(total, held + tie)
         bound = simd.where(exceeding, simd.like(totals, math.inf), bound)
-        matching &= simd.bits_above(total, levels.held[level] - 0.25) & ~exceeding
+        matching &= ~simd.bits_above(held - tie, total) & ~exceeding
         if not matching:
             break
-        keep_best_moves(automaton, weights, totals, allowed)
+        keep_best_moves(automaton, weights, totals, 2 * tie, allowed)
     return bound
 
 
 @step
-def tighten_by_levels(
+def tighten_by_layers(
     node: Struct, inputs: KernelInput, scratch: Scratch, margin: float, cutoff: float
 ) -> None:
     """Lower the bounds of a node of one shift, in the lanes where they beat ``cutoff``."""
@@ -71,12 +72,12 @@ def tighten_by_levels(
     star_ends[0, 0], star_ends[0, 1], n_ways = 0, 0, 1
     if inputs.spread > -math.inf and inputs.stars_take_room:
         n_ways = list_star_ends(scratch.star_heights, inputs.n_bands, inputs.spread, star_ends)
-    _fill_level_weights(node, inputs, scratch, margin)
+    _fill_layer_weights(node, inputs, scratch, margin)
     so_far, best = simd.load(bounds, 0, 0), simd.like(bounds, 0)
     for way in range(n_ways):
         allow_all_moves(allowed)
         require_star_ends(inputs.one_shift, star_ends[way, 0], star_ends[way, 1], allowed)
-        best = simd.maximum(best, _pack_levels(inputs, scratch, allowed))
+        best = simd.maximum(best, _pack_layers(inputs, scratch, allowed))
         if not simd.bits_above(so_far, simd.maximum(best, cutoff)):
             return
     simd.store(bounds, 0, 0, simd.minimum(best, so_far))
