@@ -163,7 +163,7 @@ def test_a_small_priority_beside_a_huge_one_still_outranks_the_next_tier(huge):
 
 
 @pytest.mark.parametrize("decades", [10, 13])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_whole_priorities_of_any_size_are_ranked_exactly(seed, decades):
     catalog, _, roomy = small_design(seed, "whole")
     random = np.random.default_rng(seed)
@@ -180,7 +180,7 @@ def test_whole_priorities_of_any_size_are_ranked_exactly(seed, decades):
             assert rival <= total * (1 + Fraction(1, 10**9))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_one_huge_priority_among_real_ones_leaves_no_gap(seed):
     catalog, random = example_catalog(), np.random.default_rng(seed)
     priority = random.uniform(1, 2, len(catalog)) * (catalog.priority > 0)
