@@ -85,9 +85,8 @@ def to_icrs(coords: Any, argument: str) -> tuple[SkyCoord, u.Quantity]:
             return icrs, motion
         # Where each source is a year later gives its motion in ICRS, whatever the frame.
         later = _directions(coords, _moved(place, motion * u.yr))
-    return icrs, u.Quantity(icrs.spherical_offsets_to(later)).to(u.mas) / u.yr * (motion != 0).any(
-        0
-    )
+    in_a_year = u.Quantity(icrs.spherical_offsets_to(later)).to(u.mas)
+    return icrs, in_a_year / u.yr * (motion != 0).any(axis=0)
 
 
 def _plain(values: u.Quantity) -> u.Quantity:

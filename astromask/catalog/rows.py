@@ -41,14 +41,7 @@ def take(
         epoch=epoch if epoch is None or epoch.isscalar else epoch[rows],
         extra=extra[rows] if extra.colnames else None,
     )
-    facts = facts_of(catalog)
-    return amended(
-        part,
-        proper_motion=catalog.proper_motion[:, rows],
-        is_distinct=facts.is_distinct[rows] | distinct,
-        notes=facts.reader_notes,
-        file_stem=facts.file_stem,
-    )
+    return _as_rows_of(catalog, part, rows, distinct)
 
 
 def replaced(catalog: SomeCatalog, changes: dict[str, Any]) -> SomeCatalog:
@@ -60,11 +53,18 @@ def replaced(catalog: SomeCatalog, changes: dict[str, Any]) -> SomeCatalog:
         raise InputError(f"Cannot replace {unknown[0]!r}, only: {', '.join(kept)}.")
     if "rank" in changes:
         del kept["priority"]
-    facts = facts_of(catalog)
+    return _as_rows_of(catalog, type(catalog)(catalog.coords, **(kept | changes)))
+
+
+def _as_rows_of(
+    original: Catalog, made: SomeCatalog, rows: Any = slice(None), distinct: Any = False
+) -> SomeCatalog:
+    """Give a catalogue that is made of another's rows what no argument could pass on."""
+    facts = facts_of(original)
     return amended(
-        type(catalog)(catalog.coords, **(kept | changes)),
-        proper_motion=catalog.proper_motion,
-        is_distinct=facts.is_distinct,
+        made,
+        proper_motion=original.proper_motion[:, rows],
+        is_distinct=facts.is_distinct[rows] | distinct,
         notes=facts.reader_notes,
         file_stem=facts.file_stem,
     )

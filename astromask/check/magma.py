@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import astropy.units as u
+import numpy as np
 
 from ..errors import option
 from ..mask import Mask
@@ -59,19 +60,13 @@ def _too_narrow(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator
 
 
 def _closed_rows(mask: Mask) -> Iterator[str]:
-    instrument = mask.instrument
-    tables = [mask.slits, mask.boxes] if instrument.alignment_takes_bands else [mask.slits]
-    gaps = [gap for table in tables for gap in table.iterrows("first_band", "last_band")]
-    closed = [
-        band
-        for band in range(instrument.first_band, instrument.first_band + instrument.n_bands)
-        if not any(first <= band <= last for first, last in gaps)
-    ]
+    bands = mask.bands
+    closed = bands["band"][np.isin(bands["state"], ["free", "dead"])].tolist()
     if not closed:
         return
     if provenance_of(mask).origin.is_from_magma:
         cure = "Have MAGMA join unassigned slits to their neighbours."
-    elif not instrument.lengthen_slits:
+    elif not mask.instrument.lengthen_slits:
         cure = "To give them to the slits beside them, give " + option("lengthen_slits", True) + "."
     else:
         cure = "A dead band, a bright source or the field's edge keeps the slits out of them."

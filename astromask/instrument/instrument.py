@@ -29,7 +29,7 @@ from ..quantities import (
 )
 from .grism import Grism
 from .guider import Guider
-from .layout import Layout, derive_layout
+from .layout import Layout
 from .telescope import Telescope
 from .validation import check_choices, check_geometry
 
@@ -266,7 +266,7 @@ class Instrument(Declared):
 
     @cached_property
     def _layout(self) -> Layout:
-        return derive_layout(self)
+        return Layout(self)
 
 
 def layout_of(instrument: Instrument) -> Layout:

@@ -1,14 +1,12 @@
 """What the rest of the package needs from an instrument, as plain numbers in arcsec."""
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import astropy.units as u
 import numpy as np
 
 from ..quantities import arcsec, read_only
-from .grism import Grism
 
 if TYPE_CHECKING:
     from .instrument import Instrument
@@ -42,73 +40,42 @@ class Outline(NamedTuple):
         return np.r_[x, x[::-1], x[0]], np.r_[top, -top[::-1], top[0]]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Layout:
-    """The geometry of an instrument, worked out from its rules. Get it from `layout_of`."""
+    """The geometry of an instrument, worked out from its rules. Get it from `layout_of`.
 
-    field: Outline
-    target_field: Outline  # the part of it that is open to targets
-    tilt: float  # of the slits, in radians
-    pitch: float  # the usual step in y from one slit to the next: the height of a band
-    most_slits: int
-    end_names: tuple[str, str]  # what pictures call the ends at the least and the greatest y
-    grism: Grism | None  # the one in use
-    sky_radius: float  # the isolation radius of the off-source points
-    box_reach: float  # the greatest distance from an alignment star to a corner of its box
-    # Rows for x and y: the least and greatest at which a star stays on the guider, if there is one.
-    guide_limits: np.ndarray
+    It is shared by all who use the instrument, so nothing may change it.
+    """
 
-    # The nod, along the slit from a target's position.
-    nod_offsets: tuple[float, float]  # the ends of the stretch of slit that is kept
-    nod_positions: np.ndarray  # where the nod carries the source
-    nod_distance: float  # how far the telescope moves between the two
+    def __init__(self, instrument: "Instrument") -> None:
+        self.tilt: float = instrument.slit_tilt.to_value(u.rad)  # of the slits
+        self.grism = next((one for one in instrument.grisms if one.name == instrument.grism), None)
+        # The isolation radius of the off-source points.
+        isolation, sky_isolation = instrument.isolation, instrument.sky_isolation
+        self.sky_radius: float = arcsec(isolation if sky_isolation is None else sky_isolation)
 
-    # The bands of a slit unit. Arrays run from the least y up.
-    band_numbers: np.ndarray
-    band_centers: np.ndarray
-    dead: np.ndarray
-    star_zones: tuple[float, float]  # a star's least distance from the lower and upper border
-    travel: tuple[float, float]  # the least and greatest x that a bar can reach
+        # Along the slit from a nodded target: the ends of the stretch that is kept for it, and the
+        # two positions to which the nod carries it.
+        throw: float = arcsec(instrument.throw)
+        self.nod_offsets = (-throw / 2, throw / 2) if instrument.symmetric_nod else (0.0, throw)
+        self.nod_positions = read_only(np.multiply(self.nod_offsets, instrument.nod_fraction))
+        self.nod_distance = throw * instrument.nod_fraction
+        self.guide_limits = read_only(_guide_limits(instrument, self.tilt, self.nod_positions))
 
+        # Any kind of mask has these too, but here they follow from the bands.
+        self.pitch: float = arcsec(instrument.band_height)  # from one slit to the next
+        self.most_slits = instrument.n_bands
+        self.field, self.target_field = _outlines(instrument)
+        indices = np.arange(instrument.n_bands)
+        numbers = (instrument.first_band + indices)[:: -1 if instrument.numbered_from_top else 1]
+        self.end_names = f"band {numbers[0]}", f"band {numbers[-1]}"  # for pictures, least y first
+        self.box_reach = _box_reach(instrument, self.tilt)
 
-def derive_layout(instrument: "Instrument") -> Layout:
-    """Work out an instrument's layout."""
-    field, target_field = _outlines(instrument)
-    pitch, throw = arcsec(instrument.band_height), arcsec(instrument.throw)
-    tilt = instrument.slit_tilt.to_value(u.rad)
-    grism = next((one for one in instrument.grisms if one.name == instrument.grism), None)
-    offsets = (-throw / 2, throw / 2) if instrument.symmetric_nod else (0.0, throw)
-    positions = np.multiply(offsets, instrument.nod_fraction)
-    numbers = instrument.first_band + np.arange(instrument.n_bands)
-    if instrument.numbered_from_top:
-        numbers = numbers[::-1]
-    dead_bands = instrument.dead_bands + (grism.dead_bands if grism else ())
-    zones = arcsec(instrument.lower_zone), arcsec(instrument.upper_zone)
-    if instrument.alignment_zone is not None:
-        zones = arcsec(instrument.alignment_zone), arcsec(instrument.alignment_zone)
-    box_height = arcsec(instrument.band_height - instrument.bar_overlap / 2) - min(zones)
-    box_width = arcsec(instrument.alignment_box_width) / 2 + box_height * abs(np.tan(tilt))
-    isolation, sky_isolation = instrument.isolation, instrument.sky_isolation
-    return Layout(
-        field=field,
-        target_field=target_field,
-        tilt=tilt,
-        pitch=pitch,
-        most_slits=instrument.n_bands,
-        end_names=(f"band {numbers[0]}", f"band {numbers[-1]}"),
-        grism=grism,
-        sky_radius=arcsec(isolation if sky_isolation is None else sky_isolation),
-        box_reach=float(np.hypot(box_height, box_width)),
-        guide_limits=read_only(_guide_limits(instrument, tilt, positions)),
-        nod_offsets=offsets,
-        nod_positions=read_only(positions),
-        nod_distance=throw * instrument.nod_fraction,
-        band_numbers=read_only(numbers),
-        band_centers=read_only((np.arange(instrument.n_bands) + 0.5) * pitch - field.half_height),
-        dead=read_only(np.isin(numbers, dead_bands)),
-        star_zones=zones,
-        travel=_travel(instrument),
-    )
+        # Only a slit unit has these. Arrays run from the least y up.
+        self.band_numbers = read_only(numbers)
+        self.band_centers = read_only((indices + 0.5) * self.pitch - self.field.half_height)
+        dead_bands = instrument.dead_bands + (self.grism.dead_bands if self.grism else ())
+        self.dead = read_only(np.isin(numbers, dead_bands))
+        self.star_zones, self.travel = _star_zones(instrument), _travel(instrument)
 
 
 def _outlines(instrument: "Instrument") -> tuple[Outline, Outline]:
@@ -125,7 +92,23 @@ def _outlines(instrument: "Instrument") -> tuple[Outline, Outline]:
     return target_field._replace(x_range=(-half, half)), target_field
 
 
+def _star_zones(instrument: "Instrument") -> tuple[float, float]:
+    """Return an alignment star's least distance from the lower and upper border of its band."""
+    if instrument.alignment_zone is None:
+        return arcsec(instrument.lower_zone), arcsec(instrument.upper_zone)
+    return arcsec(instrument.alignment_zone), arcsec(instrument.alignment_zone)
+
+
+def _box_reach(instrument: "Instrument", tilt: float) -> float:
+    """Return the greatest distance from an alignment star to a corner of its box."""
+    nearest = min(_star_zones(instrument))
+    height = arcsec(instrument.band_height - instrument.bar_overlap / 2) - nearest
+    drift = height * abs(np.tan(tilt))
+    return float(np.hypot(height, arcsec(instrument.alignment_box_width) / 2 + drift))
+
+
 def _guide_limits(instrument: "Instrument", tilt: float, nod_positions: np.ndarray) -> np.ndarray:
+    """Return rows for x and y: the least and greatest at which a star stays on the guider."""
     if (guider := instrument.guider) is None:
         return np.full((2, 2), np.nan)
     moves = np.outer([np.sin(tilt), np.cos(tilt)], nod_positions)
@@ -135,6 +118,7 @@ def _guide_limits(instrument: "Instrument", tilt: float, nod_positions: np.ndarr
 
 
 def _travel(instrument: "Instrument") -> tuple[float, float]:
+    """Return the least and the greatest x that a bar can reach."""
     travel, center, scale = instrument.bar_travel, instrument.bar_center, instrument.bar_scale
     if travel is None or center is None or scale is None:
         return -np.inf, np.inf

@@ -94,9 +94,8 @@ def split_slits(mask: Mask) -> tuple[QTable, QTable]:
 
 def mask_layers(mask: Mask, color: str | None = None) -> list[Layer]:
     """Return what an overlay shows, in one ``color`` or in a colour for each kind."""
-    instrument = mask.instrument
+    layout = layout_of(mask.instrument)
     slits, sky_slits = split_slits(mask)
-    layout = layout_of(instrument)
     narrowed = layout.target_field != layout.field
     shapes = {
         "field": _polygon(mask, *layout.field.boundary()),
@@ -107,7 +106,7 @@ def mask_layers(mask: Mask, color: str | None = None) -> list[Layer]:
         "box": _rectangles(mask.boxes),
         "star": _named_circles(mask.stars),
         "sky slit": _rectangles(sky_slits),
-        "guider": _polygon(mask, *guider_outline(instrument)),
+        "guider": _polygon(mask, *guider_outline(mask.instrument)),
         "guide star": _named_circles(mask.guide_stars),
     }
     guides, star_sides = _well_spaced(mask), _star_sides(mask)

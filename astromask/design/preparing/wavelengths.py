@@ -26,10 +26,10 @@ def wavelength_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
     grism, (left, right) = layout.grism, layout.target_field.x_range
     if grism is None:
         offered = ", ".join(grism.name for grism in instrument.grisms) or "none built in"
-        cure = (
+        raise InputError(
+            "The catalogue has wavelength ranges, which need a grism. "
             "Choose the instrument's " + option("grism") + f" ({instrument.name} has: {offered})."
         )
-        raise InputError("The catalogue has wavelength ranges, which need a grism. " + cure)
     least, greatest = map(arcsec, grism.x_limits(*wanted[:, rows] * u.AA))
     limits[:, rows] = np.maximum(least, left), np.minimum(greatest, right)
     impossible = limits[0] > limits[1]

@@ -68,9 +68,8 @@ def _prepared(revision: Revision, name: str) -> PreparedDesign:
         rules["sky_slits"] = revision.edit.sky_slits
     if revision.is_in_place:
         # Nothing then changes what is on the guider, and stars that are not marked can stay.
-        unmarked = sum(
-            not catalog.alignment[row] for row in revision.boxes.keys() - revision.dropped
-        )
+        staying = revision.boxes.keys() - revision.dropped
+        unmarked = sum(not catalog.alignment[row] for row in staying)
         rules |= {"guide_star": False, "alignment_stars": max(revision.n_stars - unmarked, 0)}
     pointing = as_arguments(revision.pointing)
     options = check_options(catalog, mask.instrument, name=name, **rules, **pointing)

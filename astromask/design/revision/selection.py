@@ -33,7 +33,8 @@ def with_set_lengths(
     for row in (revision.added.union(revision.slits) - revision.dropped).intersection(held):
         worth[list(held[row])] += prepared.catalog.priority[row]
     for placement in placements[~placed["star"] & np.isin(placed["row"], list(lengths))]:
-        row = sources["row"][placement["source"]]
+        source = sources[placement["source"]]  # a view, which is changed below
+        row = source["row"]
         count, bands = revision.lengths[row], problem.bands_of(placement)
         possible = range(max(bands[-1] + 1 - count, 0), min(bands[0], len(worth) - count) + 1)
         starts = [start for start in possible if not problem.dead[start : start + count].any()]
@@ -48,8 +49,7 @@ def with_set_lengths(
         fit["pattern"] = len(patterns)
         fit["low"] += rise
         fit["high"] += rise
-        sources["fits_start"][placement["source"]] = len(fits)
-        sources["fits_stop"][placement["source"]] = len(fits) + 1
+        source["fits_start"], source["fits_stop"] = len(fits), len(fits) + 1
         fits, patterns = np.concatenate([fits, fit]), (*patterns, 2**count - 1)
     problem = problem.replace(sources=sources, fits=fits, patterns=patterns)
     return dataclasses.replace(prepared, problem=problem)
@@ -120,7 +120,7 @@ class _Selection:
         return {band for opening in gone for band in opening.bands} - in_use
 
     def _takes_any(self, placements: np.ndarray, bands: set[int]) -> np.ndarray:
-        if not bands:
+        if not bands:  # which is usual, and needs no loop
             return np.zeros(len(placements), bool)
         return np.array(
             [not bands.isdisjoint(self.problem.bands_of(one)) for one in placements], bool
@@ -164,11 +164,8 @@ class _Selection:
         leaving = sorted(current[~settled[current]], key=lambda k: (is_present[k], distance[k]))
         teams = (stars[[star, *current[current != out]]] for out in leaving)
         trials = (self.selector.choose(np.concatenate([targets, team])) for team in teams)
-        return max(
-            (trial for trial in trials if trial is not None),
-            key=self.problem.totals_of,
-            default=None,
-        )
+        masks = (trial for trial in trials if trial is not None)
+        return max(masks, key=self.problem.totals_of, default=None)
 
     def _among(self, placements: np.ndarray, rows: Collection[int]) -> np.ndarray:
         return np.isin(self.problem.sources["row"][placements["source"]], list(rows))
