@@ -11,7 +11,7 @@ from astropy.coordinates import SkyCoord
 from ..errors import InputError, counted
 from ..mask import Mask
 from ..mask.tables import BLANK_SKY
-from .layout import UNITS, Layout, TableRow, hardware_of
+from .frame import UNITS, MaskFrame, TableRow, hardware_of
 
 # The columns that the writers rely on, each with its unit, or its type if it has none.
 _IDENTITY: dict[str, Any] = {"name": np.character, "row": np.integer, "ra": u.rad, "dec": u.rad}
@@ -67,7 +67,7 @@ def _is_of(values: Any, kind: Any) -> bool:
     return isinstance(values, np.ndarray) and np.issubdtype(values.dtype, kind)
 
 
-class _Tables(Layout):
+class _Tables(MaskFrame):
     """A mask's tables, compared with each other."""
 
     def __init__(self, mask: Mask) -> None:

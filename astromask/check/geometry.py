@@ -8,7 +8,7 @@ import numpy as np
 
 from ..catalog import SAME_SOURCE, Catalog, facts_of, redshifts
 from ..mask import Mask
-from .layout import Layout, TableRow
+from .frame import MaskFrame, TableRow
 
 #: Arcsec to spare (negative if the limit is broken), and what the source must do to obey it.
 Limit = tuple[float, str]
@@ -24,7 +24,7 @@ class PlacedSource:
     slits: list[TableRow]  # rows of the mask's table
 
 
-class Geometry(Layout):
+class Geometry(MaskFrame):
     """A mask's instrument and pointing, laid over a catalogue."""
 
     def __init__(self, mask: Mask, catalog: Catalog) -> None:

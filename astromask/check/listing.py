@@ -12,8 +12,8 @@ from ..catalog import SAME_SOURCE
 from ..mask import Mask
 from ..mask.tables import BLANK_SKY
 from .contamination import BLANK, beside_sky_slit
+from .frame import SOURCE_COLUMNS, TableRow
 from .geometry import Geometry, PlacedSource
-from .layout import SOURCE_COLUMNS, TableRow
 from .magma import may_be_label
 
 #: Widths and priorities in other programs' files have at least two decimals.

@@ -8,7 +8,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
 from ..catalog import SAME_SOURCE
-from .layout import NOISE, SOURCE_COLUMNS
+from .frame import NOISE, SOURCE_COLUMNS
 from .listing import Listing
 from .night import angle_faults
 

@@ -16,8 +16,8 @@ from ..instrument import Instrument
 from ..mask.tables import BLANK_SKY
 
 if TYPE_CHECKING:
+    from .frame import TableRow
     from .geometry import Geometry, Limit, PlacedSource
-    from .layout import TableRow
 
 
 def size_of(instrument: Instrument, field: str, default: float = np.nan) -> float:

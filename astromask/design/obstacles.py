@@ -13,7 +13,6 @@ from ..quantities import arcsec
 from ..solvers.infeasibility import conflicting, finds_a_mask
 from ..solvers.monitor import Monitor
 from ..solvers.problem import Problem
-from ..solvers.selector import Selector
 from .building.assembly import slits_of
 from .building.by_hand import ByHand
 from .building.reasons import left_out
@@ -21,13 +20,12 @@ from .options import FEWER_STARS
 from .preparing.preparation import PreparedDesign, count_reasons
 
 
-def why_not_here(
-    prepared: PreparedDesign, selector: Selector, axes: np.ndarray, must: str = "Required"
-) -> NoMaskError:
-    """Say why one pointing has no mask."""
+def why_not_here(prepared: PreparedDesign, must: str = "Required") -> NoMaskError:
+    """Say why a design's only pointing has no mask."""
+    axes = prepared.options.only_axes
     if error := _rules_in_the_way(prepared, partial(_has_a_mask_at, axes), "at this pointing"):
         return error
-    problem = selector.problem.without_tiers().replace(guides=None, spread=None)
+    problem = prepared.problem.without_tiers().replace(guides=None, spread=None)
     placements = problem.selector().placements_at(axes, problem.exact_margin)
     required = problem.sources["required"]
     without_stars = problem.replace(n_stars=0, sources=problem.sources.copy())

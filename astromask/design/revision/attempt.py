@@ -201,13 +201,10 @@ def _why_not(prepared: PreparedDesign, revision: Revision, carried: Held) -> Mes
 
     def obstacle(sources: np.ndarray, must: str = "Required") -> Message | None:
         """Say why some sources, by themselves, make no mask here."""
-        if not len(sources):
+        alone = problem.replace(sources=sources)
+        if not len(sources) or alone.selector().select(axes, problem.exact_margin) is not None:
             return None
-        selector = problem.replace(sources=sources).selector()
-        if selector.select(axes, problem.exact_margin) is not None:
-            return None
-        design = dataclasses.replace(prepared, problem=selector.problem)
-        return Message(why_not_here(design, selector, axes, must).args[0])
+        return Message(why_not_here(dataclasses.replace(prepared, problem=alone), must).args[0])
 
     must = "Added, resized or required" if revision.resized else "Added or required"
     if why := obstacle(problem.sources, must):

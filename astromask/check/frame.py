@@ -24,7 +24,7 @@ from .slit_unit import SlitUnit, size_of
 #: Arcsec by which floating-point arithmetic may miss a limit.
 NOISE = 1e-5
 
-#: The units in which `Layout.rows_of` gives columns.
+#: The units in which `MaskFrame.rows_of` gives columns.
 UNITS = {
     **dict.fromkeys(("ra", "dec", "position_angle"), u.rad),
     **dict.fromkeys(("x", "y", "length", "width"), u.arcsec),
@@ -42,7 +42,7 @@ def hardware_of(instrument: Instrument) -> SlitUnit:
     return SlitUnit(instrument)
 
 
-class Layout:
+class MaskFrame:
     """A mask's instrument at its pointing."""
 
     def __init__(self, mask: Mask) -> None:
