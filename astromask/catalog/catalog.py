@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, InitVar, dataclass, fields
 from functools import cached_property
+from pathlib import Path
 from typing import IO, Any, NamedTuple, Self, TypeVar
 
 import astropy.units as u
@@ -37,6 +38,11 @@ from .read_options import ReadOptions
 #: Arcsec within which two entries, of lists or of masks' tables, can be the same source.
 SAME_SOURCE = 0.5
 
+#: The arguments of `Catalog.read` and `Catalog.with_stars` that may name a file.
+FILE_ARGUMENTS = ("path", "neighbors", "stars")
+#: A method of `Catalog`, by name, and its arguments.
+Step = tuple[str, dict[str, Any]]
+
 _NAME_HEADINGS = (
     "name targetname objectname objname designation sourceid id objid targetid mainid "
     "identifier sourcename starname target object objectid source star galaxy label number"
@@ -60,6 +66,7 @@ class Facts(NamedTuple):
     z_column: str | None  # the extra column that serves as the redshift, if a rest range needs one
     reader_notes: tuple[str, ...]
     file_stem: str  # after which Keck's files call an unnamed mask
+    steps: tuple[Step, ...] = ()  # the calls that made it, if it comes from a file
 
 
 @dataclass(eq=False, repr=False)
@@ -235,7 +242,11 @@ class Catalog:
         """
         from ..io.catalogs import read_catalog
 
-        return read_catalog(path, format=format, table=table, encoding=encoding, **options)
+        options |= {"format": format, "table": table, "encoding": encoding}
+        catalog = read_catalog(path, **options)
+        if not isinstance(path, (str, os.PathLike)):
+            return catalog
+        return amended(catalog, steps=[_step("read", path=path, **options)])
 
     def write(
         self, path: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False
@@ -267,7 +278,7 @@ class Catalog:
         """
         from .rows import replaced
 
-        return replaced(self, changes)
+        return self._then(replaced(self, changes), _step("replace", **changes))
 
     def with_stars(
         self,
@@ -295,7 +306,12 @@ class Catalog:
         """
         from .stars import as_catalog, with_stars
 
-        return with_stars(self, as_catalog(stars, options), mag_range, guide)
+        step = _step("with_stars", stars=stars, mag_range=mag_range, guide=guide, **options)
+        return self._then(with_stars(self, as_catalog(stars, options), mag_range, guide), step)
+
+    def _then(self, result: "SomeCatalog", step: Step) -> "SomeCatalog":
+        """Return the result of a step, with the record of how it comes from a file, if it does."""
+        return amended(result, steps=[*self._facts.steps, step]) if self._facts.steps else result
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -446,6 +462,7 @@ def amended(
     is_distinct: np.ndarray | None = None,
     notes: Iterable[str] | None = None,
     file_stem: str | None = None,
+    steps: Iterable[Step] | None = None,
 ) -> SomeCatalog:
     """Return a copy of a catalogue with changes to what no argument of `Catalog` gives.
 
@@ -460,8 +477,16 @@ def amended(
         facts.is_distinct if is_distinct is None else is_distinct,
         facts.reader_notes if notes is None else tuple(notes),
         facts.file_stem if file_stem is None else file_stem,
-    )
+    )._replace(steps=facts.steps if steps is None else tuple(steps))
     return other
+
+
+def _step(method: str, /, **arguments: Any) -> Step:
+    """Return the record of a call, with paths that hold in any working folder."""
+    for name in FILE_ARGUMENTS:
+        if isinstance(path := arguments.get(name), (str, os.PathLike)):
+            arguments[name] = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
+    return method, arguments
 
 
 def _neighbors(neighbors: Any) -> Catalog | None:

@@ -86,6 +86,7 @@ def _table(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+_MASK = "the folder of a design, a mask's FITS file, or a MAGMA XML file"
 _DATE = "local date of the evening, as in 2027-03-01; default: the design's --obstime"
 
 # Where a flag is not typed as its kind of value is, or Python's words for it would not help.
@@ -185,8 +186,7 @@ def _add_design(design: argparse.ArgumentParser) -> None:
     _add_catalog(design)
     _add_rules(design)
     _add_set(design)
-    _add_output(design, "CATALOG_masks")
-    design.add_argument("--twin", action="store_true", help="also save each twin, at PA + 180 deg")
+    _add_output(design, "CATALOG_masks", "add masks to the run in this folder, with its settings")
     design.add_argument(
         "--scan-angles",
         nargs="?",
@@ -195,7 +195,6 @@ def _add_design(design: argparse.ArgumentParser) -> None:
         metavar="STEP",
         help="save the best mask in each range of angle, and a plot; default step: 10 deg",
     )
-    design.set_defaults(name="mask")
 
 
 def _add_rules(command: argparse.ArgumentParser) -> None:
@@ -215,7 +214,7 @@ def _add_rules(command: argparse.ArgumentParser) -> None:
 
 def _add_edit(command: argparse.ArgumentParser) -> None:
     _add_catalog(command, before_mask=True)
-    command.add_argument("mask", nargs="?", help="a mask's FITS file, or a MAGMA XML file")
+    command.add_argument("mask", nargs="?", help=_MASK)
     _add_rules(command)
     add = command.add_argument_group("editor").add_argument
     add("--image", metavar="FITS", help="an image to draw the sky view over")
@@ -228,7 +227,7 @@ def _add_edit(command: argparse.ArgumentParser) -> None:
 
 
 def _add_check(check: argparse.ArgumentParser) -> None:
-    check.add_argument("mask", help="a mask's FITS file, a MAGMA XML file, or a set's folder")
+    check.add_argument("mask", help=_MASK)
     _add_catalog(check)
     check.add_argument("--grism", help="for a mask that names none, as MAGMA's files do not")
     check.add_argument("--best", action="store_true", help="also say how far it is from the best")
@@ -236,7 +235,7 @@ def _add_check(check: argparse.ArgumentParser) -> None:
 
 
 def _add_plot(plot: argparse.ArgumentParser) -> None:
-    plot.add_argument("mask", help="a mask's FITS file, or a MAGMA XML file")
+    plot.add_argument("mask", help=_MASK)
     plot.add_argument("-o", "--output", metavar="FILE", help="default: the mask's, ending in .pdf")
     plot.add_argument("--image", metavar="FITS", help="an image to draw the sky view over")
     plot.add_argument("--date", help="show this night: the " + _DATE)
@@ -244,7 +243,7 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
 
 
 def _add_revise(command: argparse.ArgumentParser) -> None:
-    command.add_argument("mask", help="a mask's FITS file, or a MAGMA XML file")
+    command.add_argument("mask", help=_MASK)
     _add_catalog(command)
     add, on_off = command.add_argument_group("changes").add_argument, argparse.BooleanOptionalAction
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
@@ -270,12 +269,12 @@ def _add_revise(command: argparse.ArgumentParser) -> None:
     )
     add("--offer-move", action=on_off, help="look for a move that fits an addition (default)")
     add("--name", help="of the new mask and its files; default: the old one")
-    _add_output(command, "MASK_revised")
+    _add_output(command, "MASK_revised", "save in the run in this folder, which keeps the original")
 
 
 def _add_night(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("mask", help="a mask's FITS file, a MAGMA XML file, or a set's folder")
+    add("mask", help=_MASK)
     add("--date", help=_DATE)
     angle = partial(_quantity, bare="deg")
     add("--lowest-altitude", type=angle, metavar="ANGLE", help="replaces the telescope's limit")
@@ -290,8 +289,9 @@ def _add_catalog(command: argparse.ArgumentParser, *, before_mask: bool = False)
     from ..catalog.read_options import ReadOptions
 
     # In "--example MASK" the mask is parsed as the catalogue, and the command sorts that out.
-    source = command if before_mask else command.add_mutually_exclusive_group(required=True)
-    source.add_argument("catalog", nargs="?", help="a table of sources; higher priority wins")
+    source = command if before_mask else command.add_mutually_exclusive_group()
+    what = "a table of sources, in which higher priority wins; default: the one kept with the mask"
+    source.add_argument("catalog", nargs="?", help=what)
     source.add_argument("--example", action="store_true", help="use the built-in cluster field")
     group = command.add_argument_group("catalogue")
     add = group.add_argument
@@ -319,9 +319,14 @@ def _add_set(command: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="go on from an interrupted set")
 
 
-def _add_output(command: argparse.ArgumentParser, folder: str) -> None:
-    add = command.add_argument_group("output").add_argument
-    add("-o", "--output", metavar="DIR", help=f"default: a new folder, {folder}")
+def _add_output(command: argparse.ArgumentParser, folder: str, into: str) -> None:
+    group = command.add_argument_group("output")
+    add, where = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    where("-o", "--output", metavar="DIR", help=f"default: a new folder, {folder}")
+    where("--into", metavar="DIR", help=into)
+    add(
+        "--twin", action=argparse.BooleanOptionalAction, help="also save each twin, at PA + 180 deg"
+    )
     add("--overwrite", action="store_true", help="replace files that exist")
     add("--image", metavar="FITS", help="an image to draw the chart's sky view over")
     add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save a PDF chart")

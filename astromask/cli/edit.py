@@ -3,6 +3,7 @@
 import dataclasses
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,29 +23,40 @@ from ..io.files import as_path, check_writable
 from ..mask import Mask
 from .console import Exit, flag_of, show, tell, with_flags
 from .inputs import (
+    file_of,
     given,
     given_for,
     load_catalog,
     load_image,
     load_instrument,
-    one_mask_path,
+    load_run,
+    rest_of_its_set,
     search_options,
 )
 from .outputs import protect_inputs
-from .revise import keep_a_set_whole, set_of
+from .saving import keep_a_set_whole
 
 
 def edit(arguments: Namespace) -> Exit:
     """Serve the editor until the user is done. With no mask, design one first."""
     require_extra()
-    if arguments.example and arguments.catalog and not arguments.mask:
+    if (
+        arguments.catalog
+        and not arguments.mask
+        and (arguments.example or _is_a_mask(arguments.catalog))
+    ):
         arguments.mask, arguments.catalog = arguments.catalog, None
-    if arguments.example == bool(arguments.catalog):
+    if arguments.example and arguments.catalog:
         raise InputError("Give a catalogue or --example, but not both.")
-    image = load_image(arguments)
-    catalog = load_catalog(arguments)
-    mask, folder = (_given if arguments.mask else _designed)(arguments, catalog)
-    others = arguments.others or (set_of(as_path(arguments.mask)) if arguments.mask else None)
+    image, others = load_image(arguments), arguments.others
+    if arguments.mask:
+        mask = load_run(arguments.mask)[0]
+        catalog, source = load_catalog(arguments, mask), file_of(mask, arguments.mask)
+        others = others or rest_of_its_set(mask, source)
+        mask, folder = _given(arguments, catalog, mask, source)
+    else:
+        catalog = load_catalog(arguments)
+        mask, folder = _designed(arguments, catalog)
     session = Session(mask, catalog, folder, image=image, others=others)
     if session.can_undo or session.can_redo:
         tell(f"{session.report.text} To start afresh, give --no-resume.")
@@ -58,6 +70,13 @@ def edit(arguments: Namespace) -> Exit:
     return Exit.OK
 
 
+def _is_a_mask(word: str) -> bool:
+    """Say whether the only path that was given is that of a mask or a run, not of a catalogue."""
+    with suppress(InputError):
+        return as_path(word).is_dir() or bool(Mask.read(word))
+    return False
+
+
 def _folder(arguments: Namespace, stem: str, origin: str, name: str) -> OutputFolder:
     choices = given(arguments, "overwrite", "resume")
     folder = OutputFolder.choose(arguments.output, stem, origin, **choices)
@@ -68,8 +87,9 @@ def _folder(arguments: Namespace, stem: str, origin: str, name: str) -> OutputFo
     return folder
 
 
-def _given(arguments: Namespace, catalog: Catalog) -> tuple[Mask, OutputFolder]:
-    source = one_mask_path(arguments.mask)
+def _given(
+    arguments: Namespace, catalog: Catalog, mask: Mask, source: Path
+) -> tuple[Mask, OutputFolder]:
     rules = given(arguments, "instrument", *NOD_WORDS) | given_for(arguments, Instrument)
     rules |= given_for(arguments, DesignOptions)
     name = rules.pop("name", None)
@@ -78,7 +98,6 @@ def _given(arguments: Namespace, catalog: Catalog) -> tuple[Mask, OutputFolder]:
             f"{flag_of(next(iter(rules)))} is for a new design, and {arguments.mask} keeps the "
             "rules that it was made under. Leave out the flag, or the mask."
         )
-    mask = Mask.read(source)
     mask = mask if name is None else dataclasses.replace(mask, name=name)
     return mask, _folder(arguments, source.stem, origin_of(catalog, mask), mask.name)
 

@@ -16,9 +16,13 @@ from ..design.options import DesignOptions
 from ..errors import InputError
 from ..instrument import Instrument
 from ..instrument.instrument import NOD_WORDS
-from ..instrument.presets import PRESETS
+from ..instrument.presets import EMIR, PRESETS
 from ..io.catalogs.keck import READ_AS
 from ..io.files import as_path
+from ..io.folder import Folder, SetFolder
+from ..io.stored_run import folder_of_run
+from ..mask import Mask, MaskSet
+from ..mask.mask_set import INDEPENDENT, without
 from .arguments import flagged
 from .console import flag_of, tell, with_flags
 from .star_files import with_star_files, worded_for_its_file
@@ -42,29 +46,48 @@ def given_for(arguments: Namespace, owner: type) -> dict[str, Any]:
     return found
 
 
-def load_catalog(arguments: Namespace) -> Catalog:
-    """Read the catalogue, and say how it was understood."""
+def gives_a_catalog(arguments: Namespace) -> bool:
+    """Say whether the command names a catalogue, which wins over any that a folder keeps."""
+    return arguments.example or arguments.catalog is not None
+
+
+def load_catalog(arguments: Namespace, mask: Mask | None = None) -> Catalog:
+    """Read the catalogue, or else take that of a mask; change it as the flags ask, and say how."""
     options = given(arguments, "format", "table", "encoding", "neighbors")
     options |= given_for(arguments, ReadOptions)
-    if not arguments.example:
+    if arguments.catalog is not None:
         options["columns"] = dict(options.get("columns", ()))
         options["classes"] = dict(options.get("classes", ())) or None
         catalog = Catalog.read(arguments.catalog, **options)
+    elif not arguments.example and mask is None:
+        raise InputError("Give a catalogue or --example.")
     elif options:
-        raise InputError(f"{flag_of(next(iter(options)))} is for a file, and --example has none.")
-    else:
+        lack = "--example has none" if arguments.example else "none is given"
+        raise InputError(f"{flag_of(next(iter(options)))} is for a file, and {lack}.")
+    elif mask is None or arguments.example:
         catalog = example_catalog()
+    elif mask.catalog is None:
+        raise InputError(
+            f"No catalogue is kept with the mask {mask.name!r}. "
+            "Name the one that it was designed from, with the flags that it was read with."
+        )
+    else:
+        catalog = mask.catalog
     changes = given_for(arguments, Catalog)
     if arguments.required:
         changes["required"] = catalog.required | _named(catalog, arguments.required)
     catalog = catalog.replace(**changes) if changes else catalog
     catalog = with_star_files(catalog, arguments)
-    tell(f"{arguments.catalog or 'The example'}: {len(catalog):,} rows.")
+    if mask is not None and catalog is mask.catalog:
+        return catalog
+    label = arguments.catalog or ("The example" if arguments.example else "The kept catalogue")
+    tell(f"{label}: {len(catalog):,} rows.")
     for note in (notes := catalog.notes):
         tell(f"  {with_flags(worded_for_its_file(note))}")
     is_from_keck = any(note.startswith(tuple(READ_AS.values())) for note in notes)
     # A command that is given a mask takes the instrument from it.
-    if is_from_keck and not getattr(arguments, "mask", None) and arguments.instrument is None:
+    has_a_mask = mask is not None or getattr(arguments, "mask", None)
+    if is_from_keck and not has_a_mask and arguments.instrument is None:
         tell(
             "astromask: warning: this is one of Keck's lists, but the mask will be for EMIR, the "
             "default. Give --instrument mosfire, or --instrument emir if that is meant."
@@ -80,20 +103,40 @@ def _named(catalog: Catalog, names: list[str]) -> np.ndarray:
     return np.isin(catalog.name, names)
 
 
-def load_instrument(arguments: Namespace) -> Instrument:
+def load_instrument(arguments: Namespace, default: Instrument = EMIR) -> Instrument:
     """Return the preset or the file's instrument, with the flags' changes."""
-    name = "emir" if arguments.instrument is None else arguments.instrument
-    if name.lower() not in PRESETS and not os.path.lexists(as_path(name)):
-        raise InputError(f"--instrument {name!r} is neither {' nor '.join(PRESETS)} nor a file.")
-    base = PRESETS.get(name.lower()) or Instrument.read(name)
+    base, name = default, arguments.instrument
+    if name is not None:
+        if name.lower() not in PRESETS and not os.path.lexists(as_path(name)):
+            choices = " nor ".join(PRESETS)
+            raise InputError(f"--instrument {name!r} is neither {choices} nor a file.")
+        base = PRESETS.get(name.lower()) or Instrument.read(name)
     return base.replace(**given_for(arguments, Instrument), **given(arguments, *NOD_WORDS))
 
 
-def one_mask_path(word: str) -> Path:
-    """Return the path of a mask's file, for a command that does not take a set."""
-    if (path := as_path(word)).is_dir():
-        raise InputError(f"{word} is a folder. Give the FITS file of one of its masks.")
-    return path
+def load_run(word: str) -> MaskSet:
+    """Return the run in a folder, or one of the mask in a file."""
+    path = as_path(word)
+    return MaskSet.read(path) if path.is_dir() else MaskSet(masks=(Mask.read(path),))
+
+
+def file_of(mask: Mask, word: str) -> Path:
+    """Return the file of a mask that `load_run` gave."""
+    path = as_path(word)
+    return Folder(path).files(mask.name)[0] if path.is_dir() else path
+
+
+def rest_of_its_set(mask: Mask, path: Path, folder: Path | None = None) -> MaskSet | None:
+    """Return the masks that share targets with one: those in a folder, by default its file's."""
+    if folder is None:
+        folder = folder_of_run(path)
+        if folder is None or not SetFolder(folder).holds_a_set:
+            return None
+    run = MaskSet.read(folder)
+    owners = {twin.name: name for name, twin in run.twins.items()}
+    rest = without(run, owners.get(mask.name, mask.name))
+    is_alone = not rest and "fingerprint" not in run.options
+    return None if is_alone or run.options.get(INDEPENDENT) else rest
 
 
 def load_image(arguments: Namespace) -> Any:

@@ -58,11 +58,17 @@ def _claimed(folder: Path) -> bool:
     return True
 
 
+def input_paths(arguments: Namespace, *but: str) -> list[str]:
+    """Return every word that may name a file to be read; ``but`` for those of some arguments."""
+    skipped = ("output", "into", *but)
+    values = [value for name, value in vars(arguments).items() if name not in skipped]
+    words = [word for value in values for word in (value if isinstance(value, list) else [value])]
+    return [word for word in words if isinstance(word, str)]
+
+
 def protect_inputs(arguments: Namespace, outputs: Iterable[Path], *but: str) -> None:
     """Refuse to replace a file that an argument names, even with --overwrite; ``but`` for some."""
-    values = [value for name, value in vars(arguments).items() if name not in ("output", *but)]
-    words = [word for value in values for word in (value if isinstance(value, list) else [value])]
-    protect([word for word in words if isinstance(word, str)], outputs, "output")
+    protect(input_paths(arguments, *but), outputs, "output")
 
 
 def _finite(number: float) -> float | None:

@@ -1,5 +1,6 @@
 """The command that changes a mask."""
 
+import dataclasses
 from argparse import Namespace
 from contextlib import nullcontext
 from pathlib import Path
@@ -7,77 +8,98 @@ from typing import Any
 
 from ..design import revise_mask
 from ..errors import InputError
-from ..io.files import as_path, is_taken, same_file
-from ..io.folder import Folder, SetFolder
-from ..io.masks import mask_paths
+from ..io.files import as_path
 from ..mask import Mask, MaskChanges, MaskSet
+from ..mask.provenance import provenance_of
 from .charts import save_charts
 from .console import Exit, flag_of, show, tell
-from .inputs import center_option, given, load_catalog, load_image, one_mask_path
-from .outputs import (
-    mask_json,
-    new_folder,
-    print_json,
-    protect_inputs,
-    verdict_json,
+from .inputs import (
+    center_option,
+    file_of,
+    given,
+    load_catalog,
+    load_image,
+    load_run,
+    rest_of_its_set,
 )
+from .outputs import mask_json, new_folder, print_json, verdict_json
+from .saving import Output, raise_any, save_into
+from .twins import twins_of
 
-_FLAGS = (
-    "add drop add_stars alignment_stars position_angle sky_slits refill reselect others "
-    "offer_move name"
-)
+_CHANGES = "add drop add_stars alignment_stars position_angle sky_slits others"
 
 
 def revise(arguments: Namespace) -> Exit:
     """Change a mask, say what that costs, and save the result."""
-    source = one_mask_path(arguments.mask)
-    mask, catalog = Mask.read(source), load_catalog(arguments)
-    image = load_image(arguments)
-    changes = given(arguments, *_FLAGS.split()) | center_option(arguments)
-    changes |= {name: _sizes(arguments, name) for name in ("slit_width", "slit_length")}
-    if "others" not in changes and (others := set_of(source)) is not None:
-        changes["others"] = others
-    revised = revise_mask(mask, catalog, **changes)
-    output = arguments.output
-    with nullcontext(as_path(output)) if output else new_folder(source.stem, "revised") as folder:
-        destination = Folder(folder, overwrite=arguments.overwrite)
-        paths = destination.files(revised.name)
-        keep_a_set_whole(folder, paths)
-        protect_inputs(arguments, paths, "mask")
-        destination.write_masks([revised])
+    mask = _chosen(load_run(arguments.mask), arguments)
+    source, image = file_of(mask, arguments.mask), load_image(arguments)
+    if arguments.twin and (owner := provenance_of(mask).origin.twin_of) is not None:
+        raise InputError(f"{mask.name!r} is itself the twin of {owner!r}. Drop --twin.")
+    revised = _revised(arguments, mask, source)
+    run, folder = _saved(
+        arguments, [revised, *twins_of([revised] if arguments.twin else [])], source
+    )
+    twins = [run.twins[revised.name]] if revised.name in run.twins else []
     difference = revised.changes_from(mask)
     if arguments.json:
-        extras = {"changes": _changes_json(difference), "folder": str(folder)}
+        extras: dict[str, Any] = {"changes": _changes_json(difference), "folder": str(folder)}
+        extras |= {"twins": [mask_json(twin) for twin in twins]} if twins else {}
         print_json({"masks": [mask_json(revised)]} | verdict_json(revised) | extras)
     else:
-        show(revised, difference)
+        show(revised, difference, *twins)
     if arguments.chart:
-        save_charts([revised], folder, image)
+        save_charts(run.masks_and_twins, folder, image)
     tell(f"Saved in {folder}")
     return Exit.OK
 
 
-def set_of(path: Path) -> MaskSet | None:
-    """Return the set whose folder a mask's file is in, if it is one of the set's own."""
-    if not SetFolder(path.parent).holds_a_set:
-        return None
-    masks = MaskSet.read(path.parent)
-    own = (file for mask in masks for file in mask_paths(mask.name, path.parent))
-    return masks if any(same_file(path, file) for file in own) else None
-
-
-def keep_a_set_whole(folder: Path, paths: list[Path]) -> None:
-    """Refuse to save over one of the masks of a set."""
-    if is_taken(paths[0]) and set_of(paths[0]) is not None:
+def _chosen(run: MaskSet, arguments: Namespace) -> Mask:
+    """Return the only mask, or the only one that holds all the sources to be dropped."""
+    if len(run) == 1:
+        return run[0]
+    dropped = set(arguments.drop or ())
+    holders = [mask for mask in run if dropped <= {*mask.targets["name"], *mask.stars["name"]}]
+    if len(holders) != 1:
         raise InputError(
-            f"{paths[0]} is one of a set, which would no longer open. "
-            f"Give another --name, or an -o other than {folder}."
+            f"{arguments.mask} holds {len(run)} masks. Give the one to change, as in "
+            f"{file_of((holders or run)[0], arguments.mask)}."
         )
+    return holders[0]
+
+
+def _revised(arguments: Namespace, mask: Mask, source: Path) -> Mask:
+    """Return the mask as the flags change it. With none, it joins a run exactly as it is."""
+    catalog = load_catalog(arguments, mask)
+    changes = given(arguments, *_CHANGES.split()) | center_option(arguments)
+    sizes = (name for name in ("slit_width", "slit_length") if getattr(arguments, name))
+    changes |= {name: _sizes(arguments, name) for name in sizes}
+    named = dataclasses.replace(mask, **given(arguments, "name"))
+    into = None if arguments.into is None else as_path(arguments.into)
+    if into is not None and catalog is mask.catalog and not (changes or arguments.reselect):
+        return named
+    if "others" not in changes:
+        changes["others"] = rest_of_its_set(mask if into is None else named, source, into)
+    changes |= given(arguments, "refill", "reselect", "offer_move", "name")
+    return revise_mask(mask, catalog, **changes)
+
+
+def _saved(arguments: Namespace, masks: list[Mask], source: Path) -> tuple[MaskSet, Path]:
+    """Save a revised mask and any twin, and return their run and its folder."""
+    refusals: list[InputError] = []
+    if arguments.into is not None:
+        run = save_into(arguments, folder := as_path(arguments.into), masks, refusals)
+    else:
+        asked = arguments.output
+        with nullcontext(as_path(asked)) if asked else new_folder(source.stem, "revised") as folder:
+            output = Output(arguments, folder, [masks[0].name])
+            run, refusals = output.save(masks, is_revision=True), output.refusals
+    raise_any(refusals, folder)
+    return run, folder
 
 
 def _sizes(arguments: Namespace, name: str) -> Any:
     """Return the size for all slits, or those for named targets."""
-    sizes = dict(getattr(arguments, name) or ())
+    sizes = dict(getattr(arguments, name))
     if None in sizes and len(sizes) > 1:
         raise InputError(f"{flag_of(name)} takes one size for all slits, or NAME=SIZE; not both.")
     return sizes.get(None, sizes)

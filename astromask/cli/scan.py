@@ -12,17 +12,17 @@ from astropy.table import Table
 
 from ..design import scan_angles
 from ..design.scan import NOT_FOR_A_SCAN, angle_ranges
-from ..errors import FileError, InputError
-from ..io.files import write_file
-from ..io.folder import Folder
+from ..errors import InputError
+from ..io.files import check_writable, write_file
 from ..io.masks import chart_path
 from ..mask import Mask
 from ..mask.provenance import provenance_of
 from .console import Exit, flag_of, show, tell, unless_interrupted
 from .inputs import load_catalog, load_instrument, search_options
 from .outputs import mask_json, output_folder, print_json, protect_inputs
+from .saving import Output, raise_any
 
-_OTHER_FLAGS = (*NOT_FOR_A_SCAN, "masks", "joint", "observed", "resume", "twin", "image")
+_OTHER_FLAGS = (*NOT_FOR_A_SCAN, "masks", "joint", "observed", "resume", "twin", "image", "into")
 
 
 def scan(arguments: Namespace) -> Exit:
@@ -37,22 +37,15 @@ def scan(arguments: Namespace) -> Exit:
     catalog = load_catalog(arguments)
     with output_folder(arguments) as folder:
         plot = chart_path(folder, f"{arguments.name}_angles")
-        output = Folder(folder, overwrite=arguments.overwrite)
-        paths = [plot, *(path for name in names.values() for path in output.files(name))]
-        protect_inputs(arguments, paths)
-        output.prepare(paths)
+        output = Output(arguments, folder, list(names.values()))
+        protect_inputs(arguments, [plot])
+        check_writable([plot], overwrite=arguments.overwrite)
         found, interrupted = unless_interrupted(
             scan_angles, catalog, instrument, step, progress=sys.stderr.isatty(), **options
         )
         masks = {_ends(one): dataclasses.replace(one, name=names[_ends(one)]) for one in found}
-        output.outdated.update(paths)  # what an earlier scan left must not pass for part of this
-        refusal = None
-        try:
-            output.write_masks(list(masks.values()))
-        except FileError:
-            raise
-        except InputError as error:  # from one format, and the others are saved
-            refusal = error
+        output.outdated.add(plot)  # what an earlier scan left must not pass for part of this
+        output.save(list(masks.values()))
     empty = [ends for ends in names if ends not in masks]
     if arguments.json:
         listed = [mask_json(mask) | {"angles": ends} for ends, mask in masks.items()]
@@ -62,8 +55,7 @@ def scan(arguments: Namespace) -> Exit:
         show(*_table(list(names), masks))
     if arguments.chart and not interrupted:
         _save_plot(list(masks.values()), plot)
-    if refusal is not None:
-        raise refusal
+    raise_any(output.refusals, folder)
     tell(
         f"Interrupted. Saved the masks so far in {folder}" if interrupted else f"Saved in {folder}"
     )

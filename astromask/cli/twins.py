@@ -1,15 +1,14 @@
-"""The twins that ``design --twin`` saves beside its masks."""
+"""The twins that ``--twin`` asks for, and those that an earlier design left."""
 
 import re
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
-from ..catalog import Catalog
 from ..design import design_twin
 from ..errors import AstromaskError
 from ..io.files import check_writable, is_taken
-from ..io.folder import Folder
+from ..io.folder import Folder, SetFolder
 from ..io.text import safe_file_name
 from ..mask import Mask
 from .console import tell, with_flags
@@ -17,13 +16,14 @@ from .outputs import protect_inputs
 
 
 def earlier_twins(arguments: Namespace, folder: Path) -> list[Path]:
-    """Return the files of twins that the masks of this run would outdate, if it may remove them."""
+    """Return the files of twins that no index lists, if this design may remove them."""
     pattern = re.escape(safe_file_name(arguments.name)) + r"(_\d+)?_twin"
     stems = {path.name.rpartition("_twin")[0] + "_twin" for path in folder.glob("*_twin*")}
+    listed = SetFolder(folder).listed
     paths = [
         path
         for stem in sorted(stems)
-        if re.fullmatch(pattern, stem)
+        if re.fullmatch(pattern, stem) and folder / f"{stem}.fits" not in listed
         for path in Folder(folder).files(stem)
         if is_taken(path)
     ]
@@ -36,13 +36,12 @@ def earlier_twins(arguments: Namespace, folder: Path) -> list[Path]:
     return paths
 
 
-def save_twins(masks: Sequence[Mask], catalog: Catalog, folder: Path) -> list[Mask]:
-    """Design and save the twin of each mask. The masks are safe, so a failure is a warning."""
+def twins_of(masks: Iterable[Mask]) -> list[Mask]:
+    """Design the twin of each mask. The masks are of use without, so a failure is a warning."""
     twins = []
     for mask in masks:
         try:
-            twins.append(design_twin(mask, catalog))
-            Folder(folder).write_masks(twins[-1:])
+            twins.append(design_twin(mask))
         except AstromaskError as error:
             tell(f"astromask: warning: {with_flags(error)}")
     return twins

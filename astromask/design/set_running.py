@@ -1,53 +1,44 @@
-"""Running the design of a set: plan it, build its masks, and save them as they come."""
+"""Running the design of a set: plan its masks, and save them as they come."""
 
 import dataclasses
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..catalog import Catalog
 from ..check.validity import require_valid
-from ..errors import DesignInterrupted, InputError, NoMaskError, counted, option, warn
-from ..instrument import Instrument
+from ..errors import DesignInterrupted, NoMaskError, counted, warn
 from ..io.folder import SetFolder
-from ..mask import Mask, MaskSet, axes_of
-from ..mask.provenance import PlaceInSet, provenance_of, with_provenance
-from ..mask.tables import ELSEWHERE, OBSERVED, with_reasons
+from ..mask import MaskSet, axes_of
 from ..solvers.monitor import Monitor
-from ..solvers.scores import reported_bound
-from ..solvers.sets.joint import improve
-from ..solvers.sets.planner import PlannedMask, Planner
+from ..solvers.sets.planner import Planner
 from ..solvers.sets.sequence import Unplaced, extend
-from .building.assembly import assemble
-from .fingerprint import origin_of
 from .obstacles import rules_in_force, why_no_mask
-from .options import DesignOptions
 from .preparing.preparation import PreparedDesign, prepare
-
-
-class SetRequest(NamedTuple):
-    """The checked arguments of `design_masks`."""
-
-    catalog: Catalog
-    instrument: Instrument
-    options: DesignOptions
-    visits_made: np.ndarray  # the visits that each row has had
-    names: list[str]  # one for each mask
-    record: dict[str, Any]  # becomes `MaskSet.options`
-    notes: tuple[str, ...]
+from .progress import monitored
+from .resuming import take_over
+from .set_building import SetBuilder, SetRequest
 
 
 def run_set(
-    request: SetRequest, start: MaskSet | None, set_folder: SetFolder | None, monitor: Monitor
+    request: SetRequest, start: MaskSet | None = None, set_folder: SetFolder | None = None
 ) -> MaskSet:
     """Design a set. At Ctrl-C, raise `DesignInterrupted` with the masks found so far."""
+    options = request.options
+    with monitored(options.time_limit, options.progress, options.name) as monitor:
+        return _run(request, start, set_folder, monitor)
+
+
+def _run(
+    request: SetRequest, start: MaskSet | None, set_folder: SetFolder | None, monitor: Monitor
+) -> MaskSet:
+    from ..solvers.sets.joint import improve  # which loads scipy.optimize, as one mask need not
+
     prepared, planner = _plan(request, monitor)
-    builder = _Builder(request, prepared, planner)
+    builder = SetBuilder(request, prepared, planner)
     if start is not None and start.options.get("provisional"):
         # Its search starts again, with this mask to beat.
         planner.pool.append(request.options.from_icrs(axes_of(start[0])))
     elif start is not None:
-        _take_over(planner, start, request.options)
+        take_over(planner, start, request.options)
 
     saved = planner.masks
 
@@ -83,7 +74,7 @@ def run_set(
     return masks
 
 
-def _provisional(builder: "_Builder") -> MaskSet | None:
+def _provisional(builder: SetBuilder) -> MaskSet | None:
     """Return a set of the best mask, if any, that an interrupted first search had found."""
     planner = builder.planner
     if planner.latest_search is None:
@@ -122,128 +113,6 @@ def _plan(request: SetRequest, monitor: Monitor) -> tuple[PreparedDesign, Planne
         seed=options.seed,
         monitor=monitor,
     )
-
-
-def _take_over(planner: Planner, start: MaskSet, options: DesignOptions) -> None:
-    """Give the planner the masks of an earlier run, and what that run proved."""
-    selector, rows, planned = planner.problem.selector(), planner.problem.sources["row"], {}
-    given = {m.name: (provenance_of(m).place_in_set or PlaceInSet()).bound_given for m in start}
-    for mask in sorted(start, key=lambda mask: len(given[mask.name])):
-        axes = options.from_icrs(axes_of(mask))
-        placements = selector.placements_at(axes, planner.margin)
-        its_rows, star = (
-            rows[placements["source"]],
-            planner.problem.sources["star"][placements["source"]],
-        )
-        held = np.where(star, *(np.isin(its_rows, of["row"]) for of in (mask.stars, mask.targets)))
-        if held.sum() != len(mask.targets) + len(mask.stars):
-            raise InputError(f"Cannot resume: {mask.name!r} breaks a rule. Try check_mask on it.")
-        planned[mask.name] = PlannedMask(axes, placements[held])
-    for mask in start:
-        others = [planned[name] for name in given[mask.name]]
-        subproblem = planner.subproblem(others, planned[mask.name])
-        # With tiers, a bound on the score says nothing of any one tier unless it is reached.
-        if not subproblem.by_tier:
-            planner.proofs.of_masks.append((subproblem, (mask.bound,)))
-        elif mask.optimal:
-            planner.proofs.of_masks.append((subproblem, planner.totals([planned[mask.name]])))
-    planner.masks = list(planned.values())
-    if start.options["n_masks"] >= planner.n_masks:
-        if planner.problem.n_tiers == 1:
-            planner.proofs.of_the_set.append((start.bound,))
-        elif start.optimal:
-            planner.proofs.of_the_set.append(planner.totals(planner.masks))
-
-
-class _Builder:
-    """Makes the planner's masks into a MaskSet, as often as it is asked."""
-
-    def __init__(self, request: SetRequest, prepared: PreparedDesign, planner: Planner) -> None:
-        self.request, self.prepared, self.planner = request, prepared, planner
-        self.cautions: list[str] = []  # of the last set built
-        self._origin = origin_of(request.catalog)
-        self._assembled: dict[bytes, tuple[Mask, list[str]]] = {}
-
-    def build(self, *, finished: bool) -> MaskSet:
-        planner, self.cautions = self.planner, []
-        totals = [planner.totals([planned]) for planned in planner.masks]
-        best_first = sorted(range(len(totals)), key=totals.__getitem__, reverse=True)
-        names = dict(zip(best_first, self.request.names, strict=False))
-        masks = tuple(self._mask(index, names, finished) for index in best_first)
-        shortfall = self._shortfall() if finished else []
-        self.cautions += shortfall
-        total, bound = planner.score(planner.masks), planner.set_bound()
-        given = "the other masks" if planner.joint else "the masks designed before it"
-        return MaskSet(
-            masks=masks,
-            bound=reported_bound(bound, total),
-            finished=finished,
-            options=self.request.record,
-            notes=(
-                *self.request.notes,
-                *(shortfall if finished else self._unfinished()),
-                *(
-                    [f"Each mask's own bound is for the targets left by {given}."]
-                    if masks[1:]
-                    else []
-                ),
-            ),
-        )
-
-    def _mask(self, index: int, names: dict[int, str], finished: bool) -> Mask:
-        planner, catalog, visits_made = self.planner, self.request.catalog, self.request.visits_made
-        mask, cautions = self._geometry(planner.masks[index])
-        self.cautions += [f"{names[index]}: " + caution for caution in cautions]
-        subproblem, rows = planner.subproblem_of(index), planner.problem.sources["row"]
-        bound = planner.mask_bound(subproblem, planner.masks[index])
-        is_target = ~planner.problem.sources["star"]
-        observed = np.flatnonzero(visits_made >= catalog.visits)
-        gone = rows[(subproblem.weights == 0) & is_target]
-        left_out = with_reasons(mask.left_out, {OBSERVED: observed, ELSEWHERE: gone})
-        # For `revise_mask`: in a sequence, the masks that came later hold targets too.
-        others = [other for k, other in enumerate(planner.masks) if k != index]
-        spent = rows[(planner.counts(others) >= planner.visits) & is_target]
-        place = PlaceInSet(
-            required_rows=rows[subproblem.required].tolist(),
-            bound_given=[names[k] for k in names if k in planner.given(index)],
-        )
-        spent_rows = spent.tolist() if finished else []
-        return dataclasses.replace(
-            with_provenance(mask, origin=self._origin, place_in_set=place, spent_rows=spent_rows),
-            name=names[index],
-            bound=reported_bound(bound, mask.score),
-            left_out=left_out,
-            catalog=catalog,
-        )
-
-    def _geometry(self, planned: PlannedMask) -> tuple[Mask, list[str]]:
-        """Return a planned mask as if it stood alone, and its cautions."""
-        key = planned.axes.tobytes() + planned.chosen.tobytes()
-        if key not in self._assembled:
-            cautions: list[str] = []
-            mask = assemble(self.prepared, *planned, np.inf, cautions.append)
-            self._assembled[key] = mask, cautions
-        return self._assembled[key]
-
-    def _shortfall(self) -> list[str]:
-        planner = self.planner
-        if len(planner.masks) == planner.n_masks:
-            return []
-        why = (
-            "the search stopped before it found another. Allow more time, or use "
-            + option("method", "search")
-            if planner.mask_bound(planner.subproblem(planner.masks))
-            else "no target is left that an allowed pointing can observe"
-        )
-        return [f"Only {len(planner.masks)} of the {planner.n_masks} masks were made: " + why + "."]
-
-    def _unfinished(self) -> list[str]:
-        planner = self.planner
-        notes = [f"The run is unfinished, with {len(planner.masks)} of {planner.n_masks} masks."]
-        missing = planner.problem.sources[planner.required & (planner.counts(planner.masks) == 0)]
-        if len(missing):
-            notes.append(f"Required, but on no mask yet: {self.prepared.names(missing)}.")
-        return notes
 
 
 def _no_first_mask(request: SetRequest, prepared: PreparedDesign, planner: Planner) -> NoMaskError:

@@ -2,8 +2,9 @@
 
 import itertools
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +13,18 @@ from ..declarations import takes
 from ..errors import InputError, option, warn
 from ..instrument import Instrument
 from ..io.files import protect, same_file
+from ..io.folder import SetFolder
+from ..io.text import safe_file_name
 from ..limits import MAX_MASKS
-from ..mask import Mask, MaskSet
-from ..mask.provenance import Effort, provenance_of, record_from
+from ..mask import MaskSet
+from ..mask.provenance import provenance_of
 from ..quantities import whole_number
-from .fingerprint import fingerprint, is_same_input
-from .observed import flattened, loaded, visits_made
+from .fingerprint import fingerprint
+from .observed import flattened, loaded_runs, record_of_visits, visits_made
 from .options import DesignOptions, check_options
-from .progress import monitored
-
-if TYPE_CHECKING:
-    from ..io.folder import SetFolder
+from .resuming import is_done, set_to_resume
+from .set_building import SetRequest
+from .set_running import run_set
 
 
 @takes(DesignOptions, without=["formulation"])
@@ -67,7 +69,8 @@ def design_masks(
         Seconds for the whole set. Without one, the joint design does a fixed amount of work, in
         proportion to that of the sequence. With one, it uses all of it while a gap remains.
     name : str
-        The masks are ``NAME_1``, ``NAME_2`` and so on, but for the names of observed masks.
+        The masks are ``NAME_1``, ``NAME_2`` and so on, but for any name that an observed mask or
+        its twin has had.
 
     Returns
     -------
@@ -89,63 +92,71 @@ def design_masks(
     >>> design_masks(example_catalog(), EMIR, 2, joint=False, alignment_stars=0)
     <MaskSet: 2 masks, score ...>
     """
-    if str(options.get("method", "auto")) == "auto":
-        options["method"] = "search"  # even at a fixed angle, so that a set needs no CBC
-    checked = check_options(catalog, instrument, **options)
-    n_masks = whole_number(n_masks, option("n_masks"), 1, MAX_MASKS)
-    if not isinstance(joint, (bool, np.bool_)):
-        raise InputError(f"joint must be True or False, not {joint!r}.")
+    checked, n_masks = check_set_arguments(catalog, instrument, n_masks, joint, options)
     items = flattened(observed)
-    earlier = loaded(items)
+    runs = loaded_runs(items)
+    earlier = [mask for run in runs for mask in run]
     made, cautions = visits_made(catalog, earlier)
-    names = mask_names(checked.name, n_masks, earlier)
+    names = mask_names(checked.name, n_masks, runs)
     record = {
         "n_masks": n_masks,
         "joint": bool(joint),
         "observed": [mask.name for mask in earlier],
         "fingerprint": fingerprint(catalog, instrument, checked, made),
+        **record_of_visits(catalog, made),
     }
+    request = SetRequest(catalog, instrument, checked, made, made, names, record, tuple(cautions))
     set_folder = None if folder is None else _open_folder(folder, names, items, overwrite, resume)
-    start, label = _set_to_resume(resume, set_folder)
-    if start is not None and not is_same_input(start, catalog, instrument, checked, made):
-        raise InputError(
-            f"{label} was designed from another catalogue or instrument, or with other options or "
-            "observed masks. Restore them, start afresh, or pass its masks as observed."
-        )
-    if start is not None and len(start) > n_masks:
-        raise InputError(f"{label} has {len(start)} masks already. Ask for at least as many.")
+    start = set_to_resume(resume, set_folder, request)
     if set_folder is not None:
         set_folder.reserve(names)
     for caution in cautions:
         warn(caution)
-    if start is not None and _is_done(start, record, checked):
-        if set_folder is not None and resume is not True:
-            set_folder.save(start)
-        return start
-    with monitored(checked.time_limit, checked.progress, checked.name) as run_monitor:
-        # Imported here, since it loads numba.
-        from .set_running import SetRequest, run_set
-
-        request = SetRequest(catalog, instrument, checked, made, names, record, tuple(cautions))
-        return run_set(request, start, set_folder, run_monitor)
+    if start is None or not is_done(start, request):
+        return run_set(request, start, set_folder)
+    if set_folder is not None and resume is not True:
+        set_folder.save(start)
+    return start
 
 
-def mask_names(name: str, n_masks: int, observed: list[Mask]) -> list[str]:
-    """Return the names of a set's masks."""
-    taken = {mask.name for mask in observed}
+def check_set_arguments(
+    catalog: Catalog, instrument: Instrument, n_masks: Any, joint: Any, options: dict[str, Any]
+) -> tuple[DesignOptions, int]:
+    """Return the options of a set's design and its number of masks, or say what is wrong."""
+    if str(options.get("method", "auto")) == "auto":
+        options = options | {"method": "search"}  # even at a fixed angle: a set needs no CBC
+    checked = check_options(catalog, instrument, **options)
+    n_masks = whole_number(n_masks, option("n_masks"), 1, MAX_MASKS)
+    if not isinstance(joint, (bool, np.bool_)):
+        raise InputError(f"joint must be True or False, not {joint!r}.")
+    return checked, n_masks
+
+
+def mask_names(name: str, n_masks: int, earlier: Iterable[MaskSet]) -> list[str]:
+    """Return names for new masks, which neither they nor their twins share with earlier ones."""
+    used: list[str] = []
+    for run in earlier:
+        for mask in (*run.masks_and_twins, *run.originals):
+            used += [mask.name, provenance_of(mask).origin.twin_of or mask.name]
+        used += run.options.get("observed", ())
+    taken = set(map(_as_on_a_disk, used))
     names = (f"{name}_{number}" for number in itertools.count(1))
-    return list(itertools.islice((name for name in names if name not in taken), n_masks))
+    free = (new for new in names if taken.isdisjoint(map(_as_on_a_disk, (new, f"{new}_twin"))))
+    return list(itertools.islice(free, n_masks))
+
+
+def _as_on_a_disk(name: str) -> str:
+    return safe_file_name(name).lower()
 
 
 def _open_folder(
-    folder: Any, names: list[str], observed: list[Mask | Path], overwrite: bool, resume: Any
-) -> "SetFolder":
-    from ..io.folder import SetFolder
-
+    folder: Any, names: list[str], observed: list[Any], overwrite: bool, resume: Any
+) -> SetFolder:
     if isinstance(folder, SetFolder):  # the command's, which knows of charts and twins too
         set_folder = folder
     else:
         set_folder = SetFolder(folder, overwrite=overwrite, resume=resume is True)
+    set_folder.spare_independent_masks()
     paths = [path.resolve() for path in observed if isinstance(path, Path)]
     if set_folder.holds_a_set and any(
         same_file(set_folder.path, q) for p in paths for q in (p, p.parent)
@@ -156,22 +167,3 @@ def _open_folder(
         )
     protect(paths, set_folder.paths(names), "folder")
     return set_folder
-
-
-def _set_to_resume(resume: Any, set_folder: "SetFolder | None") -> tuple[MaskSet | None, str]:
-    """Return the set to go on from, and what to call it."""
-    if resume is False:
-        return None, ""
-    if resume is True and set_folder is not None:
-        saved = MaskSet.read(set_folder.path) if set_folder.holds_a_set else None
-        return saved, f"The set in {set_folder.path}"
-    if not isinstance(resume, MaskSet):
-        raise InputError("resume must be a MaskSet, or True together with a folder.")
-    return resume, "The set to resume"
-
-
-def _is_done(start: MaskSet, record: dict[str, Any], options: DesignOptions) -> bool:
-    """Say whether a set of the same input is the finished answer to this very call."""
-    same = [provenance_of(start[0]).effort == record_from(Effort, options.as_dict())]
-    same += [start.options.get(key) == record[key] for key in record.keys() - {"fingerprint"}]
-    return start.finished and all(same)

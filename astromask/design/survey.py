@@ -12,6 +12,7 @@ from ..catalog import Catalog
 from ..errors import DesignInterrupted, InputError, Message, counted, message_of, warn
 from ..instrument import Instrument
 from ..io.files import PathLike, as_path, protect
+from ..io.folder import SetFolder
 from ..io.text import safe_file_name
 from ..limits import MAX_MASKS
 from ..mask import MaskSet
@@ -173,8 +174,6 @@ def _design(arguments: dict[str, Any]) -> MaskSet:
 
 def _protect_catalog(path: PathLike, arguments: dict[str, Any]) -> None:
     """Refuse to save a field's set over its catalogue, which `design_masks` cannot tell."""
-    from ..io.folder import SetFolder
-
     if arguments["folder"] is not None and arguments.get("overwrite"):
         names = mask_names(arguments["name"], MAX_MASKS, [])
         protect([path], SetFolder(arguments["folder"], overwrite=True).paths(names), "folder")

@@ -23,8 +23,9 @@ from ..io.files import (
     read_bytes,
     write_files,
 )
-from ..io.folder import Folder, digest_of, numbered_folders
+from ..io.folder import Folder, SetFolder, locked, numbered_folders
 from ..io.masks import every_format, mask_bytes
+from ..io.stored_run import digest_of
 from ..io.toml import instrument_data
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
@@ -141,6 +142,11 @@ class OutputFolder(Folder):
         self.own = set(files) if found == self._record.get("saved") else set()
         self.prepare(files)
         make_folder(self.path)
+        with locked(self.path):
+            if fits in (of_a_run := SetFolder(self.path)).listed:  # whose other files must follow
+                of_a_run.save(of_a_run.take_over().with_masks(mask))
+                contents = {fits: read_bytes(fits, MAX_FILE_BYTES), chart: contents[chart]}
+                files = []
         self._update({"saved": digest_of(contents[fits])}, contents, outdated=files)
 
     def close(self) -> None:

@@ -1,51 +1,35 @@
-"""Folders that are saved to: any output folder, and that of a set of masks.
+"""Folders that are saved to: any output folder, and that of a run."""
 
-A set's index lists every file of the set, and holds a digest of each mask's FITS file, so that
-masks of different runs cannot pass for one set.
-"""
-
-import hashlib
 import itertools
-import json
-import math
+import os
+import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from pathlib import Path
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path, PurePath
 from typing import Any
 
-from ..errors import FileError, InputError, message_of, option
-from ..limits import MAX_FILE_BYTES
+from ..catalog import Catalog
+from ..errors import FileError, InputError, option, warn
 from ..mask import Mask, MaskSet
-from .csv import table_bytes
-from .ds9 import ds9_bytes
+from ..mask.mask_set import CHANGED, INDEPENDENT
+from .derived import RUN_FILES, derived_files
 from .files import (
-    MAX_TEXT_BYTES,
     PathLike,
-    about,
     as_path,
-    check_exists,
     check_folder,
-    check_version,
     check_writable,
-    decoded,
     is_taken,
     make_folder,
-    read_bytes,
+    protect,
     write_files,
 )
-from .fits import mask_from_fits
-from .magma import has_bars, run_starlist_bytes
-from .masks import chart_path, every_format, mask_bytes, mask_contents, mask_files, mask_paths
+from .kept_catalog import catalog_file
+from .magma.target_list import is_disposable
+from .masks import chart_path, every_format, mask_bytes, mask_paths
+from .pictures import stale_pictures
+from .stored_run import INDEX, fits_names, index_bytes, read_index, read_set
 from .text import safe_file_name
 from .transaction import settle
-
-FORMAT_VERSION = 1
-INDEX = "masks.json"
-
-_OVERLAY = "masks.reg"
-_STARLIST = "masks_StarList.txt"
-_TABLES = {"targets.ecsv": "ecsv", "targets.csv": "csv"}
-_SHARED_FILES = (INDEX, _OVERLAY, _STARLIST, *_TABLES)
-_FIELDS = {"finished": bool, "options": dict, "notes": list, "masks": dict, "files": list}
 
 
 def numbered_folders(stem: str, ending: str) -> Iterator[Path]:
@@ -53,6 +37,20 @@ def numbered_folders(stem: str, ending: str) -> Iterator[Path]:
     first = f"{safe_file_name(stem)}_{ending}"
     yield Path(first)
     yield from (Path(f"{first}_{number}") for number in itertools.count(2))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other commands waiting while a folder is read and saved again, if the system can."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # there may be no folder yet, or no locks on this disk
+                descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
 
 
 class Folder:
@@ -99,10 +97,10 @@ class Folder:
         write_files(contents, overwrite=True, outdated=sorted(outdated))
         self.own, self.outdated = set(contents), set()
 
-    def write_masks(self, masks: Sequence[Mask]) -> None:
+    def write_masks(self, masks: Sequence[Mask]) -> list[InputError]:
         """Save masks in every format that applies, in the place of older ones of their names.
 
-        If a format refuses a mask, the other files are saved before that error is raised.
+        Return the error of each format that refuses a mask. The other files are saved.
         """
         older = [path for mask in masks for path in self.files(mask.name)]
         contents: dict[Path, bytes] = {}
@@ -112,74 +110,143 @@ class Folder:
             contents |= files
             refusals += errors
         self.write(contents, instead_of=older)
-        if refusals:
-            saved = f" The other files are saved in {self.path}."
-            raise InputError(message_of(refusals[0]) + saved)
+        return refusals
 
 
 class SetFolder(Folder):
-    """A folder that a set is saved to, perhaps many times as it grows.
+    """A folder that a run is saved to, perhaps many times as it grows.
 
-    With ``overwrite`` or ``resume``, the files of the set that is in the folder count as its own.
+    With ``overwrite`` or ``resume``, the files of the run that is in the folder count as its own.
+    No save replaces any of the ``inputs``.
+
+    Attributes
+    ----------
+    listed : set of Path
+        The files of the run that was in the folder when this object was made.
     """
 
-    def __init__(self, path: PathLike, *, overwrite: bool = False, resume: bool = False) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        *,
+        overwrite: bool = False,
+        resume: bool = False,
+        inputs: Collection[PathLike] = (),
+    ) -> None:
         super().__init__(path, overwrite=overwrite)
-        self._resume = resume
+        self._resume, self._inputs = resume, inputs
         self._fits: dict[Path, tuple[Mask, bytes]] = {}
-        self.is_unfinished = False  # whether the run that last saved here was cut short
+        self._catalogs: list[tuple[Catalog, tuple[str, bytes]]] = []
+        self._taken_over: tuple[Mask, ...] = ()
+        self._index: dict[str, Any] = {}
         try:
-            index = _read_index(self.path)
+            self._index = read_index(self.path)
         except InputError:
-            if resume and self.holds_a_set:
+            if resume and self.has_index:
                 raise
-            return
-        self.is_unfinished = not index["finished"]
+        names = [INDEX, *self._index["files"]] if self._index else []
+        self.listed = {self.path / name for name in names}
         if overwrite or resume:
-            self.own = {self.path / name for name in (INDEX, *index["files"])}
+            self.own = set(self.listed)
+
+    @property
+    def has_index(self) -> bool:
+        """Whether the folder has an index, readable or not."""
+        return is_taken(self.path / INDEX)
 
     @property
     def holds_a_set(self) -> bool:
-        """Whether the folder has an index."""
-        return is_taken(self.path / INDEX)
+        """Whether it may hold masks that share their targets, rather than independent ones."""
+        if not self._index:
+            return self.has_index
+        options = self._index["options"]
+        is_several = len(self._index["masks"]) > 1 and not options.get(INDEPENDENT)
+        return is_several or "fingerprint" in options
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether it holds a design that was cut short, and that can go on."""
+        index = self._index
+        return bool(index) and not (index["finished"] or index["options"].get(CHANGED))
+
+    def holds_only(self, files: Collection[Path]) -> bool:
+        """Say whether the index, if there is one, lists no mask beside those with some files."""
+        if not self._index:
+            return not self.has_index
+        return all(self.path / name in files for name in self._index["masks"])
+
+    def take_over(self) -> MaskSet:
+        """Return the run in the folder, whose files and charts the next save may then replace."""
+        run = read_set(self.path)
+        self._taken_over = run.masks_and_twins
+        # No index lists the twins or the single masks of 0.2.0.
+        self.own |= self.listed.union(*(mask_paths(m.name, self.path) for m in self._taken_over))
+        return run
 
     def paths(self, names: Sequence[str]) -> list[Path]:
         """Return every file that saving masks of these names could write or remove."""
-        shared = [self.path / name for name in _SHARED_FILES]
+        shared = [self.path / name for name in (INDEX, *RUN_FILES)]
         files = [path for name in names for path in mask_paths(name, self.path)]
         return list(dict.fromkeys([*shared, *files, *sorted(self.own)]))
 
+    def spare_independent_masks(self) -> None:
+        """Let a new set take the index from masks that are no set, and leave their files alone."""
+        if self._index and not self.holds_a_set:
+            shared = (INDEX, *RUN_FILES, *self._index["catalogs"])
+            self.own = self.listed & {self.path / name for name in shared}
+
     def reserve(self, names: Sequence[str]) -> None:
-        """`prepare` to save masks of these names."""
+        """`prepare` to save a new set, with masks of these names."""
         if self.is_unfinished and not (self.overwrite or self._resume):
             cures = option("resume", True) + " to go on from it, or " + option("overwrite", True)
             raise FileError(
                 f"{self.path} holds an unfinished set. Give " + cures + " to start afresh."
             )
-        self.prepare(self.paths(names))
+        self.prepare(paths := self.paths(names))
+        earlier = (self.path / name for name in self._index.get("masks", ()))
+        if spared := [path for path in earlier if path not in paths]:
+            warn(f"{spared[0]} will stay, but as no part of the set, and without its catalogue.")
 
-    def save(self, masks: MaskSet, *, brief: bool = False) -> None:
-        """Write a set in place of the last; if ``brief``, only what reading it back needs."""
-        contents, digests = {}, {}
-        for mask in masks:
-            for path, format in mask_files(mask.name, mask.instrument, self.path).items():
-                if path in contents or path.name in _SHARED_FILES:
-                    raise InputError(f"Two files would be called {path}. Rename {mask.name!r}.")
-                if format == "fits":
-                    contents[path] = self._fits_bytes(mask, path)
-                    digests[path.name] = digest_of(contents[path])
-                elif not brief:
-                    contents |= mask_contents(mask, path, format)
+    def save(
+        self,
+        run: MaskSet,
+        *,
+        brief: bool = False,
+        destination: PurePath | None = None,
+        refusals: list[InputError] | None = None,
+    ) -> None:
+        """Write a run in place of the last; if ``brief``, only what reading it back needs.
+
+        ``destination`` and ``refusals`` are those of `derived_files`.
+        """
+        stored, catalog_of = self._stored_files(run)
+        derived = {}
         if not brief:
-            table = masks.targets
-            contents[self.path / _OVERLAY] = ds9_bytes(masks)
-            for name, format in _TABLES.items():
-                contents[self.path / name] = table_bytes(table, format)
-            if at_keck := [mask for mask in masks if has_bars(mask.instrument)]:
-                contents[self.path / _STARLIST] = run_starlist_bytes(at_keck)
-        index = _index_bytes(masks, digests, [path.name for path in contents])
-        # The index is first, so that the journal is named after a file that every set has.
-        self.write({self.path / INDEX: index, **contents})
+            derived = derived_files(run, self.path, destination=destination, refusals=refusals)
+        index = index_bytes(run, stored, catalog_of, [path.name for path in derived])
+        # The index is first, so that the journal is named after a file that every run has.
+        contents = {self.path / name: content for name, content in {INDEX: index, **stored}.items()}
+        contents |= derived
+        replaced = [mask for mask in self._taken_over if mask not in run.masks_and_twins]
+        self.outdated.update(chart_path(self.path, mask.name) for mask in replaced)
+        self.outdated.update(stale_pictures(run, self.path))
+        # A target list that MAGMA has saved again is needed by MAGMA's own XML.
+        self.own -= {
+            path for path in self.own if path.suffix == ".coords" and not is_disposable(path)
+        }
+        protect(self._inputs, {*contents, *self.own, *self.outdated}, "output")
+        self.write(contents)
+
+    def _stored_files(self, run: MaskSet) -> tuple[dict[str, bytes], dict[str, str]]:
+        """Return the masks' FITS files and their catalogues, and which catalogue is whose."""
+        stored, catalog_of = {}, {}
+        for masks in fits_names(run).values():
+            for name, mask in masks.items():
+                stored[name] = self._fits_bytes(mask, self.path / name)
+                if mask.catalog is not None:
+                    catalog_of[name], content = self._catalog_file(mask.catalog)
+                    stored[catalog_of[name]] = content
+        return stored, catalog_of
 
     def _fits_bytes(self, mask: Mask, path: Path) -> bytes:
         saved, _ = self._fits.get(path, (None, b""))
@@ -187,77 +254,9 @@ class SetFolder(Folder):
             self._fits[path] = mask, mask_bytes(mask, path, "fits")
         return self._fits[path][1]
 
-
-def read_set(folder: PathLike) -> MaskSet:
-    """Read a set from its folder. See `MaskSet.read`."""
-    folder = as_path(folder)
-    index, masks = _read_index(folder), []
-    for name, digest in index["masks"].items():
-        content = read_bytes(folder / name, MAX_FILE_BYTES)
-        with about(folder / name):
-            if digest_of(content) != digest:
-                raise InputError(
-                    f"This is not the file that {INDEX} lists: it is damaged, or from another run. "
-                    "Copy the folder again, or read its masks one by one with Mask.read."
-                )
-            masks.append(mask_from_fits(content))
-    return MaskSet(
-        masks=tuple(masks),
-        bound=math.inf if index["bound"] is None else float(index["bound"]),
-        finished=index["finished"],
-        options=index["options"],
-        notes=tuple(index["notes"]),
-    )
-
-
-def digest_of(content: bytes) -> str:
-    """Return what tells one file's content from any other."""
-    return hashlib.sha256(content).hexdigest()
-
-
-def _index_bytes(masks: MaskSet, digests: dict[str, str], files: list[str]) -> bytes:
-    index = {
-        "format_version": FORMAT_VERSION,
-        "score": masks.score,
-        "bound": masks.bound if math.isfinite(masks.bound) else None,
-        "finished": masks.finished,
-        "options": dict(masks.options),
-        "notes": masks.notes,
-        "masks": digests,
-        "files": files,
-    }
-    return f"{json.dumps(index, indent=2)}\n".encode()
-
-
-def _read_index(folder: Path) -> dict[str, Any]:
-    check_exists(folder)
-    if not is_taken(folder / INDEX):
-        raise InputError(
-            f"{folder} is not the folder of a set of masks: it has no {INDEX}. "
-            "For a single mask, give its FITS file."
-        )
-    content = read_bytes(folder / INDEX, MAX_TEXT_BYTES)
-    with about(folder / INDEX):
-        try:
-            index = json.loads(decoded(content))
-        except (ValueError, RecursionError):
-            index = None
-        if isinstance(index, dict):
-            check_version(index.get("format_version"), FORMAT_VERSION)
-        if not _is_index(index):
-            raise InputError("The file is damaged. Copy it again, or read each mask on its own.")
-    return index
-
-
-def _is_index(index: Any) -> bool:
-    return (
-        isinstance(index, dict)
-        and all(isinstance(index.get(key), kind) for key, kind in _FIELDS.items())
-        and isinstance(index.get("bound", ""), (int, float, type(None)))
-        and bool(index["masks"])
-        # Only plain names, so that nothing outside the folder is ever read or removed.
-        and all(
-            isinstance(name, str) and name == safe_file_name(name, 255)
-            for name in (*index["masks"], *index["files"])
-        )
-    )
+    def _catalog_file(self, catalog: Catalog) -> tuple[str, bytes]:
+        for known, file in self._catalogs:
+            if known is catalog:
+                return file
+        self._catalogs.append((catalog, file := catalog_file(catalog)))
+        return file

@@ -1,12 +1,16 @@
 """The formats of a mask, and which one a file name means."""
 
+import dataclasses
 import re
 from collections.abc import Callable
-from pathlib import Path, PurePath
+from contextlib import suppress
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import NamedTuple
+from xml.etree.ElementTree import ParseError, fromstring
 
+from ..catalog import Catalog
 from ..check.consistency import require_consistent
-from ..errors import InputError
+from ..errors import AstromaskWarning, InputError, quiet
 from ..instrument import MOSFIRE, Instrument
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
@@ -22,6 +26,7 @@ from .magma import (
     target_list_path,
     xml_files,
 )
+from .stored_run import kept_catalog_of
 from .text import safe_file_name
 
 #: From a mask, a path and whether to overwrite, to the content of each file.
@@ -116,7 +121,23 @@ def read_mask(path: PathLike, *, format: str | None = None) -> Mask:
             raise InputError("This format does not hold a whole mask. Read the .fits file instead.")
     content = read_bytes(as_path(path), chosen.max_bytes)
     with about(path):
-        return chosen.read(content)
+        mask = chosen.read(content)
+    catalog = kept_catalog_of(as_path(path), content)
+    if catalog is None and chosen is _FORMATS["magma"]:
+        catalog = _list_beside(as_path(path), content)
+    return dataclasses.replace(mask, catalog=catalog)
+
+
+def _list_beside(path: Path, xml: bytes) -> Catalog | None:
+    """Return the target list that lies beside a MAGMA XML: the one it names, or the usual one."""
+    names = [f"{path.stem}_orig.coords"]
+    with suppress(ParseError):  # it has been read once, and so holds no entities
+        for inputs in fromstring(xml).findall("mascgenArguments/inputs"):
+            names.insert(0, PureWindowsPath(inputs.get("targetList", "")).name)  # either slash
+    for name in names:
+        with suppress(InputError), quiet(AstromaskWarning):
+            return Catalog.read(path.parent / name, format="magma")
+    return None
 
 
 def mask_files(name: str, instrument: Instrument, folder: PathLike) -> dict[Path, str]:

@@ -199,7 +199,8 @@ class Mask:
         ----------
         path : str or Path
             A FITS file from `write`, which gives back an equal mask, or a MAGMA mask XML, which
-            gives one with the file's own bars and an infinite bound.
+            gives one with the file's own bars and an infinite bound. Its ``catalog`` is the one
+            that the folder keeps for it, or else the target list beside the XML.
         format : {"fits", "magma"}, optional
             Default: by the ending of ``path``.
 

@@ -1,5 +1,6 @@
 """Several masks that were designed together."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -15,6 +16,11 @@ from .mask import Mask
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from regions import Regions
+
+#: Keys of `MaskSet.options`. Whether masks have joined or been replaced since the design; whether
+#: they were designed apart and may hold the same targets, as those of a scan; and the targets that
+#: were observed before it.
+CHANGED, INDEPENDENT, OBSERVED_TARGETS = "changed", "independent", "observed_targets"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,6 +41,8 @@ class MaskSet(Sequence[Mask]):
         The same masks that indexing and iteration give. Those of one design come best first.
     twins : dict
         The twin of each mask that has one, by the name of that mask.
+    originals : tuple of Mask
+        The masks and twins that `with_masks` has replaced, oldest first.
     bound : float
         Proven upper limit on the total of as many masks as were asked for, at allowed pointings
         that obey the rules with the tolerance to spare.
@@ -49,6 +57,7 @@ class MaskSet(Sequence[Mask]):
 
     masks: tuple[Mask, ...]
     twins: Mapping[str, Mask] = field(default_factory=dict)
+    originals: tuple[Mask, ...] = ()
     bound: float = math.inf
     finished: bool = True
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -101,7 +110,7 @@ class MaskSet(Sequence[Mask]):
 
         Columns: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``n_masks``, ``masks`` (their
         names, joined by commas), and ``reason`` and ``lost_to`` as in `Mask.left_out`, from the
-        mask that came nearest to holding the target.
+        mask that came nearest to holding the target. If the run has ``twins``, they are named too.
         """
         from .set_summary import target_table
 
@@ -127,11 +136,27 @@ class MaskSet(Sequence[Mask]):
 
         return set_regions(self.masks_and_twins)
 
+    def with_masks(self, *masks: Mask) -> "MaskSet":
+        """Return the run with more masks: each replaces the one of its name, or else joins.
+
+        A mask that is replaced goes to `originals`, and giving it again brings it back. Its twin is
+        designed anew, unless one is given too. Each bound stays only as far as it is still proved.
+        A mask that holds a target whose visits are spent joins with a warning.
+
+        Parameters
+        ----------
+        *masks : Mask
+            Revisions, twins from `design_twin`, or any other masks.
+        """
+        from ..design.joining import with_masks
+
+        return with_masks(self, masks)
+
     def write(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the set into a folder, which is made if need be.
 
-        It gets each mask in every format that applies, ``masks.reg`` with all their regions,
-        ``targets.ecsv`` and ``targets.csv`` with `targets`, and the index ``masks.json``.
+        It gets each mask and twin in every format that applies, the files that cover the whole
+        run, the catalogue, the `originals` and the index ``masks.json``: see :ref:`run-folder`.
 
         Parameters
         ----------
@@ -151,19 +176,19 @@ class MaskSet(Sequence[Mask]):
 
     @classmethod
     def read(cls, folder: str | os.PathLike[str]) -> "MaskSet":
-        """Read a set from the folder that `write` or `design_masks` filled.
+        """Read a run, with its catalogue, from the folder of any design, or one from `write`.
 
         Parameters
         ----------
         folder : str or Path
-            It holds ``masks.json``.
+            It may have been moved or copied.
 
         Raises
         ------
         InputError
             If the index or a mask's FITS file is missing, damaged or from another run.
         """
-        from ..io.folder import read_set
+        from ..io.stored_run import read_set
 
         return read_set(folder)
 
@@ -193,3 +218,14 @@ class MaskSet(Sequence[Mask]):
         from .set_summary import set_html
 
         return set_html(self)
+
+
+def without(run: MaskSet, *names: str) -> MaskSet:
+    """Return a run without the masks of some names, their twins and their originals."""
+    gone = {*names, *(run.twins[name].name for name in names if name in run.twins)}
+    return dataclasses.replace(
+        run,
+        masks=tuple(mask for mask in run if mask.name not in names),
+        twins={name: twin for name, twin in run.twins.items() if name not in names},
+        originals=tuple(mask for mask in run.originals if mask.name not in gone),
+    )

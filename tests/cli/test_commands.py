@@ -54,7 +54,7 @@ def test_json_is_one_object_with_the_librarys_mask(capsys):
     assert found["position_angle"] == mask.position_angle.value
     assert (found["score"], found["bound"], found["optimal"]) == (mask.score, mask.score, True)
     assert found["targets"] == list(mask.targets["name"])
-    assert {path.suffix for path in Path("out").iterdir()} == {
+    assert {path.suffix for path in Path("out").glob("mask.*")} == {
         *(".fits", ".reg", ".ecsv", ".csv", ".pdf")
     }
 
@@ -183,7 +183,8 @@ def test_the_command_runs_under_an_ascii_locale():
 def test_overwriting_leaves_nothing_of_the_old_mask():
     assert main(["design", "my field.v2.csv", "--instrument", "mosfire", "-o", "out"]) == 0
     assert design("-o", "out", "--overwrite") == 0
-    assert {path.suffix for path in Path("out").iterdir()} == {".fits", ".reg", ".ecsv", ".csv"}
+    assert design("-o", "fresh") == 0
+    assert sorted(os.listdir("out")) == sorted(os.listdir("fresh"))  # noqa: PTH208
 
 
 def test_a_format_that_refuses_the_mask_does_not_lose_the_others(capsys):
@@ -217,7 +218,7 @@ def test_commands_that_start_together_each_get_a_folder(monkeypatch):
         all_designing.wait()
         return design_mask(*arguments, **options)
 
-    monkeypatch.setattr(commands, "design_mask", slowly)
+    monkeypatch.setattr("astromask.cli.design.design_mask", slowly)
     arguments = parser().parse_args(
         ["design", "my field.v2.csv", "--no-chart", "--method", "search"]
     )

@@ -75,12 +75,10 @@ def test_a_set_reads_back_equal(masks, tmp_path):
     masks.write(folder)
     assert MaskSet.read(folder) == masks
     each = {f"mask_{k}.{ending}" for k in "123" for ending in ("fits", "reg", "csv", "ecsv")}
-    assert set(contents(folder)) == each | {
-        "masks.json",
-        "masks.reg",
-        "targets.csv",
-        "targets.ecsv",
-    }
+    (catalog,) = folder.glob("masks_catalog_*.fit")
+    tables = {f"{stem}.{end}" for stem in ("targets", "masks_slits") for end in ("csv", "ecsv")}
+    shared = {"masks.json", "masks.reg", "masks_README.txt", catalog.name}
+    assert set(contents(folder)) == each | tables | shared
     assert len(Regions.read(folder / "masks.reg", format="ds9")) == len(masks.regions)
     assert list(Table.read(folder / "targets.ecsv")["n_masks"]) == list(masks.targets["n_masks"])
 
@@ -106,10 +104,13 @@ def test_masks_that_would_share_a_file(masks, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 3}, "Upgrade"),
         ({"bound": "high"}, "damaged"),
         ({"masks": {}}, "damaged"),
         ({"files": ["../log.txt"]}, "damaged"),
+        ({"files": ["originals/../../log.txt"]}, "damaged"),
+        ({"twins": {"mask_1.fits": "0"}}, "damaged"),
+        ({"catalog_of": {"mask_1.fits": "../list.fit"}}, "damaged"),
         ({"masks": {"mask_1.fits": "0"}}, "mask_1.fits: This is not the file"),
         ({"masks": {"mask_9.fits": "0"}}, "Cannot read .*mask_9.fits"),
     ],

@@ -66,7 +66,7 @@ def test_a_set_replaces_one_whose_name_differs_in_case():
         masks = design_masks(scattered(), SMALL, 2, name=name, joint=False, **UPRIGHT)
         masks.write("run", overwrite=True)
         assert MaskSet.read("run") == masks
-        assert len(contents()) == 1 + 4 + 2 * 4
+        assert len(contents()) == 1 + 8 + 2 * 4
 
 
 def test_observed_masks_are_never_replaced():

@@ -31,7 +31,7 @@ def target_list_path(xml: Path, *, overwrite: bool) -> Path:
     """
     endings = itertools.chain([""], (f"_{number}" for number in itertools.count(2)))
     paths = (xml.parent / f"{safe_file_name(xml.stem)}_orig{ending}.coords" for ending in endings)
-    return next(p for p in paths if not os.path.lexists(p) or (overwrite and _is_disposable(p)))
+    return next(p for p in paths if not os.path.lexists(p) or (overwrite and is_disposable(p)))
 
 
 def target_list_bytes(mask: Mask, slits: Sequence[Slit]) -> bytes:
@@ -63,7 +63,8 @@ def _heading(body: bytes) -> bytes:
     return f"# Written by astromask, checksum {hashlib.sha256(body).hexdigest()[:16]}\n".encode()
 
 
-def _is_disposable(path: Path) -> bool:
+def is_disposable(path: Path) -> bool:
+    """Say whether a list is empty, or still as we wrote it."""
     try:
         heading, end, body = read_bytes(path, MAX_FILE_BYTES).partition(b"\n")
     except InputError:

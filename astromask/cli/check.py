@@ -1,0 +1,66 @@
+"""The command that checks masks."""
+
+import dataclasses
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from ..catalog import Catalog
+from ..check import check_mask
+from ..design import design_mask
+from ..design.options import rules_of
+from ..errors import InputError
+from ..mask import Mask
+from ..mask.provenance import provenance_of
+from .console import Exit, show
+from .inputs import gives_a_catalog, load_catalog, load_run
+from .outputs import mask_json, print_json
+
+
+def check(arguments: Namespace) -> Exit:
+    """Check a mask, or each mask and twin of a run."""
+    run = load_run(arguments.mask)
+    given = load_catalog(arguments) if gives_a_catalog(arguments) else None
+    verdicts = {
+        mask.name: _verdict(arguments, mask, given or load_catalog(arguments, mask))
+        for mask in run.masks_and_twins
+    }
+    ok = all(verdict["ok"] for verdict in verdicts.values())
+    if arguments.json:
+        twins = {"twins": [verdicts[twin.name] for twin in run.twins.values()]} if run.twins else {}
+        print_json({"masks": [verdicts[mask.name] for mask in run], **twins, "ok": ok})
+    return Exit.OK if ok else Exit.INVALID_MASK
+
+
+def _verdict(arguments: Namespace, mask: Mask, catalog: Catalog) -> dict[str, Any]:
+    """Check one mask, show the result unless JSON is wanted, and return it as JSON data."""
+    if arguments.grism and mask.instrument.grism not in (None, arguments.grism):
+        raise InputError(f"{mask.name!r} is for grism {mask.instrument.grism}. Drop --grism.")
+    if arguments.grism:
+        mask = dataclasses.replace(mask, instrument=mask.instrument.replace(grism=arguments.grism))
+    report = check_mask(mask, catalog)
+    verdict = mask_json(mask) | {"ok": report.ok, "problems": list(report.problems)}
+    verdict |= {"cautions": list(report.cautions), "inherited": list(report.inherited)}
+    # A design puts its cautions in the notes, and once is enough.
+    notes = tuple(note for note in mask.notes if note not in report.cautions)
+    lines: list[object] = [dataclasses.replace(mask, notes=notes), report]
+    if arguments.best:
+        best = _best_under_the_rules_of(mask, catalog)
+        verdict["best"] = mask_json(best)
+        lines.append(
+            f"It scores {mask.score / best.score:.1%} of the best mask over all centres and "
+            f"angles, which has {best.score:.10g}."
+        )
+    if not arguments.json:
+        show(*lines)
+    return verdict
+
+
+def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:
+    if (place := provenance_of(mask).place_in_set) is not None:
+        is_its_share = np.isin(range(len(catalog)), place.required_rows)
+        catalog = catalog.replace(required=catalog.required & is_its_share)
+    rules = rules_of(mask) | ({} if catalog.alignment.any() else {"alignment_stars": 0})
+    return design_mask(catalog, mask.instrument, progress=sys.stderr.isatty(), name="best", **rules)
