@@ -63,7 +63,6 @@ class Facts(NamedTuple):
     star_mag: np.ndarray  # its magnitude as an alignment star
     is_distinct: np.ndarray  # in a list of neighbours: known not to be a target, however near
 
-    z_column: str | None  # the extra column that serves as the redshift, if a rest range needs one
     reader_notes: tuple[str, ...]
     file_stem: str  # after which Keck's files call an unnamed mask
     steps: tuple[Step, ...] = ()  # the calls that made it, if it comes from a file
@@ -406,23 +405,27 @@ def facts_of(catalog: Catalog) -> Facts:
 def _facts(
     catalog: Catalog, is_distinct: np.ndarray, reader_notes: tuple[str, ...], file_stem: str
 ) -> Facts:
-    needs_z = not np.isnan(catalog.rest_wavelength_range).all() and np.isnan(catalog.redshift).all()
-    z_columns = (name for name in ("z", "Z") if needs_z and name in catalog.extra.colnames)
     own_mag = catalog.alignment_mag
     return Facts(
         is_target=read_only((catalog.priority > 0) & (~catalog.alignment | catalog.also_target)),
         moves=read_only((catalog.proper_motion.value != 0).any(axis=0)),
         star_mag=read_only(np.where(np.isnan(own_mag), catalog.mag, own_mag)),
         is_distinct=is_distinct,
-        z_column=next(z_columns, None),
         reader_notes=reader_notes,
         file_stem=file_stem,
     )
 
 
+def z_column(catalog: Catalog) -> str | None:
+    """Return the extra column that serves as the redshift, if a rest range needs one."""
+    if np.isnan(catalog.rest_wavelength_range).all() or not np.isnan(catalog.redshift).all():
+        return None
+    return next((name for name in ("z", "Z") if name in catalog.extra.colnames), None)
+
+
 def redshifts(catalog: Catalog) -> np.ndarray:
-    """Return the redshift of each row: its own, or else that in `Facts.z_column`."""
-    name = catalog._facts.z_column
+    """Return the redshift of each row: its own, or else that in the `z_column`."""
+    name = z_column(catalog)
     return catalog.redshift if name is None else listed_redshifts(catalog.extra[name], name)
 
 

@@ -72,3 +72,10 @@ def test_odd_values_survive_the_table():
 
 def test_a_made_up_name_is_never_a_real_one():
     assert list(placed([0, 9], [0, 0], name=["", "0"]).name) == ["row0", "0"]
+
+
+def test_a_column_z_that_is_added_later_serves_as_the_redshift():
+    coords = SkyCoord([150.0], [2.0], unit="deg")
+    catalog = Catalog(coords, rest_wavelength_range=(6500, 6600) * u.AA)
+    catalog.extra["z"] = [2.3]
+    assert any("'z' is taken as the redshift" in note for note in catalog.notes)

@@ -4,6 +4,7 @@ import astropy.units as u
 import numpy as np
 
 from ...catalog import Catalog, facts_of, redshifts
+from ...catalog.catalog import z_column
 from ...errors import InputError, option
 from ...instrument import Instrument, layout_of
 from ...quantities import arcsec
@@ -50,13 +51,12 @@ def wavelength_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
 def _observed_ranges(catalog: Catalog) -> np.ndarray:
     """Return in Angstrom the range that holds each row's observed and its redshifted one."""
     observed, rest = catalog.wavelength_range.value, catalog.rest_wavelength_range.value
-    facts = facts_of(catalog)
-    redshift, needs_one = redshifts(catalog), facts.is_target & ~np.isnan(rest[0])
+    redshift, needs_one = redshifts(catalog), facts_of(catalog).is_target & ~np.isnan(rest[0])
     known = redshift[~np.isnan(redshift)]
     cure = "Give the catalogue a redshift, as with " + option("columns", {"redshift": ...}) + "."
     if needs_one.any() and not len(known):
         raise InputError("No target has a redshift, which its rest wavelengths need. " + cure)
-    if facts.z_column and len(known) and np.median(known) > _HIGHEST_REDSHIFT:
-        raise InputError(f"Column {facts.z_column!r} looks like a magnitude. " + cure)
+    if (column := z_column(catalog)) and len(known) and np.median(known) > _HIGHEST_REDSHIFT:
+        raise InputError(f"Column {column!r} looks like a magnitude. " + cure)
     shifted = rest * (1 + redshift)
     return np.array([np.fmin(observed[0], shifted[0]), np.fmax(observed[1], shifted[1])])
