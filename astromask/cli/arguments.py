@@ -151,6 +151,7 @@ def parser() -> argparse.ArgumentParser:
     add("check", flags=_add_check, help="check a mask against every rule")
     add("plot", flags=_add_plot, help="draw a mask's chart")
     add("night", flags=_add_night, help="say when a mask can be observed, and draw it")
+    add("export", flags=_add_export, help="write a run's files again, as after moving it")
     add("revise", flags=_add_revise, help="change a mask, and say what that costs")
     add(
         "edit",
@@ -165,7 +166,7 @@ def parser() -> argparse.ArgumentParser:
 def command_for(flag: str, arguments: argparse.Namespace) -> str | None:
     """Return a command that takes a flag, the one that was typed if it does; None if none does."""
     commands = {"design": _add_design, "revise": _add_revise, "night": _add_night}
-    commands |= {"check": _add_check, "plot": _add_plot, "edit": _add_edit}
+    commands |= {"check": _add_check, "plot": _add_plot, "edit": _add_edit, "export": _add_export}
     if (
         arguments.command == "edit"
         and arguments.mask
@@ -282,6 +283,16 @@ def _add_night(command: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace a file that exists")
     add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save the page")
     add("--json", action="store_true", help="print one JSON object")
+
+
+def _add_export(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("folder", help="a run's folder")
+    add("--destination", metavar="PATH", help="the full path that it will have once it is copied")
+    add("--image", metavar="FITS", help="an image for the sky views, and a cut-out of each slit")
+    add("--date", help="show this night: the " + _DATE)
+    add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save the PDF files")
+    add("--overwrite", action="store_true", help="also replace files that are not the run's own")
 
 
 def _add_catalog(command: argparse.ArgumentParser, *, before_mask: bool = False) -> None:

@@ -71,12 +71,22 @@ def pictures(
 
 
 def save_charts(
-    masks: Sequence[Mask], folder: Path, image: Any, draw: Draw = pictures, date: str | None = None
+    masks: Sequence[Mask],
+    folder: Path,
+    image: Any,
+    draw: Draw = pictures,
+    *,
+    date: str | None = None,
+    overwrite: bool = False,
 ) -> None:
-    """Save the PDF files of a run's masks and twins. Those are safe, so a failure is a warning."""
+    """Save the PDF files of a run's masks and twins. Those are safe, so a failure is a warning.
+
+    A file without our mark may be the user's own, and is replaced only with ``overwrite``.
+    """
     try:
         contents = draw(list(map(_for_chart, masks)), folder, image, date)
-        for path in [path for path in contents if is_taken(path) and mark_of(path) is None]:
+        unmarked = [path for path in contents if is_taken(path) and mark_of(path) is None]
+        for path in () if overwrite else unmarked:
             tell(f"astromask: warning: {path} is left as it is. Remove it to have it drawn again.")
             del contents[path]
         write_files(contents, overwrite=True)

@@ -12,9 +12,11 @@ from ..check import check_mask
 from ..design import design_mask
 from ..design.options import rules_of
 from ..errors import InputError
+from ..io.files import as_path
 from ..mask import Mask
 from ..mask.provenance import provenance_of
 from .console import Exit, show
+from .export import stale_notice
 from .inputs import gives_a_catalog, load_catalog, load_run
 from .outputs import mask_json, print_json
 
@@ -28,9 +30,12 @@ def check(arguments: Namespace) -> Exit:
         for mask in run.masks_and_twins
     }
     ok = all(verdict["ok"] for verdict in verdicts.values())
+    source = as_path(arguments.mask)
+    stale = stale_notice(run, source) if source.is_dir() else {}
     if arguments.json:
         twins = {"twins": [verdicts[twin.name] for twin in run.twins.values()]} if run.twins else {}
-        print_json({"masks": [verdicts[mask.name] for mask in run], **twins, "ok": ok})
+        masks = [verdicts[mask.name] for mask in run]
+        print_json({"masks": masks, **twins, "ok": ok, "stale": stale})
     return Exit.OK if ok else Exit.INVALID_MASK
 
 

@@ -10,6 +10,7 @@ from .check import check
 from .console import Exit, talking, tell, with_flags
 from .design import design
 from .edit import edit
+from .export import export
 from .inputs import file_of, load_run
 from .night import night
 from .outputs import protect_inputs
@@ -57,4 +58,5 @@ COMMANDS = {
     "night": night,
     "revise": revise,
     "edit": edit,
+    "export": export,
 }

@@ -20,7 +20,7 @@ NAME.xml             Open this in MAGMA. It needs its target list, NAME_orig.coo
 masks_StarList.txt   The pointings, each with any guide stars. NAME_StarList.txt has one pointing.
 NAME_SlitList.txt    MAGMA's table of slits.
 
-Send to Keck: each NAME.xml with its NAME_orig.coords, and masks_StarList.txt.
+Send to Keck: each NAME.xml with its NAME_orig*.coords, and masks_StarList.txt.
 
 On arrival
 - At the telescope, keep each XML and its list in one folder, of any name but the mask's in MAGMA.

@@ -44,10 +44,11 @@ def overview_pages(masks: Sequence[Mask], background: Background) -> Iterator["F
     figure = new_page(f"Overview: {title}")
     bottom = _write_table(figure, masks[:_ROWS_OVER_THE_SKY])
     wcs = north_up(masks[0].center) if background is None else background[1]
-    sky: Any = figure.add_axes((0.1, 0.08, 0.6, bottom - 0.1), projection=wcs)
+    # With room on every side, since astropy puts the labels where the coordinates cross the frame.
+    sky: Any = figure.add_axes((0.08, 0.08, 0.56, bottom - 0.14), projection=wcs)
     label_sky_axes(sky)
     keys = draw_sky(sky, list(masks), background, with_guiders=True)
-    place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
+    place = {"loc": "upper left", "bbox_to_anchor": (1.18, 1), "borderaxespad": 0}
     write_key(sky, keys, ncols=math.ceil(len(keys) / _KEY_ROWS), **place)
     yield figure
     for first in range(_ROWS_OVER_THE_SKY, len(masks), _ROWS_ALONE):
