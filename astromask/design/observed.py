@@ -15,7 +15,7 @@ from ..catalog.frames import tree_of, vectors_of
 from ..errors import InputError
 from ..io.files import as_path
 from ..mask import Mask, MaskSet
-from ..mask.mask_set import OBSERVED_TARGETS
+from ..mask.mask_set import OBSERVED_TARGETS, without
 from ..mask.provenance import provenance_of
 from ..mask.tables import OBSERVED
 from ..projection import ARCSEC_PER_RADIAN
@@ -52,17 +52,37 @@ def loaded_runs(observed: Any) -> list[MaskSet]:
     return runs
 
 
-def loaded(observed: Any) -> list[Mask]:
-    """Return the masks of `loaded_runs`, without their twins."""
-    return [mask for run in loaded_runs(observed) for mask in run]
-
-
 def visits_spent(catalog: Catalog, run: MaskSet) -> np.ndarray:
-    """Return how many visits of each row are on a run's masks, or were made before its design.
+    """Return how many visits of each row are on a run's masks, or were made before its design."""
+    return visits_before(catalog, run) + _visits_on(catalog, run)
 
-    A mask and its twin share one visit.
-    """
-    visits = visits_before(catalog, run)
+
+def visits_of_others(catalog: Catalog, others: Any, mask: Mask) -> np.ndarray:
+    """Return the visits that the ``others`` of `revise_mask` spend, without the mask's own."""
+    runs = [without(run, *_places_of(mask, run)) for run in loaded_runs(others)]
+    names = {other.name for run in runs for other in run}
+    before = np.zeros(len(catalog), int)
+    for run in runs:
+        # What was observed before a run counts once, even if it is given too.
+        if OBSERVED_TARGETS in run.options and names.isdisjoint(run.options["observed"]):
+            before = np.maximum(before, visits_before(catalog, run))
+    return sum((_visits_on(catalog, run) for run in runs), before)
+
+
+def _places_of(mask: Mask, run: MaskSet) -> list[str]:
+    """Return the name under which a run has a mask or its original, itself or as a twin."""
+    is_in_set = provenance_of(mask).place_in_set is not None
+    return [
+        own.name
+        for own in run
+        for other in filter(None, (own, run.twins.get(own.name)))
+        if other == mask or (is_in_set and other.name == mask.name)
+    ]
+
+
+def _visits_on(catalog: Catalog, run: MaskSet) -> np.ndarray:
+    """Return on how many of a run's masks each row is. A mask and its twin share one visit."""
+    visits = np.zeros(len(catalog), int)
     for mask in run:
         pair = filter(None, (mask, run.twins.get(mask.name)))
         rows = np.unique(np.concatenate([rows_in(one.targets, one, catalog) for one in pair]))

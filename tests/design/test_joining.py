@@ -90,6 +90,8 @@ def test_further_masks_count_the_visits_that_were_observed_before_the_run():
     assert (reasons["T3"], reasons["T4"]) == ("already observed", "on another mask")
     table = second.with_masks(third).targets
     assert table["masks"].tolist() == ["mask_2", "mask_3", "", "", "mask_2"]
+    with pytest.raises(InputError, match="is on another mask"):  # which has its second visit
+        revise_mask(third, add="T0", others=second)
 
 
 def test_a_replan_takes_no_name_of_an_observed_mask_or_its_twin(run):

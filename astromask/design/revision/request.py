@@ -20,7 +20,7 @@ from ...mask.tables import BLANK_SKY, ELSEWHERE, OBSERVED, slit_widths
 from ...projection import mask_axes, to_mask_frame
 from ...quantities import arcsec, scalar_in_unit, whole_number
 from ..building.by_hand import Opening
-from ..observed import flattened, loaded, rows_of, visits_made
+from ..observed import rows_of, visits_of_others
 from .edit import Edit, Pointing, Sizes, pointing_of
 
 #: Arcsec by which our own files may round a position or a width.
@@ -65,8 +65,7 @@ class Revision:
             is_spent = np.isin(mask.left_out["row"], provenance.spent_rows)
             elsewhere = bound_without | found.any_of(mask.left_out[is_spent])
         else:
-            rest = [other for other in loaded(flattened(others)) if not _is_version_of(other, mask)]
-            is_spent = visits_made(catalog, rest)[0] >= catalog.visits
+            is_spent = visits_of_others(catalog, others, mask) >= catalog.visits
             elsewhere = frozenset(np.flatnonzero(is_spent).tolist()).difference(slits)
         required = frozenset(np.flatnonzero(catalog.required).tolist())
         # A width follows a catalogue that has changed, unless it was somebody's choice.
@@ -243,12 +242,6 @@ def _as_openings(slits: QTable, instrument: Instrument) -> list[Opening]:
         np.flatnonzero((first <= numbers) & (numbers <= last)).tolist() for first, last in runs
     ]
     return list(map(Opening, bands, arcsec(slits["width"]).tolist(), arcsec(slits["x"]).tolist()))
-
-
-def _is_version_of(other: Mask, mask: Mask) -> bool:
-    """Say whether a mask is another, or the one in its set that it was revised from."""
-    is_in_set = provenance_of(mask).place_in_set is not None
-    return other == mask or (is_in_set and other.name == mask.name)
 
 
 def _by_row(sizes: Sizes, on_the_mask: Iterable[int], argument: str) -> dict[int, float]:
