@@ -9,7 +9,7 @@ from ..errors import InputError, message_of
 from ..io.files import check_writable, make_folder
 from ..io.folder import Folder, SetFolder, locked
 from ..mask import Mask, MaskSet
-from ..mask.mask_set import INDEPENDENT, without
+from ..mask.mask_set import INDEPENDENT, SINGLE, without
 from .console import tell, with_flags
 from .outputs import input_paths, protect_inputs
 
@@ -63,7 +63,7 @@ class Output:
             raise InputError(f"{self.path} holds a set of masks, and only --into adds to that.")
         if folder.holds_only(self._files) and not (is_revision and folder.has_index):
             folder.own |= folder.listed
-            earlier = MaskSet(masks=())
+            earlier = MaskSet(masks=(), options={SINGLE: True})
         else:
             earlier = folder.take_over()
             earlier = earlier if is_revision else without(earlier, *self._names)

@@ -7,6 +7,7 @@ import astropy.units as u
 from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
+from ..errors import InputError, option
 from ..instrument import Instrument
 from ..mask import Mask, MaskSet
 from ..mask.provenance import provenance_of
@@ -57,8 +58,18 @@ def name_of_run(run: MaskSet) -> str:
 
 def options_like(mask: Mask, changes: dict[str, Any]) -> dict[str, Any]:
     """Return the options that give a design the rules and pointings of a mask, but for changes."""
-    options = rules_of(mask) | allowed_angles(mask)
-    if (pointings := provenance_of(mask).pointings).center:
+    provenance = provenance_of(mask)
+    pointings = provenance.pointings
+    options = rules_of(mask) | allowed_angles(mask) | {"time_limit": provenance.effort.time_limit}
+    if mask.catalog is not None and not mask.catalog.alignment.any():
+        del options["alignment_stars"]  # which was 0 for want of any, not by choice
+    is_for_its_time = pointings.bars_may_move and isinstance(pointings.position_angle, list)
+    if is_for_its_time and "obstime" in changes and "position_angle" not in changes:
+        raise InputError(
+            f"{mask.name!r} records only the angles at which the bars may move at its own time. "
+            "For another, give " + option("position_angle") + " too, as a range if you like."
+        )
+    if pointings.center:
         options["center"] = SkyCoord(*pointings.center, unit="deg")
         options["search_radius"] = (pointings.search_radius or 0) * u.arcsec
     kept = {name: value for name, value in options.items() if _BELONGS_TO.get(name) not in changes}

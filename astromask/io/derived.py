@@ -5,6 +5,7 @@ from pathlib import Path, PurePath
 from ..check.consistency import require_consistent
 from ..errors import InputError
 from ..mask import MaskSet
+from ..mask.mask_set import shares_targets
 from .csv import table_bytes
 from .ds9 import ds9_bytes
 from .magma import has_bars, run_starlist_bytes
@@ -58,7 +59,9 @@ def derived_files(
 
 def _run_files(run: MaskSet, folder: Path) -> dict[Path, bytes]:
     contents = {_OVERLAY: ds9_bytes(run), _README: readme_bytes(run)}
-    for stem, table in {_TARGETS: run.targets, _SLITS: run_slit_table(run)}.items():
+    # A long list of targets takes longer to write than one mask to design.
+    tables = {_TARGETS: run.targets} if shares_targets(run) else {}
+    for stem, table in (tables | {_SLITS: run_slit_table(run)}).items():
         contents |= {f"{stem}.{format}": table_bytes(table, format) for format in _TABLE_FORMATS}
     if at_keck := [mask for mask in run.masks_and_twins if has_bars(mask.instrument)]:
         contents[_STARLIST] = run_starlist_bytes(at_keck)

@@ -17,7 +17,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import QTable
 
-from ..catalog import Catalog
+from ..catalog import Catalog, catalog_digest
 from ..catalog.catalog import FILE_ARGUMENTS, amended, columns_in_use, facts_of
 from ..errors import AstromaskWarning, InputError, quiet
 from ..limits import MAX_FILE_BYTES, MAX_KEPT_VALUES
@@ -75,12 +75,12 @@ def _catalog(tables: dict[str, QTable], name: str, neighbors: Catalog | None) ->
         for heading, column in tables[name].columns.items()
     }
     coords = SkyCoord(columns.pop("ra"), columns.pop("dec"), unit="deg")
-    beside = {key: columns.pop(key, None) for key in ("proper_motion", "is_distinct")}
+    motion, is_distinct = columns.pop("proper_motion", None), columns.pop("is_distinct", None)
     arguments = {key: tuple(one) if one.ndim > 1 else one for key, one in columns.items()}
     if (epochs := tables.get(f"{name}_EPOCH")) is not None:
         arguments["epoch"] = epochs["epoch"] if len(epochs) > 1 else epochs["epoch"][0]
     catalog = Catalog(coords, **arguments, extra=tables.get(f"{name}_EXTRA"), neighbors=neighbors)
-    return amended(catalog, **beside)
+    return amended(catalog, proper_motion=motion, is_distinct=is_distinct)
 
 
 def _fits_bytes(tables: dict[str, QTable], file_stem: str) -> bytes:
@@ -100,7 +100,8 @@ def _reference(catalog: Catalog) -> bytes | None:
     given = (arguments.get(name) for _, arguments in steps for name in FILE_ARGUMENTS)
     try:
         digests = {str(path): _digest_of_file(path) for path in given if isinstance(path, Path)}
-        return json.dumps({"steps": steps, "digests": digests}, default=_to_json).encode()
+        reference = {"steps": steps, "digests": digests, "result": catalog_digest(catalog)}
+        return json.dumps(reference, default=_to_json).encode()
     except (TypeError, InputError):
         return None
 
@@ -116,6 +117,8 @@ def _made_again(reference: dict[str, Any]) -> Catalog:
         for method, arguments in later_steps:
             step = catalog.replace if method == "replace" else catalog.with_stars
             catalog = step(**arguments)
+    if catalog_digest(catalog) != reference["result"]:
+        raise InputError(f"{how_to_read['path']} no longer reads as it did at the design.")
     return catalog
 
 

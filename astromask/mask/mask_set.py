@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from regions import Regions
 
-#: Keys of `MaskSet.options`. Whether masks have joined or been replaced since the design; whether
-#: they were designed apart and may hold the same targets, as those of a scan; and the targets that
-#: were observed before it.
-CHANGED, INDEPENDENT, OBSERVED_TARGETS = "changed", "independent", "observed_targets"
+# Keys of `MaskSet.options`.
+CHANGED = "changed"  # masks have joined, or been replaced, since the design
+SINGLE = "single"  # it began as the folder of one mask, not as a set
+INDEPENDENT = "independent"  # its masks may hold the same targets, as those of a scan do
+OBSERVED_TARGETS = "observed_targets"  # those that had visits before the design
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -218,6 +219,11 @@ class MaskSet(Sequence[Mask]):
         from .set_summary import set_html
 
         return set_html(self)
+
+
+def shares_targets(run: MaskSet) -> bool:
+    """Say whether a run shares out the targets among its masks, as a set of any size does."""
+    return not (run.options.get(INDEPENDENT) or (run.options.get(SINGLE) and len(run) == 1))
 
 
 def without(run: MaskSet, *names: str) -> MaskSet:

@@ -82,7 +82,7 @@ def test_two_nights_with_a_move_and_a_kill(tmp_path, capsys):
 def test_one_mask_needs_no_catalogue_but_a_given_one_wins(capsys):
     assert astromask(f"{DESIGN} -o out") == astromask("revise out --drop a1 --no-chart") == 0
     assert astromask("check mask_revised") == astromask("plot mask_revised") == 0
-    assert Path("mask_revised/mask.pdf").exists()
+    assert Path("mask_revised/mask.pdf").exists() and not Path("out/targets.csv").exists()
     Path("crowded.csv").write_text(CSV + "near,150.0021,2.001,4\n")
     assert astromask("check out crowded.csv --columns rank=group") == 1
     assert astromask("check out --columns rank=group") == 2
@@ -113,7 +113,7 @@ def test_a_set_and_the_users_own_files_are_left_alone(capsys):
 
 def test_the_folder_of_one_mask_of_an_earlier_release_becomes_a_run():
     assert astromask(f"{DESIGN} -o old --twin") == 0
-    for path in [*Path("old").glob("masks*"), *Path("old").glob("targets*")]:
+    for path in Path("old").glob("masks*"):
         path.unlink()
     assert astromask("design --into old --no-chart") == 2
     assert astromask("design field.csv --columns rank=group --into old --no-chart") == 0

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from astromask import InputError, Mask
+from astromask import InputError, Mask, MaskSet
 from astromask.cli import main
 from astromask.design.revision.edit import Edit
 from astromask.editor import edit
@@ -139,6 +139,14 @@ def test_the_command_designs_a_mask_and_resumes_it(capsys):
     mask = Mask.read("example_edited/deep.fits")
     assert len(mask.options["dropped"]) == 2
     assert mask.options["position_angle"] == [[0, 20]]
+
+
+@pytest.mark.usefixtures("user_drops_a_target")
+def test_the_command_opens_a_folder_and_leaves_it_a_whole_run(emir):
+    MaskSet(masks=(emir,)).write("run")
+    assert main(["edit", "run", "-o", "run", "--overwrite"]) == 0
+    run = MaskSet.read("run")
+    assert run.originals == (emir,) and len(run[0].options["dropped"]) == 1
 
 
 @pytest.mark.parametrize(
