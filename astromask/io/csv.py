@@ -8,7 +8,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable, Table, vstack
+from astropy.table import Column, QTable, Table, vstack
 
 from ..instrument import layout_of
 from ..mask import Mask
@@ -28,14 +28,22 @@ def table_bytes(table: Table, format: str) -> bytes:
     """
     plain = Table(table)
     names = [_cell(name, format) for name in plain.colnames]
-    values = (np.ma.array(column.data).tolist() for column in plain.itercols())
-    columns = [[_cell(value, format) for value in column] for column in values]
+    columns = [_cells(column, format) for column in plain.itercols()]
     file = io.StringIO()
     if format == "ecsv":
         file.write(_ecsv_header(plain, names))
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerows([names, *zip(*columns, strict=True)])
     return file.getvalue().encode()
+
+
+def _cells(column: Column, format: str) -> list[Any]:
+    values = np.ma.array(column.data).tolist()
+    if column.dtype.kind != "U" or column.ndim > 1:
+        return [_cell(value, format) for value in values]
+    # Text is slow to make safe, and most of it repeats.
+    safe = {text: _cell(text, format) for text in set(values)}
+    return [safe[text] for text in values]
 
 
 def _cell(value: Any, format: str) -> Any:
