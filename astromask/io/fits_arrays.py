@@ -50,7 +50,7 @@ def _nearest(values: np.ndarray, blank: np.ndarray) -> Column:
         return Column(np.where(blank, np.nan, wide))
     if kind in "SU":
         text = np.strings.decode(values, "latin-1") if kind == "S" else values
-        return as_text(np.where(blank, "", text).ravel()).reshape(values.shape)
+        return as_text(np.where(blank, "", text).ravel().tolist()).reshape(values.shape)
     return Column(values.astype(str).astype("S"))  # numpy reads its own text back exactly
 
 

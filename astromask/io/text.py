@@ -33,7 +33,9 @@ def one_line(text: str) -> str:
 
 def escaped(text: str, *, ascii_only: bool = True) -> str:
     """Return printable text that ends in no space, from which `unescaped` gives the text back."""
-    if ascii_only:
+    if text.isascii() and text.isprintable() and "\\" not in text:  # as nearly all is, and fast
+        plain = text
+    elif ascii_only:
         plain = text.encode("unicode_escape").decode("ascii")
     else:
         plain = text.replace("\\", "\\\\")
