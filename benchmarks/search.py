@@ -12,12 +12,11 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import SkyCoord
 from astropy.table import Table
 from common import FIELDS, field, in_new_process, peak_gb, race
 from shapes import hard_shapes, uniform
 
-from astromask import EMIR, Catalog, Instrument, Mask, design_mask, example_catalog, select_targets
+from astromask import EMIR, Catalog, Instrument, Mask, design_mask, example_catalog
 from astromask.design.options import check_options
 from astromask.design.preparing.preparation import prepare
 from astromask.solvers.monitor import Monitor
@@ -26,14 +25,14 @@ from astromask.solvers.solve import solve
 
 Row = dict[str, Any]
 
-#: Scores that a prototype found, and where: RA, Dec and PA.
+#: Fields, and the position angle that is fixed, if one is.
 REFERENCES = [
-    ("gc3220", 1877, (266.1232384, -28.5417237, 92.9414)),
-    ("gc8017", 2039, (266.2052293, -28.4150530, 356.4838)),
-    ("gc3220", 1649, (266.1431484, -28.5538945, 0)),
-    ("gc8017", 1769, (266.2040087, -28.4395265, 0)),
-    ("q0207", 7437, (32.4666055, -0.0997302, 233.9604)),
-    ("q1700", 7300, (255.2608529, 64.1941799, 1.3662)),
+    ("gc3220", None),
+    ("gc8017", None),
+    ("gc3220", 0 * u.deg),
+    ("gc8017", 0 * u.deg),
+    ("q0207", None),
+    ("q1700", None),
 ]
 
 
@@ -51,16 +50,12 @@ def first_second(design: Any, best: Mask) -> str:
 
 
 def reference_fields(repeats: int) -> Iterator[Row]:
-    for name, score, pointing in REFERENCES:
-        (catalog, instrument), (ra, dec, angle) = field(name), pointing * u.deg
-        there = select_targets(catalog, instrument, SkyCoord(ra, dec), angle, alignment_stars=0)
-        design = search(catalog, instrument, position_angle=None if angle.value else angle)
+    for name, angle in REFERENCES:
+        design = search(*field(name), position_angle=angle)
         ((mask, seconds),) = race([design], repeats)
         ((guess, guess_seconds),) = race([partial(design, method="ils")], 1)
         yield {
-            "Field": name + ("" if angle.value else ", PA 0"),
-            "Known": score,
-            "Scored there": f"{there.score:g}",
+            "Field": name + ("" if angle is None else ", PA 0"),
             "Proven": proved(mask),
             "Seconds": f"{seconds:.2f}",
             "After 1 s": first_second(design, mask),
