@@ -220,7 +220,7 @@ def test_priorities_far_apart_in_size_all_count():
         ("magma/q1700.coords", MOSFIRE, {"alignment_stars": 0}, 7400),
         ("magma/q0207.coords", MOSFIRE, {}, 7360),
         ("magma/q1700.coords", MOSFIRE, {}, 7400),
-        ("catalogs/ngc188_2mass.ecsv", EMIR, {"position_angle": 90 * u.deg}, 35),
+        ("catalogs/ngc188_2mass.ecsv", EMIR, {"position_angle": 90 * u.deg}, 40),
     ],
 )
 def test_real_fields_are_proven(data, file, instrument, options, best):
