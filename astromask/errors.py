@@ -57,6 +57,22 @@ class Message(str):
         return "".join(spell(part) if isinstance(part, Option) else part for part in self.parts)
 
 
+class Routine(Message):
+    """A note that holds no surprise. Where room is short, its ``gist`` is said instead, if any."""
+
+    gist: str
+
+    def __new__(cls, *parts: str | Option, gist: str = "") -> Self:
+        note = super().__new__(cls, *parts)
+        note.gist = gist
+        return note
+
+
+def of_another_file(label: str, note: str) -> Message:
+    """Label a note as being on a second file. A routine one stays routine, and has no gist."""
+    return (Routine if isinstance(note, Routine) else Message)(label, note)
+
+
 def option(name: str, value: Any = None) -> Message:
     """Name an option in a message, as in ``"Give " + option("frame", "fk4") + "."``."""
     return Message(Option(name, value))

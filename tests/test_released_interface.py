@@ -53,7 +53,7 @@ def test_parameters(name, listed):
 @pytest.mark.parametrize(("command", "flags"), RELEASED["flags"].items())
 def test_flags(command, flags, capsys):
     with pytest.raises(SystemExit):
-        main([*command.split()[1:], "--help"])
+        main([*command.split()[1:], "--help-all" if command.endswith("design") else "--help"])
     headings = re.findall(r"(?m)^  (-\S*(?: \S+)*)", capsys.readouterr().out)
     assert set(flags) <= set(re.findall(r"--?[\w-]+", " ".join(headings)))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, option
+from ..errors import InputError, of_another_file, option
 from ..projection import ARCSEC_PER_RADIAN
 from ..quantities import MAGNITUDE_RANGE
 from .catalog import Catalog, amended, facts_of
@@ -44,7 +44,7 @@ def with_stars(catalog: Catalog, stars: Catalog, mag_range: Any, guide: bool) ->
         f"{role.capitalize()} stars from the second catalogue: {wanted.sum():,} of its "
         f"{len(stars):,} rows. Those that lie within {MATCH_RADIUS:g} arcsec of a row, and are "
         f"that row: {matched.sum():,}.",
-        *(STAR_NOTES[role] + note for note in facts_of(stars).reader_notes),
+        *(of_another_file(STAR_NOTES[role], note) for note in facts_of(stars).reader_notes),
     ]
     if new.any():
         added = as_neighbors(take(stars, np.flatnonzero(new)))

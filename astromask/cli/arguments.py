@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from ..version import __version__
+from .help import COMMON_FLAGS, DESIGN_EXAMPLES
 
 if TYPE_CHECKING:
     import astropy.units as u
@@ -18,20 +19,51 @@ if TYPE_CHECKING:
 
 
 class _Parser(argparse.ArgumentParser):
-    """A parser that adds its ``flags`` only once its command is the one that was typed."""
+    """A parser that adds its ``flags`` only once its command is the one that was typed.
 
-    def __init__(self, flags: Callable[["_Parser"], None] | None = None, **options: Any) -> None:
+    Given ``examples``, its --help shows those and the `COMMON_FLAGS`, and --help-all every flag.
+    """
+
+    def __init__(
+        self, flags: Callable[["_Parser"], None] | None = None, examples: str = "", **options: Any
+    ) -> None:
+        if examples:
+            options |= {"epilog": examples, "formatter_class": _ExamplesFormatter}
         # Abbreviations would stop working as soon as a later release added a similar flag.
+        self._flags, self._is_brief = flags, False
         super().__init__(allow_abbrev=False, **options)
         # So that -28:24:40 and -15:15 are values, not flags.
         self._negative_number_matcher = re.compile(r"^-\.?\d")
-        self._flags = flags
 
-    def parse_known_args(self, *args: Any, **options: Any) -> Any:
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # type: ignore[override]
         if flags := self._flags:
             self._flags = None
+            if self.epilog:
+                self.add_argument("--help-all", action="help", help="show every flag")
+                self._is_brief = "--help-all" not in args
             flags(self)
-        return super().parse_known_args(*args, **options)
+        return super().parse_known_args(args, namespace)
+
+    def add_argument_group(self, *args: Any, **options: Any) -> Any:
+        group = super().add_argument_group(*args, **options)
+        return _CommonFlagsOnly(group) if self._is_brief else group
+
+
+class _CommonFlagsOnly:
+    """A group of flags whose help leaves out those that few users need."""
+
+    def __init__(self, group: Any) -> None:
+        self._group = group
+
+    def add_argument(self, *names: str, **settings: Any) -> None:
+        brief = COMMON_FLAGS.get(names[-1], COMMON_FLAGS.get(names[0], argparse.SUPPRESS))
+        self._group.add_argument(*names, **settings | ({"help": brief} if brief else {}))
+
+    def add_mutually_exclusive_group(self) -> Any:
+        return self._group.add_mutually_exclusive_group()
+
+
+_ExamplesFormatter = partial(argparse.RawDescriptionHelpFormatter, max_help_position=32)
 
 
 def _quantity(text: str, bare: "u.UnitBase | str") -> "u.Quantity":
@@ -107,6 +139,12 @@ _SPECIAL: dict[str, dict[str, Any]] = {
 }  # fmt: skip
 
 
+_ALIASES = {"grism": ["--filter"]}
+
+#: The instrument's fields that MAGMA calls x range and x center, and their flags.
+MAGMA_FLAGS = {"width": "--x-range", "x_center": "--x-center"}
+
+
 def flagged(owner: type) -> dict[str, "Kind"]:
     """Return the declarations that have a flag: options do unless they say not, the rest if so."""
     from ..catalog.read_options import ReadOptions
@@ -131,7 +169,7 @@ def _add_declared(group: Any, owner: type) -> None:
             shown = choices[0] if choices else "N" if kind.form == "whole" else "VALUE"
             settings = {"type": types.get(kind.form), "nargs": kind.nargs, "metavar": shown}
         settings |= {"help": " ".join(text)} | _SPECIAL.get(name, {})
-        group.add_argument(flag_of(name), dest=name, **settings)
+        group.add_argument(flag_of(name), *_ALIASES.get(name, ()), dest=name, **settings)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -145,7 +183,9 @@ def parser() -> argparse.ArgumentParser:
         "design",
         flags=_add_design,
         help="design masks from a catalogue",
-        description="Design the best mask. Bare lengths are arcsec and bare angles degrees. "
+        examples=DESIGN_EXAMPLES,
+        usage="%(prog)s [CATALOG] [flags]",
+        description="Design the best mask. Bare lengths are arcsec and bare angles degrees.\n"
         "A band is one pair of bars, which MAGMA calls a row.",
     )
     add("check", flags=_add_check, help="check a mask against every rule")
@@ -210,6 +250,10 @@ def _add_rules(command: argparse.ArgumentParser) -> None:
         rules.add_argument(
             flag_of(name), type=partial(_quantity, bare="arcsec"), metavar="VALUE", help=text
         )
+    for name, flag in MAGMA_FLAGS.items():
+        text = f"MAGMA's {flag[2:].replace('-', ' ')}; as there, a bare number is in arcmin"
+        arcmin = partial(_quantity, bare="arcmin")
+        rules.add_argument(flag, dest=name, type=arcmin, metavar="VALUE", help=text)
     _add_declared(command.add_argument_group("design"), DesignOptions)
 
 
@@ -230,7 +274,9 @@ def _add_edit(command: argparse.ArgumentParser) -> None:
 def _add_check(check: argparse.ArgumentParser) -> None:
     check.add_argument("mask", help=_MASK)
     _add_catalog(check)
-    check.add_argument("--grism", help="for a mask that names none, as MAGMA's files do not")
+    check.add_argument(
+        "--grism", "--filter", help="for a mask that names none, as MAGMA's files do not"
+    )
     check.add_argument("--best", action="store_true", help="also say how far it is from the best")
     check.add_argument("--json", action="store_true", help="print one JSON object")
 

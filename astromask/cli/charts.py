@@ -13,7 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from ..errors import InputError
+from ..check import check_mask
+from ..errors import InputError, Message
 from ..io.files import is_taken, write_files
 from ..io.pictures import mark_of
 from ..mask import Mask
@@ -96,7 +97,12 @@ def save_charts(
 
 def _for_chart(mask: Mask) -> Mask:
     """Spell a mask's notes with flags, and shed its catalogue, which is slow to send to a fork."""
-    return dataclasses.replace(mask, notes=tuple(map(with_flags, mask.notes)), catalog=None)
+    notes = mask.notes
+    if mask.catalog is not None and notes and not any(isinstance(n, Message) for n in notes):
+        # A file keeps only their text. The check knows again which parts are options.
+        cautions = {caution: caution for caution in check_mask(mask).cautions}
+        notes = tuple(cautions.get(note, note) for note in notes)
+    return dataclasses.replace(mask, notes=tuple(map(with_flags, notes)), catalog=None)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import enum
 import io
 import logging
+import re
 import sys
 import warnings
 from argparse import Namespace
@@ -12,8 +13,10 @@ from contextvars import ContextVar
 from shlex import quote
 from typing import Any
 
+from ..check.cautions import Urgent
 from ..errors import AstromaskWarning, DesignInterrupted, Option, message_of
 from .arguments import command_for
+from .brief import kind_of
 from .process import BAD_INPUT, INTERRUPTED
 
 
@@ -28,7 +31,7 @@ class Exit(enum.IntEnum):
 
 
 #: The flags that are not named after the library's argument.
-_RENAMED = {"position_angle": "pa", "n_masks": "masks", "with_stars": "stars"}
+_RENAMED = {"position_angle": "pa", "n_masks": "masks", "with_stars": "stars", "width": "x_range"}
 _TYPED: ContextVar[Namespace] = ContextVar("the arguments of the running command")
 
 
@@ -97,15 +100,24 @@ def talking() -> Iterator[None]:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     log, handler = logging.getLogger("astromask"), logging.StreamHandler()
-    level = log.level
+    level, kinds = log.level, set()
+
+    def show_warning(warning: Warning | str, *_: Any, **__: Any) -> None:
+        """Show a warning; of cautions of one kind only the first, as the summary counts them."""
+        text = message_of(warning)
+        name = re.match(r"\S+: ", text)  # of the mask, in a set
+        if name or any(isinstance(part, Urgent) for part in getattr(warning, "args", ())):
+            if (kind := kind_of(text[name.end() if name else 0 :])) in kinds:
+                return
+            kinds.add(kind)
+        tell(f"astromask: warning: {with_flags(text)}")
+
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", AstromaskWarning)
-            warnings.showwarning = lambda text, *_, **__: tell(
-                f"astromask: warning: {with_flags(text)}"
-            )
+            warnings.showwarning = show_warning
             yield
     finally:
         log.removeHandler(handler)

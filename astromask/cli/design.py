@@ -17,6 +17,7 @@ from ..io.files import as_path, check_writable, write_files
 from ..io.folder import SetFolder
 from ..limits import MAX_MASKS
 from ..mask import Mask, MaskSet
+from .brief import run_in_brief, twins_in_brief, what_next
 from .charts import Draw, drawing_ahead, save_charts
 from .console import Exit, flag_of, show, tell, unless_interrupted
 from .inputs import given, load_catalog, load_image, load_instrument, search_options
@@ -64,14 +65,14 @@ def _design(arguments: Namespace, draw: Draw) -> Exit:
         extras |= {"twins": [mask_json(twin) for twin in twins]} if arguments.twin else {}
         print_json({"masks": [mask_json(mask) for mask in masks]} | verdict_json(result) | extras)
     elif isinstance(result, MaskSet):
-        show(dataclasses.replace(result, twins=its_twins))
+        show(run_in_brief(dataclasses.replace(result, twins=its_twins)))
     else:
-        show(result, *twins)
+        show(result, *twins_in_brief(twins))
     # Charts take a while, and whoever pressed Ctrl-C is waiting.
     if arguments.chart and not interrupted:
         save_charts(run.masks_and_twins, folder, image, draw)
     if not interrupted:
-        tell(f"Saved in {folder}")
+        tell(what_next(folder))
         return Exit.OK
     advice = "; --resume goes on" if _is_a_set(arguments) and arguments.into is None else ""
     tell(f"Interrupted. Saved the best so far in {folder}{advice}")

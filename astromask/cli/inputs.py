@@ -13,7 +13,7 @@ from astropy.coordinates import SkyCoord
 from ..catalog import Catalog, example_catalog
 from ..catalog.read_options import ReadOptions
 from ..design.options import DesignOptions
-from ..errors import InputError
+from ..errors import InputError, Routine
 from ..instrument import Instrument
 from ..instrument.instrument import NOD_WORDS
 from ..instrument.presets import EMIR, PRESETS
@@ -23,7 +23,8 @@ from ..io.folder import Folder, SetFolder
 from ..io.stored_run import folder_of_run
 from ..mask import Mask, MaskSet
 from ..mask.mask_set import INDEPENDENT, without
-from .arguments import flagged
+from .arguments import MAGMA_FLAGS, flagged
+from .brief import catalog_in_brief
 from .console import flag_of, tell, with_flags
 from .star_files import with_star_files, worded_for_its_file
 
@@ -81,9 +82,11 @@ def load_catalog(arguments: Namespace, mask: Mask | None = None) -> Catalog:
     if mask is not None and catalog is mask.catalog:
         return catalog
     label = arguments.catalog or ("The example" if arguments.example else "The kept catalogue")
-    tell(f"{label}: {len(catalog):,} rows.")
-    for note in (notes := catalog.notes):
-        tell(f"  {with_flags(worded_for_its_file(note))}")
+    notes = catalog.notes
+    tell(catalog_in_brief(catalog, notes, label))
+    for note in notes:
+        if arguments.command == "check" or not isinstance(note, Routine):
+            tell(f"  {with_flags(worded_for_its_file(note))}")
     is_from_keck = any(note.startswith(tuple(READ_AS.values())) for note in notes)
     # A command that is given a mask takes the instrument from it.
     has_a_mask = mask is not None or getattr(arguments, "mask", None)
@@ -111,7 +114,8 @@ def load_instrument(arguments: Namespace, default: Instrument = EMIR) -> Instrum
             choices = " nor ".join(PRESETS)
             raise InputError(f"--instrument {name!r} is neither {choices} nor a file.")
         base = PRESETS.get(name.lower()) or Instrument.read(name)
-    return base.replace(**given_for(arguments, Instrument), **given(arguments, *NOD_WORDS))
+    changes = given(arguments, *NOD_WORDS, *MAGMA_FLAGS)
+    return base.replace(**given_for(arguments, Instrument), **changes)
 
 
 def load_run(word: str) -> MaskSet:

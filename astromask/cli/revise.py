@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..io.files import as_path
 from ..mask import Mask, MaskChanges, MaskSet
 from ..mask.provenance import provenance_of
+from .brief import twins_in_brief, what_next
 from .charts import save_charts
 from .console import Exit, flag_of, show, tell
 from .inputs import (
@@ -46,10 +47,10 @@ def revise(arguments: Namespace) -> Exit:
         extras |= {"twins": [mask_json(twin) for twin in twins]} if twins else {}
         print_json({"masks": [mask_json(revised)]} | verdict_json(revised) | extras)
     else:
-        show(revised, difference, *twins)
+        show(revised, difference, *twins_in_brief(twins))
     if arguments.chart:
         save_charts(run.masks_and_twins, folder, image)
-    tell(f"Saved in {folder}")
+    tell(what_next(folder))
     return Exit.OK
 
 

@@ -81,8 +81,7 @@ class MaskChanges:
             "Slits": [*self.resized, *self.shifted],
             "Sky": [f"{self.sky_slits:+d} on blank sky"] if self.sky_slits else [],
             "Moved": [f"by {self.shift:.2f}, and turned by {self.turn:+.3f}"] if is_moved else [],
-            "Tiers": list(self._tier_changes),
-            "Score": [f"{before:.10g} to {self._score:.10g}, {outcome}"],
+            "Score": [f"{before:.10g} to {self._score:.10g}, {outcome}", *self._tier_changes],
         }
         title = f"{counted(len(self.gained), 'target')} gained, {len(self.lost)} lost"
         shown = (
@@ -159,7 +158,7 @@ def _tier_changes(old: Mask, new: Mask) -> tuple[str, ...]:
         return ()
     before, after = tier_scores(old), tier_scores(new)
     return tuple(
-        f"tier {tier}: {before.get(tier, 0):.10g} to {after.get(tier, 0):.10g}"
+        f"in tier {tier}: {before.get(tier, 0):.10g} to {after.get(tier, 0):.10g}"
         for tier in sorted(before | after)
         if before.get(tier) != after.get(tier)
     )

@@ -126,10 +126,10 @@ def _notes(masks: MaskSet) -> list[str]:
     return notes
 
 
-def set_text(masks: MaskSet) -> str:
-    """Return the summary that ``print(masks)`` shows."""
+def set_text(masks: MaskSet, notes: Sequence[str] | None = None) -> str:
+    """Return the summary that ``print(masks)`` shows, or the same with other notes."""
     lines = Table(rows=_rows(masks), names=_TITLES).pformat(-1, -1, align="<")
-    notes = ("Note: " + note for note in _notes(masks))
+    notes = ["Note: " + note for note in (_notes(masks) if notes is None else notes)]
     return Message("\n  ").join([_headline(masks), *lines, *_shared_facts(masks), *notes])
 
 

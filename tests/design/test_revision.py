@@ -115,8 +115,10 @@ def test_the_changes_show_a_loss_in_a_higher_tier_that_the_score_hides():
     revised = revise_mask(mask, catalog, add="b")
     first_tier = revised.targets["priority"][revised.targets["tier"] == 1].sum()
     assert first_tier < mask.score
-    assert f"Tiers   tier 1: {mask.score:g} to {first_tier:g}" in str(revised.changes_from(mask))
-    assert "Tiers" not in str(mask.changes_from(mask))
+    assert f"\n          in tier 1: {mask.score:g} to {first_tier:g}" in str(
+        revised.changes_from(mask)
+    )
+    assert "in tier" not in str(mask.changes_from(mask))
 
 
 def test_a_move_keeps_the_present_targets_before_better_ones(mask):

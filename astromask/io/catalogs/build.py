@@ -12,7 +12,7 @@ from astropy.table import Table
 from ...catalog import Catalog, facts_of
 from ...catalog.catalog import amended
 from ...catalog.rows import take
-from ...errors import InputError, RowError, message_of, option
+from ...errors import InputError, RowError, message_of, of_another_file, option
 from .columns import ALIASES, ANGLES, KINDS, NEWER, ROLES, RULES, find_roles
 from .headings import as_unit, in_units, key, unit_of
 from .magnitudes import choose_band, read_magnitudes, read_redshifts
@@ -96,7 +96,10 @@ def _build(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
     used = [f"position from {listing(position)}", *(f"{r} from {n!r}" for r, n in roles.items())]
     notes = [f"Columns used: {'; '.join(used)}.", *raw.notes]
     if catalog.neighbors:
-        notes += ["Neighbours: " + note for note in facts_of(catalog.neighbors).reader_notes]
+        notes += [
+            of_another_file("Neighbours: ", note)
+            for note in facts_of(catalog.neighbors).reader_notes
+        ]
     return amended(catalog, notes=notes)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import option
+from ...errors import Routine, option
 from ..magma.numbers import NO_MAGNITUDE
 from .columns import ALIASES
 from .header import Header, is_comment, is_data
@@ -107,7 +107,7 @@ def read_magma(lines: Sequence[str], raw: RawTable) -> None:
     more = np.strings.strip(np.asarray(raw.table["rest"]), "0.,+- \t") != ""
     raw.note_rows(more, "Rows with more after the equinox, which is ignored as MAGMA does")
     raw.table.remove_columns(["epoch", "rest"])
-    raw.notes.append(f"{READ_AS['magma']}, in which RA is in hours.")
+    raw.notes.append(Routine(f"{READ_AS['magma']}, in which RA is in hours.", gist="MAGMA list."))
     _drop_blank_sky(raw)
 
 

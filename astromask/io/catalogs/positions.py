@@ -10,7 +10,7 @@ from astropy.coordinates import FK4, FK5, ICRS, BarycentricMeanEcliptic, Galacti
 from astropy.time import Time
 
 from ...catalog.frames import MAS_PER_YEAR, as_time, offline, to_icrs
-from ...errors import InputError, option
+from ...errors import InputError, Routine, option
 from ...quantities import one_of
 from .angles import read_angles
 from .headings import in_units, key, unit_of
@@ -45,7 +45,7 @@ def read_positions(raw: RawTable, pair: Pair, roles: dict[str, str]) -> SkyCoord
     equinoxes, group = np.unique(_equinoxes(raw, pair, roles), return_inverse=True)
     frames = [_frame(frame, str(equinox)) for equinox in equinoxes]
     described = " and ".join(dict.fromkeys(map(_describe, frames)))
-    raw.notes.append(f"Positions are taken as {described}.")
+    raw.notes.append(Routine(f"Positions are taken as {described}.", gist=f"{described}."))
 
     motion = _proper_motions(raw, roles)
     if len(frames) == 1 and frame in _EQUATORIAL:

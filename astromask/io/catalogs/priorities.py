@@ -8,7 +8,7 @@ import numpy as np
 
 from ...catalog import Catalog, facts_of
 from ...catalog.read_options import CLASSES
-from ...errors import InputError, Message, option
+from ...errors import InputError, Message, Routine, option
 from .headings import key
 from .raw_table import RawTable, as_in, is_blank, listing
 
@@ -54,7 +54,8 @@ def read_classes(raw: RawTable, columns: Mapping[str, Any], taken: Collection[st
     if (classes == "sky").all():
         raise raw.error("every row is blank sky. It needs at least one target.", raw.roles["class"])
     for meaning, plural in _PLURALS.items():
-        raw.note_rows(classes == meaning, f"Rows that are marked as {plural}")
+        note = f"Rows that are marked as {plural}"
+        raw.note_rows(classes == meaning, note, is_routine=meaning in ("alignment", "guide"))
     return classes
 
 
@@ -128,7 +129,8 @@ def read_priorities(
     for rows, meaning, what in ((is_negative, negative, "negative"), (is_zero, zero, "zero")):
         if meaning in _MARKS:
             values[rows] = np.ma.masked
-            raw.note_rows(rows, f"Rows with a {what} {role}, which are {_PLURALS[meaning]}")
+            note = f"Rows with a {what} {role}, which are {_PLURALS[meaning]}"
+            raw.note_rows(rows, note, is_routine=meaning == "alignment")
         if meaning == "alignment":
             found["alignment"] = found["alignment"] | rows
 
@@ -144,7 +146,8 @@ def read_priorities(
 
 def _note_the_order(raw: RawTable, name: str, is_zero: np.ndarray, is_star: Any) -> None:
     ranked = "Higher priority wins. If 1 is best, give " + option("columns", {"rank": name})
-    raw.notes.append(ranked + (" and " + option("zero", "neighbor") if is_zero.any() else "") + ".")
+    ranked += " and " + option("zero", "neighbor") if is_zero.any() else ""
+    raw.notes.append(Routine(ranked, ".", gist="Higher priority wins."))
     if (unexplained := is_zero & np.logical_not(is_star)).any():
         raw.note_rows(unexplained, "Rows with priority 0, which are only neighbours")
         raw.notes[-1] += " If they are stars, give " + option("zero", "alignment") + "; "

@@ -11,7 +11,7 @@ from astropy.table import Column, MaskedColumn, Table
 
 from ... import limits
 from ...catalog.read_options import ReadOptions
-from ...errors import InputError, Message, option
+from ...errors import InputError, Message, Routine, option
 
 _NO_VALUE = ("", "-", "--", "---", "...", "null", "none", "na", "n/a", "indef", "~", "\N{EM DASH}")
 BLANKS = sorted({case(word) for word in _NO_VALUE for case in (str.lower, str.upper, str.title)})
@@ -101,11 +101,12 @@ class RawTable:
             error.rows = bad
             raise error from None
 
-    def note_rows(self, rows: Any, what: str) -> None:
+    def note_rows(self, rows: Any, what: str, *, is_routine: bool = False) -> None:
         """Note how many rows something applies to, if any."""
         if rows.any():
             first = self.place(int(np.argmax(rows)))
-            self.notes.append(f"{what}: {rows.sum():,} (the first is {first}).")
+            note = f"{what}: {rows.sum():,} (the first is {first})."
+            self.notes.append(Routine(note) if is_routine else note)
 
     def column(self, name: str) -> Any:
         """Return a column that has one value a row."""
