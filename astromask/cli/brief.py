@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import astropy.units as u
@@ -35,7 +35,7 @@ def run_in_brief(run: MaskSet) -> str:
     return set_text(run, [*run.notes, *_kinds_of_note(run.masks_and_twins)])
 
 
-def twins_in_brief(twins: Sequence[Mask]) -> list[str]:
+def twins_in_brief(twins: Iterable[Mask]) -> list[str]:
     """Return a line for each twin. Its cautions are much the same as its mask's."""
     return [
         f"Twin {twin.name!r}: PA {twin.position_angle.to_value(u.deg):.5f} deg, "

@@ -102,11 +102,11 @@ def talking() -> Iterator[None]:
     log, handler = logging.getLogger("astromask"), logging.StreamHandler()
     level, kinds = log.level, set()
 
-    def show_warning(warning: Warning | str, *_: Any, **__: Any) -> None:
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         """Show a warning; of cautions of one kind only the first, as the summary counts them."""
-        text = message_of(warning)
+        text = message_of(message)
         name = re.match(r"\S+: ", text)  # of the mask, in a set
-        if name or any(isinstance(part, Urgent) for part in getattr(warning, "args", ())):
+        if name or any(isinstance(part, Urgent) for part in getattr(message, "args", ())):
             if (kind := kind_of(text[name.end() if name else 0 :])) in kinds:
                 return
             kinds.add(kind)

@@ -7,7 +7,7 @@ from astropy.coordinates import FK4, FK5, SkyCoord
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from astromask import EMIR, MOSFIRE, Catalog, design_mask, example_catalog, select_targets
+from astromask import EMIR, MOSFIRE, Catalog, design_mask, select_targets
 from astromask.mask.mask import axes_of
 from astromask.projection import mask_axes
 from astromask.solvers.clearance import clearances
@@ -203,7 +203,7 @@ def test_a_run_cut_short_gives_a_valid_mask_and_a_true_bound():
 
 
 def test_priorities_far_apart_in_size_all_count():
-    catalog = example_catalog()
+    catalog = field(4, n=24)
     big = np.arange(len(catalog)) == catalog.priority.argmax()
     weighted = searched(catalog.replace(priority=catalog.priority + 1e9 * big))
     assert weighted.score - 1e9 == searched(catalog.replace(required=big)).score
