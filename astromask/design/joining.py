@@ -41,8 +41,8 @@ def with_masks(run: MaskSet, masks: Sequence[Mask]) -> MaskSet:
     # A mask on its own keeps what it knows of any set that it came from.
     if len(joined) == 1 or run.options.get(INDEPENDENT):
         return joined
-    if joined.masks != run.masks:
-        _warn_of_extra_visits(joined, run)
+    for mask in joined:
+        _warn_of_extra_visits(mask.name, joined, run)
     return _with_visits_shared(joined)
 
 
@@ -138,17 +138,19 @@ def _is_under_the_same_rules(new: Mask, old: Mask) -> bool:
     )
 
 
-def _warn_of_extra_visits(joined: MaskSet, run: MaskSet) -> None:
-    for mask in joined:
-        if (catalog := mask.catalog) is None or mask in run.masks:
+def _warn_of_extra_visits(name: str, joined: MaskSet, run: MaskSet) -> None:
+    """Warn if a mask or its twin is new to a run, and holds targets that have no visit left."""
+    for mask in filter(None, (joined[name], joined.twins.get(name))):
+        if (catalog := mask.catalog) is None or mask in run.masks_and_twins:
             continue
         rows = rows_in(mask.targets, mask, catalog)
-        is_spent = visits_spent(catalog, without(joined, mask.name)) >= catalog.visits
+        is_spent = visits_spent(catalog, without(joined, name)) >= catalog.visits
         if names := mask.targets["name"][(rows >= 0) & is_spent[rows]].tolist():
             warn(
                 f"{mask.name!r} holds {counted(len(names), 'target')} whose visits the run has "
                 f"spent already (the first is {names[0]!r}). Drop them, unless that is meant."
             )
+            return  # a twin would say much the same
 
 
 def _with_visits_shared(run: MaskSet) -> MaskSet:

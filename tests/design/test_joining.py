@@ -80,6 +80,13 @@ def test_a_visit_that_is_spent_twice_is_reported(run):
         assert len(run.with_masks(dataclasses.replace(run["mask_2"], name="again"))) == 3
 
 
+def test_a_visit_that_only_a_twin_spends_twice_is_reported(run):
+    revised = run.with_masks(revise_mask(run["mask_1"], drop="T0"))
+    revised = revised.with_masks(revise_mask(revised["mask_2"], add="T0"))
+    with pytest.warns(AstromaskWarning, match="'mask_1_twin' holds 1 target whose visits"):
+        revised.with_masks(run["mask_1_twin"])
+
+
 def test_further_masks_count_the_visits_that_were_observed_before_the_run():
     catalog = rivals(visits=[2, 1, 1, 1, 1])
     first = design_masks(catalog, SMALL, 1, **SEQUENCE)
