@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, message_of
+from ..io.derived import RUN_FILES
 from ..io.files import check_writable, make_folder
 from ..io.folder import Folder, SetFolder, locked
 from ..mask import Mask, MaskSet
@@ -53,7 +54,9 @@ class Output:
                 folder.save(run, refusals=self.refusals)
             except InputError as error:
                 if folder.listed.intersection(self._files):
-                    raise
+                    if _opens(self.path):  # which it would no longer do
+                        raise
+                    self.outdated |= folder.listed & {self.path / name for name in RUN_FILES}
                 return self._save_alone(masks, error)
         return run
 
@@ -115,6 +118,14 @@ def raise_any(refusals: Sequence[InputError], folder: Path) -> None:
     """Report the first format that could not hold a mask."""
     if refusals:
         raise InputError(message_of(refusals[0]) + f" The other files are saved in {folder}.")
+
+
+def _opens(folder: Path) -> bool:
+    try:
+        MaskSet.read(folder)
+    except InputError:
+        return False
+    return True
 
 
 def _files_of(names: Sequence[str], folder: Path, *, with_twins: bool) -> list[Path]:

@@ -102,6 +102,15 @@ def test_masks_of_separate_commands_share_a_folder_but_not_their_visits():
     assert list(held("out")) == ["mask_1"] and Mask.read("out/y.fits").score == 8
 
 
+def test_a_mask_is_saved_although_another_was_removed_from_its_folder(capsys):
+    assert astromask(f"{DESIGN} -o out --name x") == astromask(f"{DESIGN} -o out --name y") == 0
+    Path("out/x.fits").unlink()
+    assert astromask(f"{DESIGN} -o out --name y --overwrite --required a2") == 0
+    assert sorted(Mask.read("out/y.fits").targets["name"]) == ["a2", "b1"]
+    assert "is saved on its own" in capsys.readouterr().err
+    assert not Path("out/masks_slits.csv").exists()  # which had the slits of the earlier y
+
+
 def test_a_set_and_the_users_own_files_are_left_alone(capsys):
     assert astromask(f"{DESIGN} -o set --masks 1") == astromask(f"{DESIGN} -o set") == 0
     assert list(held("set")) == ["mask_1"] and Mask.read("set/mask.fits").score == 8
