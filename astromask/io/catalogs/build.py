@@ -11,6 +11,7 @@ from astropy.table import Table
 
 from ...catalog import Catalog, facts_of
 from ...catalog.catalog import amended
+from ...catalog.columns import numbers
 from ...catalog.rows import take
 from ...errors import InputError, RowError, message_of, of_another_file, option
 from .columns import ALIASES, ANGLES, KINDS, NEWER, ROLES, RULES, find_roles
@@ -65,8 +66,11 @@ def _build(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
         _drop_other_meanings(raw)
         arguments = _plain_arguments(raw, roles) | dict(overrides)
         classes = read_classes(raw, columns, position)
-        if not {"priority", "rank"} & overrides.keys():
-            arguments |= read_priorities(raw, arguments, classes != "target")
+        no_target, ranked_by = classes != "target", {"priority", "rank"} & overrides.keys()
+        if not ranked_by:
+            arguments |= read_priorities(raw, arguments, no_target)
+        for role in ranked_by if no_target.any() else ():  # a class overrules these too
+            arguments[role] = _blanked(arguments[role], no_target, role)
         for role in "alignment", "guide":
             if (is_star := classes == role).any():
                 flagged = np.ma.filled(arguments.get(role, False), False)
@@ -101,6 +105,12 @@ def _build(raw: RawTable, overrides: Mapping[str, Any]) -> Catalog:
             for note in facts_of(catalog.neighbors).reader_notes
         ]
     return amended(catalog, notes=notes)
+
+
+def _blanked(values: Any, rows: np.ndarray, role: str) -> np.ma.MaskedArray:
+    """Return an argument's value for each row, blank for some."""
+    low, high = (numbers(values, len(rows), role, blank) for blank in (0, 1))
+    return np.ma.array(low, mask=rows | (low < high))  # they differ where it is blank already
 
 
 def with_motion(catalog: Catalog, motion: u.Quantity) -> Catalog:

@@ -76,6 +76,12 @@ def test_a_class_overrules_the_priority_and_sky_is_no_source():
     assert catalog.neighbors is None
 
 
+def test_a_class_overrules_a_priority_that_is_given_too():
+    text = column("class", "target", "neighbor", "guide", "alignment", "target")
+    check(read(text, priority=5), "marked as neighbours", priority=[5, 0, 0, 0, 5])
+    check(read(text, rank=[1, 9, 9, 9, 2]), priority=[2, 0, 0, 0, 1])
+
+
 def test_other_classes_are_noted_and_can_be_mapped():
     text = column("class", "G", "S")
     catalog = read(text)
