@@ -50,7 +50,9 @@ def edit(arguments: Namespace) -> Exit:
         raise InputError("Give a catalogue or --example, but not both.")
     image, others = load_image(arguments), arguments.others
     if arguments.mask:
-        mask = load_run(arguments.mask)[0]
+        mask, *rest = load_run(arguments.mask)
+        if rest:
+            tell(f"This is {mask.name!r}. To edit another mask of the run, give its FITS file.")
         catalog, source = load_catalog(arguments, mask), file_of(mask, arguments.mask)
         others = others or rest_of_its_set(mask, source)
         mask, folder = _given(arguments, catalog, mask, source)

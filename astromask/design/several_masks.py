@@ -97,6 +97,14 @@ def design_masks(
     runs = loaded_runs(items)
     earlier = [mask for run in runs for mask in run]
     made, cautions = visits_made(catalog, earlier)
+    given = {mask.name for mask in earlier}
+    if missing := [n for run in runs for n in run.options.get("observed", ()) if n not in given]:
+        cautions.append(
+            f"An observed set was itself designed after {', '.join(map(repr, missing))}, whose "
+            "targets may now be taken again. To prevent that, add those to "
+            + option("observed")
+            + "."
+        )
     names = mask_names(checked.name, n_masks, runs)
     record = {
         "n_masks": n_masks,

@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ..catalog import Catalog
-from ..errors import FileError, InputError, option, warn
+from ..errors import FileError, InputError, option, trying_to, warn
 from ..mask import Mask, MaskSet
 from ..mask.mask_set import CHANGED, INDEPENDENT
 from .derived import RUN_FILES, derived_files
@@ -27,7 +27,7 @@ from .kept_catalog import catalog_file
 from .magma.target_list import is_disposable
 from .masks import chart_path, every_format, mask_bytes, mask_paths
 from .pictures import stale_pictures
-from .stored_run import INDEX, fits_names, index_bytes, read_index, read_set
+from .stored_run import INDEX, ORIGINALS, digest_of, fits_names, index_bytes, read_index, read_set
 from .text import safe_file_name
 from .transaction import settle
 
@@ -223,7 +223,9 @@ class SetFolder(Folder):
         derived = {}
         if not brief:
             derived = derived_files(run, self.path, destination=destination, refusals=refusals)
-        index = index_bytes(run, stored, catalog_of, [path.name for path in derived])
+        index = index_bytes(
+            run, stored, catalog_of, {p.name: content for p, content in derived.items()}
+        )
         # The index is first, so that the journal is named after a file that every run has.
         contents = {self.path / name: content for name, content in {INDEX: index, **stored}.items()}
         contents |= derived
@@ -235,7 +237,21 @@ class SetFolder(Folder):
             path for path in self.own if path.suffix == ".coords" and not is_disposable(path)
         }
         protect(self._inputs, {*contents, *self.own, *self.outdated}, "output")
+        if self._taken_over:
+            self._keep_edited_files()
         self.write(contents)
+
+    def _keep_edited_files(self) -> None:
+        """Copy to the originals each derived file that was changed by hand, and is now to go."""
+        for name, digest in self._index.pop("derived", {}).items():
+            if (path := self.path / name) in self.own and path.is_file():
+                with trying_to("read", path):
+                    content = path.read_bytes()
+                if content and (edited := digest_of(content)) != digest:
+                    copy = self.path / ORIGINALS / f"edited_{edited[:8]}_{name}"
+                    make_folder(copy.parent)
+                    write_files({copy: content}, overwrite=True)
+                    warn(f"{path} was edited, and is written again. Your version is {copy}.")
 
     def _stored_files(self, run: MaskSet) -> tuple[dict[str, bytes], dict[str, str]]:
         """Return the masks' FITS files and their catalogues, and which catalogue is whose."""

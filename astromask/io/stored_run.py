@@ -67,7 +67,10 @@ def fits_names(run: MaskSet) -> dict[str, dict[str, Mask]]:
 
 
 def index_bytes(
-    run: MaskSet, stored: Mapping[str, bytes], catalog_of: Mapping[str, str], derived: Iterable[str]
+    run: MaskSet,
+    stored: Mapping[str, bytes],
+    catalog_of: Mapping[str, str],
+    derived: Mapping[str, bytes],
 ) -> bytes:
     """Return the index of a run's ``stored`` and ``derived`` files, which are given by name."""
     groups = fits_names(run) | {"catalogs": catalog_of.values()}
@@ -81,6 +84,7 @@ def index_bytes(
         **{key: {name: digest_of(stored[name]) for name in groups[key]} for key in _DIGESTS},
         "catalog_of": catalog_of,
         "twin_of": {_fits_name(twin.name): name for name, twin in run.twins.items()},
+        "derived": {name: digest_of(content) for name, content in derived.items()},
         "files": [*stored, *derived],
     }
     return f"{json.dumps(index, indent=2)}\n".encode()
@@ -152,6 +156,7 @@ def read_index(folder: Path) -> dict[str, Any]:
             check_version(index.get("format_version"), FORMAT_VERSION)
             if index["format_version"] == 1:
                 index |= {key: {} for key in _SINCE_VERSION_2}
+            index.setdefault("derived", {})
         if not _is_index(index):
             raise InputError("The file is damaged. Copy it again, or read each mask on its own.")
     return index
@@ -161,10 +166,10 @@ def _is_index(index: Any) -> bool:
     return (
         isinstance(index, dict)
         and all(isinstance(index.get(key), kind) for key, kind in _FIELDS.items())
-        and all(isinstance(index.get(key), dict) for key in (*_DIGESTS, *_LINKS))
+        and all(isinstance(index.get(key), dict) for key in (*_DIGESTS, *_LINKS, "derived"))
         and isinstance(index.get("bound", ""), (int, float, type(None)))
         and bool(index["masks"])
-        and all(_is_plain(name) for key in (*_DIGESTS, "files") for name in index[key])
+        and all(_is_plain(name) for key in (*_DIGESTS, "derived", "files") for name in index[key])
         and all(isinstance(name, str) for key in _LINKS for name in index[key].values())
         and index["twins"].keys() == index["twin_of"].keys()
         and set(map(_fits_name, index["twin_of"].values())) <= index["masks"].keys()

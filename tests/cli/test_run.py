@@ -128,3 +128,24 @@ def test_the_folder_of_one_mask_of_an_earlier_release_becomes_a_run():
     assert astromask("design field.csv --columns rank=group --into old --no-chart") == 0
     assert Counter(map(tuple, held("old").values())) == {("a1", "b1"): 2, ("a2", "b2"): 2}
     assert astromask("check old") == 0
+
+
+def test_a_derived_file_that_was_edited_is_kept_when_the_run_changes(capsys):
+    assert astromask(f"{DESIGN} --instrument mosfire --masks 2 -o run") == 0
+    edited = Path("run/mask_2.xml").read_bytes() + b"<!-- mine -->"
+    Path("run/mask_2.xml").write_bytes(edited)
+    assert astromask("revise run/mask_1.fits --slit-width 1 --into run --no-chart") == 0
+    (copy,) = Path("run/originals").glob("edited_*")
+    assert copy.read_bytes() == edited
+    assert f"Your version is {copy}" in capsys.readouterr().err
+    assert astromask("export run --no-chart") == 0
+    assert list(Path("run/originals").glob("edited_*")) == [copy]
+
+
+def test_a_replan_of_a_replan_names_the_masks_that_it_was_not_given(capsys):
+    assert astromask(f"{DESIGN} --masks 1 -o one") == 0
+    assert astromask(f"{DESIGN} --observed one -o two") == 0
+    assert astromask(f"{DESIGN} --observed one two -o three") == 0
+    assert "designed after" not in capsys.readouterr().err
+    assert astromask(f"{DESIGN} --observed two -o again") == 0
+    assert "designed after 'mask_1'" in capsys.readouterr().err
