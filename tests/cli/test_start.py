@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import astromask
-from astromask.cli import charts, commands, main
+from astromask.cli import charts, design, main
 from tests.io_examples import example
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it sends a signal to a process group")
@@ -119,7 +119,7 @@ def test_ctrl_c_in_a_destructor_is_not_lost():
 def test_the_summary_comes_before_the_chart(flags, tmp_path, monkeypatch, capsys):
     printed = []
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(commands, "save_charts", lambda *_: printed.append(capsys.readouterr().out))
+    monkeypatch.setattr(design, "save_charts", lambda *_: printed.append(capsys.readouterr().out))
     assert main([*DESIGN, *flags]) == 0
     assert "score" in printed[0].lower() and not capsys.readouterr().out
 
@@ -160,7 +160,7 @@ def test_a_second_process_draws_the_same_chart_or_is_done_without(fate, where, t
 def test_a_program_that_calls_main_keeps_its_process(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(charts, "_may_fork", lambda: pytest.fail("it would fork"))
-    monkeypatch.setattr(commands, "save_charts", lambda *_: None)
+    monkeypatch.setattr(design, "save_charts", lambda *_: None)
     before = signal.getsignal(signal.SIGINT), sys.unraisablehook
     assert main(DESIGN) == 0
     assert (signal.getsignal(signal.SIGINT), sys.unraisablehook) == before

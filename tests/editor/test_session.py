@@ -198,7 +198,7 @@ def test_save_writes_what_a_design_writes_and_replaces_only_its_own(opened, mosf
     main(["design", "--example", "--instrument", "mosfire", "-o", str(designed)])
     session = opened(mosfire)
     save(session)
-    names = {path.name for path in designed.iterdir()}
+    names = {path.name for path in designed.glob("mask[._]*")}  # the rest cover a run
     assert {path.name for path in out.iterdir()} == names | {"autosave"}
     session.make(Edit("Dropped", drop=rows(mosfire)[:1]))
     save(session)

@@ -330,7 +330,8 @@ def test_each_note_is_shown_whole_or_counted(count, all_fit):
     assert (shown == count) == all_fit == ("Not shown" not in page)
     assert all_fit or f"Not shown {count - shown} notes." in page
     figure.draw_without_rendering()
-    boxes = [text.get_window_extent() for text in figure.texts]
+    summary = [text for text in figure.texts if not text.get_text().startswith("Exported")]
+    boxes = [text.get_window_extent() for text in summary]
     assert min(box.y0 for box in boxes) > 0
     assert max(box.x1 for box in boxes) < figure.axes[1].get_tightbbox().x0
 
