@@ -81,7 +81,7 @@ class MaskSet(Sequence[Mask]):
 
     @property
     def masks_and_twins(self) -> tuple[Mask, ...]:
-        """Every mask that could be observed: each of `masks`, followed by any twin of it."""
+        """Each of `masks`, followed by any twin of it, which is all that could be observed."""
         pairs = ((mask, self.twins.get(mask.name)) for mask in self)
         return tuple(mask for pair in pairs for mask in pair if mask is not None)
 
@@ -119,7 +119,7 @@ class MaskSet(Sequence[Mask]):
 
     @property
     def slits(self) -> QTable:
-        """Every slit and box of every mask and twin, with its source: the table for the reduction.
+        """The table for the reduction, of every slit and box of every mask and twin.
 
         Columns: ``mask``, its ``setup_name`` in Keck's files, the mask that it is a ``twin_of``
         and its ``grism``, each empty if there is none; those of a mask's own slit table, as in
