@@ -38,7 +38,7 @@ def test_the_cache_key_changes_with_every_file_that_a_kernel_uses(tmp_path):
     used = [path for path in copy.rglob("*.py") if b"@kernel" in path.read_bytes()]
     for path in used:
         used += set(imported_by(path)) - set(used)
-    assert {"projection", "problem", "simd", "selection"} <= {path.stem for path in used}
+    assert {"projection", "problem", "simd", "selector"} <= {path.stem for path in used}
     digest = compiler._source_digest.__wrapped__
     assert refine.refine.py_func.__qualname__ == f"refine_{digest(copy)}"
     for path in used:
