@@ -130,7 +130,7 @@ def test_an_error_names_the_place_and_the_cure(read, old, new, message):
         ("name,ra,dec\n", "no rows"),
         pytest.param("1 " * 6000, "over 5,000 columns", id="one long line"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be read"),
     ],
 )
 def test_what_is_no_catalogue_is_refused(read, contents, message):
