@@ -32,13 +32,15 @@ def stale(folder, capsys):
 def test_export_mends_a_folder_that_was_moved_and_damaged(capsys):
     assert stale("run", capsys) == []
     moved = Path("run").rename("moved")
-    before = {path: path.read_bytes() for path in moved.iterdir() if path.suffix != ".xml"}
+    # The XML names its folder, and the index has the XML's digest.
+    alike = [path for path in moved.iterdir() if path.suffix not in (".xml", ".json")]
+    before = {path: path.read_bytes() for path in alike}
     (moved / "mask_orig.coords").write_text("")
     (moved / "masks_StarList.txt").unlink()
     assert stale("moved", capsys) == ["mask_orig.coords", "mask_twin.xml", "masks_StarList.txt"]
     assert main(["export", "moved", "--no-chart"]) == 0
     assert stale("moved", capsys) == []
-    assert {path: path.read_bytes() for path in before} == before
+    assert [path.name for path in alike if path.read_bytes() != before[path]] == []
 
 
 def test_export_for_a_destination(tmp_path, capsys):
