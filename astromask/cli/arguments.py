@@ -262,7 +262,7 @@ def _add_edit(command: argparse.ArgumentParser) -> None:
     command.add_argument("mask", nargs="?", help=_MASK)
     _add_rules(command)
     add = command.add_argument_group("editor").add_argument
-    add("--image", metavar="FITS", help="an image to draw the sky view over")
+    _add_image(add, "an image to draw the sky view over")
     add("--others", nargs="+", action="extend", metavar="MASK", help="their targets are not free")
     add("--port", type=int, default=0, metavar="N", help="of 127.0.0.1; default: any that is free")
     add("-o", "--output", metavar="DIR", help="default: MASK_edited, or CATALOG_edited")
@@ -281,10 +281,15 @@ def _add_check(check: argparse.ArgumentParser) -> None:
     check.add_argument("--json", action="store_true", help="print one JSON object")
 
 
+def _add_image(add: Callable[..., Any], purpose: str) -> None:
+    add("--image", metavar="FITS", help=purpose)
+    add("--image-contrast", type=float, metavar="FACTOR", help="over 1 shows fainter sources")
+
+
 def _add_plot(plot: argparse.ArgumentParser) -> None:
     plot.add_argument("mask", help=_MASK)
     plot.add_argument("-o", "--output", metavar="FILE", help="default: the mask's, ending in .pdf")
-    plot.add_argument("--image", metavar="FITS", help="an image to draw the sky view over")
+    _add_image(plot.add_argument, "an image to draw the sky view over")
     plot.add_argument("--date", help="show this night: the " + _DATE)
     plot.add_argument("--overwrite", action="store_true", help="replace a file that exists")
 
@@ -335,7 +340,7 @@ def _add_export(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("folder", help="a run's folder")
     add("--destination", metavar="PATH", help="the full path that it will have once it is copied")
-    add("--image", metavar="FITS", help="an image for the sky views, and a cut-out of each slit")
+    _add_image(add, "an image for the sky views, and a cut-out of each slit")
     add("--date", help="show this night: the " + _DATE)
     add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save the PDF files")
     add("--overwrite", action="store_true", help="also replace files that are not the run's own")
@@ -385,6 +390,6 @@ def _add_output(command: argparse.ArgumentParser, folder: str, into: str) -> Non
         "--twin", action=argparse.BooleanOptionalAction, help="also save each twin, at PA + 180 deg"
     )
     add("--overwrite", action="store_true", help="replace files that exist")
-    add("--image", metavar="FITS", help="an image to draw the chart's sky view over")
+    _add_image(add, "an image to draw the chart's sky view over")
     add("--chart", action=argparse.BooleanOptionalAction, default=True, help="save a PDF chart")
     add("--json", action="store_true", help="print one JSON object")

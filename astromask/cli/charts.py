@@ -118,7 +118,12 @@ def drawing_ahead(wanted: bool) -> Iterator[Draw]:
 
     ours, theirs = Pipe()
 
-    def draw(*request: Any) -> dict[Path, bytes]:
+    def draw(
+        masks: Sequence[Mask], folder: Path, image: Any, date: str | None
+    ) -> dict[Path, bytes]:
+        request = masks, folder, image, date
+        if image is not None:  # to send it would be to read and copy all of its file
+            return pictures(*request)
         try:
             ours.send(request)
             content, heard = ours.recv()

@@ -11,7 +11,7 @@ from .console import Exit, talking, tell, with_flags
 from .design import design
 from .edit import edit
 from .export import export
-from .inputs import file_of, load_run
+from .inputs import file_of, load_image, load_run
 from .night import night
 from .outputs import protect_inputs
 from .revise import revise
@@ -42,8 +42,9 @@ def plot(arguments: Namespace) -> Exit:
         paths = [as_path(arguments.output)]
     protect_inputs(arguments, paths)
     check_writable(paths, overwrite=arguments.overwrite)
+    image = load_image(arguments)
     charts = {
-        path: chart_bytes(mask, path, arguments.image, arguments.date)
+        path: chart_bytes(mask, path, image, arguments.date)
         for mask, path in zip(masks, paths, strict=True)
     }
     write_files(charts, overwrite=arguments.overwrite)

@@ -146,10 +146,12 @@ def rest_of_its_set(mask: Mask, path: Path, folder: Path | None = None) -> MaskS
 def load_image(arguments: Namespace) -> Any:
     """Return the image to draw over, or None."""
     if not arguments.image:
+        if arguments.image_contrast is not None:
+            raise InputError("--image-contrast needs --image.")
         return None
     from ..plot.images import read_image
 
-    return read_image(arguments.image)
+    return read_image(arguments.image, arguments.image_contrast)
 
 
 def search_options(arguments: Namespace) -> dict[str, Any]:

@@ -22,7 +22,17 @@ from .inputs import load_catalog, load_instrument, search_options
 from .outputs import mask_json, output_folder, print_json, protect_inputs
 from .saving import Output, raise_any
 
-_OTHER_FLAGS = (*NOT_FOR_A_SCAN, "masks", "joint", "observed", "resume", "twin", "image", "into")
+_OTHER_FLAGS = (
+    *NOT_FOR_A_SCAN,
+    "masks",
+    "joint",
+    "observed",
+    "resume",
+    "twin",
+    "image",
+    "image_contrast",
+    "into",
+)
 
 
 def scan(arguments: Namespace) -> Exit:

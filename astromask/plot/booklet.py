@@ -13,10 +13,9 @@ from ..night.plan import Night
 from .chart import chart_night, plot_chart
 from .cutouts import cutout_pages
 from .drawing import check_drawable
-from .images import read_image
+from .images import SkyImage, read_image
 from .night import night_page
 from .overview import overview_pages
-from .sky import Background
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +65,7 @@ def pdf_bytes(pages: Iterable["Figure"], masks: Sequence[Mask]) -> bytes:
 
 
 def _pages(
-    masks: Sequence[Mask], charts: Iterable["Figure"], background: Background, date: Any
+    masks: Sequence[Mask], charts: Iterable["Figure"], background: SkyImage | None, date: Any
 ) -> Iterator["Figure"]:
     """Draw the overview, a page for each night, and then each mask's chart and cut-outs."""
     if len(masks) > 1:
@@ -74,7 +73,7 @@ def _pages(
         yield from map(night_page, _by_evening(masks, date))
     for mask, chart in zip(masks, charts, strict=True):
         yield chart
-        if background is not None:
+        if background is not None and not background.misses(mask):
             yield from cutout_pages(mask, background)
 
 

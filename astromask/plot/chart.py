@@ -16,10 +16,10 @@ from ..night.plan import Night, nights_of
 from ..night.summary import chart_facts
 from .bands import draw_coverage, plot_bands
 from .drawing import STAR_COLOR, check_drawable, literal, set_literal, write_key
-from .images import read_image
+from .images import SkyImage, read_image
 from .night import draw_night_strip
 from .page import PAGE, new_page
-from .sky import draw_guider_view, draw_sky, label_sky_axes, north_up
+from .sky import draw_guider_view, draw_sky, label_sky_axes, sky_projection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,12 @@ _MOST_LINES_OF_A_FACT = 3
 
 
 def plot_chart(
-    mask: Mask, *, image: Any = None, date: Any = None, figure: "Figure | None" = None
+    mask: Mask,
+    *,
+    image: Any = None,
+    image_contrast: float | None = None,
+    date: Any = None,
+    figure: "Figure | None" = None,
 ) -> "Figure":
     """Draw one page: the sky view, any guider, the summary, the mask view and any coverage.
 
@@ -54,6 +59,8 @@ def plot_chart(
         The mask to draw.
     image : path, HDU, HDUList, NDData or tuple, optional
         A background for the sky view, as for `plot_sky`.
+    image_contrast : float, optional
+        As for `plot_sky`.
     date : str, date or Time, optional
         The night to show, as for `~astromask.plan_night`. Default: that of the design's
         ``obstime``, if it had one.
@@ -72,7 +79,7 @@ def plot_chart(
     if has_bars(mask.instrument):
         exported = f"Exported to MAGMA as {setup_name(mask)}"
         figure.text(0.97, 0.96, exported, size=9, color="0.35", ha="right")
-    _draw_sky_views(figure, mask, image)
+    _draw_sky_views(figure, mask, None if image is None else read_image(image, image_contrast))
     if night is None:
         _write_summary(figure, mask_facts(mask), mask.notes, _SUMMARY)
     else:
@@ -104,10 +111,9 @@ def _on_page(box: Box) -> Box:
     return left, bottom, width, height
 
 
-def _draw_sky_views(figure: "Figure", mask: Mask, image: Any) -> None:
+def _draw_sky_views(figure: "Figure", mask: Mask, background: SkyImage | None) -> None:
     """Draw the field, and the guider apart: a view that held both would halve the mask."""
-    background = None if image is None else read_image(image)
-    wcs = north_up(mask.center) if background is None else background[1]
+    wcs = sky_projection([mask], background)
     sky: Any = figure.add_axes(_on_page(_SKY), projection=wcs)
     label_sky_axes(sky)
     keys = draw_sky(sky, [mask], background, with_guiders=False)

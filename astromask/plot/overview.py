@@ -11,8 +11,9 @@ from ..io.magma import has_bars, setup_name
 from ..mask import Mask
 from ..mask.provenance import provenance_of
 from .drawing import set_literal, write_key
+from .images import SkyImage
 from .page import new_page
-from .sky import Background, draw_sky, label_sky_axes, north_up
+from .sky import draw_sky, label_sky_axes, sky_projection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,14 +37,14 @@ _ROWS_OVER_THE_SKY, _ROWS_ALONE = 12, 39
 _KEY_ROWS = 25
 
 
-def overview_pages(masks: Sequence[Mask], background: Background) -> Iterator["Figure"]:
+def overview_pages(masks: Sequence[Mask], background: SkyImage | None) -> Iterator["Figure"]:
     """Draw the table and the sky view on one page, and any further rows of the table on more."""
     n_twins = sum(provenance_of(mask).origin.twin_of is not None for mask in masks)
     title = counted(len(masks) - n_twins, "mask")
     title += f" and {counted(n_twins, 'twin')}" if n_twins else ""
     figure = new_page(f"Overview: {title}")
     bottom = _write_table(figure, masks[:_ROWS_OVER_THE_SKY])
-    wcs = north_up(masks[0].center) if background is None else background[1]
+    wcs = sky_projection(masks, background)
     # With room on every side, since astropy puts the labels where the coordinates cross the frame.
     sky: Any = figure.add_axes((0.08, 0.08, 0.56, bottom - 0.14), projection=wcs)
     label_sky_axes(sky)

@@ -1,6 +1,6 @@
 """The sky view: masks and targets on celestial axes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
@@ -24,14 +24,11 @@ from .drawing import (
     new_axes,
     set_literal,
 )
-from .images import draw_image, read_image
+from .images import SkyImage, read_image
 
 if TYPE_CHECKING:
     from astropy.visualization.wcsaxes import WCSAxes
     from matplotlib.axes import Axes
-
-#: The pixels and the WCS of an image, if there is one.
-Background = tuple[np.ndarray, WCS] | None
 
 # By the first letters of a WCS's CTYPE.
 _AXIS_NAMES = {
@@ -48,7 +45,11 @@ _SCALE_BARS = [size * unit for unit in (u.arcsec, u.arcmin, u.deg) for size in (
 
 
 def plot_sky(
-    masks: Mask | Iterable[Mask], *, ax: "Axes | None" = None, image: Any = None
+    masks: Mask | Iterable[Mask],
+    *,
+    ax: "Axes | None" = None,
+    image: Any = None,
+    image_contrast: float | None = None,
 ) -> "Axes":
     """Draw masks on the sky: fields, guiders, slits, chosen and other targets, and stars.
 
@@ -60,8 +61,10 @@ def plot_sky(
         WCS axes keep their projection. Empty plain axes give their place to new WCS axes.
         Default: a new pyplot figure.
     image : path, HDU, HDUList, NDData or tuple, optional
-        A background, shown as a negative in its own orientation. Without one, north is up.
-        A tuple is ``(array, wcs)``.
+        A background, shown as a negative in its own orientation. North is up without one, and
+        with a mosaic of several chips. A tuple is ``(array, wcs)``.
+    image_contrast : float, optional
+        Above 1, faint sources and the noise are darker; below 1, paler. Default: 1.
 
     Returns
     -------
@@ -72,24 +75,24 @@ def plot_sky(
     check_drawable(*masks)
     if not masks:
         raise InputError("There is no mask to draw.")
-    background = None if image is None else read_image(image)
-    ax = _sky_axes(ax, north_up(masks[0].center) if background is None else background[1])
+    background = None if image is None else read_image(image, image_contrast)
+    ax = _sky_axes(ax, sky_projection(masks, background))
     keys = draw_sky(ax, masks, background, with_guiders=True)
     legend_below(ax, keys, columns=3 if len(masks) > 1 else 4)
     return ax
 
 
 def draw_sky(
-    ax: "WCSAxes", masks: list[Mask], background: Background, *, with_guiders: bool
+    ax: "WCSAxes", masks: list[Mask], background: SkyImage | None, *, with_guiders: bool
 ) -> list[Any]:
     """Draw `plot_sky`, and return its key. The view holds the fields, and may hold the guiders."""
     middle, half = _view(ax, masks, with_guiders)
-    # Draw a little beyond the view, but not a whole mosaic or catalogue.
-    reach = 2 * half
-    if background is not None and not _draw_background(ax, background, middle, reach):
-        warn("The image does not cover the mask.")
+    if background is not None:
+        _draw_background(ax, background)
+        _report_shortfall(ax, masks, background)
+    # Draw a little beyond the view, but not a whole catalogue.
     others = _other_targets(ax, masks)
-    others = others[(np.abs(others - middle) <= reach).all(axis=1)]
+    others = others[(np.abs(others - middle) <= 2 * half).all(axis=1)]
     color = "0.55" if background is None else MASK_COLORS[2] if len(masks) == 1 else "0.2"
     keys = ax.plot(*others.T, ".", color=color, ms=4, mew=0, label="other target")
     for index, mask in enumerate(masks):
@@ -102,12 +105,12 @@ def draw_sky(
     return [key for key in keys if np.size(key.get_xdata())]
 
 
-def draw_guider_view(ax: "WCSAxes", mask: Mask, background: Background) -> None:
+def draw_guider_view(ax: "WCSAxes", mask: Mask, background: SkyImage | None) -> None:
     """Draw the guider alone, as a finding chart, and name its brightest star."""
     outline = _mask_at(ax, mask, *guider_outline(mask.instrument))
     middle, half = outline[:-1].mean(axis=0), 0.52 * np.ptp(outline, axis=0).max()
     if background is not None:
-        _draw_background(ax, background, middle, half)
+        _draw_background(ax, background)
     _draw_guider(ax, mask, GUIDER_COLOR, size=5.5)
     _look_at(ax, middle, half)
     ax.set_axis_off()
@@ -128,14 +131,29 @@ def _look_at(ax: "WCSAxes", middle: np.ndarray, half: float) -> None:
     ax.patch.set_in_layout(False)
 
 
-def _draw_background(
-    ax: "WCSAxes", background: tuple[np.ndarray, WCS], middle: np.ndarray, reach: float
-) -> bool:
-    corners = middle + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-    return draw_image(ax, *background, corners)
+def _draw_background(ax: "WCSAxes", background: SkyImage) -> None:
+    from .underlay import Underlay
+
+    Underlay(ax, background)
 
 
-def north_up(center: SkyCoord) -> WCS:
+def _report_shortfall(ax: "WCSAxes", masks: list[Mask], background: SkyImage) -> None:
+    """Warn of each mask that the image misses. A view of one mask says what the image lacks."""
+    for mask in filter(background.misses, masks):
+        warn(f"{mask.name}: {background.shortfall(mask)}")
+    if len(masks) == 1 and (shortfall := background.shortfall(masks[0])):
+        style = {"size": 7.5, "va": "top", "color": STAR_COLOR, "path_effects": _halo()}
+        ax.text(0.02, 0.98, shortfall.replace(". ", ".\n"), transform=ax.transAxes, **style)
+
+
+def sky_projection(masks: Sequence[Mask], background: SkyImage | None) -> WCS:
+    """Return the WCS of an image of one chip that shows some of the masks, or else north up."""
+    if background is None or len(background.chips) > 1 or all(map(background.misses, masks)):
+        return _north_up(masks[0].center)
+    return background.chips[0].wcs
+
+
+def _north_up(center: SkyCoord) -> WCS:
     """Return a projection around a point, with north up and pixels of 1 arcsec."""
     wcs = WCS(naxis=2)
     wcs.wcs.ctype = "RA---ARC", "DEC--ARC"  # unlike TAN, it holds masks from all over the sky

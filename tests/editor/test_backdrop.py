@@ -1,25 +1,39 @@
-"""The user's image lies under the sources, whatever its frame and orientation."""
+"""The user's image in the editor: under the sources, at one contrast, and cut out."""
 
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
-from astropy.wcs import WCS
 
-from astromask.catalog.frames import vectors_of
-from astromask.editor.views.backdrop import NO_DATA, Plane, resampled
+from astromask.plot.images import read_image
+
+plotting = pytest.importorskip("bokeh.plotting")
 
 
-def test_a_star_of_a_turned_galactic_image_falls_at_its_place():
-    wcs = WCS(naxis=2)
-    wcs.wcs.ctype, wcs.wcs.crval, wcs.wcs.crpix = ("GLON-TAN", "GLAT-TAN"), (122, 22), (100, 80)
-    wcs.wcs.cd = np.array([[0.8, -0.6], [0.6, 0.8]]) / 3600
-    pixels = np.zeros((160, 200))
-    pixels[27:34, 137:144], pixels[0] = 1, np.nan
-    center, star = SkyCoord(122, 22, unit="deg", frame="galactic").icrs, wcs.pixel_to_world(140, 30)
-    plane = Plane(center)
-    shades = resampled((pixels, wcs), plane, (10, -5), 150)
-    up, right = (np.argwhere(shades % NO_DATA).mean(axis=0) + 0.5) / len(shades) * 300 - 150
-    east, north = center.spherical_offsets_to(star.icrs)
-    assert (right + 10, up - 5) == pytest.approx((-east.arcsec, north.arcsec), abs=0.1)
-    assert np.ravel(plane.of(vectors_of(star.icrs))) == pytest.approx([right + 10, up - 5], abs=0.1)
-    assert np.all(resampled((pixels, wcs), plane, (5000, 0), 150) == NO_DATA)
+def test_the_backdrop_follows_the_view_the_slider_and_the_selection(opened, mosfire):
+    from astromask.editor.views.backdrop import Backdrop, Plane
+    from astromask.editor.views.sources import Sources
+
+    session, target = opened(mosfire), mosfire.targets[0]
+    wcs, pixels = mosfire.wcs, np.zeros((41, 41))
+    wcs.wcs.crpix, pixels[19:22, 19:22] = (21 - target["x"].value, 21 - target["y"].value), 1
+    plot = plotting.figure(x_range=(-300, 300), y_range=(-250, 250))
+    sources = Sources(session.catalog, session.state)
+    backdrop = Backdrop(plot, Plane(mosfire.center), read_image((pixels, wcs)), sources)
+    backdrop.refresh(mosfire, None)
+    for side, size in ("inner_width", 600), ("inner_height", 500):
+        plot.set_from_json(side, size)  # as the browser does
+    backdrop.refresh(mosfire, target["row"])
+
+    drawn = plot.select_one({"name": "backdrop"})
+    (shades,), (left,), (bottom,) = (drawn.data[field] for field in ("image", "x", "y"))
+    up, right = np.argwhere(shades % 255 > 100).mean(axis=0) + 0.5
+    east, north = mosfire.center.spherical_offsets_to(SkyCoord(target["ra"], target["dec"]))
+    assert (left + right, bottom + up) == pytest.approx((-east.arcsec, north.arcsec), abs=0.6)
+    assert plot.select_one({"name": "cut-out labels"}).data["text"] == ["nod A", "nod B"]
+
+    cutouts = plot.select_one({"name": "cut-outs"})
+    before = [(source.data["image"][0] % 255).max() for source in (drawn, cutouts)]
+    backdrop.controls[1].value = -2
+    backdrop.refresh(mosfire, target["row"])
+    after = [(source.data["image"][0] % 255).max() for source in (drawn, cutouts)]
+    assert before[0] == before[1] > after[0] == after[1]

@@ -15,6 +15,7 @@ from astromask.io.pictures import stale_pictures
 from astromask.plot import plot_night
 from astromask.plot.booklet import picture_files
 from astromask.plot.cutouts import cutout_pages
+from astromask.plot.images import read_image
 from astromask.plot.overview import overview_pages
 from tests.io_examples import NAMES, example
 
@@ -45,32 +46,35 @@ def run():
     return MaskSet(masks=(named("$a$"),), twins={"$a$": named("b", twin_of="$a$", pa=210)})
 
 
-def test_a_cut_out_has_its_source_between_the_ticks_and_east_to_the_left():
+def test_cut_outs_have_the_source_between_the_ticks_at_each_nod_and_east_to_the_left():
     mask, catalog = example(pa=0)
-    to_the_east = catalog.coords[0].directional_offset_by(94 * u.deg, 5 * u.arcsec)
+    to_the_east = catalog.coords[0].directional_offset_by(90 * u.deg, 4 * u.arcsec)
     pixels, wcs = image_of(catalog.coords[:5])
     pixels[wcs.world_to_array_index(to_the_east)] = -1
-    (page,) = cutout_pages(mask, (pixels, wcs))
+    (page,) = cutout_pages(mask, read_image((pixels, wcs)))
     assert set(NAMES[:5]) < set(texts(page))
     (ax,) = page.axes
-    assert len(ax.images) == 5
+    assert len(ax.images) == 3 * 2 + 2  # the telescope is still for the alignment stars
 
-    def place(image, value):
-        left, right, bottom, top = image.get_extent()
-        share = (np.argwhere(image.get_array() == value).mean(axis=0) + 0.5) / image.get_size()
-        return left + share[1] * (right - left), bottom + share[0] * (top - bottom)
+    def place(image, extreme):
+        (left, right, bottom, top), shades = image.get_extent(), image.get_array()
+        share = (np.argwhere(shades == extreme(shades)).mean(axis=0) + 0.5) / image.get_size()
+        return np.array([left + share[1] * (right - left), bottom + share[0] * (top - bottom)])
 
     for image, ticks in zip(ax.images, ax.lines, strict=True):
-        assert place(image, 1) == pytest.approx(np.nanmean(ticks.get_xydata(), axis=0), abs=0.03)
-    first = ax.images[mask.slits["name"].tolist().index("first")]
-    step = np.subtract(place(first, -1), place(first, 1)) * 25 / 1.8
-    assert step == pytest.approx([-5, 0], abs=0.6)
+        assert place(image, np.max) == pytest.approx(np.nanmean(ticks.get_xydata(), 0), abs=0.03)
+    first = 2 * mask.slits["name"].tolist().index("first")
+    a, b = ax.images[first : first + 2]
+    per_inch = 20 / 1.8
+    assert (place(a, np.min) - place(a, np.max)) * per_inch == pytest.approx([-4, 0], abs=0.5)
+    nod = (place(b, np.max) - place(a, np.max))[1] * per_inch
+    assert nod == pytest.approx(2.5, abs=0.2)
 
 
 def test_slits_off_the_image_say_so():
     far = image_of(example(center=(330, -60))[1].coords)
-    (page,) = cutout_pages(example()[0], far)
-    assert texts(page).count("not on the image") == 5
+    (page,) = cutout_pages(example()[0], read_image(far))
+    assert texts(page).count("not on the image") == 3 * 2 + 2
 
 
 def test_the_overview_lists_every_mask(run):

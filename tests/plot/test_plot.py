@@ -70,7 +70,7 @@ def galactic_image(mask):
     wcs.wcs.cdelt = 4 / 3600, 4 / 3600
     x, y = wcs.world_to_pixel(SkyCoord(mask.targets["ra"][0], mask.targets["dec"][0]))
     rows, columns = np.indices((700, 600))
-    return np.exp(-np.hypot(columns - x, rows - y) / 3), wcs
+    return np.exp(-np.hypot(columns - x, rows - y) / 3).round(1), wcs
 
 
 @pytest.mark.parametrize("pointing", [POINTING, (0, 0, 345), (77, 90, 165)])
@@ -130,21 +130,25 @@ def test_the_image_lies_under_the_targets(form, tmp_path):
     }
     ax = plt.subplot(projection=mask.wcs) if form == "other axes" else None
     ax = plot_sky(mask, ax=ax, image=forms.get(form, (pixels, wcs)))
-    assert ax.images[0].get_array().size < pixels.size / 2
     target = drawn(ax, "chosen").get_xydata()[0]
     for artist in [*ax.lines, *ax.collections, *ax.texts]:
         artist.remove()
+    if form == "pair":  # the image follows a later zoom
+        ax.set(xlim=target[0] + np.array([-40, 20]), ylim=target[1] + np.array([-10, 50]))
     ax.figure.canvas.draw()
     darkness = 255 - np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, 0]
     x, y = ax.transData.transform(target).astype(int)
-    assert darkness[y, x] > 200
-    assert darkness[y + 60, x] < 50
+    assert darkness[y, x] > 180
+    assert darkness[y + (300 if form == "pair" else 60), x] < 50
 
 
-def test_an_image_of_another_place_gives_a_warning():
-    with pytest.warns(AstromaskWarning, match="does not cover"):
-        ax = plot_sky(make(), image=galactic_image(make(pointing=(150, 65, 0))))
-    assert not ax.images
+def test_an_image_of_another_place_says_so():
+    with pytest.warns(
+        AstromaskWarning, match="misses the field. It is at 22:00:00 .*, 180.0 deg away"
+    ):
+        ax = plot_sky(make(), image=galactic_image(make(pointing=(330, -60, 0))))
+    assert any(text.startswith("The image misses the field") for text in texts(ax))
+    assert_marks(ax, "chosen", make().targets)
 
 
 def test_bad_arguments_are_refused(tmp_path):
@@ -155,10 +159,11 @@ def test_bad_arguments_are_refused(tmp_path):
         (tmp_path / "text.fits", "text.fits"),
         (tmp_path / "plain.fits", "plain.fits holds no 2-d image with a celestial WCS"),
         (np.ones((4, 4)), "celestial WCS"),
-        (galactic_image(make(pointing=(330, -60, 0))), "other side of the sky"),
     ]:
         with pytest.raises(InputError, match=message):
             plot_sky(make(), image=image)
+    with pytest.raises(InputError, match="other side of the sky"):
+        plot_sky(make(), ax=plt.subplot(projection=make(pointing=(330, -60, 0)).wcs))
     with pytest.raises(InputError, match="no mask"):
         plot_sky([])
     with pytest.raises(InputError, match="no grism"):
@@ -306,7 +311,9 @@ def test_the_guider_and_its_stars_are_in_view(on_chart):
 def test_an_image_that_misses_only_the_guider_gives_no_warning():
     mask = guided()
     chart = plot_chart(mask, image=(np.arange(100.0).reshape(10, 10), mask.wcs))
-    assert chart.axes[0].images and not chart.axes[0].child_axes[0].images
+    chart.savefig(io.BytesIO(), format="pdf")
+    sky = chart.axes[0]
+    assert sky.images[0].get_array().count() and not sky.child_axes[0].images[0].get_array().count()
 
 
 def test_sky_slits_are_drawn_as_sky():

@@ -1,20 +1,26 @@
 """The plane of the sky view, and the user's image resampled onto it."""
 
+import math
 from collections.abc import Collection
+from html import escape
 from typing import Any
 
 import numpy as np
 from astropy.coordinates import SkyCoord
-from astropy.visualization import AsinhStretch
-from astropy.wcs import WCS
-from scipy.ndimage import zoom
+from bokeh import models
+from bokeh.core.property.descriptors import UnsetValueError
+from bokeh.models.dom import HTML
 
-from ...catalog.frames import coords_of
-from ...errors import quiet
+from ...catalog.frames import coords_of, vectors_of
+from ...mask import Mask
+from ...plot.chips import Grid
+from ...plot.images import SkyImage
 from ...projection import from_mask_frame, mask_axes, to_mask_frame
+from .cutout import CutoutView, as_bytes, draw_shades
+from .sources import Sources
 
-NO_DATA = 255
-_PIXELS, _KNOTS = 1000, 41  # along a side; the WCS is exact at the knots, and linear between
+_SPARE = 0.125  # of the view, drawn beyond each side so that a small pan shows no edge
+_MOST_SAMPLES = 1600  # along a side
 
 
 class Plane:
@@ -36,24 +42,78 @@ class Plane:
         """Return the positions of places."""
         return coords_of(from_mask_frame(self._axes, -np.asarray(right), np.asarray(up)))
 
+    pixel_to_world = to_sky  # with the next, what an image needs to be resampled onto the plane
 
-def resampled(
-    image: tuple[np.ndarray, WCS], plane: Plane, middle: tuple[float, float], half: float
-) -> np.ndarray:
-    """Return a square of an image as a negative, from 0 for the sky to below `NO_DATA`."""
-    pixels, wcs = image
-    steps = np.linspace(-half, half, _KNOTS) * (1 - 1 / _PIXELS)
-    with quiet():  # a distortion need not converge far from the image
-        knots = wcs.world_to_pixel(plane.to_sky(*np.meshgrid(middle[0] + steps, middle[1] + steps)))
-    columns, rows = (zoom(np.nan_to_num(one, nan=-1e9), _PIXELS / _KNOTS, order=1) for one in knots)
-    columns, rows = (np.rint(one).astype(int) for one in (columns, rows))
-    covered = (columns >= 0) & (columns < pixels.shape[1]) & (rows >= 0) & (rows < pixels.shape[0])
-    values = np.full(covered.shape, np.nan, np.float32)
-    values[covered] = np.ma.filled(pixels[rows[covered], columns[covered]].astype("f4"), np.nan)
-    sample = values[::4, ::4][np.isfinite(values[::4, ::4])]
-    sky, peak = np.percentile(sample, [10, 99.8]) if len(sample) else (0, 0)
-    peak = peak if peak > sky else sample.max(initial=sky)  # a few sources on a flat sky
-    above_sky = np.nan_to_num((values - sky) / (peak - sky if peak > sky else np.inf))
-    # Stopping short of black keeps the marks visible on bright sources.
-    shade = AsinhStretch(0.1)(above_sky.clip(0, 1))
-    return np.where(np.isnan(values), NO_DATA, 170 * shade).astype(np.uint8)
+    def world_to_pixel(self, positions: SkyCoord) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places of ICRS positions."""
+        return self.of(vectors_of(positions))
+
+
+class Backdrop:
+    """The image under a sky view, with a slider for its contrast and a cut-out in a corner.
+
+    The contrast belongs to the image, so other tabs and the saved chart have it too.
+    """
+
+    def __init__(self, plot: Any, plane: Plane, image: SkyImage, sources: Sources) -> None:
+        self._plot, self._plane, self._image = plot, plane, image
+        self._mask: Mask | None = None
+        self._selected: int | None = None
+        self._view_seen = self._view_drawn = np.zeros((2, 2))
+        self._extent, self._heights = np.zeros((2, 2)), np.empty((0, 0))
+        self._contrast_drawn = image.contrast
+        self._shades = draw_shades(plot, "backdrop")
+        self._cutout = CutoutView(image, sources)
+        self._shortfall = HTML("")
+        corner = models.Panel(
+            position=models.Node.frame.top_left,
+            elements=[self._shortfall],
+            css_classes=["shortfall"],
+            styles={"pointer-events": "none", "color": "#8A3B00", "background": "#FFF8E5"},
+        )
+        plot.elements += [corner, self._cutout.panel]
+        stops = math.log2(image.contrast)
+        limits = {"start": min(-3, stops), "end": max(5, stops), "step": 0.25}
+        self._slider = models.Slider(value=stops, show_value=False, width=110, **limits)
+        self._slider.update(align="center", margin=(2, 10), css_classes=["contrast"])
+        self._slider.on_change("value", self._slid)
+        label = models.Div(text="Contrast", align="center", margin=(2, 0, 2, 8))
+        self.controls = [label, self._slider]
+
+    def _slid(self, attr: str, old: float, stops: float) -> None:
+        self._image.contrast = 2**stops
+
+    def refresh(self, mask: Mask, selected: int | None) -> None:
+        """Catch up with a mask, a selected row, the contrast, and the view once it is at rest."""
+        if mask is not self._mask:
+            self._shortfall.html = escape(self._image.shortfall(mask))
+        if mask is not self._mask or selected != self._selected:
+            self._cutout.show(mask, selected)
+        self._mask, self._selected = mask, selected
+        ranges = self._plot.x_range, self._plot.y_range
+        view = np.array([(one.start, one.end) for one in ranges])
+        is_at_rest, self._view_seen = np.array_equal(view, self._view_seen), view
+        if is_at_rest and not np.array_equal(view, self._view_drawn):
+            self._resample(view)
+            self._shade()
+        if self._image.contrast != self._contrast_drawn:
+            self._contrast_drawn = self._image.contrast
+            self._shade()
+            self._cutout.shade()
+
+    def _resample(self, view: np.ndarray) -> None:
+        """Take a sample for each pixel of the screen, since the browser would not average them."""
+        try:
+            pixels = np.array([self._plot.inner_width, self._plot.inner_height])
+        except UnsetValueError:  # the browser has yet to lay the page out
+            return
+        self._view_drawn = view
+        self._extent = view + _SPARE * np.diff(view) * [-1, 1]
+        columns, rows = np.clip((1 + 2 * _SPARE) * pixels, 2, _MOST_SAMPLES).astype(int)
+        self._heights = self._image.resampled(Grid.over(self._plane, self._extent, (columns, rows)))
+
+    def _shade(self) -> None:
+        if self._heights.size:
+            (x, y), (width, height) = self._extent[:, :1], np.diff(self._extent)
+            shades = as_bytes(self._image.shades(self._heights))
+            self._shades.data = {"image": [shades], "x": x, "y": y, "dw": width, "dh": height}

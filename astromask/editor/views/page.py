@@ -87,7 +87,8 @@ class Page:
         label = models.Div(text="A click will", align="center", margin=2)
         key = TextBox("key", KEY, margin=(0, 4), styles={"font-size": "11px"})
         fit = button("Fit view", self._sky.fit)
-        tools = layouts.row(label, self._click, fit, sizing_mode="stretch_width")
+        contrast = self._sky.backdrop.controls if self._sky.backdrop else []
+        tools = layouts.row(label, self._click, fit, *contrast, sizing_mode="stretch_width")
         self._report = TextBox("report", sizing_mode="stretch_both", margin=4)
         self._offers = [
             self._button("", partial(self._take, place), button_type="primary")
@@ -165,7 +166,8 @@ class Page:
     def _poll(self) -> None:
         """Catch up with searches, and with other tabs."""
         self._show()
-        self._sky.refresh_image()
+        if self._sky.backdrop:
+            self._sky.backdrop.refresh(self._session.mask, self._selected)
 
     def _is_new(self, part: str, *things: Any) -> bool:
         """Say whether a part of the page was last drawn from other objects than these."""

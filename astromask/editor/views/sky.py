@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from bokeh import events, models
-from bokeh.palettes import Greys256
 from bokeh.plotting import figure
 
 from ...design.revision.edit import pointing_of
@@ -13,7 +12,7 @@ from ...instrument import Instrument, layout_of
 from ...mask import Mask
 from ...mask.overlay import guider_outline
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
-from .backdrop import NO_DATA, Plane, resampled
+from .backdrop import Backdrop, Plane
 from .gestures import DRAG, KEEP_SQUARE
 from .marks import Marks, openings
 from .sources import OTHER_COLOR, Sources
@@ -40,13 +39,12 @@ class SkyView:
         on_click: Callable[[int | None], None],
         on_drag: Callable[[tuple[float, float, float]], None],
     ) -> None:
-        self._pointing, self._sources, self._image = pointing_of(mask), sources, image
+        self._pointing, self._sources = pointing_of(mask), sources
         self._shapes = _shapes(mask.instrument)
         self._on_click, self._on_drag = on_click, on_drag
         self._plane = Plane(mask.center)
         self._x, self._y = self._plane.of(sources.directions)
         self._rows = np.flatnonzero(sources.is_listed)
-        self._view_drawn = self._view_seen = (0.0, 0.0, 0.0)
         zoom = models.WheelZoomTool(maintain_focus=False, speed=1 / 400)
         self.plot = plot = figure(
             name="sky",
@@ -62,21 +60,17 @@ class SkyView:
             outline_line_color="#BBBBBB",
         )
         plot.grid.visible = False
-        self._draw_sky(tooltips)
+        self._draw_sky(tooltips, image)
         self._draw_mask()
         self._listen()
         self.fit()
 
-    def _draw_sky(self, tooltips: Tooltips) -> None:
+    def _draw_sky(self, tooltips: Tooltips, image: Any) -> None:
         plot, sources, rows = self.plot, self._sources, self._rows
-        self._backdrop = models.ColumnDataSource({"image": [], "x": [], "y": [], "side": []})
         # Under the image, which shows the neighbours itself as far as it reaches.
         x, y = (values[~sources.is_listed] for values in (self._x, self._y))
         plot.scatter(x, y, size=2.5, color="#BBBBBB", line_color=None)
-        if self._image is not None:
-            greys = models.LinearColorMapper(Greys256[::-1], low=0, high=NO_DATA - 1)
-            greys.high_color = "#00000000"
-            plot.image("image", "x", "y", "side", "side", source=self._backdrop, color_mapper=greys)
+        self.backdrop = None if image is None else Backdrop(plot, self._plane, image, sources)
         rank = np.searchsorted(np.sort(sources.priority[rows]), sources.priority[rows]) / len(rows)
         kinds = [sources.is_target[rows], sources.catalog.alignment[rows]]
         looks = {
@@ -189,14 +183,3 @@ class SkyView:
         self._marks.select(row, self._x, self._y)
         if row is not None and not self._is_in_view(self._x[row], self._y[row]):
             self._look_at(float(self._x[row]), float(self._y[row]), self._view()[2])
-
-    def refresh_image(self) -> None:
-        """Resample the image for the view, once that has come to rest."""
-        view, seen = self._view(), self._view_seen
-        self._view_seen = view
-        if self._image is not None and view == seen and view != self._view_drawn:
-            self._view_drawn = x, y, half = view
-            half = 1.25 * max(half, self.plot.x_range.end - x)
-            shades = resampled(self._image, self._plane, (x, y), half)
-            place = {"x": [x - half], "y": [y - half], "side": [2 * half]}
-            self._backdrop.data = {"image": [shades], **place}
