@@ -8,19 +8,21 @@ from ..projection import to_mask_frame
 from .problem import Problem
 
 
-def sky_clearances(
+def blocker_clearances(
     problem: Problem, sources: np.ndarray, axes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return how far each neighbour is from blocking an off-source point, and whose point it is."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the clearance of each blocker of some sources, whose it is, and the blockers."""
     field, counts = problem.field, sources["neighbours_stop"] - sources["blockers_start"]
     owner = np.repeat(np.arange(len(sources)), counts)
-    blocker = np.arange(len(owner)) + (sources["neighbours_stop"] - counts.cumsum())[owner]
+    numbers = np.arange(len(owner)) + (sources["neighbours_stop"] - counts.cumsum())[owner]
+    blockers = problem.blockers[numbers]
     x, y = np.subtract(
-        to_mask_frame(axes, problem.blockers[blocker]),
+        to_mask_frame(axes, blockers["direction"]),
         to_mask_frame(axes, sources["direction"][owner]),
     )
     along, across = x * field.sin_tilt + y * field.cos_tilt, x * field.cos_tilt - y * field.sin_tilt
-    return np.hypot(abs(along) - field.throw, across) - field.sky_radius, owner
+    beyond = abs(along) - abs(along).clip(blockers["near"], blockers["far"])
+    return np.hypot(beyond, across) - blockers["radius"], owner, blockers
 
 
 def circle_clearances(
@@ -46,11 +48,11 @@ def clearances(
         *problem.slit_clearances(chosen, y),
         *(sources["y_max"] - y, sources["y_max"] + y),
     ]
-    sky, owner = sky_clearances(problem, sources, axes)
+    to_blockers, owner, _ = blocker_clearances(problem, sources, axes)
     has_circle = problem.field.radius < math.inf
     circle = list(circle_clearances(problem, sources, x, y)) if has_circle else []
     owners = [*[own] * len(sides), owner, *[own] * len(circle)]
-    return np.concatenate([*sides, sky, *circle]), np.concatenate(owners)
+    return np.concatenate([*sides, to_blockers, *circle]), np.concatenate(owners)
 
 
 def least_clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -63,7 +65,7 @@ def least_clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> 
 
 def star_clearances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """Return by how much a mask has its guide star and its spread of stars, if it needs them."""
-    found = [problem.guides.clearance(axes)] if problem.guides else []
+    found = list(problem.guides.clearances(axes)) if problem.guides else []
     if problem.spread is not None:
         sources = problem.sources[chosen["source"]]
         _, y = to_mask_frame(axes, sources["direction"][sources["star"]])

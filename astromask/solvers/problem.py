@@ -42,6 +42,20 @@ SOURCE_FIELDS = [
     ("star", "?"),
 ]
 
+#: A neighbour that must keep its distance from a stretch of its source's slit, on either side of
+#: the source. The stretch is an off-source point, or else runs from the source to the neighbour.
+BLOCKER = np.dtype(
+    [
+        ("direction", "f8", 3),
+        ("near", "f8"),  # the ends of the stretch, along the slit from the source
+        ("far", "f8"),
+        ("radius", "f8"),  # the distance to keep
+        ("entry", "i4"),  # among the catalogue's rows and neighbours
+        ("of_slit", "?"),  # rather than of an off-source point
+    ],
+    align=True,
+)
+
 
 class Field(NamedTuple):
     """The geometry that all sources share."""
@@ -54,8 +68,7 @@ class Field(NamedTuple):
     radius: float  # of the circle that cuts the corners; infinite if there is none
     sin_tilt: float
     cos_tilt: float
-    throw: float
-    sky_radius: float  # of the circle about an off-source point that must be free of neighbours
+    blocker_reach: float  # no neighbour blocks a source from further away, but for the margin
 
 
 class Allowed(NamedTuple):
@@ -74,6 +87,12 @@ class Guides(NamedTuple):
     y: float
     half_width: float
     half_height: float
+    both_ways: bool = False  # whether it must also hold one when the mask is turned upside down
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """The factor of every x and y, for each way up that needs a guide star."""
+        return (1, -1) if self.both_ways else (1,)
 
     @property
     def reach(self) -> float:
@@ -81,10 +100,14 @@ class Guides(NamedTuple):
         return math.hypot(abs(self.x) + self.half_width, abs(self.y) + self.half_height)
 
     def clearance(self, axes: np.ndarray) -> float:
-        """Return how far inside the rectangle the best guide star is."""
-        x, y = to_mask_frame(axes, self.directions)
+        """Return the least of the `clearances`."""
+        return float(self.clearances(axes).min())
+
+    def clearances(self, axes: np.ndarray) -> np.ndarray:
+        """Return how far inside the rectangle the best guide star is, for each of the `signs`."""
+        x, y = (np.outer(self.signs, each) for each in to_mask_frame(axes, self.directions))
         inside = np.minimum(self.half_width - abs(x - self.x), self.half_height - abs(y - self.y))
-        return float(inside.max())
+        return inside.max(axis=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +121,7 @@ class Problem(ABC):
     field: Field
     allowed: Allowed
     sources: np.ndarray
-    blockers: np.ndarray  # directions of neighbours that may fall on an off-source point
+    blockers: np.ndarray  # of `BLOCKER`
     n_stars: int
     stars_take_room: bool  # from the targets
     margin: float
@@ -275,8 +298,8 @@ class Problem(ABC):
 
 
 def _least_margin(field: Field) -> float:
-    # The tangent plane overstates the distance from a sky point to a neighbour by this much.
-    return ROUNDING_MARGIN + field.sky_radius * (field.reach / ARCSEC_PER_RADIAN) ** 2
+    # The tangent plane overstates the distance to a blocker by up to this much.
+    return ROUNDING_MARGIN + field.blocker_reach * (field.reach / ARCSEC_PER_RADIAN) ** 2
 
 
 def working_tolerance(field: Field, asked: float) -> float:

@@ -6,7 +6,7 @@ from astropy.table import QTable
 from ...catalog import facts_of
 from ...mask.tables import OUTSIDE, left_out_table
 from ...projection import to_mask_frame
-from ...solvers.clearance import circle_clearances, sky_clearances
+from ...solvers.clearance import blocker_clearances, circle_clearances
 from ..preparing.preparation import PreparedDesign, field_x_limits
 from .bands import BandSlits
 
@@ -42,17 +42,22 @@ def _geometric_reasons(
     ends = y + np.array([sources["nod_low"], sources["nod_high"]]) * field.cos_tilt
     to_sides = x - least, greatest - x, *(field.half_height - abs(ends))
     field_clearance = np.min([*to_sides, *circle_clearances(problem, sources, x, y)], axis=0)
-    sky_clearance, owner = sky_clearances(problem, sources, axes)
+    clearance, owner, blockers = blocker_clearances(problem, sources, axes)
+    owner, blockers = owner[clearance < margin], blockers[clearance < margin]
+    on_slit, on_sky = np.full((2, len(sources)), -1)  # the entry of a neighbour that is there
+    for entries, own in (on_slit, blockers["of_slit"]), (on_sky, ~blockers["of_slit"]):
+        entries[owner[own]] = blockers["entry"][own]
+    is_crowded = prepared.isolation_clearance[sources["row"]] < problem.exact_margin
+    culprits = {
+        "crowded": np.where(is_crowded, prepared.nearest_neighbor[sources["row"]], -1),
+        "neighbour on the slit": on_slit,
+        "sky position blocked": on_sky,
+    }
     broken = {
         OUTSIDE: field_clearance < margin,
         "x limits": np.minimum(x - sources["x_min"], sources["x_max"] - x) < margin,
-        "crowded": prepared.isolation_clearance[sources["row"]] < problem.exact_margin,
-        "sky position blocked": np.isin(np.arange(len(sources)), owner[sky_clearance < margin]),
+        **{reason: entries >= 0 for reason, entries in culprits.items()},
     }
     reason = np.select(list(broken.values()), list(broken), "")
-    culprit = np.where(reason == "crowded", prepared.nearest_neighbor[sources["row"]], -1)
-    blocking = np.flatnonzero((sky_clearance < margin) & (reason[owner] == "sky position blocked"))
-    place_among_its_own = blocking - np.searchsorted(owner, owner[blocking])
-    first_blocker = sources["blockers_start"][owner[blocking]]
-    culprit[owner[blocking]] = prepared.blockers[first_blocker + place_among_its_own]
+    culprit = np.select([reason == own for own in culprits], list(culprits.values()), -1)
     return reason, np.where(culprit >= 0, prepared.sky.name[culprit], "")

@@ -1,4 +1,4 @@
-"""Which sources have neighbours near them, near their off-source points, or in their boxes."""
+"""Which sources have neighbours near them, or on their slits, off-source points or boxes."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,9 +8,12 @@ import numpy as np
 
 from ...catalog import SAME_SOURCE, Catalog, facts_of
 from ...catalog.frames import tree_of, vectors_of
+from ...check.contamination import BLUR
 from ...instrument import Instrument, Layout, layout_of
+from ...mask.tables import slit_widths
 from ...projection import ARCSEC_PER_RADIAN
 from ...quantities import arcsec
+from ...solvers.problem import BLOCKER, NOISE
 from ..options import DesignOptions
 
 # No mask's tangent plane stretches a distance by as much as this share.
@@ -54,6 +57,14 @@ class AllSources:
         """Say which entries are not the rows themselves."""
         return (entries != rows) & (entries != self._listed_as[rows])
 
+    def counts(self, rows: Any, entries: np.ndarray, instrument: Instrument) -> np.ndarray:
+        """Say which entries are bright enough to count as neighbours of some rows."""
+        limit, contrast = (
+            np.inf if value is None else value
+            for value in (instrument.neighbor_mag_limit, instrument.neighbor_contrast)
+        )
+        return ~(self.mag[entries] > np.fmin(limit, self.mag[rows] + contrast))
+
     def nearest(self, rows: np.ndarray, reach: float, test: _Test) -> tuple[np.ndarray, np.ndarray]:
         """Return the distance and entry of each row's nearest other source that passes a test.
 
@@ -80,45 +91,102 @@ class Surroundings(NamedTuple):
 
     clearance: np.ndarray  # by how much each one's nearest neighbour misses the isolation radius
     nearest: np.ndarray  # that neighbour's entry
-    blockers: np.ndarray  # entries of neighbours that may fall on an off-source point
+    blockers: np.ndarray  # of `BLOCKER`
     # For each source: where its blockers start and stop, and then where those stop that are too far
     # out to block anything, but may limit the clearance.
     slices: np.ndarray
 
 
 def surroundings(
-    sky: AllSources, rows: np.ndarray, nods: np.ndarray, instrument: Instrument, margin: float
+    sky: AllSources,
+    rows: np.ndarray,
+    star: np.ndarray,
+    instrument: Instrument,
+    options: DesignOptions,
 ) -> Surroundings:
-    """Find the neighbours that matter to some rows, when limits are kept with ``margin``."""
-    layout = layout_of(instrument)
-    isolation, pitch = arcsec(instrument.isolation), layout.pitch
-    limit, contrast = (
-        np.inf if value is None else value
-        for value in (instrument.neighbor_mag_limit, instrument.neighbor_contrast)
-    )
-
-    def counts(rows: np.ndarray, entries: np.ndarray, _: Any = None) -> np.ndarray:
-        return ~(sky.mag[entries] > np.fmin(limit, sky.mag[rows] + contrast))
-
+    """Find the neighbours that matter to some rows, as targets or as stars."""
+    layout, margin = layout_of(instrument), options.widest_margin
     distance, nearest = np.full(len(rows), np.inf), np.full(len(rows), -1)
-    if isolation:
-        distance, nearest = sky.nearest(rows, isolation + margin + 2 * pitch, counts)
-    clearance, radius, nod = distance - isolation, layout.sky_radius, layout.nod_distance
-    if not radius:
-        return Surroundings(clearance, nearest, np.empty(0, int), np.zeros((3, len(rows)), int))
-    nodding = np.flatnonzero(nods & (clearance > -margin))
-    # Neighbours a little further out block nothing, but may be what limits the clearance.
-    ring = radius + margin + pitch
-    tree = tree_of(sky.directions[rows[nodding]] * ARCSEC_PER_RADIAN)
-    pairs = tree.sparse_distance_matrix(sky.tree, nod + ring, output_type="ndarray")
-    owner, entry, miss = nodding[pairs["i"]], pairs["j"], abs(pairs["v"] - nod)
-    kept = (miss < ring) & sky.is_other(rows[owner], entry) & counts(rows[owner], entry)
-    owner, entry = owner[kept], entry[kept]
-    harmless = miss[kept] > radius + margin + _STRETCH * (nod + ring)
+    if isolation := arcsec(instrument.isolation):
+        reach = isolation + margin + 2 * layout.pitch
+        distance, nearest = sky.nearest(rows, reach, lambda *of: sky.counts(*of[:2], instrument))
+    clearance = distance - isolation
+    targets = np.flatnonzero(~star & (clearance > -margin))
+    nodded = targets[sky.catalog.nod[rows[targets]]]
+    of_nodded, at_sky, harmless = _sky_blockers(sky, rows[nodded], instrument, margin)
+    of_targets, at_slit = _slit_blockers(sky, rows[targets], instrument, options.margin)
+    owner = np.concatenate([nodded[of_nodded], targets[of_targets]])
+    blockers = np.concatenate([at_sky, at_slit], dtype=BLOCKER)
+    harmless = np.append(harmless, np.zeros(len(at_slit), bool))
     n_near, n_harmless = (np.bincount(of, minlength=len(rows)) for of in (owner, owner[harmless]))
-    stops, blockers = n_near.cumsum(), entry[np.lexsort([entry, harmless, owner])]
+    stops, order = n_near.cumsum(), np.lexsort([blockers["entry"], harmless, owner])
     slices = np.array([stops - n_near, stops - n_harmless, stops])
-    return Surroundings(clearance, nearest, blockers, slices)
+    return Surroundings(clearance, nearest, blockers.take(order), slices)
+
+
+def blocker_reach(instrument: Instrument) -> float:
+    """Return the greatest distance from which a neighbour can block a target, with no margin."""
+    layout, along_slit = layout_of(instrument), _slit_isolation(instrument)
+    reach = max(layout.sky_radius, along_slit)
+    return float(reach and reach + layout.nod_distance)
+
+
+def _slit_isolation(instrument: Instrument) -> float:
+    return 0.0
+
+
+def _neighbours(
+    sky: AllSources, rows: np.ndarray, instrument: Instrument, reach: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """List the neighbours that count within ``reach``: the index in ``rows``, entry and arcsec."""
+    if not reach:  # which spares building an index
+        return np.empty(0, int), np.empty(0, int), np.empty(0)
+    tree = tree_of(sky.directions[rows] * ARCSEC_PER_RADIAN)
+    pairs = tree.sparse_distance_matrix(sky.tree, reach, output_type="ndarray")
+    own, entries = rows[pairs["i"]], pairs["j"]
+    kept = sky.is_other(own, entries) & sky.counts(own, entries, instrument)
+    return pairs["i"][kept], entries[kept], pairs["v"][kept]
+
+
+def _blockers(sky: AllSources, entries: np.ndarray, **fields: Any) -> np.ndarray:
+    blockers = np.zeros(len(entries), BLOCKER)
+    for name, values in {"direction": sky.directions[entries], "entry": entries, **fields}.items():
+        blockers[name] = values
+    return blockers
+
+
+def _sky_blockers(
+    sky: AllSources, rows: np.ndarray, instrument: Instrument, margin: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Find the neighbours that may fall on an off-source point of some nodded targets.
+
+    Return the index in ``rows`` of each one's target, the blockers, and which of them are harmless:
+    those a little further out block nothing, but may be what limits the clearance.
+    """
+    layout = layout_of(instrument)
+    radius, nod = layout.sky_radius, layout.nod_distance
+    ring = radius + margin + layout.pitch
+    owner, entry, distance = _neighbours(sky, rows, instrument, radius and nod + ring)
+    miss = abs(distance - nod)
+    kept = miss < ring
+    harmless = miss[kept] > radius + margin + _STRETCH * (nod + ring)
+    return owner[kept], _blockers(sky, entry[kept], near=nod, far=nod, radius=radius), harmless
+
+
+def _slit_blockers(
+    sky: AllSources, rows: np.ndarray, instrument: Instrument, margin: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find the neighbours that the slits of some targets must miss, and the index of each target.
+
+    The nod brings a neighbour's trace nearer to the target's, by as much as it moves.
+    """
+    isolation, nod = _slit_isolation(instrument), layout_of(instrument).nod_distance
+    reach = isolation + margin - NOISE
+    owner, entry, distance = _neighbours(sky, rows, instrument, isolation and reach + nod)
+    kept = (distance > SAME_SOURCE) & (distance < reach + nod * sky.catalog.nod[rows[owner]])
+    owner, far = owner[kept], distance[kept] * (1 + _STRETCH)
+    radius = slit_widths(sky.catalog, instrument)[rows[owner]] / 2 + BLUR
+    return owner, _blockers(sky, entry[kept], far=far, radius=radius, of_slit=True)
 
 
 def box_clearances(sky: AllSources, rows: np.ndarray, layout: Layout, margin: float) -> np.ndarray:

@@ -17,7 +17,7 @@ from ...solvers.problem import NOISE, SOURCE_FIELDS, Allowed, Field, Guides, wor
 from ...solvers.tiers import number_tiers
 from ..options import FEWER_STARS, DesignOptions
 from .bands import band_problem
-from .isolation import AllSources, box_clearances, surroundings
+from .isolation import AllSources, blocker_reach, box_clearances, surroundings
 from .wavelengths import wavelength_x_limits
 
 
@@ -35,7 +35,6 @@ class PreparedDesign:
     unfiltered: BandProblem  # all the targets and stars that are near an allowed centre
     problem: BandProblem  # only those that can ever be observed
     sky: AllSources
-    blockers: np.ndarray  # the entry in ``sky`` of each of the problem's blockers
     # For each row of the catalogue:
     isolation_clearance: np.ndarray  # see `Surroundings.clearance`
     nearest_neighbor: np.ndarray  # its entry in ``sky``
@@ -69,7 +68,7 @@ def prepare_even_if_hopeless(
     """Do as `prepare`, but raise no error if the sources that are left can make no mask."""
     coords, layout = catalog.coords_at(options.obstime), layout_of(instrument)
     directions = options.from_icrs(vectors_of(coords))
-    field, allowed = _field_of(layout, options), _allowed(options)
+    field, allowed = _field_of(instrument, options), _allowed(options)
     in_reach = within(directions, allowed.center, allowed.radius + field.reach)
     # A row that is both a target and a star gives two sources.
     roles = facts_of(catalog).is_target, catalog.alignment & (options.alignment_stars > 0)
@@ -78,7 +77,7 @@ def prepare_even_if_hopeless(
     sources = _sources(catalog, instrument, rows, star, recorded)
     sources["direction"] = directions[rows]
     sky = AllSources(catalog, directions, options)
-    near = surroundings(sky, rows, catalog.nod[rows] & ~star, instrument, options.widest_margin)
+    near = surroundings(sky, rows, star, instrument, options)
     sources["blockers_start"], sources["blockers_stop"], sources["neighbours_stop"] = near.slices
     # This is all that depends on the kind of mask.
     unfiltered, no_slit = band_problem(
@@ -88,7 +87,7 @@ def prepare_even_if_hopeless(
         field=field,
         allowed=allowed,
         sources=sources,
-        blockers=sky.directions[near.blockers],
+        blockers=near.blockers,
         n_stars=options.alignment_stars,
         stars_take_room=instrument.alignment_takes_bands,
         margin=options.margin,
@@ -120,7 +119,6 @@ def prepare_even_if_hopeless(
         unfiltered=unfiltered,
         problem=unfiltered.replace(sources=unfiltered.sources[observable]),
         sky=sky,
-        blockers=near.blockers,
         isolation_clearance=isolation,
         nearest_neighbor=nearest,
         box_clearance=box,
@@ -129,8 +127,9 @@ def prepare_even_if_hopeless(
     )
 
 
-def _field_of(layout: Layout, options: DesignOptions) -> Field:
+def _field_of(instrument: Instrument, options: DesignOptions) -> Field:
     """Return the geometry that all sources share."""
+    layout = layout_of(instrument)
     outline = layout.field if options.alignment_stars else layout.target_field
     to_corner = math.hypot(outline.half_width, outline.half_height)
     return Field(
@@ -142,8 +141,7 @@ def _field_of(layout: Layout, options: DesignOptions) -> Field:
         radius=float(outline.radius),
         sin_tilt=math.sin(layout.tilt),
         cos_tilt=math.cos(layout.tilt),
-        throw=float(layout.nod_distance),
-        sky_radius=float(layout.sky_radius),
+        blocker_reach=blocker_reach(instrument),
     )
 
 

@@ -12,7 +12,8 @@ import math
 import numpy as np
 
 from ..compiler import bits, step
-from ..search.candidates import Candidates, sky_clearance, swap
+from ..search.blocking import blocker_clearance
+from ..search.candidates import Candidates, swap
 from ..search.nodes import Struct, extent_of, middle_of, stretch_within, swing
 from .kernel_input import KernelInput
 from .placements import list_placements
@@ -193,7 +194,10 @@ def holds_at_middle_turn(
         one = placements[bits.lowest(clique)]
         others = clique = bits.without_lowest(clique)
         x, y, source = one.x - node.x, one.y - extent.y, sky.sources[one.source]
-        if sky_clearance(source, x, y, axes, field, sky.blockers) < inputs.design_margin:
+        if (
+            blocker_clearance(source, x, y, axes, 0.0, field, sky.blockers)[1]
+            < inputs.design_margin
+        ):
             return False
         while others:
             if not _may_both_be_reached(one, placements[bits.lowest(others)], inputs, 0.0, stretch):

@@ -21,13 +21,13 @@ COMPARED = {
     *("allowed", "guides", "dead", "fits", "patterns"),
     *("x_min", "x_max", "nod_low", "nod_high", "fits_start", "fits_stop"),
 }
-#: Those that half a turn cannot change. A blocker counts at both off-source points, and the last
+#: Those that half a turn cannot change. A blocker counts on both sides of its source, and the last
 #: line is what the fits were made from.
 INDIFFERENT = {
     *("field", "sources", "n_stars", "stars_take_room", "spread", "held"),
     *("margin", "tolerance", "asked_tolerance"),
     *("pitch", "half_height", "half_width", "widest", "reach", "radius", "sin_tilt", "cos_tilt"),
-    *("throw", "sky_radius", "blockers", "blockers_start", "blockers_stop", "neighbours_stop"),
+    *("blocker_reach", "blockers", "blockers_start", "blockers_stop", "neighbours_stop"),
     *("direction", "priority", "y_max", "rim", "row", "tier", "required", "star"),
     *("zones", "continuous_slits", "nods", "lengths"),
 }
@@ -46,7 +46,7 @@ def is_same_upside_down(problem: "BandProblem") -> bool:
     return (
         not unlisted_fields(problem)
         and len(problem.allowed.angles) == 0
-        and problem.guides is None
+        and (problem.guides is None or problem.guides.both_ways)
         and np.array_equal(problem.dead, problem.dead[::-1])
         and _same(sources["x_min"], -sources["x_max"])
         and _same(sources["nod_low"], -sources["nod_high"])

@@ -11,9 +11,10 @@ import numpy as np
 from ...projection import ARCSEC_PER_RADIAN
 from ..compiler import bits, simd, step
 from ..problem import NOISE, Field
+from .blocking import blocker_clearance
 from .nodes import Struct, extent_of, middle_of, stretch_within, swing
 from .sky import KEY_ERROR, SAFE_RADIUS, X_MAX, X_MIN, Y_MAX, Sky, first_at_least
-from .sphere import Axes, dot, project, vector
+from .sphere import dot, project
 
 
 class Candidates(NamedTuple):
@@ -22,7 +23,7 @@ class Candidates(NamedTuple):
     source: np.ndarray
     x: np.ndarray  # from the node's pivot, after its middle turn
     y: np.ndarray
-    may_be_blocked: np.ndarray  # whether a neighbour may fall on an off-source point
+    may_be_blocked: np.ndarray  # whether its blockers still need a test
 
 
 def new_candidates(n_sources: int) -> Candidates:
@@ -78,20 +79,6 @@ def _in_circle(
     return inside
 
 
-@step
-def sky_clearance(
-    source: Struct, x: float, y: float, axes: Axes, field: Field, blockers: np.ndarray
-) -> float:
-    """Return by how much the neighbours miss the off-source circles of a source at (x, y)."""
-    least = math.inf
-    for blocker in range(source.blockers_start, source.blockers_stop):
-        other_x, other_y = project(axes, vector(blockers[blocker]))
-        along = (other_x - x) * field.sin_tilt + (other_y - y) * field.cos_tilt
-        across = (other_x - x) * field.cos_tilt - (other_y - y) * field.sin_tilt
-        least = min(least, (abs(along) - field.throw) ** 2 + across**2)
-    return math.sqrt(least) - field.sky_radius
-
-
 class Candidate(NamedTuple):
     """One of the `Candidates`."""
 
@@ -120,16 +107,14 @@ def sift(node: Struct, sky: Sky, candidates: Candidates, margin: float, fresh: b
     """Project a node's candidates from its middle, and drop those that it can nowhere observe.
 
     They are only moved behind the rest, so the list still serves the nodes that enclose this one.
-    If they are ``fresh`` from `gather`, there are no such nodes, and an off-source point
-    that is clear throughout this node need never be tested again.
+    If they are ``fresh`` from `gather`, there are no such nodes, and a source that is clear
+    of its blockers throughout this node need never be tested again.
     """
     field, table, numbers = sky.field, sky.table, candidates.source
     extent = extent_of(node, field)
     axes, d_turn, count = middle_of(node, extent), node.d_turn, node.n_candidates
     d_x, d_y = node.d_x + extent.warp, extent.d_y + extent.warp
-    # An off-source point swings round its target, and the way from there to the neighbour warps.
-    furthest = field.throw + field.sky_radius + abs(margin)
-    sky_slack = field.throw * d_turn + furthest * stretch_within(node, field)
+    blocker_warp = (field.blocker_reach + abs(margin)) * stretch_within(node, field)
     # From the back, so that one that is dropped changes places with one that is already done.
     for first in range((count - 1) // simd.WIDTH * simd.WIDTH, -1, -simd.WIDTH):
         direction = (
@@ -168,9 +153,11 @@ def sift(node: Struct, sky: Sky, candidates: Candidates, margin: float, fresh: b
             across, along = across - node.x, along - extent.y
             keep = _in_circle(source, field, across, along, slacks[0], slacks[1], margin)
             if keep and candidates.may_be_blocked[place]:
-                clearance = sky_clearance(source, across, along, axes, field, sky.blockers)
-                keep = clearance + sky_slack >= margin
-                candidates.may_be_blocked[place] = not (fresh and clearance - sky_slack >= margin)
+                lower, upper = blocker_clearance(
+                    source, across, along, axes, d_turn, field, sky.blockers
+                )
+                keep = upper + blocker_warp >= margin
+                candidates.may_be_blocked[place] = not (fresh and lower - blocker_warp >= margin)
             dropped |= (not keep) << (place - first)
         dropped &= present
         while dropped:

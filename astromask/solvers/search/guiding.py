@@ -23,9 +23,25 @@ def rule_out_unguided(
     margin: float,
 ) -> bool:
     """Set the bound to 0 in each lane that can have no guide star. Say whether any may be left."""
+    for first_side in range(guiding.n_needed):
+        if not _rule_out_for_one_star(node, field, guiding, first_side, guided, bounds, margin):
+            return False
+    return True
+
+
+@step
+def _rule_out_for_one_star(
+    node: Struct,
+    field: Field,
+    guiding: Guiding,
+    first_side: int,
+    guided: np.ndarray,
+    bounds: np.ndarray,
+    margin: float,
+) -> bool:
     for shift in range(node.n_shifts):
         guided[shift] = 0
-    for side in range(guiding.n_sides):
+    for side in range(first_side, first_side + guiding.n_choices):
         if _mark_guided(node, field, guiding, 1.0 - 2 * side, margin, count_x_bins(bounds), guided):
             return True
     any_left = False

@@ -67,7 +67,7 @@ def extent_of(node: Struct, field: Field) -> Extent:
     half_range = (node.n_shifts - 1) * field.pitch / 2
     y, d_y = node.y + half_range, node.d_y + half_range
     radius = math.sqrt((abs(node.x) + node.d_x) ** 2 + (abs(y) + d_y) ** 2)
-    span = field.reach + field.throw + field.sky_radius + radius
+    span = field.reach + field.blocker_reach + radius
     return Extent(y, d_y, radius, warp_within(node, d_y, span))
 
 
@@ -85,7 +85,7 @@ def stretch_within(node: Struct, field: Field) -> float:
     """Bound the share by which the sphere changes an offset between two sources within a node."""
     extent = extent_of(node, field)
     move = math.sqrt(node.d_x**2 + extent.d_y**2) + extent.radius * node.d_turn
-    span = field.reach + field.throw + field.sky_radius + extent.radius + move
+    span = field.reach + field.blocker_reach + extent.radius + move
     # In radians, a move c (see `sphere.warp`) has a slope within c (c + 3 r) of the identity, at r
     # from the centre. Axes carried from the pivot by two routes also differ by the area between.
     return 5 * move * span / ARCSEC_PER_RADIAN**2

@@ -12,7 +12,7 @@ import numpy as np
 from ...projection import ARCSEC_PER_RADIAN
 from ..compiler import kernel, step
 from ..problem import Field, Problem
-from .candidates import sky_clearance
+from .blocking import blocker_clearance
 from .nodes import MAX_SHIFTS, NODE, Struct, nodes_at, swing
 from .sphere import as_axes, moved, put_axes, turned, warp
 from .tiles import Mesh, Tile
@@ -92,8 +92,6 @@ def _add_up(meshed: _MeshedTile, turn: float, d_turn: float, sums: np.ndarray) -
     common = warp(field, tile.radius)
     x_slack = swing(field.half_height, field.half_width, d_turn) + common
     y_reach = field.half_height + swing(field.half_width, field.half_height, d_turn) + common
-    # An off-source point swings round its target, and both it and the neighbour are warped.
-    sky_slack = field.throw * d_turn + 2 * common
     cos, sin, axes = math.cos(turn), math.sin(turn), turned(as_axes(tile.axes), turn)
     for cell_x in range(n_x + 1):
         for cell_y in range(n_y + 1):
@@ -101,7 +99,8 @@ def _add_up(meshed: _MeshedTile, turn: float, d_turn: float, sums: np.ndarray) -
     for place in range(len(tile.sources)):
         source = sources[tile.sources[place]]
         x, y = tile.x[place] * cos - tile.y[place] * sin, tile.x[place] * sin + tile.y[place] * cos
-        if sky_clearance(source, x, y, axes, field, blockers) + sky_slack < 0:
+        # Both a source and its blocker are warped.
+        if blocker_clearance(source, x, y, axes, d_turn, field, blockers)[1] + 2 * common < 0:
             continue
         x_low, x_high = x - source.x_max - x_slack, x - source.x_min + x_slack
         left, right = _cells(x_low, x_high, tile.radius, mesh.width, n_x)

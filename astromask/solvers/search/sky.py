@@ -39,7 +39,9 @@ class Guiding(NamedTuple):
     half_width: float
     half_height: float
     reach: float  # 0 if no guide star is needed
-    n_sides: int  # with 2, a guide star may also be where half a turn would put the guider
+    # The guider has two sides: where it is, and where half a turn would put it.
+    n_needed: int  # 2 if each side needs a guide star
+    n_choices: int  # 2 if either side will do
 
 
 class Sky(NamedTuple):
@@ -69,15 +71,17 @@ def index_of(directions: np.ndarray, reach: float) -> SkyIndex:
 
 def sky_of(problem: Problem, index: SkyIndex, guide_either_side: bool) -> Sky:
     """Lay out a problem whose sources are already in the order of their index."""
-    sources, n_sides = problem.sources, 1 + guide_either_side
+    sources = problem.sources
     nod = np.maximum(abs(sources["nod_low"]), abs(sources["nod_high"]))
     safe = problem.field.radius - sources["rim"] - nod
     lines = *sources["direction"].T, sources["x_min"], sources["x_max"], sources["y_max"], safe
     if (guides := problem.guides) is None:
-        guiding = Guiding(index, 0.0, 0.0, 0.0, 0.0, 0.0, n_sides)
+        guiding = Guiding(index, 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0)
     else:
         stars = index_of(guides.directions, max(problem.field.reach, guides.reach / 2))
-        guiding = Guiding(stars, *guides[1:], guides.reach, n_sides)
+        rectangle = guides.x, guides.y, guides.half_width, guides.half_height
+        n_choices = 2 if guide_either_side and not guides.both_ways else 1
+        guiding = Guiding(stars, *rectangle, guides.reach, len(guides.signs), n_choices)
     return Sky(
         field=problem.field,
         allowed=problem.allowed,

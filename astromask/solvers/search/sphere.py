@@ -75,7 +75,7 @@ def warp(field: Field, distance: float) -> float:
     A move c along x takes (x, y) to (x - c, y sqrt(1 + c c)) / (1 + x c), in radians. So a point
     r from the new centre is off by at most r c (r + 1.5 c), and 1% covers the higher orders.
     """
-    reach = field.reach + field.throw + field.sky_radius
+    reach = field.reach + field.blocker_reach
     return 1.01 * reach * distance * (reach + 1.5 * distance) / ARCSEC_PER_RADIAN**2
 
 

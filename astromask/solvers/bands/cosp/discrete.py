@@ -20,9 +20,9 @@ def discrete_model(
     program = packing_program(problem, placements, problem.n_stars)
     if program is None or not len(placements):
         return None
-    # Guide stars are like placements that compete for a band of their own.
+    # Guide stars are like placements that compete for bands of their own.
     choose_guide(program, guides)
-    taken = block_diag(bands_taken(problem, placements), np.ones((len(guides), 1), bool))
+    taken = block_diag(bands_taken(problem, placements), np.eye(2, dtype=bool)[guides["band"]])
     placements, ranges = np.concatenate([placements, guides]), []
     for axis in "xy":
         lows, highs = placements[f"{axis}_low"], placements[f"{axis}_high"]

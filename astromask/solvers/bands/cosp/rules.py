@@ -46,8 +46,8 @@ def keep_spread(
 
 
 def choose_guide(program: Program, guides: np.ndarray) -> list[int]:
-    """Add a binary for each of some `guide_ranges`, of which one is chosen."""
+    """Add a binary for each of some `guide_ranges`, and choose one in each of their bands."""
     variables = [program.add(Variable(f"guide_{number}")) for number in range(len(guides))]
-    if variables:
-        program.require(total(variables), "=", 1)
+    for band in np.unique(guides["band"]):
+        program.require(total(np.compress(guides["band"] == band, variables).tolist()), "=", 1)
     return variables

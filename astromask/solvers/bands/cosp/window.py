@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....projection import ARCSEC_PER_RADIAN, to_mask_frame
-from ...problem import NOISE
+from ...problem import NOISE, Guides
 from ...programs.program import Program
 from ...scores import beats
 from ...search.nodes import Struct, extent_of, middle_of, swing, warp_within
@@ -89,10 +89,24 @@ def cut_placements(selector: BandSelector, window: np.ndarray, margin: float) ->
 def guide_ranges(problem: BandProblem, window: np.ndarray, margin: float) -> np.ndarray | None:
     """Return the centres of a window that each guide star serves, as the ranges of placements.
 
-    There are none if the window has no need to choose one, and None if it can have none.
+    There are none if the window has no need to choose one, and None if it can have none. Those
+    for the mask upside down have a ``band`` of 1, and the others 0: each band needs one star.
     """
     if (guides := problem.guides) is None:
         return np.empty(0, PLACEMENT)
+    ranges = []
+    for band, sign in enumerate(guides.signs):
+        turned_guides = guides._replace(x=sign * guides.x, y=sign * guides.y)
+        if (found := _ranges_on_guider(problem, turned_guides, window, margin)) is None:
+            return None
+        found["band"] = band
+        ranges.append(found)
+    return np.concatenate(ranges)
+
+
+def _ranges_on_guider(
+    problem: BandProblem, guides: Guides, window: np.ndarray, margin: float
+) -> np.ndarray | None:
     node, found = node_of(window), np.zeros(len(guides.directions), PLACEMENT)
     extent = extent_of(node, problem.field)
     x, y = to_mask_frame(np.array(middle_of(node, extent)), guides.directions)
