@@ -1,4 +1,4 @@
-"""Proven-optimal slit masks for spectrographs with a configurable slit unit.
+"""Proven-optimal slit masks for spectrographs with a configurable slit unit or cut masks.
 
 The public interface is the names below and the functions of `astromask.plot`. Each is imported
 when it is first used, so that the command starts at once.
@@ -27,11 +27,21 @@ if TYPE_CHECKING:
         write_cosp,
     )
     from .errors import AstromaskError, AstromaskWarning, DesignInterrupted, InputError, NoMaskError
-    from .instrument import EMIR, MOSFIRE, Grism, Guider, Instrument, Telescope
+    from .instrument import (
+        DEIMOS,
+        EMIR,
+        MOSFIRE,
+        Grism,
+        Guider,
+        Instrument,
+        PlateInstrument,
+        Telescope,
+    )
     from .mask import Mask, MaskChanges, MaskSet
     from .night import plan_night
 
 __all__ = [
+    "DEIMOS",
     "EMIR",
     "MOSFIRE",
     "AstromaskError",
@@ -47,6 +57,7 @@ __all__ = [
     "MaskChanges",
     "MaskSet",
     "NoMaskError",
+    "PlateInstrument",
     "Survey",
     "Telescope",
     "__version__",

@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 
 _PARAMETERS = re.compile(r"(?s)(?<=\nParameters\n----------\n).*?(?=\n\n|\Z)")
 
@@ -21,7 +22,8 @@ class Kind(NamedTuple):
 
     #: Takes a value and its name. Returns the form that is stored, or raises an InputError.
     check: Callable[..., Any]
-    #: How it is typed in a file or a flag: "text", "flag", "whole", "number", "measure" or "table".
+    #: How it is typed in a file or a flag: "text", "flag", "whole", "number", "measure", "table",
+    #: or "array" for lists within a list.
     form: str = "text"
     unit: Any = None
     #: How many values it holds, as argparse puts it; None for one.
@@ -52,6 +54,15 @@ def declarations(owner: Any, **traits: Any) -> dict[str, Declaration]:
     }
 
 
+def declared_after(owner: Any, version: int) -> dict[str, Declaration]:
+    """Return the declarations whose trait ``since`` is later than a version."""
+    return {
+        name: one
+        for name, one in declarations(owner).items()
+        if one.traits.get("since", 1) > version
+    }
+
+
 def check_fields(owner: Any, label: Callable[[str], str] = str) -> None:
     """Put each field of a frozen dataclass in its stored form. An optional one may be None."""
     for name, (kind, default, _) in declarations(owner).items():
@@ -66,8 +77,7 @@ class Declared:
         check_fields(self)
 
     def _values(self) -> tuple[Any, ...]:
-        values = (getattr(self, name) for name in declarations(self))
-        return tuple(tuple(v.value.flat) if hasattr(v, "unit") else v for v in values)
+        return tuple(_comparable(getattr(self, name)) for name in declarations(self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self._values() == other._values()
@@ -76,11 +86,25 @@ class Declared:
         return hash(self._values())
 
 
+def _comparable(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_comparable, value))
+    return tuple(value.value.flat) if hasattr(value, "unit") else value
+
+
 def parameter_docs(documented: Any) -> dict[str, str]:
     """Return the entry of each parameter in a docstring: its name and type, then its text."""
     section = _PARAMETERS.search(inspect.getdoc(documented) or "")
     entries = re.split(r"\n(?=\S)", section[0]) if section else []
     return {name: entry for entry in entries for name in re.split(r" :|\n", entry)[0].split(", ")}
+
+
+def inherits_parameters(owner: Class) -> Class:
+    """Add to a dataclass's docstring the entries of the fields that its base class describes."""
+    docs = parameter_docs(owner.__mro__[1]) | parameter_docs(owner)
+    section = "\n".join(dict.fromkeys(docs[name] for name in declarations(owner)))
+    owner.__doc__ = _PARAMETERS.sub(lambda _: section, inspect.getdoc(owner) or "")
+    return owner
 
 
 def takes(options: type, *, without: Collection[str] = ()) -> Callable[[Function], Function]:

@@ -3,6 +3,7 @@
 MAX_ROWS = 5_000_000
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_BANDS = 500
+MAX_SLITS = 5_000
 MAX_MASKS = 100
 #: Rows times columns. A folder keeps a larger catalogue only as the paths of its files.
 MAX_KEPT_VALUES = 2_000_000

@@ -15,7 +15,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from astropy.time import Time
 
-from ..declarations import declarations, declare, takes
+from ..declarations import declarations, declare, declared_after, takes
 from ..errors import InputError, option
 from ..quantities import identical, read_only
 from .checks import check_rows, check_size, checked_epoch, checked_extra
@@ -23,8 +23,10 @@ from .columns import (
     ANGLES,
     MAGNITUDES,
     NAMES,
+    POSITION_ANGLES,
     PRIORITIES,
     REDSHIFTS,
+    SIDE_LENGTHS,
     TIERS,
     VISITS,
     flags,
@@ -52,6 +54,7 @@ _WAVELENGTH_HEADINGS = {
     "wavelength_max": "wavelengthmax lambdamax wavemax",
 }
 _REST_HEADINGS = {f"rest_wavelength_{end}": f"restwavelength{end}" for end in ("min", "max")}
+_SIDE_HEADINGS = {f"length_{side}": f"length{side}" for side in ("below", "above")}
 
 
 class Facts(NamedTuple):
@@ -72,7 +75,7 @@ class Facts(NamedTuple):
 class Catalog:
     """Targets, alignment stars and their neighbours.
 
-    Each argument from ``priority`` to ``alignment_mag`` is one value for all rows, or one a row.
+    Each argument from ``priority`` to ``side_lengths`` is one value for all rows, or one a row.
     Each becomes a read-only attribute with one value for each row; `replace` changes them.
     ``catalog[rows]`` takes rows by booleans, a slice or indices; the others stay as neighbours.
 
@@ -119,6 +122,11 @@ class Catalog:
         Alignment stars that stay science targets too. `with_stars` sets it.
     alignment_mag : array_like, optional
         An alignment star's magnitude, where ``mag`` is in another filter. `with_stars` sets it.
+    slit_angle : Quantity, optional
+        On a cut mask, the slit's own position angle on the sky. NaN for along the mask.
+    side_lengths : pair of Quantity, optional
+        On a cut mask, the tuple (below, above) of the least lengths of slit on each side of the
+        target. Above is towards the slit's angle. NaN for half of ``length``.
     neighbors : SkyCoord or Catalog, optional
         Further sources for the isolation rules. The list may hold the targets too: the nearest
         entry within 0.5 arcsec of a target is taken to be that target.
@@ -146,7 +154,8 @@ class Catalog:
     # A column's `headings` are those by which a reader knows it, best first, in lower case and
     # without punctuation; by default, its name. A pair has the name and headings of each end.
     # Words that surveys use for something else (weight, width, nvisits) are left out on purpose.
-    # Those of `since=2` came after 0.1.0, and with `rule` they change which mask is best.
+    # Those of `since=2` came after 0.1.0, and of `since=3` after 0.2.0. With `rule` they change
+    # which mask is best.
     coords: SkyCoord
     priority: Any = declare(PRIORITIES, 1, headings="priority prio pri pcode prioridad")
     _: KW_ONLY
@@ -169,6 +178,10 @@ class Catalog:
     guide: Any = declare(flags(False), False, since=2, headings="guide guidestar")
     also_target: Any = declare(flags(False), False, since=2, rule=True)
     alignment_mag: Any = declare(MAGNITUDES, None, since=2)
+    slit_angle: Any = declare(
+        POSITION_ANGLES, None, since=3, rule=True, headings="slitangle slitpa", flag=True
+    )
+    side_lengths: Any = declare(SIDE_LENGTHS, None, since=3, rule=True, headings=_SIDE_HEADINGS)
     neighbors: Any = None
     epoch: Any = None
     extra: Any = None
@@ -436,6 +449,11 @@ def columns_in_use(catalog: Catalog) -> list[str]:
         for name, (kind, default, _) in declarations(catalog).items()
         if not identical(getattr(catalog, name), kind.check(default, len(catalog), name))
     ]
+
+
+def newest_columns_in_use(catalog: Catalog) -> list[str]:
+    """Return those of `columns_in_use` that version 0.2.0 did not have."""
+    return [name for name in columns_in_use(catalog) if name in declared_after(catalog, 2)]
 
 
 def catalog_digest(catalog: Catalog) -> str:

@@ -82,8 +82,10 @@ def _measures(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Qu
     return read_only(per_row(given, n_rows, argument) * unit)
 
 
-def _ranges(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
-    """Return (least, greatest) as a Quantity of shape (2, n_rows), with NaN for an open end.
+def _pairs(
+    values: Any, n_rows: int, argument: str, unit: u.UnitBase, words: tuple[str, str]
+) -> u.Quantity:
+    """Return the two values that ``words`` name, with shape (2, n_rows) and NaN for a blank.
 
     A tuple is that pair. An array or a list may also hold one pair for each row.
     """
@@ -96,14 +98,33 @@ def _ranges(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quan
             if n_rows == 2 and not np.array_equal(values, values.T, equal_nan=True):
                 raise InputError(
                     f"{argument} has two rows of two, which can be read either way. "
-                    "Give it as a tuple: (each row's least, each row's greatest)."
+                    f"Give it as a tuple: (each row's {words[0]}, each row's {words[1]})."
                 )
             values = values.T
         if values.shape[:1] != (2,):
-            raise InputError(f"{argument} must be a pair (least, greatest).")
-    ends = u.Quantity([_measures(end, n_rows, argument, unit) for end in values])
+            raise InputError(f"{argument} must be a pair ({', '.join(words)}).")
+    return read_only(u.Quantity([_measures(end, n_rows, argument, unit) for end in values]))
+
+
+def _ranges(values: Any, n_rows: int, argument: str, unit: u.UnitBase) -> u.Quantity:
+    """Return (least, greatest) as a Quantity of shape (2, n_rows), with NaN for an open end."""
+    ends = _pairs(values, n_rows, argument, unit, ("least", "greatest"))
     reject(ends[0] > ends[1], argument, "the minimum exceeds the maximum in {}. Swap them.", ends.T)
-    return read_only(ends)
+    return ends
+
+
+def _sides(values: Any, n_rows: int, argument: str) -> u.Quantity:
+    """Return the lengths below and above each target, with shape (2, n_rows)."""
+    sides = _pairs(values, n_rows, argument, u.arcsec, ("below", "above"))
+    bad = ((sides < 0) | np.isinf(sides)).any(axis=0)
+    reject(bad, argument, "{} are not two lengths. Neither may be negative.", sides.T)
+    return sides
+
+
+def _position_angles(values: Any, n_rows: int, argument: str) -> u.Quantity:
+    angles = _measures(values, n_rows, argument, u.deg)
+    reject(np.isinf(angles), argument, "{:g} is not an angle. Use NaN for none.", angles.value)
+    return angles
 
 
 def _priorities(priority: Any, n_rows: int, argument: str) -> np.ndarray:
@@ -194,6 +215,8 @@ def ranges(unit: u.UnitBase) -> Kind:
 
 
 ANGLES = Kind(partial(_measures, unit=u.arcsec), "measure", u.arcsec)
+POSITION_ANGLES = Kind(_position_angles, "measure", u.deg)
+SIDE_LENGTHS = Kind(_sides, "measure", u.arcsec, 2)
 MAGNITUDES, PRIORITIES = Kind(_magnitudes, "number"), Kind(_priorities, "number")
 NAMES, VISITS = Kind(_names), Kind(_visits, "whole")
 TIERS, REDSHIFTS = Kind(_tiers, "whole"), Kind(_redshifts, "number")

@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from ..declarations import declarations
+from ..declarations import declarations, declared_after
 from ..quantities import identical
 from .catalog import Catalog, columns_in_use, facts_of
 from .frames import offline
@@ -42,7 +42,7 @@ def add_extra_columns(table: QTable, extra: QTable) -> None:
 
     Columns that were the user's own in 0.1.0, such as a redshift, keep their names if they can.
     """
-    newer = {"clearance", *declarations(Catalog, since=2)}
+    newer = {"clearance", *declared_after(Catalog, 1)}
     for name in extra.colnames:
         if name in newer and name in table.colnames and _repeats(extra[name], table[name]):
             continue

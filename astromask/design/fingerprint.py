@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..catalog import Catalog, facts_of
-from ..catalog.catalog import catalog_digest, columns_in_use, digest
+from ..catalog.catalog import catalog_digest, columns_in_use, digest, newest_columns_in_use
 from ..check import check_mask
-from ..declarations import declarations
+from ..declarations import declarations, declared_after
 from ..instrument import Instrument
 from ..io.toml import instrument_data, version_1_data
 from ..mask import Mask, MaskSet
@@ -22,9 +22,12 @@ def fingerprint(
     catalog: Catalog, instrument: Instrument, options: DesignOptions, visits_made: np.ndarray
 ) -> str:
     """Return the digest of every declared column and rule."""
-    columns = [visits_made, *(getattr(catalog, name) for name in declarations(catalog))]
+    # Columns that came after 0.2.0 count only if they are used, so that its sets still resume.
+    newest, later = newest_columns_in_use(catalog), declared_after(catalog, 2)
+    names = [name for name in declarations(catalog) if name not in later] + newest
+    columns = [visits_made, *(getattr(catalog, name) for name in names)]
     columns += [] if catalog.neighbors is None else [facts_of(catalog.neighbors).is_distinct]
-    rules = [instrument_data(instrument), _rules(options.as_dict())]
+    rules = [instrument_data(instrument), _rules(options.as_dict()), *newest]
     return digest(catalog, rules, columns, options.obstime)[:32]
 
 
@@ -52,7 +55,7 @@ def is_same_input(
     del asked["time_of_day"]
     same = masks[0].instrument == instrument
     same &= all(asked.pop(name) == one.default for name, one in later.items())
-    same &= declarations(catalog, since=2, rule=True).keys().isdisjoint(columns_in_use(catalog))
+    same &= declarations(catalog, rule=True).keys().isdisjoint(columns_in_use(catalog))
     digests = [
         digest(catalog, [data, asked], columns, options.obstime)[:16]
         for data in version_1_data(instrument)

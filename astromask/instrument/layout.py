@@ -1,7 +1,8 @@
 """What the rest of the package needs from an instrument, as plain numbers in arcsec."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -10,9 +11,11 @@ from ..quantities import arcsec, read_only
 
 if TYPE_CHECKING:
     from .instrument import Instrument
+    from .spectrograph import Spectrograph
 
 
-class Outline(NamedTuple):
+@dataclass(frozen=True)
+class Outline:
     """A field in the mask's frame: a rectangle about y = 0, whose corners a circle may cut off."""
 
     x_range: tuple[float, float]
@@ -40,13 +43,22 @@ class Outline(NamedTuple):
         return np.r_[x, x[::-1], x[0]], np.r_[top, -top[::-1], top[0]]
 
 
-class Layout:
-    """The geometry of an instrument, worked out from its rules. Get it from `layout_of`.
+class BaseLayout:
+    """The geometry of any instrument, worked out from its rules. Get it from `layout_of`.
 
     It is shared by all who use the instrument, so nothing may change it.
     """
 
-    def __init__(self, instrument: "Instrument") -> None:
+    # Each kind of instrument works these out in its own way.
+    pitch: float  # the least distance from one slit to the next
+    most_slits: int
+    field: Outline
+    target_field: Outline  # the part of it that is open to targets
+    end_names: tuple[str, str]  # for pictures, least y first
+    box_reach: float  # the greatest distance from an alignment star to a corner of its box
+    axis: tuple[float, float]  # the x and y at which the position angle is measured
+
+    def __init__(self, instrument: "Spectrograph") -> None:
         self.tilt: float = instrument.slit_tilt.to_value(u.rad)  # of the slits
         self.grism = next((one for one in instrument.grisms if one.name == instrument.grism), None)
         # The isolation radius of the off-source points.
@@ -61,13 +73,19 @@ class Layout:
         self.nod_distance = throw * instrument.nod_fraction
         self.guide_limits = read_only(_guide_limits(instrument, self.tilt, self.nod_positions))
 
-        # Any kind of mask has these too, but here they follow from the bands.
-        self.pitch: float = arcsec(instrument.band_height)  # from one slit to the next
+
+class Layout(BaseLayout):
+    """The geometry of a slit unit."""
+
+    def __init__(self, instrument: "Instrument") -> None:
+        super().__init__(instrument)
+        self.axis = (0.0, 0.0)
+        self.pitch = arcsec(instrument.band_height)
         self.most_slits = instrument.n_bands
         self.field, self.target_field = _outlines(instrument)
         indices = np.arange(instrument.n_bands)
         numbers = (instrument.first_band + indices)[:: -1 if instrument.numbered_from_top else 1]
-        self.end_names = f"band {numbers[0]}", f"band {numbers[-1]}"  # for pictures, least y first
+        self.end_names = f"band {numbers[0]}", f"band {numbers[-1]}"
         self.box_reach = _box_reach(instrument, self.tilt)
 
         # Only a slit unit has these. Arrays run from the least y up.
@@ -89,7 +107,7 @@ def _outlines(instrument: "Instrument") -> tuple[Outline, Outline]:
     if instrument.field_width is None:
         return target_field, target_field
     half = arcsec(instrument.field_width) / 2
-    return target_field._replace(x_range=(-half, half)), target_field
+    return replace(target_field, x_range=(-half, half)), target_field
 
 
 def _star_zones(instrument: "Instrument") -> tuple[float, float]:
@@ -107,7 +125,7 @@ def _box_reach(instrument: "Instrument", tilt: float) -> float:
     return float(np.hypot(height, arcsec(instrument.alignment_box_width) / 2 + drift))
 
 
-def _guide_limits(instrument: "Instrument", tilt: float, nod_positions: np.ndarray) -> np.ndarray:
+def _guide_limits(instrument: "Spectrograph", tilt: float, nod_positions: np.ndarray) -> np.ndarray:
     """Return rows for x and y: the least and greatest at which a star stays on the guider."""
     if (guider := instrument.guider) is None:
         return np.full((2, 2), np.nan)

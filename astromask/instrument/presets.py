@@ -1,10 +1,14 @@
 """The built-in instruments. The manual gives the source of each figure."""
 
+from typing import Any
+
 import astropy.units as u
+import numpy as np
 
 from .grism import Grism
 from .guider import Guider
 from .instrument import Instrument
+from .plate import PlateInstrument
 from .telescope import Telescope
 
 # The fits miss a real mask's spectra by up to 23 Angstrom in J, which is 6 arcsec of x.
@@ -152,4 +156,72 @@ MOSFIRE = Instrument(
     ),
 )
 
-PRESETS = {"emir": EMIR, "mosfire": MOSFIRE}
+_DEIMOS_CENTER = 270.0  # Keck's y of the mask's centre
+
+
+def _from_keck(*corners: tuple[float, float]) -> u.Quantity:
+    """Return points of DEIMOS in our frame. Keck's x is along the slits, from the axis."""
+    return np.round([(_DEIMOS_CENTER - y, x) for x, y in corners], 1) * u.arcsec
+
+
+def _hole(x: tuple[float, float], y: tuple[float, float]) -> u.Quantity:
+    return _from_keck((x[0], y[0]), (x[1], y[0]), (x[1], y[1]), (x[0], y[1]))
+
+
+# The camera vignettes a circle of radius 302 about Keck's (0, 700). Eight tangents go round it.
+_NOTCH = _from_keck(
+    *((303.5 * np.sin(a), 700 - 303.5 * np.cos(a)) for a in np.radians(range(-44, 45, 11)))
+)
+
+#: Keck/DEIMOS, with margins at which Keck's design program loses and shortens no slit.
+DEIMOS = PlateInstrument(
+    name="DEIMOS",
+    # Inside the outlines of both DSIMULATOR and smdt.
+    outline=_from_keck(
+        (-498, 189.9),
+        (491.7, 189.9),
+        (491.7, 327.8),
+        (354.2, 479),
+        (-360, 479),
+        (-420, 428),
+        (-460, 385),
+        (-498, 332),
+    ),
+    chip_gaps=[(-261.8, -249.2), (-6.3, 5.7), (248.9, 259.7)] * u.arcsec,
+    obstructions=[_NOTCH, _hole((11, 20), (189, 198.5)), _hole((178.8, 185), (189, 198))],
+    # Chords of the mill's circle of radius 600, and its diagonal, drawn in by 2.5.
+    mill_outline=_from_keck(
+        (-502, 186.8),
+        (502, 186.8),
+        (502, 328.6),
+        (491.5, 344),
+        (358.1, 479.6),
+        (-360.5, 479.6),
+        (-420.2, 428.2),
+        (-460.1, 385.1),
+        (-502, 328.6),
+    ),
+    axis=[_DEIMOS_CENTER, 0] * u.arcsec,
+    edge_margin=1 * u.arcsec,
+    min_slit_length=10 * u.arcsec,
+    max_slit_length=100 * u.arcsec,
+    slit_gap=0.5 * u.arcsec,
+    curvature=[(-1.173e-05, -1.592e-05, 2.927e-08), (0.0005444, 0.003842, 3.753e-07)],
+    max_tilt=50 * u.deg,
+    min_milled_width=0.63 * u.arcsec,
+    narrowest_slit=0.7 * u.arcsec,
+    lengthen_slits=True,
+    alignment_stars=4,
+    alignment_end=166 * u.arcsec,
+    advised_star_mags=(15, 20),
+    # The part that both programs draw. The margin is our own choice.
+    guider=Guider(
+        x=72.5 * u.arcsec,
+        y=102 * u.arcsec,
+        width=205 * u.arcsec,
+        height=206 * u.arcsec,
+        margin=10 * u.arcsec,
+    ),
+)
+
+PRESETS: dict[str, Any] = {"emir": EMIR, "mosfire": MOSFIRE, "deimos": DEIMOS}

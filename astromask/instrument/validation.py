@@ -1,4 +1,4 @@
-"""The checks that an instrument's fields agree with one another."""
+"""The checks that a slit unit's fields agree with one another."""
 
 from typing import TYPE_CHECKING
 
@@ -41,12 +41,8 @@ def check_geometry(instrument: "Instrument", layout: Layout) -> None:
         )
 
 
-def check_choices(instrument: "Instrument", layout: Layout) -> None:
-    """Refuse a grism or dead bands that the instrument lacks, or having no band left."""
-    names = [grism.name for grism in instrument.grisms]
-    if instrument.grism is not None and instrument.grism not in names:
-        offered = ", ".join(names) or "none; add one with grisms="
-        raise InputError(f"{instrument.name} has no grism {instrument.grism!r}. It has: {offered}.")
+def check_dead_bands(instrument: "Instrument", layout: Layout) -> None:
+    """Refuse dead bands that the instrument lacks, or having no band left."""
     bands = set(layout.band_numbers.tolist())
     if unknown := set(instrument.dead_bands) - bands:
         raise InputError(

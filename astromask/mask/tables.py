@@ -10,7 +10,7 @@ from astropy.table import QTable
 from ..catalog import Catalog, facts_of, redshifts
 from ..catalog.frames import coords_of, vectors_of
 from ..catalog.table import add_extra_columns
-from ..instrument import Instrument, layout_of
+from ..instrument import Instrument, PlateInstrument, Spectrograph, layout_of
 from ..projection import from_mask_frame, position_angle_at, to_mask_frame
 from ..quantities import arcsec
 
@@ -78,10 +78,19 @@ def no_sources() -> QTable:
     return QTable(names=names, dtype=types, units=units)
 
 
-def slit_widths(catalog: Catalog, instrument: Instrument) -> np.ndarray:
+def slit_widths(catalog: Catalog, instrument: Spectrograph) -> np.ndarray:
     """Return the width of each row's slit, in arcsec: its own, or else the instrument's."""
     own = arcsec(catalog.slit_width)
     return np.where(np.isnan(own), arcsec(instrument.slit_width), own)
+
+
+def least_slit(catalog: Catalog, instrument: PlateInstrument) -> tuple[np.ndarray, np.ndarray]:
+    """Return how far each row's shortest slit on a plate runs below and above it, in arcsec."""
+    own = arcsec(catalog.side_lengths)
+    sides = np.where(np.isnan(own), np.nan_to_num(arcsec(catalog.length)) / 2, own)
+    sides += np.outer(np.abs(layout_of(instrument).nod_offsets), catalog.nod)
+    below, above = sides + np.maximum(arcsec(instrument.min_slit_length) - sides.sum(axis=0), 0) / 2
+    return below, above
 
 
 def in_band_order(instrument: Instrument, held: Holdings) -> np.ndarray:

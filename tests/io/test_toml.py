@@ -3,7 +3,7 @@ from pathlib import Path
 import astropy.units as u
 import pytest
 
-from astromask import EMIR, MOSFIRE, Grism, Guider, InputError, Instrument, Telescope
+from astromask import DEIMOS, EMIR, MOSFIRE, Grism, Guider, InputError, Instrument, Telescope
 
 GRISM = 'preset = "emir"\n[[grisms]]\nname = "R"\nblue = [1, 1, 0]\n'
 
@@ -18,6 +18,9 @@ def path(tmp_path):
     [
         EMIR,
         MOSFIRE,
+        MOSFIRE.replace(slit_isolation=5 * u.arcsec),
+        DEIMOS,
+        DEIMOS.replace(chip_gaps=[], obstructions=[], mill_outline=None, max_slit_length=None),
         EMIR.replace(name='a"\\\n\x7f é \U0001f52d', grism="HK", dead_bands=[9, 7]),
         MOSFIRE.replace(throw=u.rad / 54321, x_center=-1e-20 * u.deg, neighbor_mag_limit=23.1),
     ],
@@ -30,6 +33,12 @@ def test_an_instrument_comes_back_equal(path, instrument):
 def test_people_can_read_the_file(path):
     EMIR.write(path)
     assert {'throw = "4 arcsec"', "format_version = 2"} < set(path.read_text().splitlines())
+
+
+def test_only_an_instrument_that_needs_it_is_written_in_version_3(path):
+    for instrument in EMIR.replace(slit_isolation=5 * u.arcsec), DEIMOS:
+        instrument.write(path, overwrite=True)
+        assert "format_version = 3" in path.read_text()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -73,7 +82,7 @@ def test_a_file_of_version_2_is_still_read():
     ("text", "message"),
     [
         ("", "n_bands, band_height, width.*preset"),
-        ("format_version = 3\nnew = 1", "version 3.*Upgrade"),
+        ("format_version = 4\nnew = 1", "version 4.*Upgrade"),
         ('format_version = "1"', "whole number"),
         ('preset = "osiris"', "emir, mosfire"),
         ("preset = 3", "emir, mosfire"),
@@ -91,6 +100,13 @@ def test_a_file_of_version_2_is_still_read():
         (GRISM, "Grism number 1: No value is given for red"),
         (GRISM + 'red = "321"', "red must be a list"),
         (GRISM + 'throw = "4 arcsec"', "above the first"),
+        ('kind = "plate"', '"slit unit" or "cut mask"'),
+        ('kind = "cut mask"', 'outline, min_slit_length.*preset = "deimos"'),
+        ('kind = "cut mask"\npreset = "emir"', 'kind of EMIR is "slit unit"'),
+        ("outline = []", 'kind = "cut mask"'),
+        ('preset = "deimos"\nn_bands = 3', "no key 'n_bands'"),
+        ('preset = "deimos"\nchip_gaps = [[-5, 5]]', "chip_gaps must be a number and a unit"),
+        ('preset = "deimos"\ncurvature = [[0, 0, 0], 0]', "Check its brackets"),
         ('name = "é"', "Line 1 is not UTF-8"),
     ],
 )

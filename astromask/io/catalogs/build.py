@@ -189,15 +189,17 @@ def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
             read = {"text": raw.text, "flag": raw.flags}.get(KINDS[role].form, raw.numbers)
             found[role] = read(name)
         elif role in ANGLES:
-            found[role] = in_units(raw, name, u.arcsec, u.arcsec)
+            found[role] = in_units(raw, name, KINDS[role].unit, KINDS[role].unit)
         else:
             bare = as_unit(raw.options.wavelength_unit)
             if not (bare or unit_of(raw, name)):
                 cure = give("wavelength_unit", "um", "nm", "Angstrom")
                 raise raw.error("the wavelengths have no unit. " + cure, name)
             found[role] = in_units(raw, name, u.AA, bare)
-    if bare_angles := [roles[r] for r in ANGLES if r in roles and not unit_of(raw, roles[r])]:
-        raw.notes.append(f"Taken as arcsec: {listing(bare_angles)}.")
+    bare_angles = [role for role in ANGLES if role in roles and not unit_of(raw, roles[role])]
+    for unit in u.arcsec, u.deg:
+        if names := [roles[role] for role in bare_angles if KINDS[role].unit == unit]:
+            raw.notes.append(f"Taken as {unit}: {listing(names)}.")
     if "nod" in found:
         raw.note_rows(found["nod"].mask, "Rows with a blank nod flag, which are nodded")
     if "name" in found:

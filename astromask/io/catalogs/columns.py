@@ -38,7 +38,7 @@ ALIASES = {
 NEWER = [name for name, column in declarations(Catalog).items() if "since" in column.traits]
 #: Those of them that change which mask is best.
 RULES = [name for name in NEWER if declarations(Catalog)[name].traits.get("rule")]
-ANGLES = [role for role, kind in KINDS.items() if kind.unit == u.arcsec]
+ANGLES = [role for role, kind in KINDS.items() if kind.unit in (u.arcsec, u.deg)]
 _UCDS = {
     "name": "(meta.)?id;meta.main",
     "pm_ra": r"pos.pm;pos.eq.ra(;meta.main)?",

@@ -16,7 +16,7 @@ from astropy.table import Column, MaskedColumn, Table, vstack
 from astropy.time import Time
 
 from ...catalog import Catalog, facts_of
-from ...catalog.catalog import amended
+from ...catalog.catalog import amended, newest_columns_in_use
 from ...catalog.frames import MAS_PER_YEAR
 from ...catalog.rows import as_neighbors
 from ...errors import RowError
@@ -28,7 +28,7 @@ from .columns import KINDS, ROLES
 from .headings import in_units
 from .raw_table import RawTable, contains, decoded_column, is_numeric, listing, to_floats
 
-VERSION = 1
+VERSION = 2
 _MARKER = re.compile(r"astromask_v(\d+)")
 _ROW_KINDS = ("source", "neighbor", "distinct neighbor")
 _MOTION = ("pm_ra_cosdec", "pm_dec")
@@ -57,7 +57,8 @@ def to_stored(catalog: Catalog, format: str) -> Table:
     }
     for name, column in catalog.extra.columns.items():
         columns[_EXTRA + _escaped(name, format).replace(_UNIT_MARK, r" \x2f ")] = column
-    stored = {f"astromask_v{VERSION}": Column(np.array(_ROW_KINDS[: kinds.max() + 1])[kinds])}
+    version = VERSION if newest_columns_in_use(catalog) else 1  # which more releases can read
+    stored = {f"astromask_v{version}": Column(np.array(_ROW_KINDS[: kinds.max() + 1])[kinds])}
     for name, column in columns.items():
         plain = _plain(column, len(kinds), format)
         stored[_csv_heading(name, plain) if format == "csv" else name] = plain

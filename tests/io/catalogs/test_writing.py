@@ -85,9 +85,9 @@ def test_version_1_is_still_read(ending):
 
 
 def test_a_newer_version_is_refused(tmp_path):
-    text = (DATA / "catalog_v1.csv").read_text("utf-8").replace("astromask_v1", "astromask_v2")
+    text = (DATA / "catalog_v1.csv").read_text("utf-8").replace("astromask_v1", "astromask_v3")
     (tmp_path / "a.csv").write_text(text, "utf-8")
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
         Catalog.read(tmp_path / "a.csv")
 
 
@@ -168,3 +168,17 @@ def test_an_added_column_never_replaces_an_extra_one(tmp_path):
     table["z"] = [0.5]
     with pytest.raises(InputError, match="column 'z': two columns would be the extra column 'z'"):
         Catalog.from_table(table)
+
+
+def test_slit_angles_and_side_lengths_are_read_and_kept_in_version_2(tmp_path):
+    (path := tmp_path / "list.csv").write_text(
+        "ra,dec,slit_pa,length_below,length_above\n50.1,2.1,30,6,2\n50.2,2.1,,,3\n"
+    )
+    catalog = Catalog.read(path)
+    np.testing.assert_array_equal(catalog.slit_angle, [30, np.nan] * u.deg)
+    np.testing.assert_array_equal(catalog.side_lengths, [[6, np.nan], [2, 3]] * u.arcsec)
+    catalog.write(path, overwrite=True)
+    assert "astromask_v2" in path.read_text("utf-8")
+    assert Catalog.read(path) == catalog
+    with pytest.raises(InputError, match="Neither may be negative"):
+        catalog.replace(side_lengths=(-1 * u.arcsec, None))
