@@ -45,7 +45,7 @@ def clearances(
     x, y = to_mask_frame(axes, sources["direction"])
     sides = [
         *(x - sources["x_min"], sources["x_max"] - x),
-        *problem.slit_clearances(chosen, y),
+        *problem.slit_clearances(chosen, axes),
         *(sources["y_max"] - y, sources["y_max"] + y),
     ]
     to_blockers, owner, _ = blocker_clearances(problem, sources, axes)

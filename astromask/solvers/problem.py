@@ -77,6 +77,7 @@ class Allowed(NamedTuple):
     angles: np.ndarray  # pairs of (middle, half-width) of position angle; none for any angle
     center: tuple[float, float, float]
     radius: float  # in the tangent plane of the centre; infinite for anywhere
+    axis: tuple[float, float] = (0.0, 0.0)  # the point of the mask at which its angle is measured
 
 
 class Guides(NamedTuple):
@@ -141,8 +142,8 @@ class Problem(ABC):
         """Say whether every mask is also one at the opposite position angle."""
 
     @abstractmethod
-    def slit_clearances(self, chosen: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
-        """Return how far some placed sources, at heights ``y``, are from each end of their room."""
+    def slit_clearances(self, chosen: np.ndarray, axes: np.ndarray) -> list[np.ndarray]:
+        """Return how far some placed sources are from each limit that their kind of mask sets."""
 
     @abstractmethod
     def selector(self) -> "Selector":

@@ -1,7 +1,7 @@
 """The best sources for one pointing, which is the paper's Object Selection Problem."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -52,10 +52,11 @@ class Selector(ABC):
         """Return a choice among ``placements`` that is as good, with its stars further apart."""
 
     @abstractmethod
-    def constraints(self, placements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def constraints(self, placements: np.ndarray) -> tuple[Any, np.ndarray]:
         """Return A and b such that binaries z choose a valid mask if and only if A z <= b.
 
-        Required targets are left to the caller. Stars must be left out unless they take room.
+        A may be sparse. Required targets are left to the caller. Stars must be left out unless
+        they take room.
         """
 
     @abstractmethod

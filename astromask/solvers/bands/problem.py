@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...projection import to_mask_frame
 from ..incumbent import Method
 from ..problem import SOURCE_FIELDS, Problem
 from .symmetry import is_same_upside_down
@@ -70,8 +71,9 @@ class BandProblem(Problem):
     def is_same_upside_down(self) -> bool:
         return is_same_upside_down(self)
 
-    def slit_clearances(self, chosen: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+    def slit_clearances(self, chosen: np.ndarray, axes: np.ndarray) -> list[np.ndarray]:
         fits = self.fits[chosen["fit"]]
+        _, y = to_mask_frame(axes, self.sources["direction"][chosen["source"]])
         height = y + self.field.half_height - chosen["band"] * self.field.pitch
         return [height - fits["low"], fits["high"] - height]
 

@@ -177,8 +177,7 @@ class Frontier:
 
     def _begin_tile(self, tile: Tile) -> None:
         self._tile = tile
-        angles = self.problem.allowed.angles
-        self._slices = angle_slices(tile, angles, self._mesh.d_turn, self._period)
+        self._slices = angle_slices(tile, self.problem.allowed, self._mesh.d_turn, self._period)
         self._n_tiles, self._n_slices = self._n_tiles + 1, len(self._slices)
 
     def _next_slices(self) -> tuple[Tile, np.ndarray] | None:

@@ -155,14 +155,19 @@ def confine(node: Struct, field: Field, allowed: Allowed) -> bool:
             return False
     if len(allowed.angles) == 0:
         return True
+    # The angle is measured at the axis, which a turn swings round the centre.
+    arm = math.hypot(allowed.axis[0], allowed.axis[1]) / ARCSEC_PER_RADIAN
+    middle, wander = sphere.at_axis(middle, allowed), wander * (1 + arm) + arm * node.d_turn
     to_pole = sphere.pole_distance(middle) - wander
     if to_pole > wander:
         # North turns by tan(Dec) for each radian east; and axes carried from the pivot by two
         # routes differ by the area between the routes.
-        drift = wander * (1 / math.tan(to_pole) + extent.radius / ARCSEC_PER_RADIAN) + 1e-13
+        routes = extent.radius / ARCSEC_PER_RADIAN + 2 * arm
+        drift = wander * (1 / math.tan(to_pole) + routes) + 1e-13
         if not _confine_turn(node, sphere.position_angle(middle), drift, allowed.angles):
             return False
-    return to_pole * ARCSEC_PER_RADIAN > field.reach or _confine_near_pole(node, field, allowed)
+    is_clear = arm > 0 or to_pole * ARCSEC_PER_RADIAN > field.reach
+    return is_clear or _confine_near_pole(node, field, allowed)
 
 
 @step

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from ..clearance import clearances, star_clearances
 from ..problem import Problem
-from .sphere import as_axes, moved, nearest_allowed, position_angle, project, wrapped
+from .sphere import as_axes, at_axis, moved, nearest_allowed, position_angle, project, wrapped
 
 _PROBE = 1e-3
 _ROUNDS = 12
@@ -62,9 +62,10 @@ def _pointing_slacks(problem: Problem, axes: np.ndarray, around: np.ndarray) -> 
     """Return how far a pointing near ``around`` is from the ends of the allowed ranges."""
     allowed, limits = problem.allowed, []
     if len(allowed.angles):
-        offsets = np.abs(wrapped(allowed.angles[:, 0] - position_angle(as_axes(around))))
+        angle, start = (position_angle(at_axis(as_axes(one), allowed)) for one in (axes, around))
+        offsets = np.abs(wrapped(allowed.angles[:, 0] - start))
         middle, half_width = allowed.angles[np.argmin(offsets - allowed.angles[:, 1])]
-        offset = wrapped(position_angle(as_axes(axes)) - middle)
+        offset = wrapped(angle - middle)
         if half_width < math.pi:
             limits += [(half_width + side * offset) * problem.field.reach for side in (-1, 1)]
     if allowed.radius < math.inf:

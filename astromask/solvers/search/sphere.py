@@ -12,6 +12,10 @@ Vector = tuple[float, float, float]
 #: The mask's +x, its +y and its centre, as in `astromask.projection`.
 Axes = tuple[Vector, Vector, Vector]
 
+# A turn swings the axis round the centre, to where north differs, so another must follow. Each is
+# under half of the last, as long as the centre is three times as far from a pole as from the axis.
+_MOST_TURNS = 60
+
 
 @step
 def vector(array: np.ndarray) -> Vector:
@@ -87,6 +91,13 @@ def position_angle(axes: Axes) -> float:
 
 
 @step
+def at_axis(axes: Axes, allowed: Allowed) -> Axes:
+    """Return the axes carried to the point at which a mask's position angle is measured."""
+    x, y = allowed.axis
+    return moved(axes, 0.0, x, y) if x or y else axes
+
+
+@step
 def pole_distance(axes: Axes) -> float:
     """Return the angle from the centre to the nearer pole."""
     return colatitude(axes[2], math.copysign(1.0, axes[2][2]))
@@ -119,8 +130,8 @@ def _into_circle(axes: Axes, allowed: Allowed) -> Axes:
 
 
 @step
-def _turn_to_allowed(axes: Axes, angles: np.ndarray) -> float:
-    angle, least = position_angle(axes), math.inf
+def _turn_to_allowed(axes: Axes, allowed: Allowed) -> float:
+    angle, angles, least = position_angle(at_axis(axes, allowed)), allowed.angles, math.inf
     for index in range(len(angles)):
         offset, half_width = wrapped(angles[index, 0] - angle), angles[index, 1]
         turn = offset - max(-half_width, min(offset, half_width))
@@ -186,13 +197,16 @@ def nearest_allowed(axes: Axes, allowed: Allowed, reach: float) -> Axes:
     keep_north = len(allowed.angles) > 0 and near_pole and allowed.radius > 0
     if keep_north:
         # So near a pole, walking round it changes north with less upheaval than turning does.
-        turn = _turn_to_allowed(axes, allowed.angles)
+        turn = _turn_to_allowed(axes, allowed)
         x, y, z = turned(axes, turn)
         back = pole * turn
         axes = _about_pole(x, back), _about_pole(y, back), _about_pole(z, back)
     nearest = _into_circle(axes, allowed) if allowed.radius < math.inf else axes
-    if len(allowed.angles):
-        nearest = turned(nearest, _turn_to_allowed(nearest, allowed.angles))
+    for _ in range(_MOST_TURNS if len(allowed.angles) else 0):
+        turn = _turn_to_allowed(nearest, allowed)
+        nearest = turned(nearest, turn)
+        if allowed.axis == (0.0, 0.0) or abs(turn) < 1e-14:
+            break
     if keep_north and allowed.radius < math.inf and pole_distance(axes) > 0:
         # The shortest way into the circle may turn north far. The way along a meridian does not.
         low, high = _allowed_colatitudes(axes[2], allowed, pole)

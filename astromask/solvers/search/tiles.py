@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN, mask_axes, ra_dec, to_mask_frame
-from ..problem import Field, Problem
+from ..problem import Allowed, Field, Problem
 from ..scores import beats, sum_of_greatest
 from .nodes import MAX_SHIFTS
 from .sphere import wrapped
@@ -146,18 +146,18 @@ def _split(
 
 
 def angle_slices(
-    tile: Tile, angles: np.ndarray, d_turn: float, period: float = math.tau
+    tile: Tile, allowed: Allowed, d_turn: float, period: float = math.tau
 ) -> np.ndarray:
     """Return pairs of (turn, d_turn) from a tile's axes that cover the allowed position angles.
 
     If any angle is allowed, they cover one ``period``, after which the masks repeat. They are
     shuffled, so that the first few sample all the angles.
     """
-    radius = tile.radius / ARCSEC_PER_RADIAN
+    radius = (tile.radius + math.hypot(*allowed.axis)) / ARCSEC_PER_RADIAN
     to_pole = math.acos(min(abs(tile.axes[2, 2]), 1.0)) - radius
     # North turns by tan(Dec) for each radian east.
     drift = radius / math.tan(to_pole) if to_pole > radius else math.pi
-    ranges = [(wrapped(middle), half + drift) for middle, half in angles]
+    ranges = [(wrapped(middle), half + drift) for middle, half in allowed.angles]
     if not ranges or sum(half for _, half in ranges) >= math.pi:
         # Begin north up, which is then what a catalogue that suits any angle gets.
         half = period / 2

@@ -12,7 +12,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...projection import pointing_of
+from ...projection import carried_to, pointing_of
+from ..problem import Allowed
 from ..scores import beats, leaves_room
 from .choices import Chooser
 from .planner import PlannedMask, Planner
@@ -199,7 +200,7 @@ class _Joint:
         weights, angles = chooser.beside(others).weights, None
         if not far:
             weights = weights * planner.near(axes[2], _RANGE * planner.problem.field.reach)
-            angles = _angles_near(axes, planner.problem.allowed.angles)
+            angles = _angles_near(axes, planner.problem.allowed)
         found = self._explore(weights, axes, angles)
         return [[*found[-1:], *others], chooser.swapped(choice)] if found else []
 
@@ -265,10 +266,10 @@ class _Joint:
         return True
 
 
-def _angles_near(axes: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+def _angles_near(axes: np.ndarray, allowed: Allowed) -> np.ndarray:
     """Return allowed position angles within a short turn of a pointing's; see `Allowed`."""
-    (*_, angle), ranges = pointing_of(axes), []
-    for middle, half_width in allowed if len(allowed) else [(angle, math.pi)]:
+    (*_, angle), ranges = pointing_of(carried_to(axes, allowed.axis)), []
+    for middle, half_width in allowed.angles if len(allowed.angles) else [(angle, math.pi)]:
         offset = math.remainder(angle - middle, math.tau)
         low, high = max(offset - _TURN, -half_width), min(offset + _TURN, half_width)
         if low <= high:

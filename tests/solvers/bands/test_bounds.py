@@ -168,7 +168,7 @@ def test_the_first_nodes_hold_every_pointing_that_beats_the_cutoff(dec):
     mesh, selector, cutoff = choose_mesh(problem.field), problem.selector(), 30.0
     found = tiles(problem)
     assert len(found) > 1
-    turns = (angle_slices(tile, problem.allowed.angles, mesh.d_turn) for tile in found)
+    turns = (angle_slices(tile, problem.allowed, mesh.d_turn) for tile in found)
     screened = map(screen_tile, [problem] * 9, found, [mesh] * 9, turns, [cutoff] * 9)
     nodes, n_tested = np.concatenate(list(screened)), 0
     for direction in random.choice(problem.sources["direction"], 60):

@@ -189,7 +189,7 @@ class PublishedWindows(Windows):
         self._most_swing = problem.field.pitch / 8
         for tile in tiles(problem):
             windows = nodes_at(
-                tile.axes, angle_slices(tile, problem.allowed.angles, np.pi), tile.bound
+                tile.axes, angle_slices(tile, problem.allowed, np.pi), tile.bound
             )
             windows["d_x"] = windows["d_y"] = tile.radius
             self.queue.push(windows)

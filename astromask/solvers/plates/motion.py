@@ -1,0 +1,50 @@
+"""How far the pointings of a node can move the slits of a cut mask, and their spectra.
+
+Only the order of the spans, and the gaps between them, decide a conflict. A move of the centre
+shifts and stretches all of them nearly alike, so a span need be shortened only by how far it can
+move relative to the others. That is mostly the turn, times its distance from the middle line.
+"""
+
+from typing import NamedTuple
+
+from ..compiler import step
+from ..search.nodes import Struct, extent_of, stretch_within
+from .kernel_input import KernelInput
+
+
+class Motion(NamedTuple):
+    """Bounds on how far a node's pointings move a slit from where its middle pointing has it."""
+
+    turn: float  # of the slit's own direction
+    warp: float  # what the sphere adds to the move of any point, in any direction
+    common: float  # of any point, apart from the move of the centre
+    # A span moves relative to the others by ``per_arm`` times the distance of its furthest end
+    # from the middle line, plus ``relative``, once all have been shifted and stretched alike.
+    per_arm: float
+    relative: float
+    stretch: float
+    of_spectrum: float  # of any `spectrum_y`, apart from the centre's move along y
+
+
+@step
+def motion_within(node: Struct, inputs: KernelInput) -> Motion:
+    """Return the motion of the slits that may be on the plate. The manual's proof derives it."""
+    field, plate = inputs.sky.field, inputs.plate
+    extent, ((a0, a1, a2), (b0, b1, b2)) = extent_of(node, field), plate.curvature
+    a0, a1, a2, b0, b1, b2 = abs(a0), abs(a1), abs(a2), abs(b0), abs(b1), abs(b2)
+    sphere = 2 * stretch_within(node, field)
+    warp = extent.warp + plate.longest * sphere
+    common = (field.reach + extent.radius) * node.d_turn + warp
+    move_x, move_y = node.d_x + common, node.d_y + common
+    width, height = plate.half_width + move_x, field.half_height + move_y
+    most_a, most_b = a0 + (a1 + a2 * width) * width, b0 + (b1 + b2 * width) * width
+    with_y, with_x = a1 + a2 * plate.half_width, a2 * height + b2
+    per_arm = (1 + most_a) * node.d_turn + with_y * move_y + 2 * with_x * move_x
+    relative = (
+        (1 + most_a) * (height * node.d_turn**2 / 2 + warp)
+        + move_x * (with_y * move_y + with_x * move_x + a1 * (most_a * height + most_b))
+        + (a1 * height + b1) * common
+    )
+    slope = a1 * height + b1 + 2 * with_x * width
+    of_spectrum = common + most_a * move_y + slope * move_x
+    return Motion(node.d_turn + sphere, 2 * warp, common, per_arm, relative, a1 * move_x, of_spectrum)

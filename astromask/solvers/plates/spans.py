@@ -1,0 +1,135 @@
+"""The slits of a node's candidates, and the timetable of the spans that they take throughout it."""
+
+import math
+
+from ...projection import ARCSEC_PER_RADIAN
+from ..compiler import bits, simd, step
+from ..search.candidates import Candidates
+from ..search.nodes import Struct, extent_of, middle_of
+from ..search.sphere import dot, vector
+from .geometry import spectrum_y
+from .kernel_input import DOWN, UP, KernelInput, Scratch
+from .motion import Motion
+from .on_plate import lanes_clearing, lanes_within_x_limits
+from .scheduling import AT_HIGH_END, AT_LOW_END, N_BEFORE, REQUIRED, ROLE, SOURCE, STAR
+
+step(spectrum_y)
+
+_BUCKETS_PER_SPAN = 2
+
+
+@step
+def list_slits(
+    node: Struct,
+    inputs: KernelInput,
+    candidates: Candidates,
+    motion: Motion,
+    margin: float,
+    all_tiers: bool,
+    scratch: Scratch,
+) -> int:
+    """Fill in the slits of the candidates that may not be too tilted. Return how many there are."""
+    field, plate, slits, count = inputs.sky.field, inputs.plate, scratch.slits, 0
+    axes = middle_of(node, extent_of(node, field))
+    spare_tilt = motion.turn - (margin - inputs.user_margin) / field.reach
+    gap, least = plate.slit_gap + margin, max(1 - motion.stretch, 1e-9)
+    half_gap = (gap - abs(gap) * motion.stretch) / 2
+    per_arm, relative = motion.per_arm / least, motion.relative / least - half_gap
+    for place in range(node.n_candidates):
+        source = candidates.source[place]
+        slit = inputs.slits[source]
+        if not (all_tiers or slit.counts_in_lanes):
+            continue
+        x, y = candidates.x[place] - node.x, candidates.y[place] - node.y
+        along_x, along_y = field.sin_tilt, field.cos_tilt
+        if slit.has_own_angle:
+            direction = vector(slit.direction)
+            depth = dot(direction, axes[2]) * (1 / ARCSEC_PER_RADIAN)
+            along_x, along_y = dot(direction, axes[0]) - x * depth, dot(direction, axes[1]) - y * depth
+            # The projection has changed its length very little, so one of Newton's steps will do.
+            unit = 1.5 - (along_x**2 + along_y**2) / 2
+            along_x, along_y = along_x * unit, along_y * unit
+            if abs(along_x) > slit.sin_max_tilt + spare_tilt:
+                continue
+        from_middle = x - plate.x_middle
+        if slit.role & STAR:
+            # All boxes are shortened alike, so that they stay in the order of their stars.
+            along_x, along_y, arm = 0.0, 1.0, plate.half_width + node.d_x + motion.common
+            middle, half = spectrum_y(plate.curvature, from_middle, y), slit.above * least
+            one, other = middle - half, middle + half
+        else:
+            arm = abs(from_middle) + max(slit.below, slit.above)
+            one = spectrum_y(plate.curvature, from_middle - slit.below * along_x, y - slit.below * along_y)
+            other = spectrum_y(plate.curvature, from_middle + slit.above * along_x, y + slit.above * along_y)
+        shortening = per_arm * arm + relative
+        slits.low[count], slits.high[count] = min(one, other) + shortening, max(one, other) - shortening
+        offset, half = (slit.above - slit.below) / 2, (slit.above + slit.below) / 2
+        slits.x[count], slits.y[count] = x + offset * along_x, y + offset * along_y
+        slits.half_x[count], slits.half_y[count] = half * along_x, half * along_y
+        slits.source[count], slits.radius[count] = source, half + slit.half_width
+        slits.lanes[count] = -1
+        if slit.has_x_limits:
+            own = inputs.sky.sources[source]
+            slits.lanes[count] = lanes_within_x_limits(node, inputs, scratch, own, x, y, motion, margin)
+        count += 1
+    return count
+
+
+@step
+def _bucket(y: float, half_height: float, scale: float, n_buckets: int) -> int:
+    return int(min(max((y + half_height) * scale, 0.0), n_buckets - 1))
+
+
+@step
+def make_timetable(
+    node: Struct, inputs: KernelInput, scratch: Scratch, n_slits: int, motion: Motion, margin: float
+) -> int:
+    """Put the slits that have any lane in a timetable, and return its length.
+
+    Return -1 if a required target is not among them.
+    """
+    slits, buckets, order, highs = scratch.slits, scratch.buckets, scratch.order, scratch.highs
+    half_height, n_buckets = inputs.sky.field.half_height, _BUCKETS_PER_SPAN * n_slits + 1
+    scale = n_buckets / (2 * half_height)
+    # A counting sort by bucket, after which few spans are left for an insertion sort to move.
+    for bucket in range(n_buckets):
+        buckets[bucket] = 0
+    n_lines, has_vanished = 0, False
+    for place in range(n_slits):
+        buckets[_bucket(slits.high[place], half_height, scale, n_buckets)] += slits.lanes[place] != 0
+        has_vanished |= slits.low[place] >= slits.high[place]
+    for bucket in range(n_buckets):
+        n_lines += buckets[bucket]
+        buckets[bucket] = n_lines
+    for place in range(n_slits):
+        if slits.lanes[place]:
+            bucket = _bucket(slits.high[place], half_height, scale, n_buckets)
+            buckets[bucket] -= 1
+            order[buckets[bucket]], highs[buckets[bucket]] = place, slits.high[place]
+    for line in range(1, n_lines):
+        place, high = order[line], highs[line]
+        while line and highs[line - 1] > high:
+            order[line], highs[line], line = order[line - 1], highs[line - 1], line - 1
+        order[line], highs[line] = place, high
+    simd.write(highs, n_lines, simd.ramp(0.0) + math.inf)
+    timetable, n_required = scratch.timetable, 0
+    for line in range(n_lines):
+        place = order[line]
+        low, source = slits.low[place], slits.source[place]
+        n_before, n_more = buckets[_bucket(low, half_height, scale, n_buckets)], simd.WIDTH
+        while n_more == simd.WIDTH:
+            n_more = simd.WIDTH - bits.count(simd.bits_above(simd.read(highs, n_before), low))
+            n_before += n_more
+        role, scratch.lanes[line, 0] = inputs.slits[source].role, slits.lanes[place]
+        if role & STAR:
+            y = (low + slits.high[place]) / 2
+            spare = motion.of_spectrum - inputs.plate.alignment_end - margin
+            at_low_end = lanes_clearing(node, inputs.plate, scratch, DOWN, spare - y)
+            at_high_end = lanes_clearing(node, inputs.plate, scratch, UP, spare + y)
+            scratch.lanes[line, 1], scratch.lanes[line, 2] = at_low_end, at_high_end
+            role |= AT_LOW_END * (at_low_end != 0) | AT_HIGH_END * (at_high_end != 0)
+        # A span with nothing left of it could come on either side of another, out of order.
+        timetable[line, N_BEFORE] = line if has_vanished else n_before
+        timetable[line, SOURCE], timetable[line, ROLE] = source, role
+        n_required += role & REQUIRED
+    return n_lines if n_required == inputs.n_required else -1
