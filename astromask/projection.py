@@ -47,7 +47,8 @@ def within(vectors: np.ndarray, direction: ArrayLike, distance: float) -> np.nda
     return np.linalg.norm(vectors - np.asarray(direction), axis=1) * ARCSEC_PER_RADIAN <= distance
 
 
-def _east_north(ra: ArrayLike, dec: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def east_north(ra: ArrayLike, dec: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return the unit vectors towards east and north at sky positions."""
     east = np.stack([-np.sin(ra), np.cos(ra), np.zeros_like(ra, dtype=float)], axis=-1)
     return east, np.cross(unit_vectors(ra, dec), east)
 
@@ -56,7 +57,7 @@ def mask_axes(ra: float, dec: float, position_angle: float, axis: Point = (0.0, 
     """Return the axes of the mask whose +y points to ``position_angle``, as seen at ``axis``."""
     if any(axis):
         position_angle = _angle_at_center(dec, position_angle, axis)
-    east, north = _east_north(ra, dec)
+    east, north = east_north(ra, dec)
     cos, sin = np.cos(position_angle), np.sin(position_angle)
     return np.array([east * cos - north * sin, east * sin + north * cos, unit_vectors(ra, dec)])
 
@@ -100,7 +101,7 @@ def _angle_at_center(dec: float, angle_at_axis: float, axis: Point) -> float:
 
 def position_angle_at(vectors: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """Return the angle of a 3-d direction from north through east, as seen at each position."""
-    east, north = _east_north(*ra_dec(vectors))
+    east, north = east_north(*ra_dec(vectors))
     return np.arctan2(east @ direction, north @ direction) % (2 * np.pi)
 
 

@@ -7,7 +7,8 @@ from ...catalog import facts_of
 from ...mask.tables import OUTSIDE, left_out_table
 from ...projection import to_mask_frame
 from ...solvers.clearance import blocker_clearances, circle_clearances
-from ..preparing.preparation import PreparedDesign, field_x_limits
+from ..preparing.bands import field_x_limits
+from ..preparing.preparation import PreparedDesign
 from .bands import BandSlits
 
 

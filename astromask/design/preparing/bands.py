@@ -14,7 +14,11 @@ from ..options import DesignOptions
 
 
 def band_problem(
-    catalog: Catalog, instrument: Instrument, options: DesignOptions, **common: Any
+    catalog: Catalog,
+    instrument: Instrument,
+    options: DesignOptions,
+    recorded: np.ndarray,
+    **common: Any,
 ) -> tuple[BandProblem, dict[str, np.ndarray]]:
     """Return the problem of a slit unit, given the fields that every `Problem` has.
 
@@ -23,12 +27,21 @@ def band_problem(
     plain = common.pop("sources")
     sources = np.zeros(len(plain), SOURCE)
     sources[list(plain.dtype.names)] = plain
-    least, greatest = _travel_x_limits(catalog, instrument, sources["row"], sources["star"])
-    sources["x_min"] = sources["x_min"].clip(min=least)
-    sources["x_max"] = sources["x_max"].clip(max=greatest)
+    rows, star = sources["row"], sources["star"]
+    least, greatest = _travel_x_limits(catalog, instrument, rows, star)
+    of_wavelengths = np.where(star, np.nan, recorded[:, rows])
+    for low, high in (least, greatest), field_x_limits(sources, instrument), of_wavelengths:
+        sources["x_min"], sources["x_max"] = (
+            np.fmax(sources["x_min"], low),
+            np.fmin(sources["x_max"], high),
+        )
+    inset = star * arcsec(instrument.alignment_margin)
+    sources["y_max"] = layout_of(instrument).field.half_height - inset
+    sources["rim"] = star * arcsec(instrument.alignment_rim)
     problem = BandProblem(
         **common,
         sources=sources,
+        stars_take_room=instrument.alignment_takes_bands,
         fits=np.empty(0, FIT),
         patterns=(),
         dead=layout_of(instrument).dead,
@@ -51,6 +64,17 @@ def band_problem(
         ),
     }
     return problem.replace(fits=fits, patterns=patterns), no_slit
+
+
+def field_x_limits(sources: np.ndarray, instrument: Instrument) -> tuple[np.ndarray, np.ndarray]:
+    """Return the limits that the instrument alone sets on the x of sources."""
+    layout, inset = layout_of(instrument), arcsec(instrument.alignment_margin)
+    sideways = np.sin(layout.tilt) * np.array([sources["nod_low"], sources["nod_high"]])
+    (least, greatest), (left, right) = layout.target_field.x_range, layout.field.x_range
+    return (
+        np.where(sources["star"], left + inset, least - sideways.min(axis=0)),
+        np.where(sources["star"], right - inset, greatest - sideways.max(axis=0)),
+    )
 
 
 def _fits(

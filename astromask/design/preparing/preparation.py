@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -9,7 +10,7 @@ from astropy.coordinates import SkyCoord
 from ...catalog import Catalog, facts_of
 from ...catalog.frames import vectors_of
 from ...errors import NoMaskError, option
-from ...instrument import Instrument, Layout, layout_of
+from ...instrument import BaseLayout, Instrument, PlateInstrument, layout_of
 from ...projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ...quantities import arcsec
 from ...solvers.bands.problem import PLACEMENT, BandProblem
@@ -18,6 +19,7 @@ from ...solvers.tiers import number_tiers
 from ..options import FEWER_STARS, DesignOptions
 from .bands import band_problem
 from .isolation import AllSources, blocker_reach, box_clearances, surroundings
+from .plates import plate_problem
 from .wavelengths import wavelength_x_limits
 
 
@@ -68,28 +70,29 @@ def prepare_even_if_hopeless(
     """Do as `prepare`, but raise no error if the sources that are left can make no mask."""
     coords, layout = catalog.coords_at(options.obstime), layout_of(instrument)
     directions = options.from_icrs(vectors_of(coords))
-    field, allowed = _field_of(instrument, options), _allowed(options)
+    field, allowed = _field_of(instrument, options), _allowed(options, layout)
     in_reach = within(directions, allowed.center, allowed.radius + field.reach)
     # A row that is both a target and a star gives two sources.
     roles = facts_of(catalog).is_target, catalog.alignment & (options.alignment_stars > 0)
     rows, role = np.nonzero(np.column_stack(roles) & in_reach[:, np.newaxis])
     star, recorded = role == 1, wavelength_x_limits(catalog, instrument)
-    sources = _sources(catalog, instrument, rows, star, recorded)
+    sources = _sources(catalog, instrument, rows, star)
     sources["direction"] = directions[rows]
     sky = AllSources(catalog, directions, options)
     near = surroundings(sky, rows, star, instrument, options)
     sources["blockers_start"], sources["blockers_stop"], sources["neighbours_stop"] = near.slices
     # This is all that depends on the kind of mask.
-    unfiltered, no_slit = band_problem(
+    problem_of: Any = plate_problem if isinstance(instrument, PlateInstrument) else band_problem
+    unfiltered, no_slit = problem_of(
         catalog,
         instrument,
         options,
+        recorded,
         field=field,
         allowed=allowed,
         sources=sources,
         blockers=near.blockers,
         n_stars=options.alignment_stars,
-        stars_take_room=instrument.alignment_takes_bands,
         margin=options.margin,
         tolerance=working_tolerance(field, options.tolerance),
         asked_tolerance=options.tolerance,
@@ -145,17 +148,17 @@ def _field_of(instrument: Instrument, options: DesignOptions) -> Field:
     )
 
 
-def _allowed(options: DesignOptions) -> Allowed:
+def _allowed(options: DesignOptions, layout: BaseLayout) -> Allowed:
     ranges = np.radians(options.angles or np.empty((0, 2)))
     angles = np.column_stack([ranges.mean(axis=1), np.diff(ranges, axis=1) / 2])
     if options.center is None or options.search_radius is None:
-        return Allowed(angles, (0.0, 0.0, 1.0), math.inf)
+        return Allowed(angles, (0.0, 0.0, 1.0), math.inf, layout.axis)
     center = options.from_icrs(unit_vectors(*np.radians(options.center)))
     radius = math.tan(options.search_radius / ARCSEC_PER_RADIAN) * ARCSEC_PER_RADIAN
-    return Allowed(angles, tuple(center.tolist()), radius)
+    return Allowed(angles, tuple(center.tolist()), radius, layout.axis)
 
 
-def _guides(directions: np.ndarray, layout: Layout, allowed: Allowed) -> Guides:
+def _guides(directions: np.ndarray, layout: BaseLayout, allowed: Allowed) -> Guides:
     middle, half = layout.guide_limits.mean(axis=1), np.diff(layout.guide_limits)[:, 0] / 2
     guides = Guides(directions, *middle.tolist(), *half.tolist())
     near = within(directions, allowed.center, allowed.radius + guides.reach + NOISE)
@@ -179,7 +182,6 @@ def _sources(
     instrument: Instrument,
     rows: np.ndarray,
     star: np.ndarray,
-    recorded: np.ndarray,
 ) -> np.ndarray:
     """Return the fields that any kind of mask needs of some rows, as targets or as stars."""
     sources, layout = np.zeros(len(rows), SOURCE_FIELDS), layout_of(instrument)
@@ -188,27 +190,11 @@ def _sources(
     sources["priority"] = np.where(star, 0, catalog.priority[rows])
     tiers, priorities = catalog.tier[rows[~star]], sources["priority"][~star]
     sources["tier"][~star] = number_tiers(tiers, priorities, layout.most_slits)
-    sources["rim"] = star * arcsec(instrument.alignment_rim)
     nods = catalog.nod[rows] & ~star
     sources["nod_low"], sources["nod_high"] = np.outer(layout.nod_offsets, nods)
-    least, greatest = field_x_limits(sources, instrument)
-    own_least = np.fmax(arcsec(catalog.x_limits[0]), recorded[0])[rows]
-    own_greatest = np.fmin(arcsec(catalog.x_limits[1]), recorded[1])[rows]
-    sources["x_min"] = np.where(star, least, np.fmax(least, own_least))
-    sources["x_max"] = np.where(star, greatest, np.fmin(greatest, own_greatest))
-    sources["y_max"] = layout.field.half_height - star * arcsec(instrument.alignment_margin)
+    least, greatest = np.where(star, np.nan, arcsec(catalog.x_limits)[:, rows])
+    sources["x_min"], sources["x_max"] = np.fmax(least, -np.inf), np.fmin(greatest, np.inf)
     return sources
-
-
-def field_x_limits(sources: np.ndarray, instrument: Instrument) -> tuple[np.ndarray, np.ndarray]:
-    """Return the limits that the instrument alone sets on the x of sources."""
-    layout, inset = layout_of(instrument), arcsec(instrument.alignment_margin)
-    sideways = np.sin(layout.tilt) * np.array([sources["nod_low"], sources["nod_high"]])
-    (least, greatest), (left, right) = layout.target_field.x_range, layout.field.x_range
-    return (
-        np.where(sources["star"], left + inset, least - sideways.min(axis=0)),
-        np.where(sources["star"], right - inset, greatest - sideways.max(axis=0)),
-    )
 
 
 def _is_in_mag_range(catalog: Catalog, options: DesignOptions) -> np.ndarray:

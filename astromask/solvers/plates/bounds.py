@@ -45,7 +45,11 @@ def exact_bound(
 ) -> float:
     """Return the bound of a sifted node as a whole. At one pointing it is `Problem.objective_of`."""
     n_lines = _timetable_of(node, inputs, candidates, scratch, margin, True)
-    last = -1 if n_lines < 0 else schedule(scratch.timetable, n_lines, inputs.weights, scratch.schedules)
+    last = (
+        -1
+        if n_lines < 0
+        else schedule(scratch.timetable, n_lines, inputs.weights, scratch.schedules)
+    )
     if last < 0:
         return 0.0
     totals = scratch.schedules.totals[last, -1]

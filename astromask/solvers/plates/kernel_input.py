@@ -208,4 +208,6 @@ def new_thread_memory(inputs: KernelInput, n_stars: int) -> ThreadMemory:
         lane_schedules=new_lane_schedules(n_sources, n_stars),
     )
     candidates = new_candidates(n_sources), new_candidates(n_sources)
-    return ThreadMemory(np.zeros(MAX_DEPTH, NODE), candidates[0], np.zeros(1, NODE), candidates[1], scratch)
+    return ThreadMemory(
+        np.zeros(MAX_DEPTH, NODE), candidates[0], np.zeros(1, NODE), candidates[1], scratch
+    )

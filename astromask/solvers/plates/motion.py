@@ -47,4 +47,6 @@ def motion_within(node: Struct, inputs: KernelInput) -> Motion:
     )
     slope = a1 * height + b1 + 2 * with_x * width
     of_spectrum = common + most_a * move_y + slope * move_x
-    return Motion(node.d_turn + sphere, 2 * warp, common, per_arm, relative, a1 * move_x, of_spectrum)
+    return Motion(
+        node.d_turn + sphere, 2 * warp, common, per_arm, relative, a1 * move_x, of_spectrum
+    )

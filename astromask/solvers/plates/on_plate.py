@@ -33,14 +33,20 @@ def set_thresholds(node: Struct, plate: Plate, scratch: Scratch) -> None:
         of_y_bins = simd.ramp(y_step) - min(y_step, 0.0) * (N_Y_BINS - 1)
         for x_bin in range(N_X_BINS):
             of_x_bin = x_step * x_bin - min(x_step, 0.0) * (N_X_BINS - 1)
-            simd.write(scratch.thresholds, side * simd.N_SHORTS + x_bin * N_Y_BINS, of_y_bins + of_x_bin)
+            simd.write(
+                scratch.thresholds, side * simd.N_SHORTS + x_bin * N_Y_BINS, of_y_bins + of_x_bin
+            )
 
 
 @step
-def lanes_clearing(node: Struct, plate: Plate, scratch: Scratch, side: int, clearance: float) -> int:
+def lanes_clearing(
+    node: Struct, plate: Plate, scratch: Scratch, side: int, clearance: float
+) -> int:
     """Return the lanes in which a point may clear a side, given its clearance at the middle."""
     steps = (clearance / _leeway(node, plate, side) + 1) * (_STEPS / 2) + 2
-    return simd.bits_above(int(min(max(steps, 0.0), simd.MOST_SHORT)), simd.load(scratch.thresholds, side, 0))
+    return simd.bits_above(
+        int(min(max(steps, 0.0), simd.MOST_SHORT)), simd.load(scratch.thresholds, side, 0)
+    )
 
 
 @step
@@ -49,8 +55,14 @@ def _lanes_past_barrier(
 ) -> int:
     plate, slits, lanes = inputs.plate, scratch.slits, 0
     x, y, half_width = slits.x[place], slits.y[place], inputs.slits[slits.source[place]].half_width
-    from_pivot_x, from_pivot_y = abs(x + node.x) + slits.radius[place], abs(y + node.y) + slits.radius[place]
-    x_swing, y_swing = swing(from_pivot_y, from_pivot_x, node.d_turn), swing(from_pivot_x, from_pivot_y, node.d_turn)
+    from_pivot_x, from_pivot_y = (
+        abs(x + node.x) + slits.radius[place],
+        abs(y + node.y) + slits.radius[place],
+    )
+    x_swing, y_swing = (
+        swing(from_pivot_y, from_pivot_x, node.d_turn),
+        swing(from_pivot_x, from_pivot_y, node.d_turn),
+    )
     for side in range(plate.barrier_starts[barrier], plate.barrier_starts[barrier + 1]):
         nx, ny, offset = plate.sides[side, 0], plate.sides[side, 1], plate.sides[side, 2]
         of_ends = nx * x + ny * y - abs(nx * slits.half_x[place] + ny * slits.half_y[place])
@@ -74,21 +86,37 @@ def keep_to_plate(
                 least = plate.sides[side, 2] + _leeway(node, plate, side) + margin
                 for first in range(start, start + bits.SIZE, simd.WIDTH):
                     height = nx * simd.read(slits.x, first) + ny * simd.read(slits.y, first)
-                    plain |= simd.bits_above(height - simd.read(slits.radius, first), least) << (first - start)
+                    plain |= simd.bits_above(height - simd.read(slits.radius, first), least) << (
+                        first - start
+                    )
                 doubtful &= ~plain
             while doubtful:
                 place, doubtful = start + bits.lowest(doubtful), bits.without_lowest(doubtful)
-                slits.lanes[place] &= _lanes_past_barrier(node, inputs, scratch, barrier, place, motion.warp - margin)
+                slits.lanes[place] &= _lanes_past_barrier(
+                    node, inputs, scratch, barrier, place, motion.warp - margin
+                )
 
 
 @step
 def lanes_within_x_limits(
-    node: Struct, inputs: KernelInput, scratch: Scratch, source: Struct, x: float, y: float, motion: Motion, margin: float
+    node: Struct,
+    inputs: KernelInput,
+    scratch: Scratch,
+    source: Struct,
+    x: float,
+    y: float,
+    motion: Motion,
+    margin: float,
 ) -> int:
     """Return the lanes in which a source may keep its own limits on x, and its wavelengths'."""
     plate, move_y = inputs.plate, node.d_y + motion.common
-    bend, dispersed = abs(plate.smile) * (2 * abs(y) + move_y) * move_y, spectrum_x(plate.smile, x, y)
+    bend, dispersed = (
+        abs(plate.smile) * (2 * abs(y) + move_y) * move_y,
+        spectrum_x(plate.smile, x, y),
+    )
     to_left = min(x - source.x_min, dispersed - source.spectrum_x_min + bend)
     to_right = min(source.x_max - x, source.spectrum_x_max - dispersed + bend)
     slack = motion.common - margin
-    return lanes_clearing(node, plate, scratch, RIGHT, to_left + slack) & lanes_clearing(node, plate, scratch, LEFT, to_right + slack)
+    return lanes_clearing(node, plate, scratch, RIGHT, to_left + slack) & lanes_clearing(
+        node, plate, scratch, LEFT, to_right + slack
+    )

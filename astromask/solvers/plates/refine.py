@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiler import kernel, step
 from ..incumbent import Incumbent, Method
-from ..scores import ROUND_OFF, beats
+from ..scores import ROUND_OFF
 from ..search.candidates import gather, sift
 from ..search.driver import search
 from ..search.lanes import Lane
@@ -43,7 +43,9 @@ METHODS: dict[str, Method] = {"search": _search}
 
 
 @step
-def _try_pointing(node: Struct, lane: Lane, inputs: KernelInput, memory: ThreadMemory, task: Struct) -> float:
+def _try_pointing(
+    node: Struct, lane: Lane, inputs: KernelInput, memory: ThreadMemory, task: Struct
+) -> float:
     """Score a lane's middle, and keep it in the task if it is the best pointing so far."""
     sky, probe, margin = inputs.sky, memory.probe[0], inputs.design_margin
     axes = moved(as_axes(node.axes), node.turn, lane.x, lane.y)
@@ -96,7 +98,11 @@ def refine(
         extent = extent_of(node, sky.field)
         node.y, node.d_y, node.n_shifts = extent.y, extent.d_y, 1
         task.effort -= 20
-        if node.bound <= task.score * (1 + ROUND_OFF) or not confine(node, sky.field, sky.allowed) or not open_guided_lanes(node, inputs, memory.scratch, inputs.proof_margin):
+        if (
+            node.bound <= task.score * (1 + ROUND_OFF)
+            or not confine(node, sky.field, sky.allowed)
+            or not open_guided_lanes(node, inputs, memory.scratch, inputs.proof_margin)
+        ):
             depth -= 1
             stats[0] += 1
             continue
@@ -111,11 +117,15 @@ def refine(
             task.n_bounds += 1
             stats[2] += 1
             stats[3] += node.n_candidates
-            best = bound(node, inputs, memory.candidates, memory.scratch, task.score * (1 + ROUND_OFF))
+            best = bound(
+                node, inputs, memory.candidates, memory.scratch, task.score * (1 + ROUND_OFF)
+            )
             if node.bound <= task.score * (1 + ROUND_OFF):
                 depth -= 1
                 continue
-            if goal != BOUND_ONCE and (task.n_bounds % int(tune[3]) == 0 or _loosest_axis(node, inputs, tune) == _TOO_SMALL):
+            if goal != BOUND_ONCE and (
+                task.n_bounds % int(tune[3]) == 0 or _loosest_axis(node, inputs, tune) == _TOO_SMALL
+            ):
                 _try_pointing(node, best, inputs, memory, task)
                 stats[4] += 1
                 if node.bound <= task.score * (1 + ROUND_OFF):
@@ -125,7 +135,13 @@ def refine(
         hope = PROMISING
         if tune[4]:
             hope = 1 + tune[4] * node.d_turn
-        if not was_bounded and axis != _TOO_SMALL and (goal == BOUND_ONCE or (goal == CLOSE_PROMISING and node.bound <= hope * task.score)):
+        if (
+            not was_bounded
+            and axis != _TOO_SMALL
+            and (
+                goal == BOUND_ONCE or (goal == CLOSE_PROMISING and node.bound <= hope * task.score)
+            )
+        ):
             kept[task.n_kept] = node
             task.n_kept, depth = task.n_kept + 1, depth - 1
             continue

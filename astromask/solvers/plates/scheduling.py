@@ -88,14 +88,24 @@ def schedule(timetable: np.ndarray, n_lines: int, weights: Weights, memory: Sche
         totals[_EMPTY, 0, tier] = 0.0
     best[0, 0], low_end_stop = _EMPTY, _low_end_stop(timetable, n_lines)
     for line in range(n_lines):
-        source, n_before, role = timetable[line, SOURCE], timetable[line, N_BEFORE], timetable[line, ROLE]
+        source, n_before, role = (
+            timetable[line, SOURCE],
+            timetable[line, N_BEFORE],
+            timetable[line, ROLE],
+        )
         n_added, fewest = int(role & STAR > 0), n_stars // 2 * (line >= low_end_stop)
         for count in range(n_stars, fewest - 1, -1):
             parent, own = _NONE, _NONE
             if n_before >= after_required and not n_added:
                 parent = best[n_before, count]
-            elif n_before >= after_required and count > fewest and role & _end_needed(count - 1, n_stars):
-                parent = _better(best[n_before, count - 1], open_boxes[count - 1], count - 1, totals, ties)
+            elif (
+                n_before >= after_required
+                and count > fewest
+                and role & _end_needed(count - 1, n_stars)
+            ):
+                parent = _better(
+                    best[n_before, count - 1], open_boxes[count - 1], count - 1, totals, ties
+                )
             if parent != _NONE:
                 own, parents[line + 1, count] = line + 1, parent
                 for tier in range(len(ties)):
@@ -171,7 +181,9 @@ def schedule_lanes(
             for count in range(most, fewest, -1):
                 needed = _end_needed(count - 1, n_stars)
                 serves = present & lanes[line, (needed == AT_LOW_END) + 2 * (needed == AT_HIGH_END)]
-                parent = simd.maximum(simd.load(totals, before, count - 1), simd.load(open_boxes, 0, count - 1))
+                parent = simd.maximum(
+                    simd.load(totals, before, count - 1), simd.load(open_boxes, 0, count - 1)
+                )
                 own = simd.where(serves, parent, 0)
                 simd.store(open_boxes, 0, count, simd.maximum(simd.load(open_boxes, 0, count), own))
                 simd.store(totals, then, count, simd.maximum(simd.load(totals, now, count), own))

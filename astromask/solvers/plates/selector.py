@@ -108,7 +108,9 @@ class PlateSelector(Selector):
     def compact(self, placements: np.ndarray) -> np.ndarray:
         """Return the timetable of some placements, in which no target is required."""
         placements = _in_order(placements)
-        n_before = np.searchsorted(placements["high"], placements["low"] - placements["gap"], "right")
+        n_before = np.searchsorted(
+            placements["high"], placements["low"] - placements["gap"], "right"
+        )
         ends = np.array([0, scheduling.AT_HIGH_END, scheduling.AT_LOW_END])[placements["end"]]
         roles = self.problem.sources["star"][placements["source"]] * (scheduling.STAR | ends)
         columns = placements["source"], np.minimum(n_before, np.arange(len(roles))), roles

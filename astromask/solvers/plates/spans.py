@@ -45,7 +45,10 @@ def list_slits(
         if slit.has_own_angle:
             direction = vector(slit.direction)
             depth = dot(direction, axes[2]) * (1 / ARCSEC_PER_RADIAN)
-            along_x, along_y = dot(direction, axes[0]) - x * depth, dot(direction, axes[1]) - y * depth
+            along_x, along_y = (
+                dot(direction, axes[0]) - x * depth,
+                dot(direction, axes[1]) - y * depth,
+            )
             # The projection has changed its length very little, so one of Newton's steps will do.
             unit = 1.5 - (along_x**2 + along_y**2) / 2
             along_x, along_y = along_x * unit, along_y * unit
@@ -59,10 +62,17 @@ def list_slits(
             one, other = middle - half, middle + half
         else:
             arm = abs(from_middle) + max(slit.below, slit.above)
-            one = spectrum_y(plate.curvature, from_middle - slit.below * along_x, y - slit.below * along_y)
-            other = spectrum_y(plate.curvature, from_middle + slit.above * along_x, y + slit.above * along_y)
+            one = spectrum_y(
+                plate.curvature, from_middle - slit.below * along_x, y - slit.below * along_y
+            )
+            other = spectrum_y(
+                plate.curvature, from_middle + slit.above * along_x, y + slit.above * along_y
+            )
         shortening = per_arm * arm + relative
-        slits.low[count], slits.high[count] = min(one, other) + shortening, max(one, other) - shortening
+        slits.low[count], slits.high[count] = (
+            min(one, other) + shortening,
+            max(one, other) - shortening,
+        )
         offset, half = (slit.above - slit.below) / 2, (slit.above + slit.below) / 2
         slits.x[count], slits.y[count] = x + offset * along_x, y + offset * along_y
         slits.half_x[count], slits.half_y[count] = half * along_x, half * along_y
@@ -70,7 +80,9 @@ def list_slits(
         slits.lanes[count] = -1
         if slit.has_x_limits:
             own = inputs.sky.sources[source]
-            slits.lanes[count] = lanes_within_x_limits(node, inputs, scratch, own, x, y, motion, margin)
+            slits.lanes[count] = lanes_within_x_limits(
+                node, inputs, scratch, own, x, y, motion, margin
+            )
         count += 1
     return count
 
@@ -96,7 +108,9 @@ def make_timetable(
         buckets[bucket] = 0
     n_lines, has_vanished = 0, False
     for place in range(n_slits):
-        buckets[_bucket(slits.high[place], half_height, scale, n_buckets)] += slits.lanes[place] != 0
+        buckets[_bucket(slits.high[place], half_height, scale, n_buckets)] += (
+            slits.lanes[place] != 0
+        )
         has_vanished |= slits.low[place] >= slits.high[place]
     for bucket in range(n_buckets):
         n_lines += buckets[bucket]

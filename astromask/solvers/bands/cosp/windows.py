@@ -188,9 +188,7 @@ class PublishedWindows(Windows):
         # Keep the centres together, as published, unless north turns far across them.
         self._most_swing = problem.field.pitch / 8
         for tile in tiles(problem):
-            windows = nodes_at(
-                tile.axes, angle_slices(tile, problem.allowed, np.pi), tile.bound
-            )
+            windows = nodes_at(tile.axes, angle_slices(tile, problem.allowed, np.pi), tile.bound)
             windows["d_x"] = windows["d_y"] = tile.radius
             self.queue.push(windows)
 
