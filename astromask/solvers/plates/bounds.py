@@ -43,7 +43,7 @@ def _timetable_of(
 def exact_bound(
     node: Struct, inputs: KernelInput, candidates: Candidates, scratch: Scratch, margin: float
 ) -> float:
-    """Return the bound of a sifted node as a whole. At one pointing it is `Problem.objective_of`."""
+    """Return the bound of a whole sifted node. At one pointing it is `Problem.objective_of`."""
     n_lines = _timetable_of(node, inputs, candidates, scratch, margin, True)
     last = (
         -1

@@ -87,12 +87,12 @@ def refine(
     stats: np.ndarray,
 ) -> None:
     stack, task, sky = memory.stack, tasks[0], inputs.sky
-    depth, fresh, is_top = 0, True, True
+    depth, fresh = 0, True
     while depth or task.n_begun < len(nodes):
         if task.effort <= 0 or task.n_kept + MAX_DEPTH >= len(kept):
             break
         if depth == 0:
-            stack[0], depth, fresh, is_top = nodes[task.n_begun], 1, True, True
+            stack[0], depth, fresh = nodes[task.n_begun], 1, True
             task.n_begun += 1
         node = stack[depth - 1]
         extent = extent_of(node, sky.field)
