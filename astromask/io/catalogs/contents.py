@@ -9,7 +9,7 @@ from pathlib import Path
 from ... import limits
 from ...errors import InputError, option
 from .. import files
-from . import ds9, formats, keck, registry
+from . import ds9, dsim, formats, keck, registry
 from .header import find_header
 from .raw_table import RawTable, listing
 from .text import numbers_columns
@@ -21,7 +21,7 @@ _TEXT: dict[str, Callable[[Sequence[str], RawTable], None]] = {
     "ds9": ds9.read_ds9,
     "sextractor": formats.read_sextractor,
     "magma": keck.read_magma,
-    "dsim": keck.read_dsim,
+    "dsim": dsim.read_dsim,
     "starlist": keck.read_starlist,
 }
 _SPARE_LINES = 10_000  # for the header and comments
@@ -99,8 +99,8 @@ def _lines(content: bytes, raw: RawTable, encoding: str | None) -> list[str]:
 
 def _read_lines(lines: Sequence[str], raw: RawTable, format: str | None) -> None:
     """Read text in the first of its possible formats that fits, or say why the likeliest fails."""
-    errors = []
-    for candidate in [format] if format else _text_formats(lines, raw):
+    errors, candidates = [], [format] if format else _text_formats(lines, raw)
+    for candidate in candidates:
         _check_one_table(raw, candidate)
         attempt = raw.fresh()
         try:
@@ -111,6 +111,8 @@ def _read_lines(lines: Sequence[str], raw: RawTable, format: str | None) -> None
         except InputError as error:
             errors.append(error)
         else:
+            if candidate == "text" and "dsim" in candidates:
+                dsim.note_unread_columns(attempt)
             return raw.adopt(attempt)
     if any(map(_MASKGEN.match, lines[:200])):
         cure = "Save its name, ra, dec and priority as CSV."

@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
+import astropy.units as u
 import numpy as np
+from astropy.coordinates import SkyCoord
 
 from ...errors import Routine, option
 from ..magma.numbers import NO_MAGNITUDE
@@ -11,7 +14,7 @@ from .columns import ALIASES
 from .header import Header, is_comment, is_data
 from .headings import key
 from .position_columns import pairs_by_name
-from .raw_table import MINUS_SIGNS, RawTable, is_blank, listing, plain_signs, to_floats
+from .raw_table import MINUS_SIGNS, RawTable, listing, to_floats
 from .rows import NumberedRow, fill
 
 _FRACTION = r"\d*[.,]\d*"
@@ -23,10 +26,13 @@ MAGMA = re.compile(
     rf"\s+(?P<epoch>{_YEAR}|0|0\.0+)\s+(?P<equinox>{_YEAR}|0|0\.0+)(?P<rest>\s.*|)"
 )
 _PLACE = r"\s*(?P<name>\S+)\s+(?P<ra>\d+:[\d:.]+)\s+(?P<dec>\S+:[\d:.]+)\s+"
+_OPTIONAL = ("sample", "selected", "slitPA", "len1", "len2", "width")
 # A magnitude of 100.00 fills its field, and so touches the equinox.
 DSIM = re.compile(
     rf"{_PLACE}(?P<equinox>{_YEAR}(?=\s)|\d{{4}}(?:\.0)?)\s*(?P<mag>\S+)\s+(?P<passband>[^\d\s]\S*)"
-    r"\s+(?P<priority>\S+)\s*(?P<sample>\S*)\s*(?P<selected>\S*)\s*(?P<rest>.*)"
+    r"\s+(?P<priority>[^\s#]+)"
+    + "".join(rf"\s*(?P<{name}>[^\s#]*)" for name in _OPTIONAL)
+    + r"\s*(?P<rest>.*)"
 )
 _PARTS = rf"[-+{MINUS_SIGNS}]?\d\d?[\s:]+\d\d?[\s:]+\d\d?(?:\.\d*)?"
 # The name's field is 15 characters wide, and may hold spaces.
@@ -41,7 +47,16 @@ READ_AS = {
     "magma": "Read as a MAGMA target list",
     "starlist": "Read as a Keck starlist",
 }
-_CENTER = re.compile(rf"\s*(\S+\s+){{3}}({_YEAR}\s+)?PA=.*|\s*CENTER\s+9999(\.0*)?\s.*")
+# smdt lets the mask's name hold spaces.
+_CENTER = re.compile(
+    rf"\s*((\S+\s+){{3}}|([^\s:]+\s+)+(\S+:\S+\s+){{2}})({_YEAR}\s+)?PA=.*"
+    r"|\s*CENTER\s+9999(\.0*)?\s.*"
+)
+# The end of such a line, if its units and its equinox are beyond doubt.
+_POINTING = re.compile(
+    r"\s(?P<ra>\d+:\d+:[\d.]+)\s+(?P<dec>[-+]?\d+:\d+:[\d.]+)\s+J?2000(\.0*)?"
+    r"\s+PA=\s*(?P<angle>[-+]?[\d.]+)(?![^\s#])"
+)
 
 
 def looks_like(layout: re.Pattern[str], lines: Sequence[str]) -> bool:
@@ -74,14 +89,16 @@ def is_only_a_remark(header: Header, lines: Sequence[str], coords: bool) -> bool
     return bool(in_order) and header.separator is None and len(row.split()) > len(header.names)
 
 
-def _read(lines: Sequence[str], raw: RawTable, layout: re.Pattern[str]) -> None:
+def read_layout(lines: Sequence[str], raw: RawTable, layout: re.Pattern[str]) -> None:
+    """Fill the table with a column for each group of a layout."""
     titles = []
     rows: list[NumberedRow] = []
     for number, line in enumerate(lines, 1):
         if not line.strip() or is_comment(line):
             continue
         if not rows and layout is not STARLIST and _CENTER.fullmatch(line):
-            raw.notes.append(f"Line {number} is a mask's centre, not a source. It is not used.")
+            note = f"Line {number} is a mask's centre, not a source. It is not used."
+            raw.notes.append(note + _to_point_as(line))
         elif match := layout.fullmatch(line):
             rows.append((number, list(match.groups(""))))
         elif not rows and sum(is_data([word] * 2) for word in line.split()) < 4:
@@ -101,9 +118,19 @@ def _read(lines: Sequence[str], raw: RawTable, layout: re.Pattern[str]) -> None:
     raw.table["mag"][words] = ""
 
 
+def _to_point_as(line: str) -> str:
+    """Return the advice that keeps the centre and angle of a list's first line, if it has both."""
+    if found := _POINTING.search(line):
+        with suppress(ValueError):
+            center = SkyCoord(found["ra"], found["dec"], unit=(u.hourangle, u.deg))
+            angle = option("position_angle", float(found["angle"]) % 360 * u.deg)
+            return " To design there, give " + option("center", center) + " and " + angle + "."
+    return ""
+
+
 def read_magma(lines: Sequence[str], raw: RawTable) -> None:
     """Read ``name priority magnitude RA Dec epoch equinox``. A lone decimal RA is in hours."""
-    _read(lines, raw, MAGMA)
+    read_layout(lines, raw, MAGMA)
     more = np.strings.strip(np.asarray(raw.table["rest"]), "0.,+- \t") != ""
     raw.note_rows(more, "Rows with more after the equinox, which is ignored as MAGMA does")
     raw.table.remove_columns(["epoch", "rest"])
@@ -121,31 +148,9 @@ def _drop_blank_sky(raw: RawTable) -> None:
         raw.keep_rows(~blank)
 
 
-def read_dsim(lines: Sequence[str], raw: RawTable) -> None:
-    """Read ``name RA Dec equinox magnitude passband priority [sample selected ...]``."""
-    _read(lines, raw, DSIM)
-    raw.table.remove_column("rest")
-    raw.implied["negative"] = "dsim"
-    raw.notes.append(
-        f"{READ_AS['dsim']}. Its slit angles and slit sizes are not used; to require the "
-        "preselected targets, give " + option("columns", {"required": "selected"}) + "."
-    )
-    is_target = to_floats(plain_signs(raw.text("priority")))[0].filled() > 0
-    if raw.options.columns.get("required"):  # stars are selected too, but cannot be required
-        raw.table["selected"][~is_target] = "0"
-    samples = raw.text("sample")
-    samples[is_blank(samples) | np.strings.startswith(samples, "#")] = "1"
-    if len(set(samples[is_target])) > 1 and "tier" not in raw.options.columns:
-        raw.table["sample"], raw.implied["columns"] = samples, {"tier": "sample"}
-        cure = "To let the priorities alone decide, give " + option("columns", {"tier": None})
-        raw.notes.append("Its samples are strict tiers, and 1 is best. " + cure + ".")
-    else:
-        raw.implied["columns"] = {"tier": None}
-
-
 def read_starlist(lines: Sequence[str], raw: RawTable) -> None:
     """Read ``name RA Dec equinox [magnitude] [key=value ...]``."""
-    _read(lines, raw, STARLIST)
+    read_layout(lines, raw, STARLIST)
     keys = dict.fromkeys(re.findall(r"([\w-]+)=", " ".join(raw.text("rest"))))
     raw.table.remove_column("rest")
     unused = f" Its keywords are not used: {listing(keys)}." if keys else ""

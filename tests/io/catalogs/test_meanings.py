@@ -39,28 +39,6 @@ def dsim(*endings):
     )
 
 
-def test_dsimulator_tells_guide_stars_from_alignment_stars():
-    catalog = Catalog.read(LISTS / "dsim_guide.txt")
-    check(catalog, guide=[1] + [0] * 11, alignment=[0] + [1] * 5 + [0] * 6, tier=[0] * 12)
-    assert np.count_nonzero(catalog.priority) == 6
-    text = dsim(-1, -2, -3, 5)
-    for codes in text, column("pcode", -1, -2, -3, 5):
-        check(read(codes), guide=[1, 0, 0, 0], alignment=[0, 1, 0, 0], priority=[0, 0, 0, 5])
-    check(read(text, negative="alignment"), guide=[0] * 4, alignment=[1, 1, 1, 0])
-
-
-def test_dsimulator_samples_are_tiers():
-    text = dsim("-2 0 1", "5", "900 2 1", "7 3 0", "1 # faint")
-    check(read(text), "strict tiers", tier=[0, 1, 2, 3, 1])
-    check(read(text, columns={"tier": None}), tier=[0] * 5)
-    check(read(dsim("5 0", "6 1")), "counts from 0", tier=[0, 0])
-
-
-def test_only_the_targets_among_the_preselected_are_required():
-    catalog = read(dsim("-2 0 1", "5 1 1", "5 1 0"), columns={"required": "selected"})
-    check(catalog, required=[0, 1, 0])
-
-
 def test_the_classes_of_keck():
     catalog = Catalog.read(LISTS / "class_column.fits")
     check(catalog, "name from 'OBJECT'", priority=[1] * 6 + [0] * 4, guide=[0] * 9 + [1])
