@@ -1,5 +1,6 @@
-"""A mask at the moment for which it was designed: its angle to the zenith, and its altitude."""
+"""A mask at the time for which it was designed: its angle to the zenith, and its altitude."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,17 +10,27 @@ from astropy.coordinates import SkyCoord, get_sun
 from astropy.time import Time
 
 from ..catalog.frames import offline
-from ..errors import option
+from ..errors import Message, option
 from ..instrument import Telescope
-from ..instrument.telescope import bars_may_move, highest_altitude, horizon_axes, lowest_altitude_at
+from ..instrument.telescope import (
+    bad_angles,
+    bars_may_move,
+    highest_altitude,
+    horizon_axes,
+    lowest_altitude_at,
+)
 from ..mask import Mask
-from ..mask.provenance import provenance_of
+from ..mask.provenance import Pointings, provenance_of
+
+# Minutes from ``obstime`` within which a bad angle of the rotator gets a caution.
+_CLOSE_CALL = 15
 
 
 class _View(NamedTuple):
     """The mask's centre at ``obstime``, in degrees."""
 
     telescope: Telescope
+    time: Time
     when: str
     altitude: float
     azimuth: float
@@ -41,7 +52,27 @@ def _view(mask: Mask) -> _View | None:
     turn = (mask.position_angle - mask.center.position_angle(zenith)).to_value(u.deg)
     altitude, azimuth = np.degrees(np.arctan2([up, east], [np.hypot(east, north), north]))
     when = f"{obstime[:10]} {obstime[11:16]} UTC"
-    return _View(telescope, when, altitude, azimuth % 360, (turn + 180) % 360 - 180, is_day)
+    return _View(telescope, time, when, altitude, azimuth % 360, (turn + 180) % 360 - 180, is_day)
+
+
+def _nearest_bad_moment(mask: Mask, view: _View, window: float, slack: float) -> str | None:
+    """Say when the rotator is at a bad angle, if it is within some minutes of ``obstime``."""
+    if not (bad := bad_angles(view.telescope)):
+        return None
+    minutes = np.linspace(-window, window, 2 * math.ceil(4 * window) + 1)
+    with offline():
+        times = Time(view.time.jd1, view.time.jd2 + minutes / 1440, format="jd")
+        zeniths = horizon_axes(view.telescope, times)[:, 2]
+    to_zenith = mask.center.position_angle(SkyCoord(*zeniths.T, representation_type="cartesian"))
+    turns = np.unwrap((mask.position_angle - to_zenith).to_value(u.deg), period=360)
+    # Near the zenith the rotator may cross a whole bad range in one step, so test each step's span.
+    middles, halves = (turns[1:] + turns[:-1]) / 2, abs(np.diff(turns)) / 2
+    is_bad = [abs((middles - at + 180) % 360 - 180) < half + halves - slack for at, half in bad]
+    moments = (minutes[1:] + minutes[:-1])[np.any(is_bad, axis=0)] / 2
+    if not len(moments):
+        return None
+    nearest = min(moments, key=abs)
+    return f"{math.ceil(abs(nearest))} min {'later' if nearest > 0 else 'earlier'}"
 
 
 def angle_faults(mask: Mask, slack: float, precision: float) -> Iterator[str]:
@@ -67,6 +98,13 @@ def angle_faults(mask: Mask, slack: float, precision: float) -> Iterator[str]:
     may_move = bars_may_move(view.telescope, view.from_parallactic, slack)
     if pointings.bars_may_move and not may_move:
         yield f"The bars must be free to move at {view.when}, but the rotator is at a bad angle."
+    elif (window := pointings.obstime_window) and (
+        moment := _nearest_bad_moment(mask, view, window, slack)
+    ):
+        yield (
+            f"The bars must be free to move within {window:g} min of {view.when}, but the rotator "
+            f"is at a bad angle {moment}."
+        )
 
 
 def night_cautions(mask: Mask) -> Iterator[str]:
@@ -74,6 +112,7 @@ def night_cautions(mask: Mask) -> Iterator[str]:
     if (view := _view(mask)) is None:
         return
     telescope, advice = view.telescope, "Check " + option("obstime") + ", which is UTC by default."
+    pointings = provenance_of(mask).pointings
     lowest, highest = lowest_altitude_at(telescope, view.azimuth), highest_altitude(telescope)
     if not lowest <= view.altitude <= highest:
         limits = f"{telescope.name} observes from {lowest:g} to {highest:g} deg there"
@@ -85,10 +124,23 @@ def night_cautions(mask: Mask) -> Iterator[str]:
     elif view.is_day:
         yield f"The Sun is up at {telescope.name} at {view.when}. " + advice
     elif not bars_may_move(telescope, view.from_parallactic, 1e-4):
-        cure = option("bars_may_move", True)
-        if provenance_of(mask).pointings.position_angle == "parallactic":
-            cure += " and a wider " + option("parallactic_tolerance")
         yield (
             f"The bars should not move at {view.when}, when the rotator is at a bad angle. "
-            "Configure the mask at another time, or give " + cure + "."
+            "Configure the mask at another time, or give " + _cure(pointings) + "."
         )
+    elif pointings.obstime_window is None and (
+        moment := _nearest_bad_moment(mask, view, _CLOSE_CALL, 1e-4)
+    ):
+        cure = _cure(pointings, option("obstime_window", 2 * _CLOSE_CALL * u.min))
+        yield (
+            f"The bars may move at {view.when}, but not {moment}, when the rotator is at a bad "
+            "angle. For time to spare, give " + cure + "."
+        )
+
+
+def _cure(pointings: Pointings, *more: str) -> Message:
+    """Return the options that would keep the rotator from its bad angles."""
+    options = [*([] if pointings.bars_may_move else [option("bars_may_move", True)]), *more]
+    if pointings.position_angle == "parallactic":
+        options.append("a wider " + option("parallactic_tolerance"))
+    return Message(" and ").join(options)

@@ -69,6 +69,8 @@ def options_like(mask: Mask, changes: dict[str, Any]) -> dict[str, Any]:
             f"{mask.name!r} records only the angles at which the bars may move at its own time. "
             "For another, give " + option("position_angle") + " too, as a range if you like."
         )
+    if changes.get("bars_may_move") is False:
+        options.pop("obstime_window", None)
     if pointings.center:
         options["center"] = SkyCoord(*pointings.center, unit="deg")
         options["search_radius"] = (pointings.search_radius or 0) * u.arcsec

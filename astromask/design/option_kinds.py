@@ -61,6 +61,12 @@ def _seconds(time_limit: Any, argument: str) -> float | None:
     return scalar_in_unit(time_limit, u.s, argument, least=0)
 
 
+def _window(window: Any, argument: str) -> float:
+    if (minutes := scalar_in_unit(window, u.min, argument, least=0)) > 360:
+        raise InputError(argument + f" must be at most 6 hours, not {window}.")
+    return minutes
+
+
 def _name(name: Any, argument: str) -> str:
     if not isinstance(name, str) or not name:
         raise InputError(argument + f" must be some text, not {name!r}.")
@@ -74,3 +80,4 @@ CENTER = Kind(_center)
 DATE = Kind(_date)
 NAME = Kind(_name)
 SECONDS = Kind(_seconds, "measure", u.s)
+WINDOW = Kind(_window, "measure", u.min)

@@ -27,7 +27,17 @@ from ..night.dates import read_moment
 from ..night.plan import date_of
 from ..projection import mask_axes, pointing_of, ra_dec, unit_vectors
 from ..quantities import FLAG, measure, one_of, whole
-from .option_kinds import ANGLE_RANGES, CENTER, DATE, DISTANCE, MAGNITUDES, NAME, SECONDS, TURN
+from .option_kinds import (
+    ANGLE_RANGES,
+    CENTER,
+    DATE,
+    DISTANCE,
+    MAGNITUDES,
+    NAME,
+    SECONDS,
+    TURN,
+    WINDOW,
+)
 from .zenith import PARALLACTIC, Ranges, frame_and_angles
 
 FEWER_STARS = "Mark more, or lower " + option("alignment_stars") + "."
@@ -95,6 +105,8 @@ class DesignOptions:
         How far to either side of the parallactic angle the position angle may be.
     bars_may_move : bool
         Allow only the angles at which the rotator lets the bars move at ``obstime``.
+    obstime_window : Quantity, optional
+        For how long before and after ``obstime`` the bars must be free to move as well.
     sky_slits : bool
         Give each free band a slit on blank sky, where the catalogue has no source.
     """
@@ -124,6 +136,7 @@ class DesignOptions:
     guide_star: bool = declare(FLAG, False, role="rule", since=2)
     parallactic_tolerance: float | None = declare(TURN, None, role="rule", since=2)
     bars_may_move: bool = declare(FLAG, False, role="rule", since=2)
+    obstime_window: float | None = declare(WINDOW, None, role="rule", since=3)
     sky_slits: bool = declare(FLAG, False, role="rule", since=2)
     # What follows from those. The solvers work in a frame with these axes, or in ICRS if it is
     # None, and `angles` are the position angles that are allowed in that frame.
@@ -155,6 +168,9 @@ class DesignOptions:
         if self.parallactic_tolerance is not None and self.position_angle != PARALLACTIC:
             needed = option("position_angle", PARALLACTIC)
             raise InputError(option("parallactic_tolerance") + " needs " + needed + ".")
+        if self.obstime_window is not None and not self.bars_may_move:
+            needed = option("bars_may_move", True)
+            raise InputError(option("obstime_window") + " needs " + needed + ".")
         if self.center is None and self.search_radius is not None:
             raise InputError(option("search_radius") + " needs a center to search around.")
         if (self.search_radius or 0) > 45 * 3600:
@@ -188,6 +204,8 @@ class DesignOptions:
     def provenance(self, origin: Origin) -> Provenance:
         """Return what a mask that is designed with these options records."""
         values = self.as_dict()
+        if self.obstime_window and self.frame is not None:
+            values["angles_from_zenith"] = self.angles
         return Provenance(
             pointings=record_from(Pointings, values),
             rules=record_from(DesignRules, values),

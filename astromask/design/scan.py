@@ -28,7 +28,14 @@ from .preparing.preparation import PreparedDesign, prepare
 from .progress import monitored
 from .zenith import Ranges
 
-NOT_FOR_A_SCAN = ("position_angle", "parallactic_tolerance", "bars_may_move", "method", "seed")
+NOT_FOR_A_SCAN = (
+    "position_angle",
+    "parallactic_tolerance",
+    "bars_may_move",
+    "obstime_window",
+    "method",
+    "seed",
+)
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 

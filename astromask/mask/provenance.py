@@ -26,6 +26,8 @@ class Pointings:
     position_angle: list[list[float]] | str | None = None
     parallactic_tolerance: float | None = None
     bars_may_move: bool = False
+    obstime_window: float | None = None  # minutes
+    angles_from_zenith: list[list[float]] | None = None  # the ranges that the window left
     center: list[float] | None = None
     search_radius: float | None = None
 

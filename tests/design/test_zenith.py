@@ -5,7 +5,8 @@ import dataclasses
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.coordinates import SkyCoord
+from astropy.coordinates import FK5, SkyCoord
+from astropy.time import Time
 
 from astromask import (
     EMIR,
@@ -19,6 +20,8 @@ from astromask import (
     plan_night,
     select_targets,
 )
+from astromask.design.more_masks import options_like
+from astromask.design.options import check_options
 from tests.random_designs import catalog_at, instrument_of
 
 WHEN = "2027-10-28 09:30"  # RA 40 is 70 minutes from the meridian of Keck
@@ -74,7 +77,7 @@ def test_a_tolerance_and_the_bars():
     assert loose.score > exact.score and loose.score >= free.score
     assert abs(at_obstime(loose)["rotator_angle"].value) <= 25 + 1e-6
     assert 10 - 1e-6 <= abs(at_obstime(free)["rotator_angle"].value) <= 25 + 1e-6
-    assert not any("bars" in note for note in free.notes)
+    assert not any("bars should not" in note for note in free.notes)
 
 
 def test_the_bars_rule_out_the_best_angle():
@@ -89,6 +92,58 @@ def test_the_bars_rule_out_the_best_angle():
         assert 10 - 1e-6 <= abs(at_obstime(mask)["rotator_angle"].value) <= 170 + 1e-6
     (_, below), (above, _) = mask.options["position_angle"]
     assert 20 < above - below < 20.2
+
+
+def rotator_angles(center, angle, minutes):
+    """Return the rotator's angles within some minutes of WHEN, by the textbook's formula."""
+    site = MOSFIRE.telescope
+    days = Time(WHEN).jd - 2451545 + np.linspace(-minutes, minutes, 2001) / 1440
+    of_date = FK5(equinox=Time(WHEN))
+    here, ahead = (
+        one.transform_to(of_date)
+        for one in (center, center.directional_offset_by(angle, 1 * u.arcsec))
+    )
+    hour = (280.46061837 + 360.98564736629 * days) * u.deg + site.longitude - here.ra
+    across = np.tan(site.latitude) * np.cos(here.dec) - np.sin(here.dec) * np.cos(hour)
+    return (here.position_angle(ahead) - np.arctan2(np.sin(hour), across)).to_value(u.deg)
+
+
+@pytest.mark.parametrize(("dec", "minutes"), [(5, 30), (15, 55), (40, 120), (-40, 5)])
+def test_a_window_takes_the_bad_angles_and_little_else(dec, minutes):
+    catalog, window = field(dec), minutes * u.min
+    options = {"obstime": WHEN, "bars_may_move": True, "obstime_window": window}
+    ranges = check_options(catalog, SMALL, position_angle=[(0, 360)] * u.deg, **options).angles
+    ends = [end for end in np.ravel(ranges) if end % 360]
+    assert len(ends) == 4
+    for end in ends:
+        turns = [rotator_angles(center, end * u.deg, minutes) for center in catalog.coords[:2]]
+        assert 10 <= (90 - abs(np.mod(turns, 180) - 90)).min() < 11.5
+
+
+def test_a_close_call_and_its_cure(tmp_path):
+    angle = select_targets(field(), SMALL, field().coords[0], "parallactic", obstime=WHEN)
+    angle, steps = angle.position_angle, (np.arange(6) - 2.5) * 7
+    line = catalog_at(steps * np.sin(angle).value, steps * np.cos(angle).value, dec=5)
+    narrow = SMALL.replace(width=4 * u.arcsec, throw=0 * u.arcsec)
+    options = {"obstime": WHEN, "bars_may_move": True}
+    close = design_mask(line, narrow, **options)
+    assert "but not" in close.notes[-1] and "give obstime_window=" in close.notes[-1]
+    held = dataclasses.replace(close, options=close.options | {"obstime_window": 30})
+    assert "free to move within 30 min" in check_mask(held).problems[0]
+
+    design_mask(line, narrow, obstime_window=30 * u.min, **options).write(tmp_path / "mask.fits")
+    mask = Mask.read(tmp_path / "mask.fits")
+    assert mask.optimal and not any("bars" in note for note in mask.notes)
+    turns = rotator_angles(mask.center, mask.position_angle, 30)
+    assert abs(turns % 180 - 90).max() <= 80
+    assert any(low <= turns[1000] % 360 <= high for low, high in mask.options["angles_from_zenith"])
+    assert options_like(mask, {})["obstime_window"] == 30 * u.min
+    assert "obstime_window" not in options_like(mask, {"bars_may_move": False})
+
+
+def test_no_angle_is_left_while_the_field_crosses_the_zenith():
+    with pytest.raises(InputError, match=r"further from the zenith, or .* shorter obstime_window"):
+        design_mask(field(19.7), SMALL, obstime=WHEN, bars_may_move=True, obstime_window=2 * u.h)
 
 
 def test_a_set_resumes_and_keeps_the_rule_in_its_files(tmp_path):
@@ -140,6 +195,8 @@ def test_cautions_about_the_time(obstime, words):
         (SMALL, {"parallactic_tolerance": 5 * u.deg, "method": "cbc"}, "one angle at a time"),
         (SMALL, {"position_angle": ["parallactic", 3 * u.deg]}, "cannot mix"),
         (SMALL, {"position_angle": None, "parallactic_tolerance": 5 * u.deg}, "needs position_"),
+        (SMALL, {"obstime_window": 5 * u.min}, "needs bars_may_move"),
+        (SMALL, {"obstime_window": 7 * u.h}, "at most 6 hours"),
         (EMIR, {"bars_may_move": True}, "not known"),
         (instrument_of(6), {}, "needs a telescope"),
     ],

@@ -87,4 +87,6 @@ def allowed_angles(mask: Mask) -> dict[str, Any]:
         allowed["position_angle"] = angles if isinstance(angles, str) else angles * u.deg
     if pointings.parallactic_tolerance is not None:
         allowed["parallactic_tolerance"] = pointings.parallactic_tolerance * u.deg
+    if pointings.obstime_window is not None:
+        allowed["obstime_window"] = pointings.obstime_window * u.min
     return allowed
