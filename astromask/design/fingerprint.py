@@ -73,4 +73,8 @@ def _obeys_new_rules(mask: Mask, catalog: Catalog, options: DesignOptions) -> bo
 
 
 def _rules(options: dict[str, Any]) -> dict[str, Any]:
-    return options | dict.fromkeys(declarations(DesignOptions, role="effort"))
+    """Return the options that decide which masks are valid; those after 0.2.0 only if used."""
+    later = declared_after(DesignOptions, 2)
+    unused = {name for name, one in later.items() if options.get(name) == one.default}
+    rules = {name: value for name, value in options.items() if name not in unused}
+    return rules | dict.fromkeys(declarations(DesignOptions, role="effort"))
