@@ -1,4 +1,4 @@
-"""A grism: which wavelengths a slit records, according to its x."""
+"""A grism: which wavelengths a slit records, according to where it is."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,8 +8,19 @@ import astropy.units as u
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from ..declarations import Kind, declare
 from ..errors import InputError
 from ..quantities import whole_number
+
+
+def _smile(value: Any, argument: str) -> float:
+    try:
+        smile = float(u.Quantity(value, 1 / u.arcsec).value)
+    except (TypeError, ValueError):
+        smile = np.nan
+    if not np.isfinite(smile):
+        raise InputError(f"{argument} must be one plain number, or a Quantity in 1 / arcsec.")
+    return smile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +40,9 @@ class Grism:
         The angle by which each x limit is drawn in, to cover the error of the calibration.
     dead_bands : tuple of int
         Bands that cannot be used with this grism.
+    smile : Quantity or float
+        On a cut mask, a slit at (x, y) records what one at (``x + smile * y**2``, 0) does.
+        A plain number is per arcsec.
     """
 
     name: str
@@ -37,6 +51,7 @@ class Grism:
     useful: tuple[float, ...] | None = None
     safety: float | u.Quantity = 0.0
     dead_bands: tuple[int, ...] = ()
+    smile: float = declare(Kind(_smile), 0.0, since=3)
 
     def __post_init__(self) -> None:
         coefficients = [u.AA / u.arcsec**power for power in range(3)]
@@ -47,6 +62,7 @@ class Grism:
         object.__setattr__(self, "safety", self._numbers("safety", [self.safety], [u.arcsec])[0])
         dead = tuple(whole_number(band, "dead_bands", 0) for band in self.dead_bands)
         object.__setattr__(self, "dead_bands", dead)
+        object.__setattr__(self, "smile", _smile(self.smile, f"Grism {self.name}: smile"))
         if self.blue[1] * self.red[1] <= 0 or self.blue[0] >= self.red[0] or self.safety < 0:
             raise InputError(
                 f"Grism {self.name}: blue must lie below red, both must move the same way with x, "
@@ -64,22 +80,26 @@ class Grism:
             raise InputError(f"Grism {self.name}: {field} must be {wanted}.")
         return numbers
 
-    def coverage(self, x: u.Quantity) -> tuple[u.Quantity, u.Quantity]:
-        """Return the shortest and longest wavelengths recorded by slits at ``x``.
+    def coverage(self, x: u.Quantity, y: u.Quantity | float = 0) -> tuple[u.Quantity, u.Quantity]:
+        """Return the shortest and longest wavelengths recorded by slits at some places.
 
         Parameters
         ----------
         x : Quantity
             Where the slits are, across the mask.
+        y : Quantity
+            And along it, which matters only with a ``smile``.
         """
+        across = x.to_value(u.arcsec) + self.smile * u.Quantity(y, u.arcsec).value ** 2
         first, last = self.useful or (0, np.inf)
-        blue, red = (polyval(x.to_value(u.arcsec), end) for end in (self.blue, self.red))
+        blue, red = (polyval(across, end) for end in (self.blue, self.red))
         return np.clip(blue, first, last) * u.AA, np.clip(red, first, last) * u.AA
 
     def x_limits(self, shortest: u.Quantity, longest: u.Quantity) -> tuple[u.Quantity, u.Quantity]:
         """Return the least and greatest x at which a slit safely records a range.
 
-        The least exceeds the greatest where no x does.
+        The least exceeds the greatest where no x does. With a ``smile``, they are limits on
+        ``x + smile * y**2``.
 
         Parameters
         ----------

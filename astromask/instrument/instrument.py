@@ -19,7 +19,7 @@ from ..quantities import (
 from .layout import Layout
 from .spectrograph import DISTANCE, SIZE, Spectrograph, layout_of
 from .spectrograph import NOD_WORDS as NOD_WORDS
-from .validation import check_dead_bands, check_geometry
+from .validation import check_dead_bands, check_geometry, check_grisms
 
 
 def _travel(value: Any, argument: str) -> u.Quantity:
@@ -101,6 +101,7 @@ class Instrument(Spectrograph):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_geometry(self, layout_of(self))
+        check_grisms(self)
         check_dead_bands(self, layout_of(self))
 
     def __repr__(self) -> str:

@@ -61,6 +61,8 @@ class BaseLayout:
     def __init__(self, instrument: "Spectrograph") -> None:
         self.tilt: float = instrument.slit_tilt.to_value(u.rad)  # of the slits
         self.grism = next((one for one in instrument.grisms if one.name == instrument.grism), None)
+        # Wavelengths limit x + smile * y**2.
+        self.smile: float = self.grism.smile if self.grism else 0.0
         # The isolation radius of the off-source points.
         isolation, sky_isolation = instrument.isolation, instrument.sky_isolation
         self.sky_radius: float = arcsec(isolation if sky_isolation is None else sky_isolation)

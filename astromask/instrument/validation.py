@@ -41,6 +41,16 @@ def check_geometry(instrument: "Instrument", layout: Layout) -> None:
         )
 
 
+def check_grisms(instrument: "Instrument") -> None:
+    """Refuse a grism whose wavelengths depend on y."""
+    for grism in instrument.grisms:
+        if grism.smile:
+            raise InputError(
+                f"Grism {grism.name} has a smile, which only a cut mask allows for. Leave it out, "
+                "and raise the grism's safety to cover it."
+            )
+
+
 def check_dead_bands(instrument: "Instrument", layout: Layout) -> None:
     """Refuse dead bands that the instrument lacks, or having no band left."""
     bands = set(layout.band_numbers.tolist())

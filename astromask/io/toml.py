@@ -231,7 +231,7 @@ def _grism(data: dict[str, Any], number: int) -> Grism:
         for key, value in data.items():
             if key == "name" and not isinstance(value, str):
                 raise InputError(f"name must be text in quotes, not {value!r}.")
-            if key not in ("name", "safety") and not isinstance(value, list):
+            if key not in ("name", "safety", "smile") and not isinstance(value, list):
                 raise InputError(f"{key} must be a list of numbers in brackets, not {value!r}.")
     return Grism(**data)
 

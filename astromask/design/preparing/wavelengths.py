@@ -16,7 +16,8 @@ _HIGHEST_REDSHIFT = 12
 def wavelength_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
     """Return the least and greatest x at which each row's wavelengths are recorded.
 
-    They are NaN for a row that needs none, and cross for one that no slit serves.
+    They are NaN for a row that needs none, and cross for one that no slit serves. With a grism's
+    smile, they are limits on x + smile * y**2.
     """
     wanted, limits = _observed_ranges(catalog), np.full((2, len(catalog)), np.nan)
     facts = facts_of(catalog)
@@ -31,6 +32,8 @@ def wavelength_x_limits(catalog: Catalog, instrument: Instrument) -> np.ndarray:
             "The catalogue has wavelength ranges, which need a grism. "
             "Choose the instrument's " + option("grism") + f" ({instrument.name} has: {offered})."
         )
+    bend = layout.smile * layout.target_field.half_height**2
+    left, right = left + min(bend, 0), right + max(bend, 0)
     least, greatest = map(arcsec, grism.x_limits(*wanted[:, rows] * u.AA))
     limits[:, rows] = np.maximum(least, left), np.minimum(greatest, right)
     impossible = limits[0] > limits[1]
