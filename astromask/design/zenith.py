@@ -18,7 +18,7 @@ from astropy.time import Time
 from ..catalog import Catalog, facts_of
 from ..catalog.frames import offline, vectors_of
 from ..errors import InputError, option
-from ..instrument import Instrument, Telescope, layout_of
+from ..instrument import Spectrograph, Telescope, layout_of
 from ..instrument.telescope import bad_angles, horizon_axes
 from ..projection import ARCSEC_PER_RADIAN, position_angle_at, unit_vectors
 
@@ -35,7 +35,7 @@ _PRECESSION = 0.001
 
 
 def frame_and_angles(
-    catalog: Catalog, instrument: Instrument, options: "DesignOptions"
+    catalog: Catalog, instrument: Spectrograph, options: "DesignOptions"
 ) -> tuple[np.ndarray | None, Ranges | None]:
     """Return the axes of the solvers' frame (None for ICRS), and the angles allowed in it."""
     asked = options.position_angle
@@ -71,7 +71,7 @@ def frame_and_angles(
     return frame, ranges
 
 
-def _telescope_for(instrument: Instrument, options: "DesignOptions") -> Telescope:
+def _telescope_for(instrument: Spectrograph, options: "DesignOptions") -> Telescope:
     """Return the telescope, or say what a rule that counts from the zenith still needs."""
     is_parallactic = options.position_angle == PARALLACTIC
     rule = (
@@ -94,17 +94,17 @@ def _telescope_for(instrument: Instrument, options: "DesignOptions") -> Telescop
 
 
 def _possible_centers(
-    catalog: Catalog, instrument: Instrument, options: "DesignOptions"
+    catalog: Catalog, instrument: Spectrograph, options: "DesignOptions"
 ) -> tuple[np.ndarray, float]:
-    """Return some directions, and a radius in radians within which of one the centre must lie."""
-    field, is_target = layout_of(instrument).target_field, facts_of(catalog).is_target
+    """Return some directions, and a radius in radians within which of one the telescope points."""
+    layout, is_target = layout_of(instrument), facts_of(catalog).is_target
     if options.center is not None:
         places, radius = unit_vectors(*np.radians(options.center))[None], options.search_radius or 0
     else:
         places = vectors_of(catalog.coords_at(options.obstime))
         places = places[is_target] if is_target.any() else places
-        radius = math.hypot(field.half_width, field.half_height)
-    return places, radius / ARCSEC_PER_RADIAN
+        radius = math.hypot(layout.target_field.half_width, layout.target_field.half_height)
+    return places, (radius + math.hypot(*layout.axis)) / ARCSEC_PER_RADIAN
 
 
 def _parallactic_range(

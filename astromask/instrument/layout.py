@@ -50,6 +50,7 @@ class BaseLayout:
     """
 
     # Each kind of instrument works these out in its own way.
+    has_bars: bool
     pitch: float  # the least distance from one slit to the next
     most_slits: int
     field: Outline
@@ -81,7 +82,7 @@ class Layout(BaseLayout):
 
     def __init__(self, instrument: "Instrument") -> None:
         super().__init__(instrument)
-        self.axis = (0.0, 0.0)
+        self.has_bars, self.axis = True, (0.0, 0.0)
         self.pitch = arcsec(instrument.band_height)
         self.most_slits = instrument.n_bands
         self.field, self.target_field = _outlines(instrument)

@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polyval
 from ..declarations import Kind, declare, inherits_parameters
 from ..errors import InputError, option
 from ..limits import MAX_FIELD_ARCSEC, MAX_SLITS
-from ..quantities import arcsec, in_unit, measure, read_only
+from ..quantities import FLAG, arcsec, in_unit, measure, read_only
 from .plate_layout import PlateLayout
 from .polygons import clearances, clipped, inward_sides, is_convex
 from .spectrograph import DISTANCE, SIZE, Spectrograph, layout_of
@@ -113,6 +113,9 @@ class PlateInstrument(Spectrograph):
         The narrowest cut that the mill makes: a slit's width times the cosine of its tilt.
     alignment_end : Quantity
         Half of the alignment stars lie at least this far towards +y, and half towards -y.
+    mirrored_strip : bool
+        If true, the observatory's program misplaces a source that is almost due east or west of
+        the axis, as Keck's do. Such a source gets a caution.
     """
 
     outline: u.Quantity = declare(_POLYGON)
@@ -128,11 +131,14 @@ class PlateInstrument(Spectrograph):
     max_tilt: u.Quantity = declare(measure(u.deg, least=0), "45 deg")
     min_milled_width: u.Quantity = declare(DISTANCE, "0 arcsec")
     alignment_end: u.Quantity = declare(DISTANCE, "0 arcsec", flag=True)
+    mirrored_strip: bool = declare(FLAG, False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.max_tilt > _STEEPEST:
             raise InputError(f"max_tilt must be at most {_STEEPEST:g}, not {self.max_tilt}.")
+        if self.telescope is not None and self.telescope.bad_rotator_angles is not None:
+            raise InputError("A cut mask has no bars. Give its telescope no bad_rotator_angles.")
         _check_field(self, layout_of(self))
         _check_slits(self, layout_of(self))
         _check_curvature(layout_of(self))

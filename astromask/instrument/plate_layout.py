@@ -57,7 +57,7 @@ class PlateLayout(BaseLayout):
         self.max_tilt = float(instrument.max_tilt.to_value(u.rad))
         self.min_milled_width = float(arcsec(instrument.min_milled_width))
 
-        self.axis = tuple(arcsec(instrument.axis).tolist())
+        self.has_bars, self.axis = False, tuple(arcsec(instrument.axis).tolist())
         self.field = self.target_field = PolygonOutline.through(outline)
         self.mill_field = PolygonOutline.through(millable)
         self.end_names = "-y end", "+y end"

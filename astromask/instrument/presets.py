@@ -173,6 +173,30 @@ _NOTCH = _from_keck(
     *((303.5 * np.sin(a), 700 - 303.5 * np.cos(a)) for a in np.radians(range(-44, 45, 11)))
 )
 
+
+def _deimos_grating(name: str, middle: float, span: float, slope: float, sag: float) -> Grism:
+    """Return a grating at one setting, given in Angstrom how the middle of its spectra moves.
+
+    That is bluer by ``slope`` for each arcsec of x, and by ``sag`` at y = 500 arcsec.
+    """
+    return Grism(
+        name=name,
+        blue=(middle - span / 2, -slope, 0),
+        red=(middle + span / 2, -slope, 0),
+        smile=sag / slope / 500**2,
+        safety=round(15 / slope, 1),  # the fit's error
+    )
+
+
+# Fits to PypeIt's optical model.
+_DEIMOS_GRATINGS = (
+    _deimos_grating("600ZD", 7256, 5220, 4.35, 93),
+    _deimos_grating("830G", 8123, 3810, 2.78, 107),
+    _deimos_grating("900ZD", 6132, 3510, 2.75, 80),
+    _deimos_grating("1200G", 7766, 2620, 1.60, 103),
+    _deimos_grating("1200B", 5268, 2640, 1.98, 69),
+)
+
 #: Keck/DEIMOS, with margins at which Keck's design program loses and shortens no slit.
 DEIMOS = PlateInstrument(
     name="DEIMOS",
@@ -214,6 +238,8 @@ DEIMOS = PlateInstrument(
     alignment_stars=4,
     alignment_end=166 * u.arcsec,
     advised_star_mags=(15, 20),
+    mirrored_strip=True,
+    grisms=_DEIMOS_GRATINGS,
     # The part that both programs draw. The margin is our own choice.
     guider=Guider(
         x=72.5 * u.arcsec,
@@ -221,6 +247,19 @@ DEIMOS = PlateInstrument(
         width=205 * u.arcsec,
         height=206 * u.arcsec,
         margin=10 * u.arcsec,
+    ),
+    # The figures of Keck's planning tool, and the air of Keck I. The rotator is unknown.
+    telescope=Telescope(
+        name="Keck II",
+        longitude=-155.4747 * u.deg,
+        latitude=19.8283 * u.deg,
+        height=4160 * u.m,
+        timezone="Pacific/Honolulu",
+        pressure=615 * u.hPa,
+        lowest_altitude=18 * u.deg,
+        highest_altitude=85 * u.deg,
+        deck_altitude=36.8 * u.deg,
+        deck_azimuths=[185.3, 332.8] * u.deg,
     ),
 )
 

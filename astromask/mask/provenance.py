@@ -102,6 +102,8 @@ class Edits:
 
     dropped: Sequence[DroppedSource] = ()
     locked: Sequence[int] = ()  # the targets that every revision must keep
+    # On a cut mask: the sources, added by hand, that only the reach of the mill limits.
+    beyond_outline: Sequence[int] = ()
     slit_widths: Mapping[int, float] = field(default_factory=dict)  # arcsec
     slit_bands: Mapping[int, int] = field(default_factory=dict)  # lengths, as numbers of bands
     inherited_problems: Sequence[str] = ()  # those that the mask had before it was revised
@@ -127,6 +129,8 @@ class Provenance:
             options |= {key: list(value) for key, value in vars(self.place_in_set).items()}
         if self.edits.locked:
             options["locked"] = sorted(self.edits.locked)
+        if self.edits.beyond_outline:
+            options["beyond_outline"] = sorted(self.edits.beyond_outline)
         return options | {
             "catalog_digest": self.origin.catalog_digest,
             "spent_rows": list(self.spent_rows),
@@ -155,6 +159,7 @@ def provenance_of(mask: Mask) -> Provenance:
         edits=Edits(
             dropped=[DroppedSource(*source) for source in options.get("dropped", ())],
             locked=options.get("locked", ()),
+            beyond_outline=options.get("beyond_outline", ()),
             slit_widths=dict(options.get("slit_widths", ())),
             slit_bands=dict(options.get("slit_bands", ())),
             inherited_problems=options.get("inherited_problems", ()),

@@ -11,10 +11,11 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable, vstack
 
 from ..errors import InputError, option
-from ..instrument import Telescope
+from ..instrument import Telescope, layout_of
 from ..instrument.telescope import air_pressure, bars_may_move, highest_altitude, lowest_altitude_at
 from ..mask import Mask, MaskSet, axes_of
 from ..mask.provenance import provenance_of
+from ..projection import carried_to
 from ..quantities import arcsec, scalar_in_unit
 from .dates import is_ut_date
 from .sky import DARK, NightSky, evening_of, night_sky
@@ -121,11 +122,12 @@ def _telescope(mask: Mask, lowest_altitude: u.Quantity | None) -> Telescope:
 
 
 def _table(mask: Mask, telescope: Telescope, sky: NightSky) -> QTable:
-    center = axes_of(mask)[2]
+    at_axis = carried_to(axes_of(mask), layout_of(mask.instrument).axis)
+    center = at_axis[2]  # where the telescope points
     altitude, azimuth, sun = sky.altitude(center), sky.azimuth(center), sky.altitude(sky.sun)
     airmass = 1 / np.sin(np.radians(np.where(altitude > 0, altitude, np.nan)))
     # The position angle of +y, counted from the direction to the zenith.
-    x, y, _ = axes_of(mask) @ sky.horizon[:, 2].T
+    x, y, _ = at_axis @ sky.horizon[:, 2].T
     from_zenith = -np.degrees(np.arctan2(x, y))
     offset = np.nan if telescope.rotator_offset is None else telescope.rotator_offset.value
     lowest, highest = lowest_altitude_at(telescope, azimuth), highest_altitude(telescope)
@@ -160,7 +162,7 @@ def _refraction(
 
     A refraction of A tan z shrinks the field by A sideways, and by A sec^2 z towards the zenith.
     """
-    # For dry air at 0 Celsius and 1.6 microns; from Y to K it changes by less than 1%.
+    # For dry air at 0 Celsius and 1.6 microns; from V to K it changes by less than 2%.
     constant, _ = erfa.refco(air_pressure(telescope), 0, 0, 1.6)
     # As complex numbers x + iy.
     places = arcsec(mask.targets["x"]) + 1j * arcsec(mask.targets["y"])

@@ -8,6 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from ..errors import Message, option
+from ..instrument import layout_of
 from ..instrument.telescope import lowest_altitude_at
 from .dates import zone_label
 from .plan import Night
@@ -86,12 +87,8 @@ def night_facts(night: Night) -> dict[str, str]:
     facts["Best"] = (
         f"{_when(night, best)}, at altitude {row['altitude']:.0f} and airmass {row['airmass']:.2f}"
     )
-    if telescope.bad_rotator_angles is None:
-        facts["Bars"] = "unknown whether any rotator angle is bad for them"
-    elif periods := _periods(night, bars_stay(night)):
-        facts["Bars"] = f"do not reconfigure from {periods}"
-    else:
-        facts["Bars"] = "may move whenever the field is observable"
+    if layout_of(night.mask.instrument).has_bars:
+        facts["Bars"] = _when_bars_may_move(night)
     facts["Refraction"] = (
         f"shifts a target across its slit by {row['refraction']:.2f} at the best time, and by "
         f"{seen['refraction'].max():.2f} at the worst"
@@ -106,6 +103,14 @@ def night_facts(night: Night) -> dict[str, str]:
         else "down while the field is observable"
     )
     return facts
+
+
+def _when_bars_may_move(night: Night) -> str:
+    if night.telescope.bad_rotator_angles is None:
+        return "unknown whether any rotator angle is bad for them"
+    if periods := _periods(night, bars_stay(night)):
+        return f"do not reconfigure from {periods}"
+    return "may move whenever the field is observable"
 
 
 def chart_facts(night: Night) -> dict[str, str]:
