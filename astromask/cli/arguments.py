@@ -5,7 +5,7 @@ The library is imported only by the functions that need it, since astropy is slo
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
@@ -155,12 +155,14 @@ def flagged(owner: type) -> dict[str, "Kind"]:
     return {k: one.kind for k, one in declarations(owner).items() if one.traits.get("flag", usual)}
 
 
-def _add_declared(group: Any, owner: type) -> None:
+def _add_declared(group: Any, owner: type, *, without: Collection[str] = ()) -> None:
     from ..declarations import parameter_docs
     from .console import flag_of
 
     docs = parameter_docs(owner)
     for name, kind in flagged(owner).items():
+        if name in without:
+            continue
         heading, *text = docs.get(name, "").replace("`", "").replace("%", "%%").split("\n")
         choices = re.search(r"{.*}", heading.replace('"', ""))
         settings: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
@@ -240,11 +242,12 @@ def _add_design(design: argparse.ArgumentParser) -> None:
 
 def _add_rules(command: argparse.ArgumentParser) -> None:
     from ..design.options import DesignOptions
-    from ..instrument.instrument import NOD_WORDS, Instrument
+    from ..instrument import Instrument, PlateInstrument
+    from ..instrument.spectrograph import NOD_WORDS
     from .console import flag_of
 
     rules = command.add_argument_group("instrument")
-    rules.add_argument("--instrument", help="emir (default), mosfire or a TOML file")
+    rules.add_argument("--instrument", help="emir (default), mosfire, deimos or a TOML file")
     _add_declared(rules, Instrument)
     for name, text in NOD_WORDS.items():
         rules.add_argument(
@@ -254,6 +257,8 @@ def _add_rules(command: argparse.ArgumentParser) -> None:
         text = f"MAGMA's {flag[2:].replace('-', ' ')}; as there, a bare number is in arcmin"
         arcmin = partial(_quantity, bare="arcmin")
         rules.add_argument(flag, dest=name, type=arcmin, metavar="VALUE", help=text)
+    cut_masks = command.add_argument_group("cut masks")
+    _add_declared(cut_masks, PlateInstrument, without=flagged(Instrument))
     _add_declared(command.add_argument_group("design"), DesignOptions)
 
 

@@ -17,8 +17,6 @@ from ..editor.folder import OutputFolder, origin_of
 from ..editor.running import require_extra, run
 from ..editor.session import Session
 from ..errors import DesignInterrupted, InputError
-from ..instrument import Instrument
-from ..instrument.instrument import NOD_WORDS
 from ..io.files import as_path, check_writable
 from ..mask import Mask
 from .console import Exit, flag_of, show, tell, with_flags
@@ -26,6 +24,7 @@ from .inputs import (
     file_of,
     given,
     given_for,
+    instrument_changes,
     load_catalog,
     load_image,
     load_instrument,
@@ -92,7 +91,7 @@ def _folder(arguments: Namespace, stem: str, origin: str, name: str) -> OutputFo
 def _given(
     arguments: Namespace, catalog: Catalog, mask: Mask, source: Path
 ) -> tuple[Mask, OutputFolder]:
-    rules = given(arguments, "instrument", *NOD_WORDS) | given_for(arguments, Instrument)
+    rules = given(arguments, "instrument") | instrument_changes(arguments)
     rules |= given_for(arguments, DesignOptions)
     name = rules.pop("name", None)
     if rules:

@@ -12,11 +12,12 @@ from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog, example_catalog
 from ..catalog.read_options import ReadOptions
+from ..declarations import declarations
 from ..design.options import DesignOptions
 from ..errors import InputError, Routine
-from ..instrument import Instrument
-from ..instrument.instrument import NOD_WORDS
+from ..instrument import Instrument, PlateInstrument
 from ..instrument.presets import EMIR, PRESETS
+from ..instrument.spectrograph import NOD_WORDS
 from ..io.catalogs.keck import READ_AS
 from ..io.files import as_path
 from ..io.folder import Folder, SetFolder
@@ -93,7 +94,7 @@ def load_catalog(arguments: Namespace, mask: Mask | None = None) -> Catalog:
     if is_from_keck and not has_a_mask and arguments.instrument is None:
         tell(
             "astromask: warning: this is one of Keck's lists, but the mask will be for EMIR, the "
-            "default. Give --instrument mosfire, or --instrument emir if that is meant."
+            "default. Give --instrument mosfire or deimos, or --instrument emir if that is meant."
         )
     return catalog
 
@@ -114,8 +115,20 @@ def load_instrument(arguments: Namespace, default: Instrument = EMIR) -> Instrum
             choices = " nor ".join(PRESETS)
             raise InputError(f"--instrument {name!r} is neither {choices} nor a file.")
         base = PRESETS.get(name.lower()) or Instrument.read(name)
-    changes = given(arguments, *NOD_WORDS, *MAGMA_FLAGS)
-    return base.replace(**given_for(arguments, Instrument), **changes)
+    changes = instrument_changes(arguments)
+    if foreign := sorted(changes.keys() - declarations(base) - NOD_WORDS.keys()):
+        kind = "a slit unit" if foreign[0] in declarations(Instrument) else "a cut mask"
+        raise InputError(
+            f"{flag_of(foreign[0])} is for {kind}, and does not apply to {base.name}. "
+            "Leave it out, or give another --instrument."
+        )
+    return base.replace(**changes)
+
+
+def instrument_changes(arguments: Namespace) -> dict[str, Any]:
+    """Return the flags that were given to change an instrument of either kind."""
+    declared = given_for(arguments, Instrument) | given_for(arguments, PlateInstrument)
+    return declared | given(arguments, *NOD_WORDS, *MAGMA_FLAGS)
 
 
 def load_run(word: str) -> MaskSet:

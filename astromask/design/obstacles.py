@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import Message, NoMaskError, option
-from ..quantities import arcsec
 from ..solvers.infeasibility import conflicting, finds_a_mask
 from ..solvers.monitor import Monitor
 from ..solvers.problem import Problem
@@ -34,7 +33,8 @@ def why_not_here(prepared: PreparedDesign, must: str = "Required") -> NoMaskErro
     science = placements[~problem.sources["star"][placements["source"]]]
     best = without_stars.selector().choose(science)
     assert best is not None
-    why = left_out(slits_of(prepared, axes, best, ByHand()), problem.exact_margin)
+    slits = slits_of(prepared, axes, best, ByHand())
+    why = left_out(slits, problem.exact_margin)
     lost = why[prepared.catalog.required[why["row"]]]
     if len(lost):
         listed = "; ".join(
@@ -46,10 +46,10 @@ def why_not_here(prepared: PreparedDesign, must: str = "Required") -> NoMaskErro
         return NoMaskError(
             f"No target can be observed at this pointing: {count_reasons(why['reason'])}."
         )
-    usable = len(set(placements["band"][problem.sources["star"][placements["source"]]]))
+    usable = slits.room_for_stars(placements[problem.sources["star"][placements["source"]]])
     return NoMaskError(
         f"This pointing has no room for {problem.n_stars} alignment stars beside its targets: "
-        f"{usable} bands hold a usable star. Move it, or lower " + option("alignment_stars") + "."
+        f"{usable}. Move it, or lower " + option("alignment_stars") + "."
     )
 
 
@@ -79,7 +79,7 @@ def why_no_mask(prepared: PreparedDesign, bound: float, monitor: Monitor) -> NoM
         required = problem.sources[problem.sources["required"]]
         beside = f"the required {prepared.names(required)}" if len(required) else "a target"
         return NoMaskError(
-            f"No allowed pointing holds {problem.n_stars} alignment stars in different bands "
+            f"No allowed pointing holds {problem.n_stars} alignment stars "
             f"together with {beside}. "
             + _stars_that_fit(problem, has_a_mask)
             + rules_in_force(prepared)
@@ -109,7 +109,7 @@ def _without_rim(problem: Problem) -> Problem:
 
 
 def _rules(prepared: PreparedDesign) -> list[_Rule]:
-    problem, rim, rules = prepared.problem, arcsec(prepared.instrument.alignment_rim), []
+    problem, rim, rules = prepared.problem, prepared.problem.sources["rim"].max(initial=0), []
     if problem.guides:
         cure = "mark more guide stars or drop " + option("guide_star")
         rules.append(_Rule("a guide star on the guider", cure, lambda p: p.replace(guides=None)))

@@ -11,7 +11,7 @@ import numpy as np
 from ..catalog import Catalog
 from ..declarations import Kind, check_fields, declarations, declare
 from ..errors import InputError, NoMaskError, option
-from ..instrument import Instrument, layout_of
+from ..instrument import Instrument, PlateInstrument, Spectrograph, layout_of
 from ..mask import Mask
 from ..mask.provenance import (
     DesignRules,
@@ -51,8 +51,8 @@ class DesignOptions:
     ----------
     catalog : Catalog
         The targets, alignment stars and neighbours.
-    instrument : Instrument
-        The rules of the spectrograph, such as `EMIR` or `MOSFIRE`.
+    instrument : Instrument or PlateInstrument
+        The rules of the spectrograph, such as `EMIR`, `MOSFIRE` or `DEIMOS`.
     position_angle : Quantity, list or "parallactic", optional
         The angles to choose from; by default, any. ``30 * u.deg`` is one and ``[0, 90] * u.deg``
         is two. A pair inside a list is a range, upwards: ``[(350, 10)] * u.deg``.
@@ -64,7 +64,7 @@ class DesignOptions:
     method : {"auto", "search", "cbc", "ils"}
         The geometric search; integer programming, at each listed angle; or the paper's iterated
         local search, which proves nothing over angles. "auto" is "cbc" for one fixed angle, and
-        "search" otherwise.
+        "search" otherwise. A cut mask is always searched for.
     alignment_stars : int, optional
         How many alignment stars the mask must hold. Default: the instrument's number, if the
         catalogue marks any.
@@ -156,6 +156,12 @@ class DesignOptions:
             usable = getattr(os, "sched_getaffinity", None)
             settle("threads", len(usable(0)) if usable else os.cpu_count() or 1)
         settle("alignment_stars", _star_count(catalog, instrument, self.alignment_stars))
+        if isinstance(instrument, PlateInstrument):
+            self._refuse_what_needs_bars(instrument.name)
+            settle("method", "search")
+        elif self.alignment_stars > (~layout_of(instrument).dead).sum():
+            given = option("alignment_stars", self.alignment_stars)
+            raise InputError(given + " is more than there are bands. Lower it.")
         frame, angles = frame_and_angles(catalog, instrument, self)
         settle("frame", frame)
         settle("angles", angles)
@@ -176,6 +182,22 @@ class DesignOptions:
         if (self.search_radius or 0) > 45 * 3600:
             cure = "Drop " + option("center") + " to search everywhere."
             raise InputError(option("search_radius") + " must be at most 45 deg. " + cure)
+
+    def _refuse_what_needs_bars(self, name: str) -> None:
+        search, drop = "Use " + option("method", "search") + ".", "Leave it out."
+        ends = "Its stars are spread by the instrument's " + option("alignment_end") + "."
+        refusals = [
+            (self.formulation, "The paper's integer programme", "Use design_mask."),
+            (self.method in ("cbc", "ils"), option("method", self.method), search),
+            (self.alignment_spread, option("alignment_spread"), ends),
+            (self.bars_may_move, option("bars_may_move", True), drop),
+            (self.sky_slits, option("sky_slits", True), drop),
+        ]
+        for is_asked, subject, cure in refusals:
+            if is_asked:
+                raise InputError(
+                    subject + f" is for a slit unit, and {name}'s masks are cut. " + cure
+                )
 
     def _check_method(self) -> None:
         angles = self.angles
@@ -282,8 +304,9 @@ def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> Des
         raise InputError(
             "catalog must be a Catalog. Make one with Catalog(coords) or Catalog.read."
         )
-    if not isinstance(instrument, Instrument):
-        raise InputError(f"instrument must be an Instrument, such as EMIR, not {instrument!r}.")
+    if not isinstance(instrument, Spectrograph):
+        kinds = "an Instrument or a PlateInstrument, such as EMIR or DEIMOS"
+        raise InputError(f"instrument must be {kinds}, not {instrument!r}.")
     return DesignOptions(catalog=catalog, instrument=instrument, **given)
 
 
@@ -312,6 +335,4 @@ def _star_count(catalog: Catalog, instrument: Instrument, asked: int | None) -> 
             f"A mask is to have {count} alignment stars, but the catalogue marks only {marked}. "
             + FEWER_STARS
         )
-    if count > (~layout_of(instrument).dead).sum():
-        raise InputError(given + " is more than there are bands. Lower it.")
     return count

@@ -8,7 +8,7 @@ from ..mask import MaskSet
 from ..mask.mask_set import shares_targets
 from .csv import table_bytes
 from .ds9 import ds9_bytes
-from .magma import has_bars, run_starlist_bytes
+from .magma import is_at_keck, run_starlist_bytes
 from .masks import derived_contents, mask_files
 from .readme import readme_bytes
 from .run_slits import run_slit_table
@@ -63,6 +63,6 @@ def _run_files(run: MaskSet, folder: Path) -> dict[Path, bytes]:
     tables = {_TARGETS: run.targets} if shares_targets(run) else {}
     for stem, table in (tables | {_SLITS: run_slit_table(run)}).items():
         contents |= {f"{stem}.{format}": table_bytes(table, format) for format in _TABLE_FORMATS}
-    if at_keck := [mask for mask in run.masks_and_twins if has_bars(mask.instrument)]:
+    if at_keck := [mask for mask in run.masks_and_twins if is_at_keck(mask.instrument)]:
         contents[_STARLIST] = run_starlist_bytes(at_keck)
     return {folder / name: content for name, content in contents.items()}

@@ -14,6 +14,7 @@ from astropy.table import QTable
 
 from ..errors import InputError, quiet
 from ..mask import Mask
+from ..mask.kinds import kind_of
 from ..version import __version__
 from .files import check_version
 from .fits_tables import table_from_hdu, table_hdu
@@ -30,7 +31,7 @@ _BLOCK_BYTES = 2880
 def fits_bytes(mask: Mask) -> bytes:
     """Return the FITS file of a mask. The same mask always gives the same bytes."""
     hdus, recipes = fits.HDUList([_primary(mask)]), {}
-    for name in (*_TABLES, "bands"):
+    for name in (*_TABLES, *kind_of(mask).derived_tables):
         hdu, recipes[name] = table_hdu(getattr(mask, name), name.upper())
         hdus.append(hdu)
     hdus.append(_design(mask, recipes))

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import ParseError, fromstring
 from ..catalog import Catalog
 from ..check.consistency import require_consistent
 from ..errors import AstromaskWarning, InputError, quiet
-from ..instrument import MOSFIRE, Instrument
+from ..instrument import MOSFIRE, Spectrograph
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
 from .csv import slit_listing, table_bytes
@@ -20,6 +20,7 @@ from .files import MAX_TEXT_BYTES, PathLike, about, as_path, check_exists, read_
 from .fits import fits_bytes, mask_from_fits
 from .magma import (
     has_bars,
+    is_at_keck,
     mask_from_xml,
     slit_list_bytes,
     starlist_bytes,
@@ -46,7 +47,7 @@ class _Format(NamedTuple):
     write: _Writer
     read: Callable[[bytes], Mask] | None = None
     max_bytes: int = MAX_TEXT_BYTES
-    needs_bars: bool = False
+    serves: Callable[[Spectrograph], bool] = lambda _: True
 
 
 _FORMATS = {
@@ -56,9 +57,9 @@ _FORMATS = {
     "ds9": _Format((".reg",), _one_file(ds9_bytes)),
     "ecsv": _Format((".ecsv",), _one_file(lambda mask: table_bytes(slit_listing(mask), "ecsv"))),
     "csv": _Format((".csv",), _one_file(lambda mask: table_bytes(slit_listing(mask), "csv"))),
-    "magma": _Format((".xml",), xml_files, mask_from_xml, needs_bars=True),
-    "slitlist": _Format(("_SlitList.txt",), _one_file(slit_list_bytes), needs_bars=True),
-    "starlist": _Format(("_StarList.txt",), _starlist, needs_bars=True),
+    "magma": _Format((".xml",), xml_files, mask_from_xml, serves=has_bars),
+    "slitlist": _Format(("_SlitList.txt",), _one_file(slit_list_bytes), serves=has_bars),
+    "starlist": _Format(("_StarList.txt",), _starlist, serves=is_at_keck),
 }
 
 
@@ -140,13 +141,13 @@ def _list_beside(path: Path, xml: bytes) -> Catalog | None:
     return None
 
 
-def mask_files(name: str, instrument: Instrument, folder: PathLike) -> dict[Path, str]:
+def mask_files(name: str, instrument: Spectrograph, folder: PathLike) -> dict[Path, str]:
     """Return the path and format of every file that applies to a mask. Nothing is written."""
     stem = safe_file_name(name)
     return {
         as_path(folder) / f"{stem}{format.endings[0]}": known
         for known, format in _FORMATS.items()
-        if has_bars(instrument) or not format.needs_bars
+        if format.serves(instrument)
     }
 
 

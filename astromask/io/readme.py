@@ -3,7 +3,7 @@
 import astropy.units as u
 
 from ..mask import Mask, MaskSet
-from .magma import has_bars, setup_name
+from .magma import has_bars, is_at_keck, setup_name
 from .text import safe_file_name
 
 _FILES = """\
@@ -15,9 +15,12 @@ targets.csv          Each target's masks, or why it has none. The .ecsv tables a
 masks.reg, NAME.reg  Regions for DS9.
 """
 
-_KECK = """\
-NAME.xml             Open this in MAGMA. It needs its target list, NAME_orig.coords, beside it.
+_STARLIST = """\
 masks_StarList.txt   The pointings, each with any guide stars. NAME_StarList.txt has one pointing.
+"""
+
+_MAGMA = """\
+NAME.xml             Open this in MAGMA. It needs its target list, NAME_orig.coords, beside it.
 NAME_SlitList.txt    MAGMA's table of slits.
 
 Send to Keck: each NAME.xml with its NAME_orig*.coords, and masks_StarList.txt.
@@ -36,14 +39,19 @@ def readme_bytes(run: MaskSet) -> bytes:
     masks = run.masks_and_twins
     twins = {twin.name: name for name, twin in run.twins.items()}
     lines = "".join(_mask_line(mask, twins.get(mask.name)) for mask in masks)
-    keck = _KECK if any(has_bars(mask.instrument) for mask in masks) else ""
+    keck = "".join(
+        text
+        for text, applies in ((_STARLIST, is_at_keck), (_MAGMA, has_bars))
+        if any(applies(mask.instrument) for mask in masks)
+    )
     return (
         f"Slit masks, designed with astromask. NAME is one of:\n\n{lines}\n{_FILES}{keck}".encode()
     )
 
 
 def _mask_line(mask: Mask, twin_of: str | None) -> str:
-    facts = [f"{setup_name(mask)} in MAGMA"] if has_bars(mask.instrument) else []
+    where = "MAGMA" if has_bars(mask.instrument) else "the starlist"
+    facts = [f"{setup_name(mask)} in {where}"] if is_at_keck(mask.instrument) else []
     facts.append(f"PA {mask.position_angle.to_value(u.deg):.2f} deg")
     if twin_of is not None:
         facts.append(f"twin of {safe_file_name(twin_of)} (observe one or the other)")

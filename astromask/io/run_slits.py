@@ -9,7 +9,7 @@ from astropy.table import Column, MaskedColumn, QTable, Table, vstack
 from ..catalog.table import add_extra_columns
 from ..mask import Mask, MaskSet
 from .csv import slit_listing
-from .magma import has_bars, setup_name
+from .magma import is_at_keck, setup_name
 
 # The columns of `Mask.targets` that the slit table has already, or that no reduction needs.
 _PASSED_OVER = {
@@ -49,7 +49,7 @@ def _slits(mask: Mask, twin_of: str) -> Table:
     table.meta = {}
     about_mask = {
         "mask": mask.name,
-        "setup_name": setup_name(mask) if has_bars(instrument) else "",
+        "setup_name": setup_name(mask) if is_at_keck(instrument) else "",
         "twin_of": twin_of,
         "grism": ",".join(np.atleast_1d(instrument.grism or "")),
     }

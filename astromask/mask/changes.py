@@ -14,6 +14,7 @@ from ..catalog import SAME_SOURCE
 from ..errors import InputError, counted
 from ..projection import ARCSEC_PER_RADIAN, unit_vectors
 from ..quantities import arcsec
+from .kinds import kind_of
 from .mask import Mask, has_tiers
 from .provenance import provenance_of
 from .tables import BLANK_SKY
@@ -131,7 +132,7 @@ def changes(old: Mask, new: Mask) -> MaskChanges:
         rounding = max(provenance_of(one).origin.precision or 0 for one in (old, new))
         shifted = _shifts_from_sources(kept, max(rounding, _SAME_PLACE))
     else:
-        shifted = _shifts_on_the_mask(kept)
+        shifted = _shifts_on_the_mask(kept, kind_of(new).extent_name)
     return MaskChanges(
         gained=new.targets[in_old < 0]["name", "priority"],
         lost=lost,
@@ -168,9 +169,15 @@ class _Slit(NamedTuple):
     """All the slits of one source, or its box."""
 
     size: str  # the width and the whole length
-    bands: list[int]
-    line: float  # the x at which it would cross y = 0
+    length: float
+    extent: list[float]  # see `MaskKind.extent`
+    tilt: float
+    source: tuple[float, float]  # its x and y
     offset: float  # in x, from its source
+
+    def x_at(self, y: float) -> float:
+        """Return where its line crosses a height."""
+        return self.source[0] + self.offset + (y - self.source[1]) * math.tan(self.tilt)
 
 
 def _kept_slits(
@@ -185,25 +192,27 @@ def _kept_slits(
 
 
 def _slits(mask: Mask, sources: QTable, slits: QTable) -> list[_Slit]:
-    lean = np.tan(mask.instrument.slit_tilt).value
-    source_lines, lines = (arcsec(one["x"] - one["y"] * lean) for one in (sources, slits))
-    width, length = arcsec(slits["width"]), arcsec(slits["length"])
-    runs = [range(first, last + 1) for first, last in slits.iterrows("first_band", "last_band")]
-    found = []
-    for row, source_line in zip(sources["row"].tolist(), source_lines, strict=True):
+    kind, found = kind_of(mask), []
+    x, y, width, length = (arcsec(slits[name]) for name in ("x", "y", "width", "length"))
+    tilts, ends = kind.tilts(slits), kind.ends(slits)
+    places = zip(arcsec(sources["x"]), arcsec(sources["y"]), strict=True)
+    for row, source in zip(sources["row"].tolist(), places, strict=True):
         own = np.flatnonzero(np.asarray(slits["row"]) == row)
         size = f"{round(width[own].max(initial=0), 3):g} x {length[own].sum():.1f}"
-        line = lines[own[0]] if len(own) else source_line
-        found.append(_Slit(size, [n for k in own for n in runs[k]], line, line - source_line))
+        offsets = x[own] - source[0] - (y[own] - source[1]) * np.tan(tilts[own])
+        tilt, offset = (tilts[own[0]], offsets[0]) if len(own) else (0.0, 0.0)
+        found.append(_Slit(size, length[own].sum(), kind.extent(ends[own]), tilt, source, offset))
     return found
 
 
-def _shifts_on_the_mask(kept: list[tuple[str, _Slit, _Slit]]) -> Iterator[str]:
+def _shifts_on_the_mask(kept: list[tuple[str, _Slit, _Slit]], extent_name: str) -> Iterator[str]:
     for name, was, now in kept:
-        if abs(now.line - was.line) > _SAME_PLACE:
-            yield f"{name}: moved by {now.line - was.line:+.3f} arcsec in x"
-        if was.bands != now.bands and len(was.bands) == len(now.bands):  # else it is resized
-            yield f"{name}: from bands {was.bands} to {now.bands}"
+        if abs(move := now.x_at(was.source[1]) - was.x_at(was.source[1])) > _SAME_PLACE:
+            yield f"{name}: moved by {move:+.3f} arcsec in x"
+        if abs(turn := math.remainder(now.tilt - was.tilt, math.pi)) * now.length > _SAME_PLACE:
+            yield f"{name}: turned by {math.degrees(turn):+.2f} deg"
+        elif was.extent != now.extent and abs(now.length - was.length) < 0.1:  # else it is resized
+            yield f"{name}: from {extent_name} {was.extent} to {now.extent}"
 
 
 def _shifts_from_sources(kept: list[tuple[str, _Slit, _Slit]], rounding: float) -> Iterator[str]:
@@ -213,16 +222,12 @@ def _shifts_from_sources(kept: list[tuple[str, _Slit, _Slit]], rounding: float) 
 
 
 def _sky_changes(old: Mask, new: Mask) -> Iterator[str]:
-    """Name the bands in which a slit on blank sky is not as it was."""
-    gaps = []
-    for bands in old.bands, new.bands:
-        sky = bands[bands["state"] == "sky"]
-        sizes = np.column_stack([arcsec(sky["x"]), arcsec(sky["width"])])
-        gaps.append(dict(zip(sky["band"].tolist(), sizes, strict=True)))
-    was, now = gaps
-    moved = {band for band in was.keys() & now if abs(was[band] - now[band]).max() > _SAME_PLACE}
+    """Name the places along the mask at which a slit on blank sky is not as it was."""
+    was, now = kind_of(old).sky_slits(), kind_of(new).sky_slits()
+    moved = {at for at in was.keys() & now if abs(was[at] - now[at]).max() > _SAME_PLACE}
     kinds = {"opened": now.keys() - was, "closed": was.keys() - now, "changed": moved}
-    yield from (f"blank sky: {kind} in bands {sorted(of)}" for kind, of in kinds.items() if of)
+    where = kind_of(new).extent_name
+    yield from (f"blank sky: {kind} in {where} {sorted(of)}" for kind, of in kinds.items() if of)
 
 
 def _places_in(sources: QTable, table: QTable) -> np.ndarray:

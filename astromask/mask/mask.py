@@ -14,10 +14,10 @@ from astropy.table import QTable
 
 from ..catalog import Catalog
 from ..errors import InputError
-from ..instrument import Instrument, layout_of
+from ..instrument import Instrument
 from ..projection import mask_axes
-from ..quantities import arcsec, identical
-from .tables import BLANK_SKY, no_sources
+from ..quantities import identical
+from .tables import no_sources
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
@@ -29,25 +29,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Mask:
-    """One configuration of the slit unit on the sky. Get one from `design_mask` or `read`.
+    """A cut mask, or one setting of a slit unit, on the sky. Get one from `design_mask` or `read`.
 
-    A *band* is one pair of bars, which MAGMA calls a row. It is not a filter.
+    A *band* is one pair of a slit unit's bars, which MAGMA calls a row. It is not a filter.
 
     Attributes
     ----------
     name : str
         Name for files and charts.
-    instrument : Instrument
+    instrument : Instrument or PlateInstrument
         The rules that the mask obeys.
     center : SkyCoord
         The ICRS position of x = y = 0.
     position_angle : Quantity
         Direction of +y at the centre, from north through east.
     targets : QTable
-        The chosen targets, in order of band number: ``name``, ``row`` (in the catalogue, from 0),
-        ``ra``, ``dec`` (ICRS, on the date of observation), ``x``, ``y``, ``priority``, ``nod``,
-        ``mag``, ``length``, each one's own ``clearance``, any ``tier`` and ``redshift``, and then
-        the catalogue's other columns.
+        The chosen targets, in order of band number, or on a cut mask from the least y: ``name``,
+        ``row`` (in the catalogue, from 0), ``ra``, ``dec`` (ICRS, on the date of observation),
+        ``x``, ``y``, ``priority``, ``nod``, ``mag``, ``length``, each one's own ``clearance``, any
+        ``tier`` and ``redshift``, and then the catalogue's other columns.
     stars : QTable
         The chosen alignment stars, with the columns of `targets`.
     slits : QTable
@@ -55,12 +55,13 @@ class Mask:
         (least and greatest number), the middle of the slit as ``ra``, ``dec``, ``x`` and ``y``,
         ``length``, ``width`` and the local ``position_angle``. With a grism, they also have
         ``wavelength_min`` and ``wavelength_max``. A target whose two nod positions lie in bands
-        apart has two slits. A slit on blank sky has the ``row`` -1.
+        apart has two slits. A slit on blank sky has the ``row`` -1. A cut mask has no band
+        columns; its slits' ``length`` is along the slit, and their ``width`` along x.
     boxes : QTable
         The alignment stars' boxes, with the columns of `slits` but no wavelengths.
     left_out : QTable
         Every other target: ``name``, ``row``, ``ra``, ``dec``, ``priority``, ``reason``,
-        ``mag`` and any ``tier``. ``lost_to`` names the source that has its band, and ``neighbor``
+        ``mag`` and any ``tier``. ``lost_to`` names the source that has its place, and ``neighbor``
         the one that crowds it or blocks its sky; each is otherwise empty.
     guide_stars : QTable
         The catalogue's guide stars that stay on the guider through the nod, brightest first, with
@@ -119,24 +120,12 @@ class Mask:
         Columns: ``band``, ``state`` ("slit", "sky", "star", "free" or "dead"), ``name`` and ``row``
         of its source (empty and -1 if none), and ``y``, ``x`` and ``width`` of the gap between its
         bars. Bars that serve nothing are closed at x = 0.
+
+        A cut mask has no bands, and raises an `InputError`.
         """
-        instrument, layout = self.instrument, layout_of(self.instrument)
-        numbers, y = layout.band_numbers, layout.band_centers
-        state = np.where(layout.dead, "dead", "free")
-        name = np.full(len(y), "", dtype=object)
-        row, x, width = np.full(len(y), -1), np.zeros(len(y)), np.zeros(len(y))
-        boxes = self.boxes if instrument.alignment_takes_bands else self.boxes[:0]
-        for kind, table in (("slit", self.slits), ("star", boxes)):
-            first, last = (np.asarray(table[end])[:, None] for end in ("first_band", "last_band"))
-            slit, band = np.nonzero((first <= numbers) & (numbers <= last))
-            name[band], row[band] = np.asarray(table["name"])[slit], np.asarray(table["row"])[slit]
-            state[band] = np.where(row[band] == BLANK_SKY, "sky", kind)
-            rise = y[band] - arcsec(table["y"])[slit]
-            x[band] = arcsec(table["x"])[slit] + rise * np.tan(instrument.slit_tilt).value
-            width[band] = arcsec(table["width"])[slit]
-        columns = {"band": numbers, "state": state, "name": name.astype(str), "row": row}
-        lengths = {"y": y * u.arcsec, "x": x * u.arcsec, "width": width * u.arcsec}
-        return QTable(columns | lengths)[np.argsort(numbers)]
+        from .kinds import kind_of
+
+        return kind_of(self).bands()
 
     @property
     def regions(self) -> "Regions":

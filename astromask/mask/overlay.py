@@ -14,6 +14,7 @@ from ..catalog.frames import coords_of
 from ..instrument import Instrument, layout_of
 from ..projection import from_mask_frame
 from ..quantities import arcsec
+from .kinds import kind_of
 from .mask import Mask, axes_of
 from .tables import BLANK_SKY
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _COLORS = {
     "field": "magenta",
     "x range": "red",
+    "blind": "magenta",
     "slit": "yellow",
     "target": "green",
     "off-source": "cyan",
@@ -100,12 +102,12 @@ def mask_layers(mask: Mask, color: str | None = None) -> list[Layer]:
     shapes = {
         "field": _polygon(mask, *layout.field.boundary()),
         "x range": _polygon(mask, *layout.target_field.boundary()) if narrowed else None,
-        "slit": _rectangles(slits),
+        "slit": _rectangles(mask, slits),
         "target": _named_circles(mask.targets),
         "off-source": Shapes("point", _off_source(mask), visual={"marker": "x"}),
-        "box": _rectangles(mask.boxes),
+        "box": _rectangles(mask, mask.boxes),
         "star": _named_circles(mask.stars),
-        "sky slit": _rectangles(sky_slits),
+        "sky slit": _rectangles(mask, sky_slits),
         "guider": _polygon(mask, *guider_outline(mask.instrument)),
         "guide star": _named_circles(mask.guide_stars),
     }
@@ -117,9 +119,10 @@ def mask_layers(mask: Mask, color: str | None = None) -> list[Layer]:
         "guide star": _labels(mask, guides, _outwards(guides)),
     }
     own = f"mask {_ds9_text(mask.name)}"
+    blind = [{"blind": _polygon(mask, *part.boundary())} for part in kind_of(mask).blind_parts()]
     return [
         Layer(members, ("label" if group is labels else kind, own), color or _COLORS[kind])
-        for group in (shapes, labels)
+        for group in (*blind, shapes, labels)
         for kind, members in group.items()
         if members is not None and len(members.places)
     ]
@@ -183,8 +186,8 @@ def _polygon(mask: Mask, x: np.ndarray, y: np.ndarray) -> Shapes:
     return Shapes("polygon", _on_sky(mask, x[:-1], y[:-1]))
 
 
-def _rectangles(slits: QTable) -> Shapes:
-    sizes = slits["width"], slits["length"], slits["position_angle"]
+def _rectangles(mask: Mask, slits: QTable) -> Shapes:
+    sizes = kind_of(mask).widths_across(slits), slits["length"], slits["position_angle"]
     return Shapes("box", SkyCoord(slits["ra"], slits["dec"]), sizes)
 
 
@@ -246,8 +249,10 @@ def _well_spaced(mask: Mask) -> QTable:
 
 def _off_source(mask: Mask) -> SkyCoord:
     """Return the points a whole nod each way along the slit from each nodded target."""
-    nod, tilt = layout_of(mask.instrument).nod_distance, mask.instrument.slit_tilt.to_value(u.rad)
+    nod = layout_of(mask.instrument).nod_distance
     nodded = np.asarray(mask.targets["nod"]) & (nod > 0)
+    tilts = dict(zip(mask.slits["row"].tolist(), kind_of(mask).tilts(mask.slits), strict=True))
+    tilt = np.array([tilts.get(row, 0.0) for row in mask.targets["row"][nodded]])[:, np.newaxis]
     x, y = (arcsec(mask.targets[axis])[nodded, np.newaxis] for axis in "xy")
     along = np.array([-nod, nod])
     return _on_sky(mask, np.ravel(x + along * np.sin(tilt)), np.ravel(y + along * np.cos(tilt)))

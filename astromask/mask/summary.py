@@ -10,6 +10,7 @@ from astropy.table import QTable
 
 from ..errors import Message, counted
 from ..instrument import Instrument, layout_of
+from .kinds import kind_of
 from .mask import Mask
 
 
@@ -24,9 +25,8 @@ def verdict(score: float, bound: float) -> str:
 
 def mask_facts(mask: Mask) -> dict[str, str]:
     """Return the lines of a mask's summary, by label."""
-    center, states = mask.center, list(mask.bands["state"])
+    center = mask.center
     sexagesimal = center.to_string("hmsdms", sep=":", precision=4)
-    bands = (f"{states.count(state)} {state}" for state in dict.fromkeys(sorted(states)))
     grism = f", grism {mask.instrument.grism}" if mask.instrument.grism else ""
     guides = mask.guide_stars
     facts = {
@@ -39,7 +39,7 @@ def mask_facts(mask: Mask) -> dict[str, str]:
         "Tiers": tier_text(mask.targets, mask.left_out),
         "Stars": f"{len(mask.stars)} for alignment{_magnitudes(mask.stars)}",
         "Guiding": f"{counted(len(guides), 'star')}{_magnitudes(guides)}" if len(guides) else "",
-        "Bands": ", ".join(bands) + " (a band is one pair of bars)",
+        **kind_of(mask).summary(),
         "Clearance": "unknown" if math.isnan(mask.clearance.value) else f"{mask.clearance:.4f}",
     }
     return {label: text for label, text in facts.items() if text}
@@ -87,7 +87,8 @@ def mask_html(mask: Mask) -> str:
     facts = "".join(
         f"<tr>{html_cells('th', [label])}{html_cells('td', [text])}</tr>" for label, text in lines
     )
-    titles = ("Name", "Bands", "Priority", "RA (deg)", "Dec (deg)", "x (arcsec)", "y (arcsec)")
+    extent = f"Slit's {kind_of(mask).extent_name}"
+    titles = ("Name", extent, "Priority", "RA (deg)", "Dec (deg)", "x (arcsec)", "y (arcsec)")
     targets = "".join(f"<tr>{html_cells('td', row)}</tr>" for row in _target_rows(mask))
     # The classes keep MathJax from reading the dollar signs in names as mathematics.
     return (
@@ -104,12 +105,12 @@ def html_cells(tag: str, texts: Iterable[str]) -> str:
 
 
 def _target_rows(mask: Mask) -> Iterable[list[str]]:
+    kind = kind_of(mask)
+    ends = kind.ends(mask.slits)
     for target in mask.targets:
-        slits = mask.slits[mask.slits["row"] == target["row"]]
-        runs = slits.iterrows("first_band", "last_band")
         yield [
             str(target["name"]),
-            ", ".join(f"{first}" if first == last else f"{first}-{last}" for first, last in runs),
+            kind.extent_text(ends[mask.slits["row"] == target["row"]]),
             f"{target['priority']:.10g}",
             *(f"{target[name].to_value(u.deg):.7f}" for name in ("ra", "dec")),
             *(f"{target[name].to_value(u.arcsec):.2f}" for name in ("x", "y")),

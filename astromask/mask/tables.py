@@ -113,25 +113,45 @@ def slit_table(
     numbers, tilt = layout.band_numbers, instrument.slit_tilt.to_value(u.rad)
     y = (layout.band_centers[low] + layout.band_centers[high]) / 2
     x = arcsec(sources["x"])[source] + (y - arcsec(sources["y"])[source]) * np.tan(tilt)
+    identity = {
+        "name": np.asarray(sources["name"])[source],
+        "row": np.asarray(sources["row"])[source],
+        "first_band": np.minimum(numbers[low], numbers[high]),
+        "last_band": np.maximum(numbers[low], numbers[high]),
+    }
+    lengths = (high - low + 1) * instrument.band_height - instrument.bar_overlap
+    table = opening_table(identity, axes, x, y, lengths, widths[source], np.full(len(x), tilt))
+    return table[np.argsort(table["first_band"], kind="stable")]
+
+
+def opening_table(
+    identity: dict[str, np.ndarray],
+    axes: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    lengths: u.Quantity,
+    widths: np.ndarray,
+    tilts: np.ndarray,
+) -> QTable:
+    """Return some columns, and then those of any kind of slit, given its middle and its shape."""
     middles = from_mask_frame(axes, x, y)
-    along_slit = np.sin(tilt) * axes[0] + np.cos(tilt) * axes[1]
     sky = coords_of(middles)
-    table = QTable(
+    angles = np.empty(len(tilts))
+    for tilt in set(tilts.tolist()):
+        along_slit = np.sin(tilt) * axes[0] + np.cos(tilt) * axes[1]
+        angles[tilts == tilt] = position_angle_at(middles[tilts == tilt], along_slit)
+    return QTable(
         {
-            "name": np.asarray(sources["name"])[source],
-            "row": np.asarray(sources["row"])[source],
-            "first_band": np.minimum(numbers[low], numbers[high]),
-            "last_band": np.maximum(numbers[low], numbers[high]),
+            **identity,
             "ra": sky.ra.deg * u.deg,
             "dec": sky.dec.deg * u.deg,
             "x": x * u.arcsec,
             "y": y * u.arcsec,
-            "length": (high - low + 1) * instrument.band_height - instrument.bar_overlap,
-            "width": widths[source] * u.arcsec,
-            "position_angle": np.degrees(position_angle_at(middles, along_slit)) * u.deg,
+            "length": lengths,
+            "width": widths * u.arcsec,
+            "position_angle": np.degrees(angles) * u.deg,
         }
     )
-    return table[np.argsort(table["first_band"], kind="stable")]
 
 
 def left_out_table(

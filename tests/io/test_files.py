@@ -116,7 +116,7 @@ def test_bar_files_apply_only_to_an_instrument_with_bars(mask, tmp_path):
         mask_files(mask.name, mask.instrument, tmp_path).keys()
         - mask_files(emir.name, emir.instrument, tmp_path).keys()
     ):
-        with pytest.raises(InputError, match="bar_scale and bar_center, which EMIR lacks"):
+        with pytest.raises(InputError, match=r"bar_center, which EMIR lacks|Keck's .* EMIR is not"):
             emir.write(path)
 
 

@@ -13,7 +13,7 @@ from ...catalog.notes import redshift_notes
 from ...check.cautions import Urgent
 from ...check.validity import require_valid
 from ...errors import option, warn
-from ...instrument import layout_of
+from ...instrument import PlateInstrument, layout_of
 from ...mask import Mask
 from ...mask.tables import no_sources, source_table
 from ...projection import mask_axes, to_mask_frame
@@ -23,7 +23,9 @@ from ..fingerprint import origin_of
 from ..preparing.preparation import PreparedDesign
 from .bands import BandSlits
 from .by_hand import ByHand
+from .plates import PlateSlits
 from .reasons import left_out
+from .slits import Slits
 
 
 def assemble(
@@ -50,9 +52,6 @@ def build(
     slits = slits_of(prepared, axes, chosen, by_hand)
     targets = _table(prepared, axes, chosen[~is_star], slits.targets, as_stars=False)
     stars = _table(prepared, axes, chosen[is_star], slits.stars, as_stars=True)
-    science = slits.slits(on_sky, targets)
-    if (grism := layout_of(instrument).grism) is not None:
-        science["wavelength_min"], science["wavelength_max"] = grism.coverage(science["x"])
     margin = problem.exact_margin if prepared.options.one_pointing else problem.design_margin
     return Mask(
         name=prepared.options.name,
@@ -60,7 +59,7 @@ def build(
         center=SkyCoord(ra, dec, unit="deg"),
         position_angle=angle * u.deg,
         targets=targets,
-        slits=science,
+        slits=slits.slits(on_sky, targets),
         stars=stars,
         boxes=slits.boxes(on_sky, stars),
         left_out=left_out(slits, margin),
@@ -74,9 +73,10 @@ def build(
 
 def slits_of(
     prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
-) -> BandSlits:
+) -> Slits:
     """Return the slits of some placements. Nothing else in building depends on the kind of mask."""
-    return BandSlits(prepared, axes, chosen, by_hand)
+    kind = PlateSlits if isinstance(prepared.instrument, PlateInstrument) else BandSlits
+    return kind(prepared, axes, chosen, by_hand)
 
 
 def with_notes(

@@ -7,20 +7,22 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, vstack
 
-from ...catalog import SAME_SOURCE
-from ...check.contamination import BLANK, BLUR, COMPARABLE
+from ...check.contamination import BLANK, BLUR
 from ...instrument import layout_of
-from ...mask.tables import BLANK_SKY, Holdings, in_band_order, slit_table, slit_widths
+from ...mask.tables import BLANK_SKY, OUTSIDE, Holdings, in_band_order, slit_table, slit_widths
 from ...projection import to_mask_frame
 from ...quantities import arcsec
+from ...solvers.clearance import circle_clearances
+from ..preparing.bands import field_x_limits
 from ..preparing.preparation import PreparedDesign
 from .by_hand import ByHand, Held, Opening
+from .slits import NOT_TAKEN, Slits, bright_on_line
 
 # Arcsec between the places that are tried for a slit on blank sky.
 _STEP = 0.5
 
 
-class BandSlits:
+class BandSlits(Slits):
     """The bands that a mask's sources need at a pointing, and the slits that they make."""
 
     def __init__(
@@ -28,11 +30,9 @@ class BandSlits:
     ) -> None:
         self.prepared, self.axes, self._by_hand = prepared, axes, by_hand
         self._held = Held.of(prepared.problem, chosen).joined(by_hand.carried)
-        #: The rows of the catalogue on the mask, in the order of its tables.
         self.targets, self.stars = (in_band_order(prepared.instrument, of) for of in self._held)
 
     def slits(self, on_sky: np.ndarray, targets: QTable) -> QTable:
-        """Return `Mask.slits`, from the mask's ICRS axes and `Mask.targets`."""
         prepared, by_hand, needed = self.prepared, self._by_hand, self._held.targets
         instrument, layout = prepared.instrument, layout_of(prepared.instrument)
         widths = slit_widths(prepared.catalog, instrument)[targets["row"]]
@@ -57,17 +57,26 @@ class BandSlits:
         if sky:
             slits = vstack([slits, _sky_slits(prepared, on_sky, sky)])
             slits.sort("first_band")
+        if layout.grism is not None:
+            slits["wavelength_min"], slits["wavelength_max"] = layout.grism.coverage(slits["x"])
         return slits
 
     def boxes(self, on_sky: np.ndarray, stars: QTable) -> QTable:
-        """Return `Mask.boxes`, from the mask's ICRS axes and `Mask.stars`."""
         instrument, former = self.prepared.instrument, self._by_hand.boxes
         usual = Opening([], float(arcsec(instrument.alignment_box_width)), 0.0)
         widths = np.array([former.get(row, usual).width for row in stars["row"].tolist()])
         return slit_table(_anchors(stars, former), widths, instrument, on_sky, self._held.stars)
 
+    def misfits(self, sources: np.ndarray, margin: float) -> dict[str, np.ndarray]:
+        problem, field = self.prepared.unfiltered, self.prepared.unfiltered.field
+        x, y = to_mask_frame(self.axes, sources["direction"])
+        least, greatest = field_x_limits(sources, self.prepared.instrument)
+        ends = y + np.array([sources["nod_low"], sources["nod_high"]]) * field.cos_tilt
+        to_sides = x - least, greatest - x, *(field.half_height - abs(ends))
+        clearance = np.min([*to_sides, *circle_clearances(problem, sources, x, y)], axis=0)
+        return {OUTSIDE: clearance < margin}
+
     def why_no_slit(self, sources: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return why each of some targets that break no other rule has no slit, and who has it."""
         catalog, problem, held = self.prepared.catalog, self.prepared.problem, self._held
         reason, lost_to = (np.full(len(sources), text, object) for text in ("in an edge zone", ""))
         if not len(sources):
@@ -86,8 +95,11 @@ class BandSlits:
                 _, winner = max(rivals, key=lambda rival: rival[0])
                 reason[source], lost_to[source] = "lost its band", catalog.name[winner]
             else:
-                reason[source] = "not taken"
+                reason[source] = NOT_TAKEN
         return reason, lost_to
+
+    def room_for_stars(self, placements: np.ndarray) -> str:
+        return f"{len(set(placements['band']))} bands hold a usable star"
 
 
 def _anchors(sources: QTable, former: Mapping[int, Opening]) -> QTable:
@@ -154,16 +166,10 @@ def _is_dark(
     prepared: PreparedDesign, axes: np.ndarray, targets: QTable, widths: np.ndarray
 ) -> np.ndarray:
     """Say for each target and band whether its slit there would miss every bright source."""
-    layout, sky, field = layout_of(prepared.instrument), prepared.sky, prepared.problem.field
-    x, y = to_mask_frame(axes, sky.directions)
-    near = np.flatnonzero(np.isfinite(sky.mag) & (np.hypot(x, y) < 2 * field.reach))
+    layout, field = layout_of(prepared.instrument), prepared.problem.field
     is_dark = np.ones((len(targets), prepared.problem.n_bands), bool)
-    nods = layout.nod_positions * field.cos_tilt
-    for place, row in enumerate(targets["row"].tolist()):
-        across, up = x[near] - x[row], y[near] - y[row]
-        on_line = abs(across - up * field.sin_tilt / field.cos_tilt) <= widths[place] / 2 + BLUR
-        is_bright = sky.mag[near] <= sky.mag[row] + COMPARABLE
-        heights = y[near[on_line & is_bright & (np.hypot(across, up) > SAME_SOURCE)]]
+    nods, tilts = layout.nod_positions * field.cos_tilt, np.full(len(targets), layout.tilt)
+    for place, heights in enumerate(bright_on_line(prepared, axes, targets["row"], tilts, widths)):
         misses = abs(np.add.outer(heights, nods).reshape(-1, 1) - layout.band_centers)
         is_dark[place] = (misses > field.pitch / 2 + BLUR).all(axis=0)
     return is_dark
@@ -209,7 +215,7 @@ def _named(
 
 def _sky_slits(prepared: PreparedDesign, on_sky: np.ndarray, sky: Mapping[str, Opening]) -> QTable:
     instrument = prepared.instrument
-    bands, widths, x = zip(*sky.values(), strict=True)
+    bands, widths, x, *_ = zip(*sky.values(), strict=True)
     middles = QTable({"name": list(sky), "row": range(len(sky)), "x": x * u.arcsec})
     middles["y"] = [layout_of(instrument).band_centers[own].mean() for own in bands] * u.arcsec
     slits = slit_table(middles, np.array(widths), instrument, on_sky, dict(enumerate(bands)))

@@ -13,9 +13,12 @@ from ...solvers.bands.problem import BandProblem
 class Opening(NamedTuple):
     """A slit or a box as it is on a mask, in arcsec."""
 
-    bands: list[int]  # counted from the least y
+    bands: list[int]  # counted from the least y; none on a cut mask
     width: float
     offset: float  # in x, from its source; on blank sky, from x = 0
+    # On a cut mask:
+    sides: tuple[float, float] = (0.0, 0.0)  # its lengths below and above its source
+    tilt: float = 0.0  # of the end above, in radians from +y towards +x
 
 
 class Held(NamedTuple):
@@ -59,7 +62,7 @@ class ByHand:
     """What a revision keeps of its original. Sources are rows of the catalogue."""
 
     carried: Held = NOBODY  # sources that stay though they break a rule
-    slits: Mapping[int, Opening] = field(default_factory=dict)  # each keeps the bands still free
+    slits: Mapping[int, Opening] = field(default_factory=dict)  # each keeps what is still free
     boxes: Mapping[int, Opening] = field(default_factory=dict)
     sky: Mapping[str, Opening] = field(default_factory=dict)  # by name
     fixed_length: Collection[int] = ()

@@ -6,13 +6,11 @@ from astropy.table import QTable
 from ...catalog import facts_of
 from ...mask.tables import OUTSIDE, left_out_table
 from ...projection import to_mask_frame
-from ...solvers.clearance import blocker_clearances, circle_clearances
-from ..preparing.bands import field_x_limits
-from ..preparing.preparation import PreparedDesign
-from .bands import BandSlits
+from ...solvers.clearance import blocker_clearances
+from .slits import X_LIMITS, Slits
 
 
-def left_out(slits: BandSlits, margin: float) -> QTable:
+def left_out(slits: Slits, margin: float) -> QTable:
     """Return `Mask.left_out` for the mask that has some slits."""
     prepared, axes = slits.prepared, slits.axes
     catalog, unfiltered = prepared.catalog, prepared.unfiltered
@@ -21,9 +19,7 @@ def left_out(slits: BandSlits, margin: float) -> QTable:
     x, y = to_mask_frame(axes, unfiltered.sources["direction"])
     near = ~unfiltered.sources["star"] & (np.hypot(x, y) <= unfiltered.field.reach)
     sources = unfiltered.sources[near]
-    reason[sources["row"]], neighbor[sources["row"]] = _geometric_reasons(
-        prepared, sources, axes, margin
-    )
+    reason[sources["row"]], neighbor[sources["row"]] = _geometric_reasons(slits, sources, margin)
     blameless = sources[reason[sources["row"]] == ""]
     reason[blameless["row"]], lost_to[blameless["row"]] = slits.why_no_slit(blameless, margin)
     reason[prepared.unrecorded], neighbor[prepared.unrecorded] = "wavelengths not recorded", ""
@@ -34,15 +30,10 @@ def left_out(slits: BandSlits, margin: float) -> QTable:
 
 
 def _geometric_reasons(
-    prepared: PreparedDesign, sources: np.ndarray, axes: np.ndarray, margin: float
+    slits: Slits, sources: np.ndarray, margin: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the first rule that each source breaks, if any, and any neighbour at fault."""
-    problem, field = prepared.unfiltered, prepared.unfiltered.field
-    x, y = to_mask_frame(axes, sources["direction"])
-    least, greatest = field_x_limits(sources, prepared.instrument)
-    ends = y + np.array([sources["nod_low"], sources["nod_high"]]) * field.cos_tilt
-    to_sides = x - least, greatest - x, *(field.half_height - abs(ends))
-    field_clearance = np.min([*to_sides, *circle_clearances(problem, sources, x, y)], axis=0)
+    prepared, problem, axes = slits.prepared, slits.prepared.unfiltered, slits.axes
     clearance, owner, blockers = blocker_clearances(problem, sources, axes)
     owner, blockers = owner[clearance < margin], blockers[clearance < margin]
     on_slit, on_sky = np.full((2, len(sources)), -1)  # the entry of a neighbour that is there
@@ -54,11 +45,11 @@ def _geometric_reasons(
         "neighbour on the slit": on_slit,
         "sky position blocked": on_sky,
     }
-    broken = {
-        OUTSIDE: field_clearance < margin,
-        "x limits": np.minimum(x - sources["x_min"], sources["x_max"] - x) < margin,
-        **{reason: entries >= 0 for reason, entries in culprits.items()},
-    }
+    x, _ = to_mask_frame(axes, sources["direction"])
+    broken = slits.misfits(sources, margin)
+    is_beyond = np.minimum(x - sources["x_min"], sources["x_max"] - x) < margin
+    broken[X_LIMITS] = broken.get(X_LIMITS, False) | is_beyond
+    broken |= {reason: entries >= 0 for reason, entries in culprits.items()}
     reason = np.select(list(broken.values()), list(broken), "")
     culprit = np.select([reason == own for own in culprits], list(culprits.values()), -1)
     return reason, np.where(culprit >= 0, prepared.sky.name[culprit], "")

@@ -13,6 +13,7 @@ from astropy.table import Row
 
 from ...check.magma import LONG_SLIT_WORDS, NO_TARGET
 from ...mask import Mask
+from ...mask.kinds import kind_of
 from ...mask.provenance import provenance_of
 from ...mask.tables import BLANK_SKY
 from ...quantities import arcsec
@@ -50,17 +51,18 @@ def setup_name(mask: Mask, file_stem: str = "") -> str:
 
 
 def setup_tag(mask: Mask) -> str:
-    """Return four characters that follow from the pointing and the bars.
+    """Return four characters that follow from the pointing and the slits.
 
     Two masks that differ in those share them once in a million times.
     """
     (place,) = sexagesimal(mask.center.ra, mask.center.dec)
     angle = fixed(mask.position_angle.to_value(u.deg))
     layout = [
-        [str(name), int(first), int(last), fixed(x, 2), fixed(width, 2)]
+        [name, *ends, fixed(x, 2), fixed(width, 2)]
         for gaps in (mask.slits, mask.boxes)
-        for (name, first, last), x, width in zip(
-            gaps.iterrows("name", "first_band", "last_band"),
+        for name, ends, x, width in zip(
+            gaps["name"].tolist(),
+            kind_of(mask).ends(gaps).tolist(),
             arcsec(gaps["x"]),
             arcsec(gaps["width"]),
             strict=True,

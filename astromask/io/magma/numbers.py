@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from ...errors import InputError
-from ...instrument import Instrument, layout_of
+from ...instrument import Instrument, Spectrograph, layout_of
 from ...quantities import arcsec
 
 #: The magnitude of a source that has none, and the priority of a star.
@@ -17,16 +17,18 @@ POSITION_PARTS = ("RaH", "RaM", "RaS", "DecD", "DecM", "DecS")
 _TICKS_PER_SECOND = 10**6
 
 
-def has_bars(instrument: Instrument) -> bool:
+def has_bars(instrument: Spectrograph) -> bool:
     """Say whether the instrument gives what is needed for bar positions in mm."""
+    if not isinstance(instrument, Instrument):
+        return False
     return instrument.bar_scale is not None and instrument.bar_center is not None
 
 
-def require_bars(instrument: Instrument) -> None:
+def require_bars(instrument: Spectrograph) -> None:
     """Refuse an instrument that MAGMA's files cannot describe."""
     if not has_bars(instrument):
         raise InputError(
-            f"MAGMA's files are for an instrument with bar_scale and bar_center, which "
+            f"MAGMA's files are for a slit unit with bar_scale and bar_center, which "
             f"{instrument.name} lacks. Write the slit table (.csv or .ecsv) instead."
         )
 

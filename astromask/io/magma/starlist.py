@@ -5,12 +5,20 @@ from collections.abc import Iterable, Iterator
 
 import astropy.units as u
 
+from ...errors import InputError
+from ...instrument import Spectrograph
 from ...mask import Mask
 from ..text import safe_file_name
 from .names import STARLIST_NAME_LENGTH, setup_name, setup_tag
-from .numbers import fixed, require_bars, sexagesimal
+from .numbers import fixed, has_bars, sexagesimal
 
 _MOST_GUIDE_STARS = 3
+
+
+def is_at_keck(instrument: Spectrograph) -> bool:
+    """Say whether an instrument's masks go to Keck: by its telescope's name, or as MAGMA's do."""
+    telescope = instrument.telescope
+    return has_bars(instrument) or (telescope is not None and telescope.name.startswith("Keck"))
 
 
 def starlist_bytes(mask: Mask, file_stem: str = "") -> bytes:
@@ -24,7 +32,11 @@ def run_starlist_bytes(masks: Iterable[Mask]) -> bytes:
 
 
 def _pointing(mask: Mask, file_stem: str = "") -> str:
-    require_bars(mask.instrument)
+    if not is_at_keck(mask.instrument):
+        raise InputError(
+            f"A starlist is for Keck's telescopes, and {mask.instrument.name} is not known to be "
+            "at one. The slit table (.csv or .ecsv) has the pointing."
+        )
     (place,) = sexagesimal(mask.center.ra, mask.center.dec)
     angle = fixed(mask.position_angle.to_value(u.deg))
     return _line(setup_name(mask, file_stem), place, f"rotdest={angle} rotmode=PA")

@@ -1,0 +1,149 @@
+"""What a cut mask adds to a mask: its slits and boxes, and why a target has none."""
+
+from collections.abc import Mapping
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from ...check.contamination import BLUR
+from ...instrument import PlateInstrument, layout_of
+from ...mask.tables import OUTSIDE, opening_table
+from ...projection import to_mask_frame
+from ...quantities import arcsec
+from ...solvers.plates.geometry import (
+    barrier_clearances,
+    slit_directions,
+    slit_ends,
+    spectrum_y,
+    tilt_clearances,
+    wavelength_clearances,
+)
+from ..preparing.preparation import PreparedDesign
+from .by_hand import ByHand, Opening
+from .growth import SLIT, ends_of, grown, longest_on_plate, spectra_of
+from .slits import NOT_TAKEN, X_LIMITS, Slits, bright_on_line
+
+# Arcsec by which a slit stops short of a bright source, whose light spreads by BLUR.
+_SHY = 2 * BLUR
+
+
+class PlateSlits(Slits):
+    """The least slits and the boxes of a mask's sources, and the slits that grow from them."""
+
+    def __init__(
+        self, prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
+    ) -> None:
+        assert isinstance(prepared.instrument, PlateInstrument)
+        self.prepared, self.axes, self._by_hand = prepared, axes, by_hand
+        self._plate, self._layout = prepared.instrument, layout_of(prepared.instrument)
+        least = np.concatenate(
+            [
+                self._least(prepared.problem.sources[chosen["source"]]),
+                *(self._carried(row, by_hand.slits, False) for row in by_hand.carried.targets),
+                *(self._carried(row, by_hand.boxes, True) for row in by_hand.carried.stars),
+            ]
+        )
+        for slit in least:
+            if former := (by_hand.boxes if slit["box"] else by_hand.slits).get(slit["row"]):
+                slit["x"] += former.offset
+        self._cuts = cuts = least[np.argsort(self._spans(least)[0], kind="stable")]
+        self.targets, self.stars = cuts["row"][~cuts["box"]], cuts["row"][cuts["box"]]
+
+    def slits(self, on_sky: np.ndarray, targets: QTable) -> QTable:
+        table = _table(self._lengthened()[~self._cuts["box"]], targets["name"], on_sky)
+        if (grism := self._layout.grism) is not None:
+            coverage = grism.coverage(targets["x"], targets["y"])
+            table["wavelength_min"], table["wavelength_max"] = coverage
+        return table
+
+    def boxes(self, on_sky: np.ndarray, stars: QTable) -> QTable:
+        return _table(self._cuts[self._cuts["box"]], stars["name"], on_sky)
+
+    def misfits(self, sources: np.ndarray, margin: float) -> dict[str, np.ndarray]:
+        problem, layout, axes = self.prepared.unfiltered, self._layout, self.axes
+        ends = slit_ends(problem, sources, axes)
+        is_barred = barrier_clearances(layout.barriers, *ends, sources["width"]) < margin
+        is_gap = np.array([len(sides) == 2 for sides in layout.barriers])
+        return {
+            OUTSIDE: ~layout.field.contains(*to_mask_frame(axes, sources["direction"])),
+            "too tilted": tilt_clearances(problem, sources, axes) < margin,
+            "off the plate": is_barred[~is_gap].any(axis=0),
+            "chip gap": is_barred[is_gap].any(axis=0),
+            X_LIMITS: wavelength_clearances(problem, sources, axes) < margin,
+        }
+
+    def why_no_slit(self, sources: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
+        catalog, cuts, gap = self.prepared.catalog, self._cuts, self._layout.slit_gap + margin
+        if not len(cuts):
+            return np.full(len(sources), NOT_TAKEN), np.full(len(sources), "")
+        # The winner is the best of those in the way, and a target comes before a star.
+        rows = cuts["row"]
+        ranked = cuts[np.lexsort([-catalog.priority[rows], catalog.tier[rows], cuts["box"]])]
+        (low, high), (their_low, their_high) = map(self._spans, (self._least(sources), ranked))
+        clashes = (low[:, None] < their_high + gap) & (their_low - gap < high[:, None])
+        is_lost, winners = clashes.any(axis=1), catalog.name[ranked["row"][clashes.argmax(axis=1)]]
+        return np.where(is_lost, "lost its place", NOT_TAKEN), np.where(is_lost, winners, "")
+
+    def room_for_stars(self, placements: np.ndarray) -> str:
+        stars, end = self.prepared.problem.sources[placements["source"]], self._layout.alignment_end
+        heights = spectrum_y(self._layout.curvature, *to_mask_frame(self.axes, stars["direction"]))
+        return (
+            f"of {len(stars)} usable, {sum(heights <= -end)} are at least {end:g} arcsec towards "
+            f"-y and {sum(heights >= end)} towards +y, and each end needs half"
+        )
+
+    def _least(self, sources: np.ndarray) -> np.ndarray:
+        """Return the least slit or the box of some of the solver's sources."""
+        cuts = np.zeros(len(sources), SLIT)
+        cuts["row"], cuts["box"], cuts["width"] = sources["row"], sources["star"], sources["width"]
+        cuts["x"], cuts["y"] = to_mask_frame(self.axes, sources["direction"])
+        cuts["tilt"] = np.arctan2(*slit_directions(self.prepared.problem, sources, self.axes))
+        cuts["sides"] = np.column_stack([sources["below"], sources["above"]])
+        return cuts
+
+    def _carried(self, row: int, former: Mapping[int, Opening], is_box: bool) -> np.ndarray:
+        """Return the slit or box of a source that keeps it, though it breaks a rule."""
+        (x, y), own = to_mask_frame(self.axes, self.prepared.sky.directions[row]), former[row]
+        return np.array([(row, is_box, x, y, own.tilt, own.sides, own.width)], SLIT)
+
+    def _spans(self, cuts: np.ndarray) -> np.ndarray:
+        """Return the least and the greatest height of some spectra."""
+        return np.sort(spectra_of(cuts, cuts["sides"].T, self._layout.curvature), axis=0)
+
+    def _lengthened(self) -> np.ndarray:
+        """Return the slits, grown first to their former lengths and then into any free space."""
+        cuts, layout, by_hand = self._cuts.copy(), self._layout, self._by_hand
+        margin, longest = self.prepared.problem.design_margin, 2 * self.prepared.problem.field.reach
+        is_fixed = np.isin(cuts["row"], [*by_hand.fixed_length, *by_hand.carried.targets])
+        limits = longest_on_plate(cuts, layout.barriers, margin, longest) * ~(
+            is_fixed | cuts["box"]
+        )
+        former = [by_hand.slits.get(row, Opening([], 0, 0)).sides for row in cuts["row"].tolist()]
+        spacing = layout.curvature, layout.slit_gap + margin
+        cuts["sides"] = grown(cuts, np.minimum(limits, np.transpose(former)), longest, *spacing).T
+        if self._plate.lengthen_slits:
+            if self._plate.max_slit_length is not None:
+                longest = arcsec(self._plate.max_slit_length)
+            cuts["sides"] = grown(cuts, np.minimum(limits, self._dark()), longest, *spacing).T
+        return cuts
+
+    def _dark(self) -> np.ndarray:
+        """Return the greatest sides at which each slit takes in no more bright sources."""
+        cuts, limits = self._cuts, np.full((2, len(self._cuts)), np.inf)
+        found = bright_on_line(self.prepared, self.axes, cuts["row"], cuts["tilt"], cuts["width"])
+        for index, (slit, heights) in enumerate(zip(cuts, found, strict=True)):
+            upright = np.cos(slit["tilt"])
+            along = np.add.outer((heights - slit["y"]) / upright, self._layout.nod_positions)
+            for side, distances in enumerate([-along, along]):
+                beyond = distances[distances > slit["sides"][side]]
+                limits[side, index] = beyond.min(initial=np.inf) - _SHY / abs(upright)
+        return limits
+
+
+def _table(cuts: np.ndarray, names: np.ndarray, on_sky: np.ndarray) -> QTable:
+    """Return `Mask.slits` or `Mask.boxes`."""
+    x, y = np.mean(ends_of(cuts, cuts["sides"].T), axis=1)
+    lengths = cuts["sides"].sum(axis=1) * u.arcsec
+    identity = {"name": np.asarray(names), "row": cuts["row"]}
+    return opening_table(identity, on_sky, x, y, lengths, cuts["width"], cuts["tilt"])
