@@ -2,6 +2,8 @@
 
 import copy
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import InitVar, dataclass, field
 from functools import partial
 from typing import Any
@@ -25,7 +27,7 @@ from ..mask.provenance import (
 from ..mask.tables import BLANK_SKY
 from ..night.dates import read_moment
 from ..night.plan import date_of
-from ..projection import mask_axes, pointing_of, ra_dec, unit_vectors
+from ..projection import NearPoleError, Point, mask_axes, pointing_of, ra_dec, unit_vectors
 from ..quantities import FLAG, measure, one_of, whole
 from .option_kinds import (
     ANGLE_RANGES,
@@ -143,6 +145,7 @@ class DesignOptions:
     time_of_day: bool = field(default=False, init=False)
     frame: np.ndarray | None = field(default=None, init=False, compare=False)
     angles: Ranges | None = field(default=None, init=False)
+    axis: Point = field(default=(0.0, 0.0), init=False)  # at which angles are measured
 
     def __post_init__(self, catalog: Catalog, instrument: Instrument) -> None:
         settle = partial(object.__setattr__, self)
@@ -156,6 +159,7 @@ class DesignOptions:
             usable = getattr(os, "sched_getaffinity", None)
             settle("threads", len(usable(0)) if usable else os.cpu_count() or 1)
         settle("alignment_stars", _star_count(catalog, instrument, self.alignment_stars))
+        settle("axis", layout_of(instrument).axis)
         if isinstance(instrument, PlateInstrument):
             self._refuse_what_needs_bars(instrument.name)
             settle("method", "search")
@@ -272,15 +276,18 @@ class DesignOptions:
         ra, dec, angle = np.radians([*self.center, self.angles[0][0]])
         if self.frame is not None:
             ra, dec = ra_dec(self.from_icrs(unit_vectors(ra, dec)))
-        return mask_axes(ra, dec, angle)
+        with _clear_of_poles():
+            return mask_axes(ra, dec, angle, self.axis)
 
     def in_degrees(self, axes: np.ndarray) -> tuple[float, float, float]:
         """Return the RA, Dec and PA of axes in the solvers' frame. Fixed ones stay as given."""
         axes = self.in_icrs(axes)
-        ra, dec, angle = np.degrees(pointing_of(axes)).tolist()
+        with _clear_of_poles():
+            ra, dec, angle = np.degrees(pointing_of(axes, self.axis)).tolist()
         if self.center is not None and self.search_radius == 0:
             ra, dec = self.center
-            if self.frame is not None:  # at a pole, north depends on the RA that is given
+            # At a pole, north depends on the RA that is given.
+            if self.frame is not None and not any(self.axis):
                 east, north, _ = mask_axes(*np.radians([ra, dec, 0])) @ axes[1]
                 angle = float(np.degrees(np.arctan2(east, north)))
         ranges = self.angles if self.frame is None else None
@@ -296,6 +303,14 @@ class DesignOptions:
     def in_icrs(self, vectors: np.ndarray) -> np.ndarray:
         """Undo `from_icrs`."""
         return vectors if self.frame is None else vectors @ self.frame
+
+
+@contextmanager
+def _clear_of_poles() -> Iterator[None]:
+    try:
+        yield
+    except NearPoleError as error:
+        raise InputError(str(error)) from None
 
 
 def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> DesignOptions:

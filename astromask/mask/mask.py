@@ -14,7 +14,7 @@ from astropy.table import QTable
 
 from ..catalog import Catalog
 from ..errors import InputError
-from ..instrument import Instrument
+from ..instrument import Instrument, layout_of
 from ..projection import mask_axes
 from ..quantities import identical
 from .tables import no_sources
@@ -42,7 +42,7 @@ class Mask:
     center : SkyCoord
         The ICRS position of x = y = 0.
     position_angle : Quantity
-        Direction of +y at the centre, from north through east.
+        Direction of +y, from north through east: at the centre, or at a cut mask's ``axis``.
     targets : QTable
         The chosen targets, in order of band number, or on a cut mask from the least y: ``name``,
         ``row`` (in the catalogue, from 0), ``ra``, ``dec`` (ICRS, on the date of observation),
@@ -256,8 +256,8 @@ def catalog_for(mask: Mask, catalog: Catalog | None, caller: str) -> Catalog:
 
 def axes_of(mask: Mask) -> np.ndarray:
     """Return the ICRS directions of a mask's +x, its +y and its centre, as rows."""
-    angle = mask.position_angle.to_value(u.rad)
-    return mask_axes(mask.center.ra.radian, mask.center.dec.radian, angle)
+    angle, axis = mask.position_angle.to_value(u.rad), layout_of(mask.instrument).axis
+    return mask_axes(mask.center.ra.radian, mask.center.dec.radian, angle, axis)
 
 
 def has_tiers(mask: Mask) -> bool:

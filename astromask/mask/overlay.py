@@ -12,7 +12,7 @@ from astropy.wcs import WCS
 
 from ..catalog.frames import coords_of
 from ..instrument import Instrument, layout_of
-from ..projection import from_mask_frame
+from ..projection import from_mask_frame, pointing_of
 from ..quantities import arcsec
 from .kinds import kind_of
 from .mask import Mask, axes_of
@@ -66,6 +66,8 @@ class Layer(NamedTuple):
 def mask_wcs(mask: Mask) -> WCS:
     """Return a celestial WCS whose zero-based pixel coordinates are x and y in arcsec."""
     angle = mask.position_angle.to_value(u.rad)
+    if any(layout_of(mask.instrument).axis):  # where that angle is measured
+        angle = pointing_of(axes_of(mask))[2]
     wcs = WCS(naxis=2)
     wcs.wcs.ctype = "RA---TAN", "DEC--TAN"
     wcs.wcs.radesys = "ICRS"

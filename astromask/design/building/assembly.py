@@ -46,7 +46,7 @@ def build(
     """Return the mask of some placements, not yet checked and with no notes."""
     catalog, instrument, problem = prepared.catalog, prepared.instrument, prepared.problem
     ra, dec, angle = prepared.options.in_degrees(axes)
-    on_sky = mask_axes(*np.radians([ra, dec, angle]))
+    on_sky = mask_axes(*np.radians([ra, dec, angle]), prepared.options.axis)
     axes = prepared.options.from_icrs(on_sky)
     is_star = problem.sources["star"][chosen["source"]]
     slits = slits_of(prepared, axes, chosen, by_hand)
