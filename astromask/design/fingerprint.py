@@ -8,7 +8,8 @@ from ..catalog import Catalog, facts_of
 from ..catalog.catalog import catalog_digest, columns_in_use, digest, newest_columns_in_use
 from ..check import check_mask
 from ..declarations import declarations, declared_after
-from ..instrument import Instrument
+from ..instrument import Spectrograph, layout_of
+from ..instrument.plate import CUT_MASK_COLUMNS
 from ..io.toml import instrument_data, version_1_data
 from ..mask import Mask, MaskSet
 from ..mask.provenance import RULES_VERSION, Origin, provenance_of, with_provenance
@@ -19,11 +20,13 @@ _FIRST_COLUMNS = "priority nod required alignment visits x_limits length wavelen
 
 
 def fingerprint(
-    catalog: Catalog, instrument: Instrument, options: DesignOptions, visits_made: np.ndarray
+    catalog: Catalog, instrument: Spectrograph, options: DesignOptions, visits_made: np.ndarray
 ) -> str:
     """Return the digest of every declared column and rule."""
     # Columns that came after 0.2.0 count only if they are used, so that its sets still resume.
     newest, later = newest_columns_in_use(catalog), declared_after(catalog, 2)
+    if layout_of(instrument).has_bars:
+        newest = [name for name in newest if name not in CUT_MASK_COLUMNS]
     names = [name for name in declarations(catalog) if name not in later] + newest
     columns = [visits_made, *(getattr(catalog, name) for name in names)]
     columns += [] if catalog.neighbors is None else [facts_of(catalog.neighbors).is_distinct]
@@ -40,7 +43,7 @@ def origin_of(catalog: Catalog) -> Origin:
 def is_same_input(
     masks: MaskSet,
     catalog: Catalog,
-    instrument: Instrument,
+    instrument: Spectrograph,
     options: DesignOptions,
     visits_made: np.ndarray,
 ) -> bool:

@@ -16,6 +16,9 @@ from .plate_layout import PlateLayout
 from .polygons import clearances, clipped, inward_sides, is_convex
 from .spectrograph import DISTANCE, SIZE, Spectrograph, layout_of
 
+#: The columns of a catalogue that mean nothing to a slit unit.
+CUT_MASK_COLUMNS = ("slit_angle", "side_lengths")
+
 _STEEPEST = 80 * u.deg
 #: The most by which the curvature may stretch or squeeze distances along y, as a share.
 _MOST_STRETCH = 0.1

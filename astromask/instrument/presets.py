@@ -240,14 +240,8 @@ DEIMOS = PlateInstrument(
     advised_star_mags=(15, 20),
     mirrored_strip=True,
     grisms=_DEIMOS_GRATINGS,
-    # The part that both programs draw. The margin is our own choice.
-    guider=Guider(
-        x=72.5 * u.arcsec,
-        y=102 * u.arcsec,
-        width=205 * u.arcsec,
-        height=206 * u.arcsec,
-        margin=10 * u.arcsec,
-    ),
+    # The part that both programs draw.
+    guider=Guider(x=72.5 * u.arcsec, y=102 * u.arcsec, width=205 * u.arcsec, height=206 * u.arcsec),
     # The figures of Keck's planning tool, and the air of Keck I. The rotator is unknown.
     telescope=Telescope(
         name="Keck II",

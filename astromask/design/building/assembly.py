@@ -48,10 +48,9 @@ def build(
     ra, dec, angle = prepared.options.in_degrees(axes)
     on_sky = mask_axes(*np.radians([ra, dec, angle]), prepared.options.axis)
     axes = prepared.options.from_icrs(on_sky)
-    is_star = problem.sources["star"][chosen["source"]]
     slits = slits_of(prepared, axes, chosen, by_hand)
-    targets = _table(prepared, axes, chosen[~is_star], slits.targets, as_stars=False)
-    stars = _table(prepared, axes, chosen[is_star], slits.stars, as_stars=True)
+    targets = _table(prepared, axes, chosen, slits.targets, as_stars=False)
+    stars = _table(prepared, axes, chosen, slits.stars, as_stars=True)
     margin = problem.exact_margin if prepared.options.one_pointing else problem.design_margin
     return Mask(
         name=prepared.options.name,
@@ -97,8 +96,10 @@ def _table(
 ) -> QTable:
     """Return the table of the targets or of the stars. One with no placement has no clearance."""
     problem, clearance = prepared.problem, dict.fromkeys(rows.tolist(), 0.0)
-    placed = problem.sources["row"][chosen["source"]].tolist()
-    for row, to_limits in zip(placed, least_clearances(problem, chosen, axes), strict=True):
+    # Of all the placements at once, since on a plate the boxes and the slits limit each other.
+    placed, least = problem.sources[chosen["source"]], least_clearances(problem, chosen, axes)
+    is_listed = placed["star"] == as_stars
+    for row, to_limits in zip(placed["row"][is_listed].tolist(), least[is_listed], strict=True):
         to_brighter = prepared.box_clearance[row] if as_stars else np.inf
         clearance[row] = max(min(to_limits, prepared.isolation_clearance[row], to_brighter), 0.0)
     parts = prepared.catalog, prepared.coords, prepared.options.in_icrs(axes), rows
