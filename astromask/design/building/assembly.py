@@ -99,6 +99,8 @@ def _table(
     # Of all the placements at once, since on a plate the boxes and the slits limit each other.
     placed, least = problem.sources[chosen["source"]], least_clearances(problem, chosen, axes)
     is_listed = placed["star"] == as_stars
+    # Neighbours were not looked for further out than this.
+    least = least.clip(max=problem.margin + problem.field.pitch)
     for row, to_limits in zip(placed["row"][is_listed].tolist(), least[is_listed], strict=True):
         to_brighter = prepared.box_clearance[row] if as_stars else np.inf
         clearance[row] = max(min(to_limits, prepared.isolation_clearance[row], to_brighter), 0.0)
