@@ -34,14 +34,16 @@ def field(name: str) -> tuple[Catalog, Instrument]:
     return public_catalog(path), instrument
 
 
-def race(calls: list[Callable[[], Any]], repeats: int) -> list[tuple[Any, float]]:
-    """Return each call's result and least wall time. They take turns, so share any slow spell."""
+def race(
+    calls: list[Callable[[], Any]], repeats: int, clock: Callable[[], float] = time.perf_counter
+) -> list[tuple[Any, float]]:
+    """Return each call's result and least time. They take turns, so share any slow spell."""
     results, times = [None] * len(calls), [float("inf")] * len(calls)
     for _ in range(repeats):
         for place, call in enumerate(calls):
-            start = time.perf_counter()
+            start = clock()
             results[place] = call()
-            times[place] = min(times[place], time.perf_counter() - start)
+            times[place] = min(times[place], clock() - start)
     return list(zip(results, times, strict=True))
 
 

@@ -75,7 +75,7 @@ def random_design(seed, n_targets=10, chance=0.25):
 
 
 def with_science_rules(columns, instrument, options, random, chance):
-    """Add some of: tiers, magnitudes, redshifts, the rules on stars, and a guide star."""
+    """Add some of: tiers, magnitudes, redshifts, the rules on stars and slits, and a twin."""
     n_rows, stars = len(columns["x"]), columns["alignment"]
     columns, options, changes = dict(columns), dict(options), {}
 
@@ -119,6 +119,11 @@ def with_science_rules(columns, instrument, options, random, chance):
         count, distance = int(np.hypot(x, y) * 350 / (width * height)) + 1, np.hypot(x, y)
         ring = (distance + random.uniform(-35, 35, count)) * np.exp(7j * random.random(count))
         columns = _with_guides(columns, ring)
+    if drawn():
+        changes["slit_isolation"] = random.uniform(4, 16) * u.arcsec
+        changes["slit_width"] = random.choice([1, 3]) * u.arcsec
+    if drawn(0.7):
+        options["reversible"] = True
     return catalog_at(**columns), instrument.replace(**changes), options
 
 

@@ -8,7 +8,8 @@ import astropy.units as u
 import numpy as np
 
 from ..errors import counted, option
-from .geometry import Geometry, PlacedSource
+from .frame import NOISE
+from .geometry import Geometry, Limit, PlacedSource
 
 #: A source up to this many magnitudes fainter than a target is comparable to it.
 COMPARABLE = 1.0
@@ -16,6 +17,22 @@ COMPARABLE = 1.0
 BLUR = 0.5
 #: Arcsec that a slit on blank sky keeps from every source.
 BLANK = 2.0
+
+
+def slit_isolation_limits(geometry: Geometry, source: PlacedSource) -> Iterator[Limit]:
+    """Yield the limit that ``slit_isolation`` puts on a target, if it has a neighbour so near."""
+    if source.is_star or not (isolation := geometry.size("slit_isolation")):
+        return
+    # Along the slit, and across it.
+    offsets = (geometry.entry_places - geometry.places[source.row]) / geometry.along_slit
+    (nod,) = abs(np.diff(geometry.nod_shifts())) * geometry.catalog.nod[source.row]
+    is_near = abs(offsets) - nod < isolation + geometry.rules.margin - NOISE
+    is_near &= geometry.neighbours_of(source.row) & geometry.others_than(source.row)
+    if is_near.any():
+        nearest = int(np.where(is_near, abs(offsets.imag), np.inf).argmin())
+        edge = max(slit["width"] for slit in source.slits) / 2 + BLUR
+        rule = f"have its slit clear of {geometry.describe(nearest)}"
+        yield abs(offsets[nearest].imag) - edge, rule
 
 
 def in_slits(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[str]:
@@ -35,15 +52,18 @@ def in_slits(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[st
     for kind, slits in found.items():
         if slits:
             texts, distances = zip(*slits, strict=True)
-            cure = option("isolation", math.floor(max(distances) + 1) * u.arcsec)
+            reach = max(math.floor(max(distances) + 1), geometry.size("slit_isolation"))
+            cure = option("slit_isolation", reach * u.arcsec)
             if kind == "bright":
                 cure += " with " + option("neighbor_contrast", COMPARABLE)
             if geometry.instrument.neighbor_mag_limit is not None:  # which would let them pass
                 cure += ", and no " + option("neighbor_mag_limit")
             yield (
                 f"In {counted(len(slits), 'slit')} there is {what[kind]}: {'; '.join(texts)}. "
-                "To leave such targets out, give " + cure + ". That may cost many others; to lose "
-                "only these, revise the mask with " + option("drop") + "."
+                "To keep them out of the slits, give "
+                + cure
+                + ". To lose these targets and change "
+                "nothing else, revise the mask with " + option("drop") + "."
             )
 
 

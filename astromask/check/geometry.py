@@ -37,6 +37,7 @@ class Geometry(MaskFrame):
         places = np.concatenate([self.places, *(self._places(one, obstime) for one in lists[1:])])
         # The rows and then the neighbours, as far as they can bear on the mask.
         sizes = ("field_width", "width", "x_center", "throw", "isolation", "sky_isolation")
+        sizes += ("slit_isolation",)
         reach = 2 * self.hardware.top + sum(abs(self.size(name, 0)) for name in sizes) + 60
         self.entries = np.flatnonzero(abs(places) <= reach)
         self.entry_places = places[self.entries]
@@ -110,14 +111,18 @@ class Geometry(MaskFrame):
             rule = "keep its box clear of the brighter"
             yield from self._kept_from(place, radius, brighter, rule)
 
-    def _isolation_limits(self, source: PlacedSource) -> Iterator[Limit]:
-        place, radius, instrument = self.places[source.row], self.size("isolation"), self.instrument
-        counted = ~self._is_own(source.row)
+    def neighbours_of(self, row: int) -> np.ndarray:
+        """Say which entries count as a row's neighbours in the rules of isolation."""
+        instrument, counted = self.instrument, ~self._is_own(row)
         if instrument.neighbor_mag_limit is not None:
             counted &= ~(self.entry_mags > instrument.neighbor_mag_limit)
         if instrument.neighbor_contrast is not None:
-            faintest = self.catalog.mag[source.row] + instrument.neighbor_contrast
-            counted &= ~(self.entry_mags > faintest)
+            counted &= ~(self.entry_mags > self.catalog.mag[row] + instrument.neighbor_contrast)
+        return counted
+
+    def _isolation_limits(self, source: PlacedSource) -> Iterator[Limit]:
+        place, radius = self.places[source.row], self.size("isolation")
+        counted = self.neighbours_of(source.row)
         yield from self._kept_from(place, radius, counted, "be isolated from")
         if self.catalog.nod[source.row] and not source.is_star:
             (step,), radius = np.diff(self.nod_shifts()), self.size("sky_isolation", radius)
@@ -130,7 +135,7 @@ class Geometry(MaskFrame):
         if radius > 0 and counted.any():
             distances = np.where(counted, abs(self.entry_places - middle), np.inf)
             nearest = distances.argmin()
-            yield distances[nearest] - radius, f"{rule} {self._describe(self.entries[nearest])}"
+            yield distances[nearest] - radius, f"{rule} {self.describe(nearest)}"
 
     def others_than(self, row: int) -> np.ndarray:
         """Say which entries are not a row itself, nor another listing of it."""
@@ -155,7 +160,9 @@ class Geometry(MaskFrame):
         nearest = int(distances.argmin())
         return [row, len(rows) + nearest] if distances[nearest] <= SAME_SOURCE else [row]
 
-    def _describe(self, entry: int) -> str:
+    def describe(self, index: int | np.integer) -> str:
+        """Return the name and the row of one of ``entries``."""
+        entry = self.entries[index]
         n_rows, name = len(self.catalog), str(self._names[entry])
         where = f"row {entry}" if entry < n_rows else f"row {entry - n_rows} of the neighbours"
         return f"{name!r} ({where})"

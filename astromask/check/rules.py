@@ -8,9 +8,12 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
 from ..catalog import SAME_SOURCE
+from .contamination import slit_isolation_limits
 from .frame import NOISE, SOURCE_COLUMNS
+from .geometry import Geometry, PlacedSource
 from .listing import Listing
 from .night import angle_faults
+from .twin import twin_of
 
 
 class Rules:
@@ -27,17 +30,28 @@ class Rules:
         """Yield a sentence for each rule that is broken."""
         geometry = self.geometry
         yield from geometry.hardware.breaches(geometry, [*self.sources, *self.listing.sky_slits])
-        yield from self._limits()
+        yield from self._limits(geometry, self.sources)
         yield from self._selection()
         yield from self._pointing()
         yield from self._own_clearances()
         yield from self._star_spread()
         yield from self._guiding()
+        if self.rules.reversible:
+            yield from self._twin(*twin_of(self.listing))
 
-    def _limits(self) -> Iterator[str]:
-        margin, span, limits = self.rules.margin, self.geometry.hardware.span, []
-        for source in (source for source in self.sources if any(map(span, source.slits))):
-            own = [(c, f"{source.label} must {rule}") for c, rule in self.geometry.limits(source)]
+    def _twin(self, geometry: Geometry, sources: list[PlacedSource]) -> Iterator[str]:
+        yield from geometry.hardware.breaches(geometry, sources)
+        yield from self._limits(geometry, sources)
+        for source in sources:
+            yield from geometry.hardware.beyond_travel(geometry, source)
+        if self._lacks_a_guide_star(geometry):
+            yield "No guide star stays on the twin's guider through the nod, but one must."
+
+    def _limits(self, geometry: Geometry, sources: list[PlacedSource]) -> Iterator[str]:
+        margin, span, limits = self.rules.margin, geometry.hardware.span, []
+        for source in (source for source in sources if any(map(span, source.slits))):
+            found = *geometry.limits(source), *slit_isolation_limits(geometry, source)
+            own = [(clearance, f"{source.label} must {rule}") for clearance, rule in found]
             self.clearances[source.label] = min(own)[0]
             limits += own
         for clearance, rule in limits:
@@ -112,11 +126,14 @@ class Rules:
                 f"{wanted:g}{margin}."
             )
 
+    def _lacks_a_guide_star(self, geometry: Geometry) -> bool:
+        clearances = geometry.guider_clearances(geometry.places[self.catalog.guide])
+        is_usable = clearances >= self.rules.margin - NOISE
+        return self.rules.guide_star and len(is_usable) > 0 and not is_usable.any()
+
     def _guiding(self) -> Iterator[str]:
-        geometry, margin = self.geometry, self.rules.margin
-        rows = np.flatnonzero(self.catalog.guide)
-        usable = rows[geometry.guider_clearances(geometry.places[rows]) >= margin - NOISE]
-        if self.rules.guide_star and len(rows) and not len(usable):
+        geometry, rows = self.geometry, np.flatnonzero(self.catalog.guide)
+        if self._lacks_a_guide_star(geometry):
             yield "No guide star stays on the guider through the nod, but one must."
         for star in self.geometry.rows_of(self.mask.guide_stars, SOURCE_COLUMNS):
             label = f"Guide star {star['name']!r}"

@@ -65,6 +65,12 @@ class SlitUnit:
                 found += range(low, high + 1)
         return found
 
+    def upside_down(self, slit: "TableRow") -> "TableRow":
+        """Return the bands, the x and the width of a slit, once the mask has made half a turn."""
+        ends = 2 * self.instrument.first_band + self.instrument.n_bands - 1
+        bands = {"first_band": ends - slit["last_band"], "last_band": ends - slit["first_band"]}
+        return bands | {"x": -slit["x"], "width": slit["width"]}
+
     def _borders(self, bands: list[int]) -> tuple[float, float]:
         return bands[0] * self.pitch - self.top, (bands[-1] + 1) * self.pitch - self.top
 

@@ -111,6 +111,9 @@ class DesignOptions:
         For how long before and after ``obstime`` the bars must be free to move as well.
     sky_slits : bool
         Give each free band a slit on blank sky, where the catalogue has no source.
+    reversible : bool
+        Allow only masks whose twin, at the same centre and the opposite angle, holds the same
+        targets, and has a guide star too if one is required.
     """
 
     catalog: InitVar[Catalog]
@@ -140,6 +143,7 @@ class DesignOptions:
     bars_may_move: bool = declare(FLAG, False, role="rule", since=2)
     obstime_window: float | None = declare(WINDOW, None, role="rule", since=3)
     sky_slits: bool = declare(FLAG, False, role="rule", since=2)
+    reversible: bool = declare(FLAG, False, role="rule", since=3)
     # What follows from those. The solvers work in a frame with these axes, or in ICRS if it is
     # None, and `angles` are the position angles that are allowed in that frame.
     time_of_day: bool = field(default=False, init=False)
@@ -196,6 +200,7 @@ class DesignOptions:
             (self.alignment_spread, option("alignment_spread"), ends),
             (self.bars_may_move, option("bars_may_move", True), drop),
             (self.sky_slits, option("sky_slits", True), drop),
+            (self.reversible, option("reversible", True), drop),
         ]
         for is_asked, subject, cure in refusals:
             if is_asked:

@@ -12,7 +12,7 @@ from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
 from ..check import check_mask
-from ..errors import AstromaskWarning, InputError, NoMaskError, quiet
+from ..errors import AstromaskWarning, InputError, Message, NoMaskError, option, quiet
 from ..mask import Mask
 from ..mask.changes import tier_scores
 from ..mask.mask import catalog_for
@@ -25,6 +25,7 @@ from .revision.request import Revision
 from .revision.revise import revise_mask
 
 NOT_ON_THE_ORIGINAL = "not on the original"
+_CURE = "For a mask whose twin loses nothing, design it with " + option("reversible", True) + "."
 
 
 def design_twin(mask: Mask, catalog: Catalog | None = None, *, name: str | None = None) -> Mask:
@@ -32,7 +33,8 @@ def design_twin(mask: Mask, catalog: Catalog | None = None, *, name: str | None 
 
     The twin obeys the same rules, and has its own wavelengths, alignment stars and guide stars. It
     keeps the centre, unless another that the mask was allowed saves more of the score. It takes no
-    new target, so the twins of a set use up no more visits than the set.
+    new target, so the twins of a set use up no more visits than the set. The twin of a mask that
+    was designed with ``reversible=True`` keeps every target.
 
     Parameters
     ----------
@@ -86,7 +88,7 @@ def design_twin(mask: Mask, catalog: Catalog | None = None, *, name: str | None 
         twin,
         bound=reported_bound(best.bound, twin.score) if is_comparable else math.inf,
         left_out=with_reasons(twin.left_out, {NOT_ON_THE_ORIGINAL: never_wanted}),
-        notes=(_differences(mask, twin), *twin.notes),
+        notes=(_differences(mask, twin), *_losses(mask, twin), *twin.notes),
     )
 
 
@@ -118,7 +120,9 @@ def _best_twin(mask: Mask, catalog: Catalog, is_held: np.ndarray, name: str) -> 
         moved = turned(center=_turned(mask, same_targets, **allowed).center)
     except NoMaskError as error:
         if in_place is None:
-            raise NoMaskError(f"{mask.name!r} has no twin. " + error.args[0]) from None
+            raise NoMaskError(
+                f"{mask.name!r} has no twin. " + error.args[0] + " " + _CURE
+            ) from None
         return in_place
     tiers = sorted(tier_scores(mask))
     twins = filter(None, (in_place, moved))
@@ -130,6 +134,12 @@ def _turned(mask: Mask, catalog: Catalog, **pointing: Any) -> Mask:
     rules = rules_of(mask) | {"time_limit": provenance_of(mask).effort.time_limit}
     angle = mask.position_angle + 180 * u.deg
     return design_mask(catalog, mask.instrument, position_angle=angle, **rules, **pointing)
+
+
+def _losses(mask: Mask, twin: Mask) -> list[Message]:
+    """Return a caution if a twin has fewer targets than its mask."""
+    kept, count = len(twin.targets), len(mask.targets)
+    return [f"The twin keeps {kept} of the {count} targets. " + _CURE] if kept < count else []
 
 
 def _differences(mask: Mask, twin: Mask) -> str:

@@ -49,6 +49,7 @@ class DesignRules:
     alignment_spread: float | None = None
     guide_star: bool = False
     sky_slits: bool = False
+    reversible: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -118,6 +118,10 @@ LIMITS = {
         "sky clear",
         lambda e: one((0, 5), [5], TILTED.replace(sky_isolation=1 * AS), [(3 - e, 5 + 12**0.5)]),
     ),
+    "slit isolation": (
+        "slit clear of 't1'",
+        lambda e: one((0, 3), [5], TOY.replace(slit_isolation=5 * AS), [(1 - e, -5)]),
+    ),
     "neighbour list": (
         "row 1 of the neighbours",
         lambda e: one((0, 5), [5, 6], ISOLATED, neighbors=sky([(0.4, 5), (3 - e, 5)])),

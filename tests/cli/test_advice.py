@@ -63,7 +63,7 @@ def test_check_sends_isolation_to_design_where_it_works(capsys):
     out = capsys.readouterr().out
     assert "--drop (in astromask revise)" in out
     advice = re.findall(r"(--\S+ \S+) \(in astromask design\)", out)
-    assert "--isolation 2arcsec" in advice
+    assert "--slit-isolation 2arcsec" in advice
     assert main([*design, "-o", "second", *shlex.split(" ".join(advice[:2]))]) == 0
     assert astromask.Mask.read("second/mask.fits").targets["name"].tolist() == ["b"]
 

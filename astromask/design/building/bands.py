@@ -41,7 +41,7 @@ class BandSlits(Slits):
         former = {row: by_hand.slits[row].bands for row in needed if row in by_hand.slits}
         sky = {name: slit for name, slit in by_hand.sky.items() if free[slit.bands].all()}
         free[[band for slit in sky.values() for band in slit.bands]] = False
-        free &= ~layout.dead
+        free &= ~prepared.problem.dead
         if prepared.options.sky_slits:
             spoken_for = [*by_hand.idle_bands, *itertools.chain(*former.values())]
             bands = np.setdiff1d(np.flatnonzero(free), [] if by_hand.wants_more_sky else spoken_for)
@@ -158,7 +158,8 @@ def _is_in_field(prepared: PreparedDesign, targets: QTable, widths: np.ndarray) 
     drift = rise * np.tan(layout.tilt)
     x, (left, right) = arcsec(targets["x"])[:, None] + drift, layout.field.x_range
     least, greatest = layout.travel
-    room = np.minimum(x - max(left, least), min(right, greatest) - x)
+    ways = [x, -x] if prepared.options.reversible else [x]
+    room = np.minimum(np.min(ways, 0) - max(left, least), min(right, greatest) - np.max(ways, 0))
     return (drift == 0) | (room >= widths[:, None] / 2)
 
 

@@ -9,6 +9,7 @@ from astropy.table import QTable
 from ...catalog import SAME_SOURCE
 from ...check.contamination import BLUR, COMPARABLE
 from ...projection import to_mask_frame
+from ...quantities import arcsec
 from ..preparing.preparation import PreparedDesign
 
 #: Reasons in `Mask.left_out` that any kind of mask may give.
@@ -52,13 +53,19 @@ def bright_on_line(
     tilts: np.ndarray,
     widths: np.ndarray,
 ) -> Iterator[np.ndarray]:
-    """Yield for each of some targets the y of the bright sources that a long slit would take in."""
+    """Yield for each of some targets the y of the bright sources that a long slit would take in.
+
+    With ``slit_isolation``, every neighbour that counts is among them.
+    """
     sky = prepared.sky
     x, y = to_mask_frame(axes, sky.directions)
+    is_strict = arcsec(prepared.instrument.slit_isolation) > 0
     is_near = np.hypot(x, y) < 2 * prepared.problem.field.reach
-    near = np.flatnonzero(np.isfinite(sky.mag) & is_near)
+    near = np.flatnonzero((np.isfinite(sky.mag) | is_strict) & is_near)
     for row, tilt, width in zip(rows, tilts, widths, strict=True):
         across, up = x[near] - x[row], y[near] - y[row]
         on_line = abs(across - up * np.tan(tilt)) <= width / 2 + BLUR
         is_bright = sky.mag[near] <= sky.mag[row] + COMPARABLE
+        if is_strict:
+            is_bright |= sky.counts(row, near, prepared.instrument) & sky.is_other(row, near)
         yield y[near[on_line & is_bright & (np.hypot(across, up) > SAME_SOURCE)]]

@@ -1,6 +1,6 @@
 """What a slit unit adds to a problem: the bands that each source needs, and the bars' travel."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,37 @@ from ...quantities import arcsec
 from ...solvers.bands.patterns import FIT, Patterns, Segments, Zones, star_fit, target_fits
 from ...solvers.bands.problem import SOURCE, BandProblem
 from ..options import DesignOptions
+
+
+class BandRules(NamedTuple):
+    """The rules of a slit unit that need not be the same upside down."""
+
+    nod_offsets: tuple[float, float]
+    continuous_slits: bool
+    zones: tuple[float, float]  # lower and upper
+    star_zones: tuple[float, float]
+    dead: np.ndarray
+
+
+def band_rules(instrument: Instrument, reversible: bool) -> BandRules:
+    """Return an instrument's rules; if ``reversible``, tightened to hold either way up.
+
+    A slit of a reversible mask then has every band that its target needs on the twin too.
+    """
+    layout = layout_of(instrument)
+    zones = float(arcsec(instrument.lower_zone)), float(arcsec(instrument.upper_zone))
+    continuous = instrument.continuous_slits
+    if not reversible:
+        return BandRules(layout.nod_offsets, continuous, zones, layout.star_zones, layout.dead)
+    nod, zone, star_zone = map(max, (layout.nod_offsets, zones, layout.star_zones))
+    return BandRules(
+        nod_offsets=(-nod, nod),
+        # A nod to one side also needs the target's own position, which is now the middle.
+        continuous_slits=continuous or not instrument.symmetric_nod,
+        zones=(zone, zone),
+        star_zones=(star_zone, star_zone),
+        dead=layout.dead | layout.dead[::-1],
+    )
 
 
 def band_problem(
@@ -38,27 +69,34 @@ def band_problem(
     inset = star * arcsec(instrument.alignment_margin)
     sources["y_max"] = layout_of(instrument).field.half_height - inset
     sources["rim"] = star * arcsec(instrument.alignment_rim)
+    x_room, rules = sources["x_max"] - sources["x_min"], band_rules(instrument, options.reversible)
+    if options.reversible:
+        furthest = np.minimum(sources["x_max"], -sources["x_min"])
+        sources["x_min"], sources["x_max"] = -furthest, furthest
+        sources["nod_low"] = -sources["nod_high"]
     problem = BandProblem(
         **common,
         sources=sources,
         stars_take_room=instrument.alignment_takes_bands,
         fits=np.empty(0, FIT),
         patterns=(),
-        dead=layout_of(instrument).dead,
-        zones=(float(arcsec(instrument.lower_zone)), float(arcsec(instrument.upper_zone))),
-        continuous_slits=instrument.continuous_slits,
+        dead=rules.dead,
+        zones=rules.zones,
+        continuous_slits=rules.continuous_slits,
         nods=catalog.nod,
         lengths=np.nan_to_num(arcsec(catalog.length)),
     )
     # The fits must serve every margin that the problem uses, so they come last.
     margins = [problem.exact_margin, problem.design_margin, problem.proof_margin]
-    fits, patterns = _fits(sources, catalog, instrument, [*margins, options.widest_margin])
+    fits, patterns = _fits(sources, catalog, instrument, rules, [*margins, options.widest_margin])
     room = 2 * (problem.exact_margin if options.one_pointing else problem.proof_margin)
     n_wide_fits = np.append(0, np.cumsum(fits["high"] - fits["low"] >= room))
-    x_room = sources["x_max"] - sources["x_min"]
     no_slit = {
         "given a slit too wide for the bars' travel": greatest - least < room,
         "given x limits that leave no room in the field": x_room < room,
+        "given x limits or wavelengths that a mask and its twin cannot both meet": (
+            sources["x_max"] - sources["x_min"] < room
+        ),
         "too long for the bands, with the throw, the margin and the tolerance": (
             n_wide_fits[sources["fits_stop"]] == n_wide_fits[sources["fits_start"]]
         ),
@@ -78,26 +116,30 @@ def field_x_limits(sources: np.ndarray, instrument: Instrument) -> tuple[np.ndar
 
 
 def _fits(
-    sources: np.ndarray, catalog: Catalog, instrument: Instrument, margins: list[float]
+    sources: np.ndarray,
+    catalog: Catalog,
+    instrument: Instrument,
+    rules: BandRules,
+    margins: list[float],
 ) -> tuple[np.ndarray, tuple[int, ...]]:
     """Return the fits and their patterns, and point each source at its own."""
     rows, layout = sources["row"], layout_of(instrument)
     length = np.nan_to_num(arcsec(catalog.length[rows]))
     kinds, kind_of = np.unique(catalog.nod[rows] + 1j * length, return_inverse=True)
     nods, upright = kinds.real > 0, np.cos(layout.tilt)
-    low, high = (along * upright * nods for along in layout.nod_offsets)
+    low, high = (along * upright * nods for along in rules.nod_offsets)
     half = kinds.imag / 2 * upright
-    first_high, second_low = (high, low) if instrument.continuous_slits else (low, high)
+    first_high, second_low = (high, low) if rules.continuous_slits else (low, high)
     segments = Segments(
         low - half, first_high + half, second_low - half * nods, high + half * nods, ~nods
     )
-    zones = Zones(layout.pitch, arcsec(instrument.lower_zone), arcsec(instrument.upper_zone))
+    zones = Zones(layout.pitch, *rules.zones)
     patterns = Patterns()
     fits, kind = target_fits(segments, zones, instrument.n_bands, margins, patterns)
     # Stars are one more kind, the last.
     kind, kind_of = np.append(kind, len(kinds)), np.where(sources["star"], len(kinds), kind_of)
     sources["fits_start"], sources["fits_stop"] = np.searchsorted(kind, [kind_of, kind_of + 1])
-    star = star_fit(Zones(layout.pitch, *layout.star_zones))
+    star = star_fit(Zones(layout.pitch, *rules.star_zones))
     return np.concatenate([fits, star]), tuple(patterns.bits)
 
 

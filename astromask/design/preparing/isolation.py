@@ -126,13 +126,9 @@ def surroundings(
 
 def blocker_reach(instrument: Instrument) -> float:
     """Return the greatest distance from which a neighbour can block a target, with no margin."""
-    layout, along_slit = layout_of(instrument), _slit_isolation(instrument)
+    layout, along_slit = layout_of(instrument), arcsec(instrument.slit_isolation)
     reach = max(layout.sky_radius, along_slit)
     return float(reach and reach + layout.nod_distance)
-
-
-def _slit_isolation(instrument: Instrument) -> float:
-    return 0.0
 
 
 def _neighbours(
@@ -180,7 +176,7 @@ def _slit_blockers(
 
     The nod brings a neighbour's trace nearer to the target's, by as much as it moves.
     """
-    isolation, nod = _slit_isolation(instrument), layout_of(instrument).nod_distance
+    isolation, nod = arcsec(instrument.slit_isolation), layout_of(instrument).nod_distance
     reach = isolation + margin - NOISE
     owner, entry, distance = _neighbours(sky, rows, instrument, isolation and reach + nod)
     kept = (distance > SAME_SOURCE) & (distance < reach + nod * sky.catalog.nod[rows[owner]])

@@ -96,7 +96,7 @@ def prepare_even_if_hopeless(
         margin=options.margin,
         tolerance=working_tolerance(field, options.tolerance),
         asked_tolerance=options.tolerance,
-        guides=_guides(directions[catalog.guide], layout, allowed) if options.guide_star else None,
+        guides=_guides(directions[catalog.guide], layout, allowed, options),
         spread=options.alignment_spread or None,
     )
     isolation, box = np.full((2, len(catalog)), np.inf)
@@ -158,7 +158,11 @@ def _allowed(options: DesignOptions, layout: BaseLayout) -> Allowed:
     return Allowed(angles, tuple(center.tolist()), radius, layout.axis)
 
 
-def _guides(directions: np.ndarray, layout: BaseLayout, allowed: Allowed) -> Guides:
+def _guides(
+    directions: np.ndarray, layout: BaseLayout, allowed: Allowed, options: DesignOptions
+) -> Guides | None:
+    if not options.guide_star:
+        return None
     middle, half = layout.guide_limits.mean(axis=1), np.diff(layout.guide_limits)[:, 0] / 2
     guides = Guides(directions, *middle.tolist(), *half.tolist())
     near = within(directions, allowed.center, allowed.radius + guides.reach + NOISE)
@@ -167,7 +171,7 @@ def _guides(directions: np.ndarray, layout: BaseLayout, allowed: Allowed) -> Gui
             f"None of the {len(directions):,} guide stars is within the guider's reach of an "
             "allowed centre. Mark more, allow more centres, or drop " + option("guide_star") + "."
         )
-    return guides._replace(directions=directions[near])
+    return guides._replace(directions=directions[near], both_ways=options.reversible)
 
 
 def _near_the_required(sources: np.ndarray, field: Field, most_slits: int) -> np.ndarray:

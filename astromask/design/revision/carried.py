@@ -13,6 +13,7 @@ from ...mask.tables import Holdings
 from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ..building.by_hand import NOBODY, Held, Opening
+from ..preparing.bands import band_rules
 from ..preparing.preparation import PreparedDesign
 from .edit import flags
 from .request import Revision
@@ -44,7 +45,8 @@ def _bands_in_use(prepared: PreparedDesign, row: int, bands: list[int]) -> list[
     catalog, layout, problem = prepared.catalog, layout_of(prepared.instrument), prepared.problem
     _, (y,) = to_mask_frame(prepared.options.only_axes, prepared.sky.directions[[row]])
     half_length = np.nan_to_num(arcsec(catalog.length[row])) / 2
-    low, high = (along * catalog.nod[row] for along in layout.nod_offsets)
+    nod_offsets = band_rules(prepared.instrument, prepared.options.reversible).nod_offsets
+    low, high = (along * catalog.nod[row] for along in nod_offsets)
     low, high = y + np.array([low - half_length, high + half_length]) * problem.field.cos_tilt
     lower, upper = np.add(problem.zones, problem.margin + problem.field.pitch / 2)
     centers = layout.band_centers

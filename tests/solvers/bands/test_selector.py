@@ -47,6 +47,10 @@ def needed_bands(catalog, instrument, x, y, row, star, margin):
         clearances.append(instrument.field_radius.value - rim - abs(points))
     if isolation:
         clearances.append(abs(watched[:, None] - others).ravel() - isolation)
+    if (reach := instrument.slit_isolation.value) and not star:
+        reach += margin + throw * instrument.nod_fraction * nods
+        near = (others - here)[(abs(others - here) > 0.5) & (abs(others - here) < reach)]
+        clearances.append(abs((near / slit).imag) - instrument.slit_width.value / 2 - 0.5)
     if star and instrument.alignment_zone is not None:
         lower = upper = instrument.alignment_zone.value
 
@@ -66,6 +70,22 @@ def needed_bands(catalog, instrument, x, y, row, star, margin):
     return (
         bands if central and bands <= live and np.concatenate(clearances).min() >= margin else None
     )
+
+
+def needed_both_ways(catalog, instrument, x, y, row, star, margin):
+    """Return the bands that a source needs on a reversible mask; None if it is unobservable."""
+    zone = max(instrument.lower_zone, instrument.upper_zone)
+    instrument, top = instrument.replace(lower_zone=zone, upper_zone=zone), instrument.n_bands - 1
+    own, twins = (
+        needed_bands(catalog, instrument, sign * x, sign * y, row, star, margin) for sign in (1, -1)
+    )
+    if not (own and twins):
+        return None
+    bands = own | {top - band for band in twins}
+    if not instrument.symmetric_nod:
+        bands = set(range(min(bands), max(bands) + 1))
+    is_dead = any({band + 1, top - band + 1} & {*instrument.dead_bands} for band in bands)
+    return None if is_dead else bands
 
 
 def is_a_good_star(catalog, instrument, x, y, row, options):
@@ -96,7 +116,9 @@ def brute_force(catalog, instrument, center, angle, options):
     """Return the rows of the best mask's targets; none if there is no mask."""
     x, y = offsets(center, angle, catalog.coords)
     margin, spread = options["margin"], options.get("alignment_spread", 0 * u.arcsec)
-    if options.get("guide_star") and not has_a_guide_star(catalog, instrument, x, y, margin):
+    signs, needed = ((1, -1), needed_both_ways) if "reversible" in options else ((1,), needed_bands)
+    guided = (has_a_guide_star(catalog, instrument, sign * x, sign * y, margin) for sign in signs)
+    if options.get("guide_star") and not all(guided):
         return []
     targets = np.flatnonzero((catalog.priority > 0) & (catalog.also_target | ~catalog.alignment))
     stars = [
@@ -105,7 +127,7 @@ def brute_force(catalog, instrument, center, angle, options):
         if is_a_good_star(catalog, instrument, x, y, row, options)
     ]
     needs = {
-        (row, star): needed_bands(catalog, instrument, x, y, row, star, margin.value)
+        (row, star): needed(catalog, instrument, x, y, row, star, margin.value)
         for star, rows in ((False, targets), (True, stars))
         for row in rows
     }
