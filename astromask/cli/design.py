@@ -11,6 +11,7 @@ from ..design import design_mask, design_masks
 from ..design.more_masks import design_more_masks, first_design, name_of_run, options_like
 from ..design.observed import loaded_runs
 from ..design.several_masks import mask_names
+from ..design.twin import require_twins
 from ..errors import InputError
 from ..instrument import Instrument
 from ..io.files import as_path, check_writable, write_files
@@ -90,6 +91,8 @@ def _count_and_names(arguments: Namespace, earlier: list[MaskSet]) -> tuple[int,
 
 def _anew(arguments: Namespace) -> _Designed:
     instrument = load_instrument(arguments)
+    if arguments.twin:
+        require_twins(instrument)
     options = search_options(arguments) | {"progress": sys.stderr.isatty()}
     catalog = load_catalog(arguments)
     with output_folder(arguments) as folder:
@@ -146,6 +149,8 @@ def _into(arguments: Namespace) -> _Designed:
     if arguments.twin is None:
         arguments.twin = len(run.twins) == len(run)
     instrument = load_instrument(arguments, first.instrument)
+    if arguments.twin:
+        require_twins(instrument)
     options = options_like(first, search_options(arguments)) | given(arguments, "joint")
     catalog = load_catalog(arguments, run[0])
     count, names = _count_and_names(arguments, [run])

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import Message, NoMaskError, option
 from ..solvers.infeasibility import conflicting, finds_a_mask
 from ..solvers.monitor import Monitor
+from ..solvers.plates.problem import PlateProblem
 from ..solvers.problem import Problem
 from .building.assembly import slits_of
 from .building.by_hand import ByHand
@@ -108,6 +109,24 @@ def _without_rim(problem: Problem) -> Problem:
     return problem.replace(sources=sources)
 
 
+def _along_the_mask(problem: Problem) -> Problem:
+    sources = problem.sources.copy()
+    sources["slit_direction"], sources["sin_max_tilt"] = 0, abs(problem.field.sin_tilt)
+    return problem.replace(sources=sources)
+
+
+def _rules_of_a_plate(problem: PlateProblem) -> Iterator[_Rule]:
+    if problem.sources["slit_direction"].any():
+        cure = "let the slits follow the mask, with " + option("columns", {"slit_angle": None})
+        yield _Rule(
+            "slits at their own angles, tilted no more than can be cut", cure, _along_the_mask
+        )
+    if problem.n_stars > 1 and (end := problem.alignment_end):
+        requirement = f"half of its alignment stars {end:g} arcsec or more towards each end"
+        cure = "lower " + option("alignment_end")
+        yield _Rule(requirement, cure, lambda p: p.replace(alignment_end=0.0))
+
+
 def _rules(prepared: PreparedDesign) -> list[_Rule]:
     problem, rim, rules = prepared.problem, prepared.problem.sources["rim"].max(initial=0), []
     if problem.guides:
@@ -120,7 +139,7 @@ def _rules(prepared: PreparedDesign) -> list[_Rule]:
     if rim and problem.n_stars and problem.field.radius < math.inf:
         requirement = f"alignment stars {rim:g} arcsec inside the rim of the field"
         rules.append(_Rule(requirement, "lower " + option("alignment_rim"), _without_rim))
-    return rules
+    return [*rules, *_rules_of_a_plate(problem)] if isinstance(problem, PlateProblem) else rules
 
 
 def _rules_in_the_way(

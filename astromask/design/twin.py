@@ -13,6 +13,7 @@ from astropy.coordinates import SkyCoord
 from ..catalog import Catalog
 from ..check import check_mask
 from ..errors import AstromaskWarning, InputError, Message, NoMaskError, option, quiet
+from ..instrument import PlateInstrument, Spectrograph
 from ..mask import Mask
 from ..mask.changes import tier_scores
 from ..mask.mask import catalog_for
@@ -54,7 +55,7 @@ def design_twin(mask: Mask, catalog: Catalog | None = None, *, name: str | None 
     Raises
     ------
     InputError
-        If the mask is not from this catalogue.
+        If the mask is not from this catalogue, or is a cut mask.
     NoMaskError
         If the rules allow no twin, as when it would have no guide star and must have one.
 
@@ -68,6 +69,7 @@ def design_twin(mask: Mask, catalog: Catalog | None = None, *, name: str | None 
     180.0 deg
     """
     catalog = catalog_for(mask, catalog, "design_twin")
+    require_twins(mask.instrument)
     is_held = _held_rows(mask, catalog)
     name = f"{mask.name}_twin" if name is None else name
     # The cautions of the twin that is chosen are in its notes.
@@ -90,6 +92,15 @@ def design_twin(mask: Mask, catalog: Catalog | None = None, *, name: str | None 
         left_out=with_reasons(twin.left_out, {NOT_ON_THE_ORIGINAL: never_wanted}),
         notes=(_differences(mask, twin), *_losses(mask, twin), *twin.notes),
     )
+
+
+def require_twins(instrument: Spectrograph) -> None:
+    """Refuse an instrument whose masks have no twins."""
+    if isinstance(instrument, PlateInstrument):
+        raise InputError(
+            f"A mask for {instrument.name} has no twin: it is cut, and cannot be set again for the "
+            "opposite angle. Design another mask with that " + option("position_angle") + "."
+        )
 
 
 def _held_rows(mask: Mask, catalog: Catalog) -> np.ndarray:

@@ -21,7 +21,7 @@ from .fits_tables import table_from_hdu, table_hdu
 from .text import escaped, unescaped
 from .toml import instrument_data, instrument_from_data
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _VERSION_KEY = "MASKFMT"
 _TABLES = [field.name for field in dataclasses.fields(Mask) if field.type in (QTable, "QTable")]
