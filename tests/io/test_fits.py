@@ -197,7 +197,7 @@ def test_a_file_of_version_2_is_still_read():
 def test_a_newer_version_is_refused(path):
     example()[0].write(path)
     fits.setval(path, "MASKFMT", value=4)
-    with pytest.raises(InputError, match=r"mask\.fits: .*version 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"mask\.fits: .*version 4.*Upgrade"):
         Mask.read(path)
 
 
