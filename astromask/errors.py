@@ -68,6 +68,12 @@ class Routine(Message):
         return note
 
 
+class Abridged(str):
+    """A part of a `Message` that lists only the first few of ``whole``, to save room."""
+
+    whole: str
+
+
 def of_another_file(label: str, note: str) -> Message:
     """Label a note as being on a second file. A routine one stays routine, and has no gist."""
     return (Routine if isinstance(note, Routine) else Message)(label, note)

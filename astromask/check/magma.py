@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import astropy.units as u
 import numpy as np
 
-from ..errors import option
+from ..errors import Abridged, Message, option
 from ..mask import Mask
 from ..mask.provenance import provenance_of
 from .geometry import Geometry, PlacedSource
@@ -40,7 +40,9 @@ def may_be_label(label: str, name: str) -> bool:
 def _listed(items: Iterable[object]) -> str:
     texts = [repr(item) for item in items]
     more = f" and {len(texts) - _MOST_LISTED} more" if texts[_MOST_LISTED:] else ""
-    return ", ".join(texts[:_MOST_LISTED]) + more
+    listed = Abridged(", ".join(texts[:_MOST_LISTED]) + more)
+    listed.whole = ", ".join(texts)
+    return Message(listed)
 
 
 def _names(geometry: Geometry, sources: Iterable[PlacedSource]) -> str:
@@ -55,7 +57,9 @@ def _too_narrow(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator
         cure = "Give at least " + wider + ", and no less in any column of widths."
         yield (
             f"Slits are narrower than the {least:g} arcsec that {geometry.instrument.name} allows: "
-            f"{_names(geometry, narrow)}. " + cure
+            + _names(geometry, narrow)
+            + ". "
+            + cure
         )
 
 
@@ -89,7 +93,8 @@ def _not_nodded(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator
     if tight:
         yield (
             "MAGMA will call slits invalid whose targets are not nodded and lack the dither space: "
-            f"{_names(geometry, tight)}. If the telescope nods, their light may be cut off. "
+            + _names(geometry, tight)
+            + ". If the telescope nods, their light may be cut off. "
             "To make room, set the catalogue's column 'nod' to true for them."
         )
 

@@ -270,7 +270,9 @@ def _add_edit(command: argparse.ArgumentParser) -> None:
     _add_image(add, "an image to draw the sky view over")
     add("--others", nargs="+", action="extend", metavar="MASK", help="their targets are not free")
     add("--port", type=int, default=0, metavar="N", help="of 127.0.0.1; default: any that is free")
-    add("-o", "--output", metavar="DIR", help="default: MASK_edited, or CATALOG_edited")
+    add("--url", help="at which a proxy, such as JupyterHub's, serves it; {port} is the port")
+    output = "default: the run's own folder; for a file, MASK_edited or CATALOG_edited"
+    add("-o", "--output", metavar="DIR", help=output)
     add("--overwrite", action="store_true", help="replace files that the editor did not write")
     resume = "go on from the autosave of the same command (default)"
     add("--resume", action=argparse.BooleanOptionalAction, default=True, help=resume)

@@ -1,4 +1,4 @@
-"""The command that opens a mask in the browser."""
+"""The command that opens a mask or a run in the browser."""
 
 import dataclasses
 import sys
@@ -17,11 +17,10 @@ from ..editor.folder import OutputFolder, origin_of
 from ..editor.running import require_extra, run
 from ..editor.session import Session
 from ..errors import DesignInterrupted, InputError
-from ..io.files import as_path, check_writable
-from ..mask import Mask
+from ..io.files import as_path, same_file
+from ..mask import Mask, MaskSet
 from .console import Exit, flag_of, show, tell, with_flags
 from .inputs import (
-    file_of,
     given,
     given_for,
     instrument_changes,
@@ -32,8 +31,7 @@ from .inputs import (
     rest_of_its_set,
     search_options,
 )
-from .outputs import protect_inputs
-from .saving import keep_a_set_whole
+from .outputs import input_paths
 
 
 def edit(arguments: Namespace) -> Exit:
@@ -47,27 +45,19 @@ def edit(arguments: Namespace) -> Exit:
         arguments.mask, arguments.catalog = arguments.catalog, None
     if arguments.example and arguments.catalog:
         raise InputError("Give a catalogue or --example, but not both.")
-    image, others = load_image(arguments), arguments.others
-    if arguments.mask:
-        mask, *rest = load_run(arguments.mask)
-        if rest:
-            tell(f"This is {mask.name!r}. To edit another mask of the run, give its FITS file.")
-        catalog, source = load_catalog(arguments, mask), file_of(mask, arguments.mask)
-        others = others or rest_of_its_set(mask, source)
-        mask, folder = _given(arguments, catalog, mask, source)
-    else:
-        catalog = load_catalog(arguments)
-        mask, folder = _designed(arguments, catalog)
-    session = Session(mask, catalog, folder, image=image, others=others)
-    if session.can_undo or session.can_redo:
+    image = load_image(arguments)
+    start, catalog, folder = (_given if arguments.mask else _designed)(arguments)
+    others = arguments.others
+    if arguments.mask and isinstance(start, Mask) and not others:
+        others = rest_of_its_set(Mask.read(arguments.mask), as_path(arguments.mask))
+    session = Session(start, catalog, folder, image=image, others=others)
+    if folder.autosave.has_edits:
         tell(f"{session.report.text} To start afresh, give --no-resume.")
-    show(edited := run(session, arguments.port, with_flags))
-    if edited is session.saved:
-        tell(f"Saved in {folder.path}")
-    elif session.can_undo or session.can_redo:
-        tell(f"This mask was not saved in this run. The same command resumes it from {folder.path}")
+    show(run(session, arguments.port, arguments.url, with_flags))
+    if unsaved := ", ".join(session.unsaved()):
+        tell(f"The edits of {unsaved} are not saved. The same command resumes from {folder.path}")
     else:
-        tell("Nothing was changed or saved.")
+        tell(f"Saved in {folder.path}" if session.has_saved else "Nothing was changed or saved.")
     return Exit.OK
 
 
@@ -78,19 +68,34 @@ def _is_a_mask(word: str) -> bool:
     return False
 
 
-def _folder(arguments: Namespace, stem: str, origin: str, name: str) -> OutputFolder:
+def _folder(arguments: Namespace, stem: str, origin: str) -> OutputFolder:
     choices = given(arguments, "overwrite", "resume")
     folder = OutputFolder.choose(arguments.output, stem, origin, **choices)
-    files = folder.files(name)
-    keep_a_set_whole(folder.path, files)
-    protect_inputs(arguments, files, "mask")
-    check_writable(files, overwrite=arguments.overwrite or folder.can_resume)
+    folder.inputs = input_paths(arguments, "mask")
     return folder
 
 
-def _given(
-    arguments: Namespace, catalog: Catalog, mask: Mask, source: Path
-) -> tuple[Mask, OutputFolder]:
+def _given(arguments: Namespace) -> tuple[Mask | MaskSet, Catalog | None, OutputFolder]:
+    """Return what is to be edited, any catalogue that is to serve for its own, and the folder."""
+    path, masks = as_path(arguments.mask), load_run(arguments.mask)
+    catalog, name = load_catalog(arguments, masks[0]), _new_name(arguments)
+    if not path.is_dir():
+        mask = masks[0] if name is None else dataclasses.replace(masks[0], name=name)
+        return mask, catalog, _folder(arguments, path.stem, origin_of(catalog, mask))
+    if name is not None:
+        raise InputError(f"--name is for one mask. Give its FITS file, in place of {path}.")
+    if arguments.output is None or same_file(arguments.output, path):
+        folder = OutputFolder.of_run(
+            path, masks, catalog, **given(arguments, "overwrite", "resume")
+        )
+        folder.inputs = input_paths(arguments, "mask")
+    else:
+        folder = _folder(arguments, path.stem, origin_of(catalog, masks))
+    return masks, None if catalog is masks[0].catalog else catalog, folder
+
+
+def _new_name(arguments: Namespace) -> str | None:
+    """Return any ``--name``, the only flag of a design that suits a mask which exists."""
     rules = given(arguments, "instrument") | instrument_changes(arguments)
     rules |= given_for(arguments, DesignOptions)
     name = rules.pop("name", None)
@@ -99,23 +104,24 @@ def _given(
             f"{flag_of(next(iter(rules)))} is for a new design, and {arguments.mask} keeps the "
             "rules that it was made under. Leave out the flag, or the mask."
         )
-    mask = mask if name is None else dataclasses.replace(mask, name=name)
-    return mask, _folder(arguments, source.stem, origin_of(catalog, mask), mask.name)
+    return name
 
 
-def _designed(arguments: Namespace, catalog: Catalog) -> tuple[Mask, OutputFolder]:
+def _designed(arguments: Namespace) -> tuple[Mask, Catalog, OutputFolder]:
+    catalog = load_catalog(arguments)
     instrument = load_instrument(arguments)
     options: dict[str, Any] = search_options(arguments)
     checked = check_options(catalog, instrument, **options)
     design = checked.name + fingerprint(catalog, instrument, checked, np.zeros(len(catalog)))
     stem = "example" if arguments.example else Path(arguments.catalog.removesuffix(".gz")).stem
-    folder = _folder(arguments, stem, origin_of(catalog, design), checked.name)
-    if folder.can_resume:
-        return folder.resumed()[0], folder
+    folder = _folder(arguments, stem, origin_of(catalog, design))
+    folder.check(checked.name)
+    if folder.autosave.can_resume:
+        return folder.autosave.first_mask(), catalog, folder
     try:
-        return design_mask(catalog, instrument, progress=sys.stderr.isatty(), **options), folder
+        mask = design_mask(catalog, instrument, progress=sys.stderr.isatty(), **options)
     except DesignInterrupted as interruption:
-        if interruption.result is None:
+        if (mask := interruption.result) is None:
             raise
         tell("Interrupted. The editor starts from the best mask so far.")
-        return interruption.result, folder
+    return mask, catalog, folder

@@ -59,7 +59,7 @@ def visits_spent(catalog: Catalog, run: MaskSet) -> np.ndarray:
 
 def visits_of_others(catalog: Catalog, others: Any, mask: Mask) -> np.ndarray:
     """Return the visits that the ``others`` of `revise_mask` spend, without the mask's own."""
-    runs = [without(run, *_places_of(mask, run)) for run in loaded_runs(others)]
+    runs = [without(run, *places_of(mask, run)) for run in loaded_runs(others)]
     names = {other.name for run in runs for other in run}
     before = np.zeros(len(catalog), int)
     for run in runs:
@@ -69,7 +69,7 @@ def visits_of_others(catalog: Catalog, others: Any, mask: Mask) -> np.ndarray:
     return sum((_visits_on(catalog, run) for run in runs), before)
 
 
-def _places_of(mask: Mask, run: MaskSet) -> list[str]:
+def places_of(mask: Mask, run: MaskSet) -> list[str]:
     """Return the name under which a run has a mask or its original, itself or as a twin."""
     is_in_set = provenance_of(mask).place_in_set is not None
     return [

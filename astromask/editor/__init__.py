@@ -18,6 +18,7 @@ def edit(
     folder: str | os.PathLike[str] | None = None,
     others: Any = None,
     port: int = 0,
+    url: str | None = None,
     resume: bool = True,
     overwrite: bool = False,
 ) -> Mask:
@@ -39,6 +40,9 @@ def edit(
         The other masks of the run, as in `~astromask.revise_mask`.
     port : int
         Of 127.0.0.1. Default: any that is free.
+    url : str, optional
+        The address at which a proxy, such as JupyterHub's, serves that port. ``{port}`` in it
+        stands for the number.
     resume : bool
         Go on from the autosave of this mask and catalogue, if there is one.
     overwrite : bool
@@ -59,4 +63,4 @@ def edit(
     image = None if image is None else read_image(image)
     origin = origin_of(catalog, mask)
     output = OutputFolder.choose(folder, mask.name, origin, overwrite=overwrite, resume=resume)
-    return run(Session(mask, catalog, output, image=image, others=others), port)
+    return run(Session(mask, catalog, output, image=image, others=others), port, url)

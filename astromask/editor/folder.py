@@ -1,87 +1,83 @@
-"""The editor's output folder: the autosave of every edit, and the files of a saved mask."""
+"""The folder that an editing is saved in: the run that was opened, or a folder of its own."""
 
+import dataclasses
 import hashlib
-import io
 import json
 import os
-import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from ..catalog import Catalog, catalog_digest
-from ..design.revision.edit import Edit, pointing_of
+from ..design.revision.edit import pointing_of
 from ..errors import InputError, message_of, option
-from ..io.files import (
-    MAX_TEXT_BYTES,
-    PathLike,
-    check_folder,
-    check_version,
-    is_taken,
-    make_folder,
-    read_bytes,
-    write_files,
-)
+from ..io.files import PathLike, check_folder, is_taken, make_folder, read_bytes, write_files
 from ..io.folder import Folder, SetFolder, locked, numbered_folders
-from ..io.masks import every_format, mask_bytes
+from ..io.mask_folder import MaskFolder
+from ..io.pictures import mark_of
 from ..io.stored_run import digest_of
 from ..io.toml import instrument_data
 from ..limits import MAX_FILE_BYTES
-from ..mask import Mask
+from ..mask import Mask, MaskSet
+from .autosave import Autosave
 
-_FORMAT_VERSION = 1
 
-
-def origin_of(catalog: Catalog, start: Mask | str) -> str:
-    """Return what tells one editing from another. ``start`` is a mask, or a design's digest."""
+def origin_of(catalog: Catalog, start: Mask | MaskSet | str) -> str:
+    """Return what tells one editing from another. A text stands for what it starts from."""
     parts: list[Any] = [catalog_digest(catalog), catalog.name.tolist()]
     if isinstance(start, Mask):
         parts += [start.name, pointing_of(start), instrument_data(start.instrument)]
         parts += [dict(start.options), start.bands.as_array().tolist(), list(start.stars["name"])]
     else:
-        parts.append(start)
+        parts.append(start if isinstance(start, str) else list(map(mask_digest, start)))
+    return _digest(parts)
+
+
+def mask_digest(mask: Mask) -> str:
+    """Return what every edit changes, and neither a file nor the run's other masks do."""
+    options = {key: value for key, value in mask.options.items() if key != "spent_rows"}
+    columns = "name", "x", "y", "width", "length"
+    openings = [
+        np.asarray(of[name]).tolist() for of in (mask.slits, mask.boxes) for name in columns
+    ]
+    return _digest([mask.name, pointing_of(mask), options, openings])
+
+
+def _digest(parts: list[Any]) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-class OutputFolder(Folder):
-    """Where the editor writes, and the only place.
-
-    The autosave is the first mask and the list of edits. That list is so small that it is on the
-    disk before the page shows an edit, and it brings back the steps to undo.
-    """
+class OutputFolder:
+    """Where the editor writes, and the only place. No save replaces any of the ``inputs``."""
 
     def __init__(self, path: PathLike, origin: str, *, overwrite: bool = False) -> None:
-        super().__init__(path, overwrite=overwrite)
-        self._origin = origin
-        self._start = self.path / "autosave" / "start.fits"
-        self._edits = self.path / "autosave" / "edits.json"
-        self._writing = threading.Lock()  # a mask is saved on a thread of its own
-        self._content = self._on_disk()
-        self._record: dict[str, Any] = {}
-        self._fault: str | None = None  # why the autosave cannot be read
-        try:
-            self._record = _parsed(self._content)
-        except InputError as error:
-            self._fault = message_of(error)
+        self._folder = Folder(path, overwrite=overwrite)
+        self.path = self._folder.path
+        self.autosave = Autosave(self.path, origin)
+        self.inputs: Collection[PathLike] = ()
+        self._is_the_run = False  # whether the masks were opened from this folder
+        self._start: Mask | MaskSet = MaskSet(masks=())
+        self._held: dict[str, str] = {}  # the digest of each mask that is saved here, by name
 
     @classmethod
     def choose(
         cls, path: PathLike | None, stem: str, origin: str, *, overwrite: bool, resume: bool
-    ) -> "OutputFolder":
+    ) -> Self:
         """Return the folder asked for; or else the last one of this editing, or a new one."""
         if path is not None:
             folder = cls(path, origin, overwrite=overwrite)
             check_folder(folder.path)
-            if folder._content is not None and not (resume and folder.can_resume):
-                if resume and folder._fault:
-                    raise folder.unusable(folder._fault)
+            if (autosave := folder.autosave).exists and not (resume and autosave.can_resume):
+                if resume and autosave.fault:
+                    raise autosave.unusable(autosave.fault)
                 if not overwrite:
                     raise InputError(
                         f"{folder.path} holds the autosave of an earlier editing. Choose another "
                         "folder, or give " + option("overwrite", True) + " to replace it."
                     )
-                folder._record = {}
+                autosave.forget()
             return folder
         earlier = None
         for name in numbered_folders(stem, "edited"):
@@ -89,112 +85,131 @@ class OutputFolder(Folder):
                 break
             with suppress(InputError):
                 folder = cls(name, origin, overwrite=overwrite)
-                if resume and (folder.can_resume or folder._fault):
+                if resume and (folder.autosave.can_resume or folder.autosave.fault):
                     earlier = folder
-        if earlier is not None and earlier._fault:  # it may hold the latest edits of this editing
-            raise earlier.unusable(earlier._fault)
+        if earlier is not None and (fault := earlier.autosave.fault):
+            raise earlier.autosave.unusable(fault)  # it may hold the latest edits of this editing
         folder = earlier or cls(name, origin, overwrite=overwrite)
         check_folder(folder.path)
         return folder
 
-    @property
-    def can_resume(self) -> bool:
-        """Whether there is an autosave of this editing."""
-        return self._record.get("origin") == self._origin
+    @classmethod
+    def of_run(
+        cls, path: PathLike, run: MaskSet, catalog: Catalog, *, overwrite: bool, resume: bool
+    ) -> Self:
+        """Return the folder that a run was read from, to be edited in place."""
+        folder = cls(path, origin_of(catalog, repr([one.name for one in run])), overwrite=overwrite)
+        folder._is_the_run, autosave = True, folder.autosave
+        check_folder(folder.path)
+        if resume and autosave.fault:
+            raise autosave.unusable(autosave.fault)
+        if not (resume and autosave.has_edits):
+            autosave.forget()
+        elif not (autosave.can_resume and set(map(mask_digest, run)) <= set(autosave.saved)):
+            raise autosave.unusable("It is of other masks, or of another catalogue.")
+        return folder
 
-    def resumed(self) -> tuple[Mask, list[Edit], int]:
-        """Return the first mask, the edits, and how many of them are not undone."""
-        try:
-            edits = [Edit(**_with_tuples(stored)) for stored in self._record["edits"]]
-            return Mask.read(self._start), edits, int(self._record["position"])
-        except (AttributeError, KeyError, TypeError, ValueError, InputError) as error:
-            raise self.unusable(f"It is damaged ({error}).") from error
+    def check(self, start: Mask | MaskSet | str) -> None:
+        """Fail now, not after the edits, if a run, a mask or one of some name cannot be saved."""
+        self._check(start, overwrite=self._folder.overwrite or self.autosave.can_resume)
 
-    def unusable(self, reason: str) -> InputError:
-        """Return the error for an autosave that cannot be resumed."""
-        return InputError(
-            f"Cannot resume from {self._edits}. " + reason + " To start afresh, give "
-            + option("resume", False) + "."
-        )  # fmt: skip
+    def _check(self, start: Mask | MaskSet | str, *, overwrite: bool) -> None:
+        if not isinstance(start, MaskSet):
+            name = start if isinstance(start, str) else start.name
+            MaskFolder(self.path, [name], overwrite=overwrite, inputs=self.inputs)
+        elif not self._is_the_run:
+            folder = SetFolder(self.path, overwrite=overwrite)
+            folder.prepare(folder.paths([mask.name for mask in start.masks_and_twins]))
 
-    def begin(self, mask: Mask) -> None:
-        """Start a new autosave."""
-        self.prepare(self.files(mask.name))
-        make_folder(self._start.parent)
-        start = {self._start: mask_bytes(mask, self._start)}
-        self._update({"edits": [], "position": 0, "saved": None}, start)
+    def open(self, start: Mask | MaskSet) -> MaskSet:
+        """Begin the autosave, or go on with it. Return the run to which its edits are made."""
+        self._start, autosave = start, self.autosave
+        run = MaskSet(masks=(start,)) if isinstance(start, Mask) else start
+        if self._is_the_run:
+            self._held = {mask.name: mask_digest(mask) for mask in run}
+        if not autosave.can_resume:
+            autosave.begin(run)
+            autosave.claim(self._held.values())
+        elif self._is_the_run:
+            return self._before_it_was_saved(run)
+        else:
+            for mask in run:
+                with suppress(InputError):
+                    self._held[mask.name] = mask_digest(Mask.read(self._folder.files(mask.name)[0]))
+        return run
 
-    def record(self, edits: Sequence[Edit], position: int) -> None:
-        """Bring the autosave up to date."""
-        self._update({"edits": list(map(_stored, edits)), "position": position}, {})
+    def _before_it_was_saved(self, run: MaskSet) -> MaskSet:
+        masks = tuple(
+            dataclasses.replace(self.autosave.first_mask(place), catalog=mask.catalog)
+            for place, mask in enumerate(run)
+        )
+        unchanged = run.twins.keys() & {mask.name for mask in masks if self.holds(mask)}
+        twins = {name: run.twins[name] for name in unchanged}
+        return dataclasses.replace(run, masks=masks, twins=twins)
 
-    def save(self, mask: Mask, image: Any) -> None:
-        """Write what a design writes, or nothing. Unless asked, it replaces only its own files."""
-        from ..plot import plot_chart
+    def holds(self, mask: Mask) -> bool:
+        """Say whether a mask is saved here as it is."""
+        return self._held.get(mask.name) == mask_digest(mask)
 
-        fits, *_, chart = files = self.files(mask.name)
-        contents, refusals = every_format(mask, self.path)
-        if refusals:
-            raise InputError(message_of(refusals[0]) + " Nothing was saved.")
-        plot_chart(mask, image=image).savefig(page := io.BytesIO(), format="pdf")
-        contents[chart] = page.getvalue()
-        found = digest_of(read_bytes(fits, MAX_FILE_BYTES)) if is_taken(fits) else ""
-        self.own = set(files) if found == self._record.get("saved") else set()
-        self.prepare(files)
+    def holds_another(self, mask: Mask) -> bool:
+        """Say whether a different mask of its name is saved here."""
+        return mask.name in self._held and not self.holds(mask)
+
+    def save(self, masks: Sequence[Mask]) -> tuple[MaskSet, list[str]]:
+        """Save the edited masks. Return the run that they are then part of, and any remarks."""
+        digests = {mask.name: mask_digest(mask) for mask in masks}
+        is_own = self._is_the_run or all(map(self._has_saved, digests))
+        overwrite = self._folder.overwrite or is_own
+        self._check(self._start, overwrite=overwrite)
+        self.autosave.claim(digests.values())
+        if isinstance(self._start, Mask):
+            folder = MaskFolder(self.path, list(digests), overwrite=overwrite, inputs=self.inputs)
+            run = folder.save(masks, is_revision=True)
+            remarks: list[str] = list(map(message_of, folder.refusals))
+        else:
+            run, remarks = self._save_run(masks, None if is_own else self._start)
+        self._held = digests
+        return run, remarks
+
+    def _has_saved(self, name: str) -> bool:
+        """Say whether the file of a mask is one that this editing wrote."""
+        fits, saved = self._folder.files(name)[0], self.autosave.saved
+        with suppress(InputError):
+            # An autosave of version 1 has the digest of the file itself.
+            is_of_version_1 = digest_of(read_bytes(fits, MAX_FILE_BYTES)) in saved
+            return is_of_version_1 or mask_digest(Mask.read(fits)) in saved
+        return False
+
+    def _save_run(self, masks: Sequence[Mask], start: MaskSet | None) -> tuple[MaskSet, list[str]]:
+        """Put the masks that have changed into the run that is here, or else into ``start``."""
+        refusals: list[InputError] = []
         make_folder(self.path)
         with locked(self.path):
-            if fits in (of_a_run := SetFolder(self.path)).listed:  # whose other files must follow
-                of_a_run.save(of_a_run.take_over().with_masks(mask))
-                contents = {fits: read_bytes(fits, MAX_FILE_BYTES), chart: contents[chart]}
-                files = []
-        self._update({"saved": digest_of(contents[fits])}, contents, outdated=files)
+            folder = SetFolder(self.path, overwrite=self._folder.overwrite, inputs=self.inputs)
+            before = folder.take_over() if start is None else start
+            former = self._held if start is None else {one.name: mask_digest(one) for one in start}
+            changed = [mask for mask in masks if former.get(mask.name) != mask_digest(mask)]
+            folder.save(run := before.with_masks(*changed), refusals=refusals)
+        remarks: list[str] = list(map(message_of, refusals))
+        replaced = {mask.name for mask in changed}
+        for mask in (mask for mask in before if mask.name in replaced):
+            if mask_digest(mask) != former.get(mask.name):
+                remarks.append(f"The {mask.name} that another command had saved is in originals.")
+            if mask.name in before.twins:
+                fate = "is designed again" if mask.name in run.twins else "has left the run"
+                remarks.append(f"{before.twins[mask.name].name} {fate}.")
+        return run, remarks
 
-    def close(self) -> None:
-        """Remove an autosave that holds no edit, and the folder if that leaves it empty."""
-        if not self._record.get("edits") and self._on_disk() == self._content:
-            with suppress(OSError):
-                write_files({}, outdated=[self._edits, self._start])
-                self._start.parent.rmdir()
-                self.path.rmdir()
+    def draw_charts(self, run: MaskSet, image: Any) -> None:
+        """Write the PDF files of a saved run. One without our mark may be the user's, and stays."""
+        from ..plot.booklet import picture_files
 
-    def _on_disk(self) -> bytes | None:
-        return read_bytes(self._edits, MAX_TEXT_BYTES) if is_taken(self._edits) else None
+        charts = picture_files(run.masks_and_twins, self.path, image)
+        with locked(self.path):
+            ours = [path for path in charts if not is_taken(path) or mark_of(path)]
+            write_files({path: charts[path] for path in ours}, overwrite=True)
 
-    def _update(
-        self, changes: dict[str, Any], files: Mapping[Path, bytes], outdated: Sequence[Path] = ()
-    ) -> None:
-        """Change the autosave's record, in one step with the files that it speaks of."""
-        with self._writing:
-            if self._on_disk() not in (self._content, None):
-                raise InputError(
-                    f"Another editor has taken over {self.path}. Go on in that one, or start this "
-                    "one again."
-                )
-            record = self._record | changes
-            record |= {"format_version": _FORMAT_VERSION, "origin": self._origin}
-            content = json.dumps(record).encode()
-            write_files({self._edits: content, **files}, overwrite=True, outdated=outdated)
-            self._record, self._content = record, content
-
-
-def _parsed(content: bytes | None) -> dict[str, Any]:
-    """Return an autosave's record, or an empty one if there is none."""
-    if content is None:
-        return {}
-    try:
-        record = json.loads(content)
-        version, _ = record["format_version"], record["origin"]
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"It is damaged ({error}).") from error
-    check_version(version, _FORMAT_VERSION)
-    return record
-
-
-def _stored(edit: Edit) -> dict[str, Any]:
-    """Return what an edit asks for, without its defaults: all edits are written at every step."""
-    nothing = vars(Edit(""))
-    return {key: one for key, one in vars(edit).items() if one != nothing[key] or key == "label"}
-
-
-def _with_tuples(stored: dict[str, Any]) -> dict[str, Any]:
-    return {key: tuple(one) if isinstance(one, list) else one for key, one in stored.items()}
+    def close(self, masks: Sequence[Mask]) -> None:
+        """Remove an autosave that holds no edit, or none that the run itself now lacks."""
+        if not self.autosave.has_edits or (self._is_the_run and all(map(self.holds, masks))):
+            self.autosave.remove()

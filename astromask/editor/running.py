@@ -21,23 +21,31 @@ def require_extra() -> None:
         )
 
 
-def run(session: Session, port: int, spell: Callable[[object], str] = str) -> Mask:
+def run(
+    session: Session, port: int, url: str | None = None, spell: Callable[[object], str] = str
+) -> Mask:
     """Serve a session until Done or Ctrl-C. ``spell`` words the options that messages name."""
     from .server import serving
     from .views.page import Page
 
     build = partial(Page, session=session, spell=spell)
-    with closing(session), serving(build, whole_number(port, option("port"), 0, 65535)) as address:
+    with (
+        closing(session),
+        serving(build, whole_number(port, option("port"), 0, 65535), url) as address,
+    ):
         port = urlsplit(address).port or port
+        tunnel = f" From another machine, first run ssh -L {port}:127.0.0.1:{port} to this one."
         # No browser is started: its command line would show the secret to the machine's users.
         with suppress(KeyboardInterrupt):
             print(
                 f"The editor is at\n\n    {address}\n\n"
-                "Keep that address to yourself. From another machine, first run "
-                f"ssh -L {port}:127.0.0.1:{port} to this one.\n"
+                f"Keep that address to yourself.{'' if url else tunnel}\n"
                 f"Every edit is kept in {session.folder.path}. To finish, press Done or Ctrl-C.",
                 flush=True,
             )
             while not session.finished.wait(0.2):  # on Windows, a plain wait is deaf to Ctrl-C
                 pass
+        session.finished.set()
+        if session.is_saving:
+            print("Drawing the charts...", flush=True)
     return session.mask

@@ -1,42 +1,32 @@
-"""An editing: its steps, undo and redo, and the ways on from a refusal. No page is known here."""
+"""An editing: what the user can ask for, and what came of it. No page is known here."""
 
+import math
+import re
 import threading
-from bisect import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
-from ..catalog import Catalog
-from ..design import revise_mask
-from ..design.revision.edit import Edit, Pointing, in_degrees, pointing_of
-from ..design.revision.request import Revision
+from ..catalog import Catalog, facts_of
+from ..design.revision.edit import Edit, Pointing, as_arguments, in_degrees, pointing_of
 from ..design.revision.searches import NEARBY, Demands, Search, allowed_angles, around
-from ..errors import (
-    AstromaskError,
-    AstromaskWarning,
-    DesignInterrupted,
-    NoMaskError,
-    counted,
-    message_of,
-    quiet,
-)
-from ..mask import Mask
+from ..errors import AstromaskError, DesignInterrupted, Message, NoMaskError, counted, message_of
+from ..mask import Mask, MaskSet
 from ..mask.changes import tier_scores
-from ..mask.provenance import Pointings, provenance_of
-from .edits import State, applied
+from .compromises import Compromise, lesser_edits, transfers
+from .edits import Draft, State, Step
 from .folder import OutputFolder
+from .history import History
 from .jobs import Job
-
-# A search that nobody asked for should not hold a shared machine's processor for long.
-_PROOF_SECONDS = 60
+from .proofs import Proofs
 
 Found = TypeVar("Found")
 
 
 class Offer(NamedTuple):
-    """A way on from a refusal."""
+    """A way on from a refusal, or another way than the one that was taken."""
 
     label: str
     take: Callable[[], None]
@@ -51,118 +41,140 @@ class Report:
     offers: tuple[Offer, ...] = ()
     before: Mask | None = None  # the mask that the request changed
     pointing: Pointing | None = None  # the one that was refused
+    detail: str = ""
 
 
 class Session:
-    """The masks that an editing has gone through. A request never raises: see `report`.
+    """The editing of a mask, or of all those of a run. A request never raises: see `report`.
 
     All pages show one session. Its searches end on other threads, so changes take a lock.
     """
 
     def __init__(
         self,
-        mask: Mask,
-        catalog: Catalog,
+        start: Mask | MaskSet,
+        catalog: Catalog | None,
         folder: OutputFolder,
         *,
         image: Any = None,
         others: Any = None,
     ) -> None:
-        self.catalog, self.folder, self.image = catalog, folder, image
+        self.folder, self.image = folder, image
         self.search: Job | None = None
         self.saving: Job | None = None
-        self.saved: Mask | None = None
-        self.scan: tuple[Demands, list[Mask]] | None = None
+        self.scans: dict[str, tuple[Demands, list[Mask]]] = {}  # by the name of the mask
+        self.has_saved = False
         self.finished = threading.Event()
-        self.designed_angles = allowed_angles(mask)
-        self._proof: Job | None = None
-        self._proofs: dict[int, Mask | None] = {}  # the best mask for each number of stars
         self._lock, self._may_move_mask = threading.RLock(), False
-        self._edits: list[Edit] = []
-        self._states, self._position = [State(self._opened(mask, others))], 0
+        self._writing = threading.Lock()  # saves take turns, while the editing goes on
+        folder.check(start)
+        run = folder.open(start)
+        try:
+            self.history = History(Draft.opened(run, catalog, others), folder.autosave)
+        except BaseException:
+            if not folder.autosave.has_edits:
+                folder.autosave.remove()
+            raise
+        self._proofs = Proofs(self.history.start)
         self.report = Report("Click a source, or drag the mask.")
-        if self.mask is not mask:
-            self.report = Report("Matched the mask to this catalogue.", before=mask)
-        if folder.can_resume:
-            self._replay(*folder.resumed()[1:])
-        else:
-            folder.begin(mask)
+        if folder.autosave.has_edits:
+            edits = counted(self.history.position, "edit")
+            self.report = Report(f"Resumed {edits} from the autosave in {folder.path}.")
+        elif self.mask != run[0]:
+            self.report = Report("Matched the mask to this catalogue.", before=run[0])
 
-    def _opened(self, mask: Mask, others: Any) -> Mask:
-        """Return the mask with the rows of this catalogue. This also loads the solver."""
-        with quiet(AstromaskWarning):
-            unchanged = revise_mask(mask, self.catalog, others=others, offer_move=False)
-        if others is not None or not Revision.of(mask, self.catalog).is_same_catalog:
-            return unchanged
-        made = provenance_of(mask)
-        shares_targets = made.place_in_set is not None and made.place_in_set.bound_given
-        if (
-            mask.optimal
-            and made.pointings == Pointings()
-            and not (shares_targets or made.edits.dropped)
-        ):
-            self._proofs[len(mask.stars)] = mask
-        return mask
-
-    def _replay(self, edits: list[Edit], position: int) -> None:
-        for edit in edits:
-            try:
-                self._states.append(applied(edit, self._states[-1], self.catalog))
-            except AstromaskError as error:
-                reason = f"{edit.label!r} is refused. " + message_of(error)
-                raise self.folder.unusable(reason) from error
-            except (IndexError, TypeError, ValueError) as error:
-                raise self.folder.unusable(f"It is damaged at {edit.label!r} ({error}).") from error
-        self._edits, self._position = edits, min(max(position, 0), len(edits))
-        if edits:
-            steps = counted(self._position, "edit")
-            self.report = Report(f"Resumed {steps} from the autosave in {self.folder.path}.")
+    @property
+    def draft(self) -> Draft:
+        """All the masks as they now are."""
+        return self.history.draft
 
     @property
     def state(self) -> State:
-        """The present mask, with its locks."""
-        with self._lock:
-            return self._states[self._position]
+        """The mask that is being edited, with its locks."""
+        return self.draft.state
 
     @property
     def mask(self) -> Mask:
-        """The present mask."""
+        """The mask that is being edited."""
         return self.state.mask
 
     @property
-    def can_undo(self) -> bool:
-        """Whether there is an edit to take back."""
-        return self._position > 0
-
-    @property
-    def can_redo(self) -> bool:
-        """Whether there is an edit that was taken back."""
-        return self._position < len(self._edits)
+    def designed_angles(self) -> dict[str, Any]:
+        """The options that limited the angle when that mask was designed."""
+        return allowed_angles(self.history.start.states[self.draft.name].mask)
 
     @property
     def is_searching(self) -> bool:
         """Whether a search that the user asked for is running."""
         return self.search is not None and self.search.is_running
 
-    def demands(self, edit: Edit | None = None) -> Demands:
-        """Return what a search must respect now, or once an edit is made."""
-        return Demands.of(self.state.revision(self.catalog, edit or Edit()))
+    @property
+    def is_saving(self) -> bool:
+        """Whether the masks or their charts are being written."""
+        return self.saving is not None and self.saving.is_running
 
-    def _demands_without_choices(self, mask: Mask) -> Demands:
-        return Demands.of(Revision.of(mask, self.catalog))._replace(dropped=frozenset())
+    def is_saved(self) -> bool:
+        """Say whether the folder holds every mask as it now is."""
+        return all(map(self.folder.holds, self.draft.masks))
+
+    def unsaved(self) -> list[str]:
+        """Return the names of the masks whose edits are not saved."""
+        folder, pairs = self.folder, zip(self.draft.masks, self.history.start.masks, strict=True)
+        return [
+            mask.name
+            for mask, first in pairs
+            if folder.holds_another(mask) or not (mask is first or folder.holds(mask))
+        ]
+
+    def proven_best(self) -> Mask | None:
+        """Return `Proofs.best`, which is looked for whenever no other search is running."""
+        with self._lock:
+            is_idle = not (self.is_searching or self.finished.is_set())
+            return self._proofs.best(self.draft, may_search=is_idle)
+
+    def switch(self, name: str) -> None:
+        """Turn to another mask of the run."""
+        with self._lock:
+            if name in self.draft.states and name != self.draft.name and self._is_free():
+                self.history.draft, self.report = self.draft.at(name), Report(f"This is {name}.")
 
     def make(self, edit: Edit) -> None:
         """Make an edit; or else change nothing, and report why with the ways on."""
         with self._lock:
-            if self._is_free():
-                try:
-                    self._push(edit, applied(edit, self.state, self.catalog))
-                except AstromaskError as error:
-                    offers = tuple(self._offers(edit)) if isinstance(error, NoMaskError) else ()
-                    self.report = Report(message_of(error), True, offers, pointing=edit.pointing)
+            if error := self._try([Step(self.draft.name, edit)]):
+                offers = tuple(self._offers(edit)) if isinstance(error, NoMaskError) else ()
+                self.report = Report(message_of(error), True, offers, pointing=edit.pointing)
+
+    def move(self, edit: Edit, *, holds_angle: bool = False) -> None:
+        """Make an edit; if it cannot be made at its pointing, at the nearest one where it can."""
+        with self._lock:
+            error = self._try([Step(self.draft.name, edit)])
+            if isinstance(error, NoMaskError):
+                self._go_near(edit, error, holds_angle=holds_angle)
+            elif error:
+                self.refuse(error)
+
+    def add(self, row: int, *, as_star: bool = False) -> None:
+        """Put a source on the mask, and lock it there so that no move or search undoes that."""
+        with self._lock:
+            draft, catalog = self.draft, self.state.catalog
+            name = catalog.name[row]
+            if as_star or not facts_of(catalog).is_target[row]:
+                return self.make(Edit(f"Added and locked {name}", add_stars=[row], lock=[row]))
+            edit = Edit(f"Added and locked {name}", lock=[row])
+            if not (row in draft.demands().passed_over and (holders := draft.holders()[row])):
+                return self.make(edit)
+            offers = self._as_offers("Add it, ", transfers(draft, edit, row))
+            self.report = Report(f"{name} is on {holders}, and has no visit left.", True, offers)
+
+    def swap_star(self, old: int, new: int) -> None:
+        """Drop one alignment star, and lock another in its place, with any move that that needs."""
+        names = self.state.catalog.name
+        label = f"Swapped the star {names[old]} for {names[new]}"
+        self.move(Edit(label, drop=[old], add_stars=[new], lock=[new]))
 
     def undo(self) -> None:
-        """Take back the last edit."""
+        """Take back the last edit, to whichever mask it was made."""
         self._step(-1, "Undone")
 
     def redo(self) -> None:
@@ -178,175 +190,221 @@ class Session:
             self.refuse("A search is about to move the mask. Wait for it, or stop it.")
         return not is_taken
 
-    def _step(self, step: int, verb: str) -> None:
+    def _step(self, direction: int, verb: str) -> None:
         with self._lock:
-            position, before = self._position + step, self.mask
-            if 0 <= position <= len(self._edits) and self._is_free():
+            history, before = self.history, self.draft
+            if (history.can_undo if direction < 0 else history.can_redo) and self._is_free():
                 try:
-                    self.folder.record(self._edits, position)
+                    name, edit = history.go(direction)
                 except AstromaskError as error:
                     return self.refuse(error)
-                label = self._edits[min(position, self._position)].label
-                self._position, self.report = position, Report(f"{verb}: {label}.", before=before)
+                where = "" if name == before.name else f" on {name}"
+                text = f"{verb}{where}: {edit.label}."
+                self.report = Report(text, before=before.states[name].mask)
 
-    def _push(self, edit: Edit, state: State) -> None:
+    def _try(self, steps: Sequence[Step]) -> AstromaskError | None:
+        """Make all of some steps, or none; return any error."""
         with self._lock:
-            edits, before = [*self._edits[: self._position], edit], self.mask
-            self.folder.record(edits, len(edits))
-            self._states[len(edits) :] = [state]
-            self._edits, self._position = edits, len(edits)
-            self.report = Report(f"{edit.label}.", before=before)
+            try:
+                if self._is_free():
+                    drafts = [self.draft]
+                    for name, edit in steps:
+                        drafts.append(drafts[-1].at(name).after(edit))
+                    self._push(steps, drafts[1:])
+            except AstromaskError as error:
+                return error
+            return None
+
+    def _push(self, steps: Sequence[Step], drafts: Sequence[Draft]) -> None:
+        with self._lock:
+            before = self.mask
+            self.history.push(steps, drafts)
+            self.report = Report(f"{steps[-1].edit.label}.", before=before)
+
+    def _push_one(self, edit: Edit, draft: Draft) -> None:
+        self._push([Step(draft.name, edit)], [draft])
 
     def _offers(self, edit: Edit) -> Iterator[Offer]:
         """Yield a search for a pointing that allows an edit, and lesser edits that do work."""
-
-        def outcome(lesser: Edit) -> Mask | None:
-            with suppress(AstromaskError):
-                return applied(lesser, self.state, self.catalog).mask
-            return None
-
-        if edit.add or edit.lock:
+        if set(edit.add).union(edit.lock).difference(edit.add_stars):
             yield Offer("Move the mask to fit it", partial(self._move_to_fit, edit))
-        elif not edit.add_stars:
+        else:
             yield Offer("Nearest pointing that works", partial(self._go_near, edit))
-        present, least = len(self.mask.stars), len(edit.add_stars)
-        asked = present + least if edit.alignment_stars is None else edit.alignment_stars
-        if asked > least and outcome(edit.but(alignment_stars=least)):
-            # Bisection, since the page waits and any number may have been typed.
-            more = range(least + 1, min(asked, len(self.catalog)))
-            most = least + bisect(
-                more, False, key=lambda n: not outcome(edit.but(alignment_stars=n))
-            )
-            fewer = edit.but(alignment_stars=most)
-            if fewer != Edit(edit.label, alignment_stars=present):  # which would change nothing
-                stars = counted(most, "star")
-                fewer = fewer.but(label=f"{edit.label}, with {stars}")
-                yield Offer(f"Do it with {stars}", partial(self.make, fewer))
-        locked = sorted(self.state.locked)
-        if locked and (mask := outcome(edit.but(unlock=locked))):
-            lost = [row for row in locked if row not in mask.targets["row"]]
-            giving_up = f"giving up {counted(len(lost), 'locked target')}"
-            unlocking = edit.but(unlock=lost, label=f"{edit.label}, {giving_up}")
-            yield Offer(f"Do it, {giving_up}", partial(self.make, unlocking))
+        yield from self._as_offers("Do it ", lesser_edits(self.draft, edit))
 
-    def _start(self, label: str, work: Callable[[Job], None], *, moves_mask: bool = True) -> None:
+    def _as_offers(
+        self, opening: str, compromises: Iterable[Compromise], *, undoes: bool = False
+    ) -> tuple[Offer, ...]:
+        def take(steps: list[Step]) -> None:
+            with self._lock:
+                if undoes:
+                    self.undo()
+                if error := self._try(steps):
+                    self.refuse(error)
+
+        return tuple(
+            Offer(opening + one.condition, partial(take, one.steps)) for one in compromises
+        )
+
+    def _start(
+        self,
+        report: Report,
+        work: Callable[[Job], None],
+        on_error: Callable[[Exception], None] | None = None,
+        *,
+        moves_mask: bool = True,
+    ) -> None:
         with self._lock:
             if self.is_searching:
                 return self.refuse("Another search is running. Wait for it, or stop it.")
-            if self._proof is not None:
-                self._proof.stop()
-            self._may_move_mask, self.report = moves_mask, Report(f"{label}...")
-            self.search = Job(label, work, self.refuse)
+            self._proofs.stop()
+            self._may_move_mask, self.report = moves_mask, replace(report, text=f"{report.text}...")
+            self.search = Job(report.text, work, on_error or self.refuse)
 
-    def _search(self, job: Job, demands: Demands) -> Search:
-        return Search(self.mask, self.catalog, demands, progress=job.progress)
+    def _go_near(
+        self, edit: Edit, why: Exception | None = None, *, holds_angle: bool = False
+    ) -> None:
+        """Make an edit at the nearest pointing that allows it. ``why`` is an untold refusal."""
+        draft, asked = self.draft, edit.pointing or pointing_of(self.mask)
+        angle = {"position_angle": as_arguments(asked)["position_angle"]} if holds_angle else {}
 
-    def _go_near(self, edit: Edit) -> None:
         def work(job: Job) -> None:
-            search = self._search(job, self.demands(edit))
-            nearby = search.outwards(edit.pointing or pointing_of(self.mask))
-            found = _unless_stopped(lambda: next(nearby, None) or search.best())
-            label = "Went to the nearest pointing that works"
-            moved = edit.but(label=label, pointing=pointing_of(found), reselect=True)
-            self._push(moved, applied(moved, self.state, self.catalog))
+            search = _search(draft, draft.demands(edit), job)
+            for found in _nearest_first(search, asked, angle):
+                label = f"{edit.label}, at the nearest pointing that works"
+                moved = edit.but(label=label, pointing=pointing_of(found))
+                with suppress(NoMaskError):  # a search knows nothing of the lengths that were set
+                    landed = draft.after(moved)
+                    break
+            else:
+                raise NoMaskError("No pointing was found that keeps all that you have asked for.")
+            lesser = lesser_edits(draft, edit) if why else ()
+            instead = "Go exactly there, " if edit.pointing else "Do it without the move, "
+            offers = self._as_offers(instead, lesser, undoes=True)
+            text = f"{label}: {_distance(asked, found)}."
+            detail = _first_sentence(why) if edit.pointing else ""
+            with self._lock:
+                self._push_one(moved, landed)
+                self.report = replace(self.report, text=text, offers=offers, detail=detail)
 
-        self._start("Looking for a pointing that works", work)
+        def fail(error: Exception) -> None:
+            offers = self._as_offers("Do it ", lesser_edits(draft, edit))
+            self.report = Report(message_of(error), True, offers, pointing=edit.pointing)
+
+        self._start(Report("Looking for a pointing that works", pointing=edit.pointing), work, fail)
 
     def _move_to_fit(self, edit: Edit) -> None:
+        draft = self.draft
+
         def work(job: Job) -> None:
             try:
-                applied(edit, self.state, self.catalog, offer_move=True, progress=job.progress)
+                self._push_one(edit, draft.after(edit, offer_move=True, progress=job.progress))
             except NoMaskError as error:
                 if error.move is None:
                     raise
                 pointing = in_degrees(error.move["center"], error.move["position_angle"])
                 moved = edit.but(label=f"{edit.label}, with a move", pointing=pointing)
-                self._push(moved, applied(moved, self.state, self.catalog))
+                self._push_one(moved, draft.after(moved))
 
-        self._start("Looking for the move that loses least", work)
+        self._start(Report("Looking for the move that loses least"), work)
 
     def find_best(self, *, nearby: bool, angles: str = "any") -> None:
         """Go to the best mask that keeps the locks. ``angles`` is "any", "same" or "designed"."""
-        where = "nearby" if nearby else "anywhere"
+        draft, mask, where = self.draft, self.mask, "nearby" if nearby else "anywhere"
+        allowed = around(pointing_of(mask), *NEARBY) if nearby else {}
+        same = {"position_angle": mask.position_angle}
+        allowed |= {"any": {}, "same": same, "designed": self.designed_angles}[angles]
 
         def work(job: Job) -> None:
-            allowed = around(pointing_of(self.mask), *NEARBY) if nearby else {}
-            same = {"position_angle": self.mask.position_angle}
-            allowed |= {"any": {}, "same": same, "designed": self.designed_angles}[angles]
-            demands = self.demands()
-            found = _unless_stopped(partial(self._search(job, demands).best, **allowed))
-            is_free = not allowed and demands == self._demands_without_choices(self.mask)
-            if is_free and found.optimal:
-                self._proofs[demands.n_stars] = found
-            label = f"The best mask {where}" if found.optimal else "The best mask found so far"
-            edit = Edit(label, pointing=pointing_of(found), reselect=True)
-            state = applied(edit, self.state, self.catalog)
-            must_move = angles == "designed" and found.optimal
-            if must_move or _merit(state.mask) > _merit(self.mask):
-                self._push(edit, state)
-            elif found.optimal:
+            demands = draft.demands()
+            found = _unless_stopped(partial(_search(draft, demands, job).best, **allowed))
+            if not allowed and demands == draft.demands_without_choices():
+                self._proofs.add(draft, found)
+            edit = Edit(pointing=pointing_of(found), reselect=True)
+            there = draft.after(edit)
+            merit = _merit(there.state.mask)
+            if (angles == "designed" and not job.is_stopped) or merit > _merit(mask):
+                is_proved = found.optimal and merit >= _merit(found)
+                label = f"The best mask {where if is_proved else 'that was found'}"
+                self._push_one(edit.but(label=label), there)
+            elif found.optimal and _merit(found) <= _merit(mask):
                 self.report = Report(f"No mask {where} is better, with these locks and drops.")
-            else:
+            elif job.is_stopped:
                 self.report = Report("Stopped before a better mask was found.")
+            else:
+                self.report = Report(
+                    "No better mask was found with these locked stars and lengths."
+                )
 
-        self._start(f"Searching {where}", work)
+        self._start(Report(f"Searching {where}"), work)
 
     def scan_angles(self) -> None:
-        """Find the best mask in each range of angle, for `scan`. Editing may go on meanwhile."""
+        """Find the best mask in each range of angle, for `scans`. Editing may go on meanwhile."""
+        draft = self.draft
 
         def work(job: Job) -> None:
-            demands = self.demands()
-            self.scan = demands, _unless_stopped(self._search(job, demands).by_angle)
+            demands = draft.demands()
+            self.scans[draft.name] = demands, _unless_stopped(_search(draft, demands, job).by_angle)
             caveat = "Stopped, so the curve is only the best so far. " if job.is_stopped else ""
             self.report = Report(caveat + "Click the curve of score against angle to go there.")
 
-        self._start("Scanning the angles", work, moves_mask=False)
+        self._start(Report("Scanning the angles"), work, moves_mask=False)
 
-    def proven_best(self) -> Mask | None:
-        """Return the best of all masks with as many stars, locks and drops aside.
+    def save(self, *, then_finish: bool = False) -> None:
+        """Write the masks' files, and then their charts."""
 
-        While it is unknown, this returns None and looks for it whenever no search is running.
-        On a hard field, the mask that comes of that is not ``optimal``.
-        """
-        with self._lock:
-            mask = self.mask
-            is_busy = self.is_searching or (self._proof is not None and self._proof.is_running)
-            if len(mask.stars) not in self._proofs and not is_busy and not self.finished.is_set():
-                self._proof = Job("Proving", partial(self._prove, mask), lambda _: None)
-            return self._proofs.get(len(mask.stars))
-
-    def _prove(self, mask: Mask, job: Job) -> None:
-        best = None
-        try:
-            demands = self._demands_without_choices(mask)
-            # One thread leaves the other processors to the user's clicks.
-            effort = {"threads": 1, "time_limit": _PROOF_SECONDS, "progress": job.progress}
-            best = Search(mask, self.catalog, demands, **effort).best()
-        finally:
-            if not job.is_stopped:
-                self._proofs[len(mask.stars)] = best
-
-    def save(self) -> None:
-        """Write the mask's files and its chart."""
-
-        def work(mask: Mask, _: Job) -> None:
-            self.folder.save(mask, self.image)
-            self.saved, self.report = mask, Report(f"Saved in {self.folder.path.resolve()}")
+        def work(earlier: Job | None, _: Job) -> None:
+            with self._writing:
+                run, remarks = self.folder.save(self.draft.masks)
+            self.has_saved = True
+            told = Message(" ").join([f"Saved in {self.folder.path.resolve()}.", *remarks])
+            self.report = drawing = Report(told + " Drawing the charts...")
+            if then_finish:
+                self.finished.set()
+            if earlier is not None:  # whose charts must not come after these
+                earlier.wait()
+            try:
+                self.folder.draw_charts(run, self.image)
+            except AstromaskError as error:
+                self.report = Report(told + " No chart was saved. " + message_of(error))
+            with self._lock:
+                if self.report is drawing:  # and not that of a later edit
+                    self.report = Report(told)
 
         with self._lock:
-            if self.saving is None or not self.saving.is_running:
-                self.report = Report("Saving...")
-                self.saving = Job("Saving", partial(work, self.mask), self.refuse)
+            self.report = Report("Saving...")
+            self.saving = Job("Saving", partial(work, self.saving), self.refuse)
 
     def close(self) -> None:
         """Stop the searches, and let any saving finish."""
         self.finished.set()
-        jobs = [job for job in (self.search, self._proof, self.saving) if job is not None]
+        jobs = [job for job in (self.search, self._proofs.stop(), self.saving) if job is not None]
         for job in jobs:
             job.stop()
         for job in jobs:
             job.wait()
-        self.folder.close()
+        self.folder.close(self.draft.masks)
+
+
+def _search(draft: Draft, demands: Demands, job: Job) -> Search:
+    return Search(draft.state.mask, draft.state.catalog, demands, progress=job.progress)
+
+
+def _nearest_first(search: Search, pointing: Pointing, angle: dict[str, Any]) -> Iterator[Mask]:
+    yield from search.outwards(pointing, **angle)
+    yield search.best(**angle)
+
+
+def _distance(asked: Pointing, mask: Mask) -> str:
+    shift = mask.center.separation(as_arguments(asked)["center"]).arcsec
+    turn = abs(math.remainder(pointing_of(mask)[2] - asked[2], 360))
+    return f"{shift:.1f} arcsec {f'and {turn:.2f} deg ' if turn >= 0.005 else ''}away"
+
+
+def _first_sentence(refusal: Exception | None) -> str:
+    """Return why a pointing was refused, without the advice, in words for one that was left."""
+    sentence, stop, _ = str(refusal or "").partition(". ")
+    return re.sub(r"(?<=\b[Tt]h)is(?= pointing)", "at", sentence) + stop.strip()
 
 
 def _unless_stopped(search: Callable[[], Found]) -> Found:

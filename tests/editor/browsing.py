@@ -70,9 +70,20 @@ class Tab:
         return self.page.locator(f".{name} input").element_handle()
 
     def enter(self, field, text):
-        box = self.field(field)
-        box.fill(text)
-        box.press("Enter")
+        self.type(field, text)
+        self.page.keyboard.press("Enter")
+
+    def type(self, field, text):
+        """Replace the text of a box at a person's pace, so that the server answers meanwhile."""
+        self.field(field).click(click_count=3)
+        self.page.keyboard.type(text, delay=120)
+
+    def shows(self, field, text):
+        code = "([box, text]) => box.value == text"
+        self.page.wait_for_function(code, arg=[self.field(field), text])
+
+    def follow(self, box, name):
+        self.page.locator(f".{box} a").get_by_text(name, exact=True).click()
 
     def text(self, box):
         return self.page.locator(f".{box} > div").inner_text()

@@ -1,8 +1,9 @@
 from contextlib import ExitStack, closing
 
+import astropy.units as u
 import pytest
 
-from astromask import EMIR, MOSFIRE, design_mask, example_catalog
+from astromask import EMIR, MOSFIRE, design_mask, design_masks, example_catalog
 from astromask.editor.folder import OutputFolder, origin_of
 from astromask.editor.session import Session
 
@@ -22,6 +23,12 @@ def mosfire(catalog):
     return design_mask(catalog, MOSFIRE)
 
 
+@pytest.fixture(scope="session")
+def run(catalog):
+    """Two masks that share out the targets."""
+    return design_masks(catalog, EMIR, 2, joint=False, position_angle=0 * u.deg, method="search")
+
+
 @pytest.fixture
 def opened(catalog, tmp_path):
     """A function that opens a session, whose folder is ``tmp_path / "out"``."""
@@ -33,3 +40,9 @@ def opened(catalog, tmp_path):
 
     with ExitStack() as sessions:
         yield open_session
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    """Charts are slow to draw."""
+    monkeypatch.setattr(OutputFolder, "draw_charts", lambda *_: None)

@@ -17,7 +17,7 @@ def test_the_backdrop_follows_the_view_the_slider_and_the_selection(opened, mosf
     wcs, pixels = mosfire.wcs, np.zeros((41, 41))
     wcs.wcs.crpix, pixels[19:22, 19:22] = (21 - target["x"].value, 21 - target["y"].value), 1
     plot = plotting.figure(x_range=(-300, 300), y_range=(-250, 250))
-    sources = Sources(session.catalog, session.state)
+    sources = Sources(session.draft)
     backdrop = Backdrop(plot, Plane(mosfire.center), read_image((pixels, wcs)), sources)
     backdrop.refresh(mosfire, None)
     for side, size in ("inner_width", 600), ("inner_height", 500):

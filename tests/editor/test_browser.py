@@ -10,16 +10,16 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-import astropy.units as u
 import numpy as np
 import pytest
-from astropy.coordinates import SkyCoord
+from astropy.coordinates import Angle, SkyCoord
 
 import astromask
-from astromask import MOSFIRE, Mask, check_mask, design_mask, select_targets
+from astromask import MOSFIRE, Mask, MaskSet, check_mask, design_mask, select_targets
 from astromask.editor.jobs import Job
 
 from .browsing import QUIET, Tab, chromium_path
+from .test_session import moved
 
 AWKWARD = ["<img src=x onerror=alert(1)>", "$x$", "$$x^2$$", "@y", "<%= 1 %>", "@{name} $& &lt;"]
 
@@ -62,6 +62,7 @@ def names(mask):
     return mask.targets["name"].tolist()
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_add_drop_drag_undo_and_save(visit, opened, catalog, emir, tmp_path):
     tab = visit(session := opened(emir))
     tab.page.mouse.move(*tab.source("C045"))
@@ -69,7 +70,7 @@ def test_add_drop_drag_undo_and_save(visit, opened, catalog, emir, tmp_path):
     assert re.search(r"C045: lost its band to .*Priority 8, magnitude \d.*gets \d", tooltip, re.S)
     tab.click("C045")
     tab.press("Add")
-    tab.says("report", "Added C045")
+    tab.says("report", "Added and locked C045")
     tab.press("Add or drop")
     tab.click("C004")
     tab.says("report", "Dropped C004")
@@ -81,7 +82,7 @@ def test_add_drop_drag_undo_and_save(visit, opened, catalog, emir, tmp_path):
     east, north = edited.center.spherical_offsets_to(session.mask.center)
     assert abs(east.arcsec) < 0.01 < 10 < north.arcsec < 25
     assert "C004" not in names(session.mask)
-    tab.press("Undo")
+    tab.page.keyboard.press("Control+z")
     tab.says("report", "Undone")
     middle, handle = np.array(tab.stalk())
     arm = handle - middle
@@ -124,21 +125,70 @@ def test_a_sorted_table_the_bars_and_the_sky_share_a_selection(visit, opened, em
         tab.page.locator(".slick-cell.selected", has_text=text).wait_for()
 
 
+def test_no_update_takes_the_keyboard_or_the_selection(visit, opened, catalog, emir):
+    tab = visit(session := opened(emir))
+    keyboard, row_of = tab.page.keyboard, catalog.name.tolist().index
+    tab.click("C004")
+    tab.says("source", "C004")
+    tab.type("find", "C045")
+    tab.shows("find", "C045")
+    tab.page.locator(".slick-row", has_text="C045").click()
+    tab.says("source", "C045")
+    tab.type("find", "")
+    keyboard.press("Backspace")
+    tab.page.locator(".slick-row").nth(5).wait_for()
+    tab.page.locator(".slick-cell.selected", has_text="C045").wait_for()
+    assert tab.text("source").startswith("C045")
+    tab.enter("find", "c010")
+    tab.says("source", "C010")
+    tab.page.locator(".slick-row", has_text="C010").click()
+
+    tab.type("dec", "+32:00")
+    session.make(moved(emir, 5).but(lock=[row_of("C010")]))  # as another tab or a search would
+    tab.says("report", "Moved")
+    keyboard.type(":30\n", delay=120)
+    tab.says("report", "Set the pointing")
+    assert session.mask.center.dec.arcsec == pytest.approx(32 * 3600 + 30)
+    keyboard.press("Control+z")
+    tab.says("report", "Undone: Set the pointing")
+
+
+@pytest.mark.usefixtures("no_charts")
+def test_a_run_is_edited_by_its_links_and_saved_at_done(visit, opened, run, tmp_path):
+    tab = visit(session := opened(run))
+    assert tab.column("names", "text") == ["mask_2"]
+    tab.press(re.compile("^mask_2"))
+    tab.says("score", "mask_2")
+    tab.click(star := run[1].stars["name"][0])
+    tab.says("source", "Swap it")
+    tab.page.locator(".source a").first.click()
+    tab.says("report", f"Swapped the star {star}")
+    tab.follow("report", star)
+    tab.says("source", f"{star}: dropped")
+    tab.press("Done")
+    tab.says("notice", "The edits of mask_2 are not saved")
+    assert not session.finished.is_set()
+    tab.press("Save and finish")
+    tab.says("notice", "Your work is saved")
+    assert star not in MaskSet.read(tmp_path / "out")["mask_2"].stars["name"]
+
+
 def test_refusals_searches_and_the_curve(visit, opened, catalog, mosfire):
     tab = visit(session := opened(mosfire))
     tab.enter("dec", "95")
     tab.says("report", "'95' is not a declination")
-    tab.enter("pa", "10")
+    tab.shows("dec", Angle(mosfire.center.dec).to_string(sep=":", precision=2, alwayssign=True))
+    tab.enter("ra", "187.51")
     tab.says("report", "no room for 5 alignment stars")
     assert session.mask is mosfire
-    tab.enter("dec", "32:00:30")  # the refused angle waits for the rest of the pointing
-    tab.page.wait_for_function("(box) => box.value == '+32:00:30.00'", arg=tab.field("dec"))
+    tab.enter("dec", "32:00:40")  # the refused RA waits for the rest of the pointing
+    tab.shows("dec", "+32:00:40.00")
     tab.press(re.compile("Do it with"))
     tab.says("report", "Set the pointing, with")
     fewer = {"alignment_stars": len(session.mask.stars)}
-    center = SkyCoord(mosfire.center.ra, "32d00m30s")
+    center = SkyCoord("187.51d", "32d00m40s")
     assert session.mask.center.separation(center).arcsec < 1e-6
-    there = select_targets(catalog, MOSFIRE, center, 10 * u.deg, **fewer)
+    there = select_targets(catalog, MOSFIRE, center, mosfire.position_angle, **fewer)
     assert session.mask.score == there.score
     tab.press("Best anywhere")
     tab.says("report", "The best mask anywhere")
@@ -224,7 +274,7 @@ def test_a_killed_command_loses_no_edit(browser, emir, tmp_path):
         tab.click("C045")
         tab.says("source", "C045")
         tab.page.get_by_role("button", name="Lock", exact=True).last.click()
-        tab.says("report", "Locked C045")
+        tab.says("report", "Added and locked C045")
         process.kill()
         tab.says("report", "The editor has stopped")
         process, tab = start()
@@ -232,5 +282,7 @@ def test_a_killed_command_loses_no_edit(browser, emir, tmp_path):
         tab.click("C045")
         tab.says("source", "C045: locked")
         tab.press("Done")
+        tab.press("Finish without saving")
+        tab.says("notice", "The same command resumes")
         assert process.wait() == 0
     assert Mask.read(tmp_path / "mask.fits") == emir

@@ -1,47 +1,45 @@
-"""A save in the editor is whole or is none."""
+"""A save in the editor is whole or is none, and replaces only what the editor may."""
 
-import dataclasses
+import json
+import shutil
 
-import astropy.units as u
 import pytest
-from matplotlib.figure import Figure
 
-from astromask import MOSFIRE, InputError, Mask, plot
+from astromask import InputError, Mask, MaskSet
 from astromask.editor.folder import OutputFolder
+from astromask.io.stored_run import digest_of
 from tests.interruptions import contents, killed
 from tests.io_examples import example
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    """A folder in which a mask has been saved, with a blank chart, which is quick to draw."""
-    monkeypatch.setattr(plot, "plot_chart", lambda mask, image: Figure())
-    folder, (mask, _) = OutputFolder(tmp_path / "out", "origin"), example()
-    folder.begin(mask)
-    folder.save(mask, None)
+def resumed(path):
+    folder = OutputFolder.choose(path, "", "origin", overwrite=False, resume=True)
+    folder.open(example()[0])
     return folder
 
 
-def test_a_failed_save_keeps_every_file_of_the_last(folder, monkeypatch):
-    def failing(mask, image):
-        raise InputError("No chart.")
-
-    before, (other, _) = contents(folder.path), example(targets=2)
-    assert {"example.xml", "example.pdf"} <= before.keys()
-    narrow = MOSFIRE.replace(bar_travel=[85, 270] * u.mm)
-    with pytest.raises(InputError, match="travel"):
-        folder.save(dataclasses.replace(other, instrument=narrow), None)
-    monkeypatch.setattr(plot, "plot_chart", failing)
-    with pytest.raises(InputError, match="No chart"):
-        folder.save(other, None)
-    assert contents(folder.path) == before
-
-
-def test_after_a_kill_the_editor_resumes_and_knows_its_files_for_its_own(folder):
-    other, _ = example(targets=2)
-    for copy in killed(folder.path, lambda _: folder.save(other, None))[3::7]:
-        again = OutputFolder.choose(copy, "", "origin", overwrite=False, resume=True)
-        assert len(again.resumed()[0].targets) == 3
-        again.save(other, None)
-        assert Mask.read(copy / "example.fits") == other
+def test_after_a_kill_the_editor_resumes_and_knows_its_files_for_its_own(tmp_path):
+    folder, (other, _) = resumed(tmp_path / "out"), example(targets=2)
+    folder.save([example()[0]])
+    copies = killed(folder.path, lambda _: folder.save([other]))
+    for copy in copies[3 :: len(copies) // 4]:
+        resumed(copy).save([other])
+        assert MaskSet.read(copy)[0] == other
         assert contents(copy).keys() == contents(folder.path).keys()
+
+
+@pytest.mark.parametrize("is_own", [True, False])
+def test_a_mask_that_version_1_saved_is_replaced(tmp_path, is_own):
+    (mask, _), (other, _), fits = example(), example(targets=2), tmp_path / "example.fits"
+    mask.write(fits)
+    (tmp_path / "autosave").mkdir()
+    shutil.copy(fits, tmp_path / "autosave" / "start.fits")
+    record = {"format_version": 1, "origin": "origin", "edits": [], "position": 0}
+    record["saved"] = digest_of(fits.read_bytes()) if is_own else None
+    (tmp_path / "autosave" / "edits.json").write_text(json.dumps(record))
+    if is_own:
+        resumed(tmp_path).save([other])
+    for _ in range(0 if is_own else 2):  # a save that is refused earns no right to the file
+        with pytest.raises(InputError, match="already exists"):
+            resumed(tmp_path).save([mask])
+    assert Mask.read(fits) == (other if is_own else mask)

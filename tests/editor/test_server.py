@@ -3,6 +3,7 @@
 import asyncio
 import http.client
 import re
+import socket
 import threading
 from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
@@ -81,6 +82,26 @@ def test_the_host_may_be_a_tunnel_but_no_other_name(address):
         assert get(address, path, Host=host)[0] == 403
 
 
+@pytest.mark.parametrize("keeps_its_path", [False, True])
+def test_behind_a_named_proxy_the_secret_and_the_origin_are_still_needed(keeps_its_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        local = urlsplit(f"http://127.0.0.1:{free.getsockname()[1]}")
+    hub, prefix = "https://hub.invalid", f"/user/me/proxy/{local.port}"
+    url = "https://Hub.invalid:443/user/me/proxy/{port}/"
+    with server.serving(lambda document: None, local.port, url) as address:
+        assert address.startswith(f"{hub}{prefix}/")
+        path = address.removeprefix(hub if keeps_its_path else hub + prefix)
+        for host in "hub.invalid", local.netloc:
+            status, _, page = get(local, path, Host=host)
+            assert status == 200
+            assert f'src="{address.removeprefix(hub)}{SCRIPT}' in page
+            assert open_socket(local, path + "ws", Host=host, Origin=hub) == 101
+            for other in "http://hub.invalid", "https://other.invalid", f"{hub}:8443":
+                assert open_socket(local, path + "ws", Host=host, Origin=other) == 403
+            assert get(local, f"{prefix}/{SCRIPT}", Host=host)[0] == 403
+        assert get(local, path, Host="other.invalid")[0] == 403
+
+
 def test_the_scripts_are_local_whatever_the_environment_says(address, monkeypatch):
     monkeypatch.setenv("BOKEH_RESOURCES", "cdn")
     scripts = re.findall(r'src="([^"]*)"', get(address, address.path)[2])
@@ -94,7 +115,7 @@ def test_a_port_in_use_is_an_error(address):
 
 
 @pytest.fixture
-def user_drops_a_target(monkeypatch, tmp_path):
+def user_drops_a_target(monkeypatch, tmp_path, no_charts):
     """Stand in for a user who loads the page, drops the first target, saves and presses Done."""
     serving = server.serving
 
@@ -107,8 +128,8 @@ def user_drops_a_target(monkeypatch, tmp_path):
             session.finished.set()
 
     @contextmanager
-    def serving_a_user(build, port):
-        with serving(build, port) as address:
+    def serving_a_user(build, port, url):
+        with serving(build, port, url) as address:
             user = threading.Thread(
                 target=work, args=(build.keywords["session"], urlsplit(address))
             )
@@ -144,7 +165,7 @@ def test_the_command_designs_a_mask_and_resumes_it(capsys):
 @pytest.mark.usefixtures("user_drops_a_target")
 def test_the_command_opens_a_folder_and_leaves_it_a_whole_run(emir):
     MaskSet(masks=(emir,)).write("run")
-    assert main(["edit", "run", "-o", "run", "--overwrite"]) == 0
+    assert main(["edit", "run"]) == 0
     run = MaskSet.read("run")
     assert run.originals == (emir,) and len(run[0].options["dropped"]) == 1
 
@@ -156,6 +177,7 @@ def test_the_command_opens_a_folder_and_leaves_it_a_whole_run(emir):
         ("--example mask.fits --pa 3", "--pa is for a new design"),
         ("--example mask.fits --instrument emir", "--instrument is for a new design"),
         ("--example mask.fits -o .", "mask.fits: it already exists"),
+        ("--example mask.fits --url hub/proxy", "--url must be the address"),
         ("--example mask.fits --port 70000", "--port must be from 0 to 65,535"),
     ],
 )

@@ -1,5 +1,7 @@
 """Designs under a mask's rules that respect what a revision has settled."""
 
+import dataclasses
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple, Self
@@ -16,6 +18,7 @@ from ..options import rules_of
 from ..scan import scan_angles
 from .edit import Pointing, as_arguments, flags
 from .request import Revision
+from .spare_stars import star_obstacles
 
 #: How far "nearby" reaches, in arcsec and in degrees.
 NEARBY = (30, 5)
@@ -30,6 +33,7 @@ class Demands(NamedTuple):
     dropped: frozenset[int]
     passed_over: frozenset[int]  # as targets; they may still be stars
     n_stars: int
+    locked_stars: frozenset[int] = frozenset()  # see `Search.best`
 
     @classmethod
     def of(cls, revision: Revision) -> Self:
@@ -49,14 +53,28 @@ class Search:
             priority=np.where(is_barred, 0, catalog.priority),
             alignment=catalog.alignment & ~flags(catalog, demands.dropped),
         )
-        self._instrument = mask.instrument
+        self._instrument, self._locked_stars = mask.instrument, sorted(demands.locked_stars)
+        self._present_stars = mask.stars["row"].tolist()
         self._options = rules_of(mask) | {"alignment_stars": demands.n_stars} | options
 
     def best(self, **allowed: Any) -> Mask:
-        """Return the best mask among some pointings; by default, all."""
+        """Return the best mask among some pointings; by default, all.
+
+        No solver can insist on one star. So if a locked star cannot serve at the best pointing,
+        this returns the best mask with only the locked and the present stars, and with no bound.
+        """
+        catalog, locked = self._catalog, self._locked_stars
+        mask = self._design(catalog, allowed)
+        if not locked or not any(star_obstacles(mask, catalog)[locked]):
+            return mask
+        stars = catalog.alignment & flags(catalog, [*locked, *self._present_stars])
+        mask = self._design(catalog.replace(alignment=stars), allowed)
+        return dataclasses.replace(mask, bound=math.inf)
+
+    def _design(self, catalog: Catalog, allowed: dict[str, Any]) -> Mask:
         options = self._options | allowed
         with quiet(AstromaskWarning):  # they are in its notes
-            return design_mask(self._catalog, self._instrument, method="search", **options)
+            return design_mask(catalog, self._instrument, method="search", **options)
 
     def outwards(self, pointing: Pointing, **angles: Any) -> Iterator[Mask]:
         """Yield the best mask in each of ever wider neighbourhoods of a pointing that has any.
@@ -70,7 +88,8 @@ class Search:
 
     def by_angle(self) -> list[Mask]:
         """Return the best mask in each range of angle."""
-        return scan_angles(self._catalog, self._instrument, **self._options)
+        with quiet(AstromaskWarning):
+            return scan_angles(self._catalog, self._instrument, **self._options)
 
 
 def around(pointing: Pointing, radius: float, turn: float) -> dict[str, Any]:

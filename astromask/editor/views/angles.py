@@ -10,6 +10,7 @@ from bokeh.plotting import figure
 from ...design.revision.edit import pointing_of
 from ...mask import Mask
 from ...plot.drawing import SLIT_COLOR
+from .marks import AXIS_STYLE
 from .sources import SELECTED_COLOR
 
 
@@ -21,11 +22,13 @@ class AnglesView:
         self._masks: Sequence[Mask] = ()
         self.plot = plot = figure(
             name="angles",
+            x_axis_label="Position angle (deg)",
+            y_axis_label="Score",
             x_range=(-5, 365),
             y_range=models.DataRange1d(range_padding=0.3, default_span=20),
             tools=[],
             toolbar_location=None,
-            height=115,
+            height=125,
             sizing_mode="stretch_width",
             min_border=2,
             min_border_right=10,
@@ -33,7 +36,7 @@ class AnglesView:
         plot.xaxis.ticker = list(range(0, 361, 90))
         plot.yaxis.ticker.desired_num_ticks = 3
         for axis in plot.axis:
-            axis.update(major_label_text_font_size="10px", minor_tick_line_color=None)
+            axis.update(**AXIS_STYLE)
         self._curve = models.ColumnDataSource({"angle": [], "score": []}, name="curve")
         self._present = models.ColumnDataSource({"angle": [], "score": []})
         line = plot.line("angle", "score", color=SLIT_COLOR, source=self._curve)

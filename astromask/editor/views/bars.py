@@ -12,7 +12,7 @@ from ...instrument import layout_of
 from ...mask import Mask
 from ...plot.drawing import shorten
 from ...quantities import arcsec
-from .marks import Marks, openings
+from .marks import AXIS_STYLE, Marks, openings
 from .sources import Sources
 from .tooltips import CLICK_REACH, Tooltips
 
@@ -36,6 +36,9 @@ class BarsView:
         zoom = models.WheelZoomTool(dimensions="height", maintain_focus=False, speed=1 / 400)
         self.plot = plot = figure(
             name="bars",
+            title="Slits between the bars",
+            x_axis_label="x (arcsec)",
+            y_axis_label="Band",
             x_range=(right, left),
             y_range=models.Range1d(-top, top, bounds=(-top, top)),
             tools=[zoom, "ypan"],
@@ -46,8 +49,9 @@ class BarsView:
             min_border_right=8,
         )
         plot.grid.visible = False
+        plot.title.update(text_font_size="12px", standoff=2)
         for axis in plot.axis:
-            axis.update(major_label_text_font_size="10px", minor_tick_line_color=None)
+            axis.update(**AXIS_STYLE)
         numbered = zip(layout.band_centers.tolist(), layout.band_numbers, strict=True)
         every = 5 * math.ceil(instrument.n_bands / 100)
         labels = {y: str(number) for y, number in numbered if number % every == 0}

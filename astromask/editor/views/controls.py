@@ -1,8 +1,10 @@
 """The typed controls: the pointing, and what can be done to the selected source."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -16,14 +18,23 @@ from ...errors import counted, quiet
 from ...mask import Mask
 from ...mask.provenance import provenance_of
 from ...quantities import arcsec
+from ..session import Session
+from .gestures import SEND_TEXT, SHOW_TEXT
 from .sources import Sources
 from .texts import source_html
 
-Make = Callable[[Edit], None]
-Refuse = Callable[[str], None]
+#: Wraps a request, so that the page shows what came of it.
+ThenShow = Callable[[Callable[..., Any]], Callable[..., None]]
 
 _TIGHT = """
 .bk-input, .bk-input-container .bk-input-prefix { padding: 0 6px; color: var(--ink); }
+"""
+_LINKS = """
+a { color: #0B5CAD; cursor: pointer; text-decoration: underline; white-space: nowrap; }
+ul { margin: 2px 0; padding-left: 16px; }
+button { font: inherit; padding: 4px 12px; margin-right: 4px; cursor: pointer; white-space: nowrap;
+  background: white; border: 1px solid #BBBBBB; border-radius: 4px; }
+button.first { background: #0B5CAD; color: white; }
 """
 
 
@@ -42,7 +53,11 @@ class TextBox:
         style = {"sizing_mode": "stretch_width", "margin": 2} | style
         self.content = HTML(html)
         self.box = models.Spacer(
-            elements=[self.content], css_classes=[name], styles=styles, **style
+            elements=[self.content],
+            css_classes=[name],
+            stylesheets=[_LINKS],
+            styles=styles,
+            **style,
         )
 
     def show(self, html: str) -> None:
@@ -51,23 +66,28 @@ class TextBox:
 
 
 class Field:
-    """A box for a value. It calls back when the user changes it, and not when we do."""
+    """A box for a value. It calls back when the user changes it, and not when we do.
+
+    Only the browser sets its text, since only that knows whether the user is typing.
+    """
 
     def __init__(self, label: str, width: int, on_enter: Callable[[str], None]) -> None:
-        self.box = models.TextInput(prefix=label, width=width, margin=2, stylesheets=[_TIGHT])
-        self.box.css_classes = [label.lower()]
-        self._shown, self._on_enter = "", on_enter
-        self.box.on_change("value", self._changed)
+        self.box = box = models.TextInput(prefix=label, width=width, margin=2, stylesheets=[_TIGHT])
+        box.css_classes = [label.lower()]
+        typed = models.ColumnDataSource()
+        typed.on_change("tags", lambda attr, old, new: on_enter(new[0].strip()))
+        box.js_on_change("tags", models.CustomJS(args={"box": box}, code=SHOW_TEXT))
+        box.js_on_change(
+            "value", models.CustomJS(args={"box": box, "typed": typed}, code=SEND_TEXT)
+        )
+        self._serial = itertools.count()  # so that the same text replaces one that was refused
 
     def show(self, text: str, *, is_refused: bool = False) -> None:
         """Put a value in the box. With none, the box is disabled."""
-        self._shown = text
+        if self.box.document is None:  # no browser has it yet
+            self.box.value = text
         ink = "#C00000" if is_refused else "black"
-        self.box.update(value=text, disabled=not text, styles={"--ink": ink})
-
-    def _changed(self, attr: str, old: str, new: str) -> None:
-        if new != self._shown:
-            self._on_enter(new.strip())
+        self.box.update(tags=[text, next(self._serial)], disabled=not text, styles={"--ink": ink})
 
 
 def _number(text: str) -> float:
@@ -76,13 +96,15 @@ def _number(text: str) -> float:
     return number
 
 
-def _reading(read: Callable[[str], Edit], kind: str, make: Make, refuse: Refuse) -> Any:
+def _reading(
+    read: Callable[[str], Edit], kind: str, make: Callable[[Edit], None], session: Session
+) -> Any:
     def on_enter(text: str) -> None:
         try:
             with quiet():
                 edit = read(text)
         except (ValueError, u.UnitsError):
-            return refuse(f"{text!r} is not {kind}.")
+            return session.refuse(f"{text!r} is not {kind}.")
         make(edit)
 
     return on_enter
@@ -91,16 +113,23 @@ def _reading(read: Callable[[str], Edit], kind: str, make: Make, refuse: Refuse)
 class PointingControls:
     """The centre, the position angle, the number of stars and the slits on blank sky."""
 
-    def __init__(self, mask: Mask, make: Make, refuse: Refuse) -> None:
-        self._mask, self._make, self._pointing = mask, make, list(pointing_of(mask))
+    def __init__(self, session: Session, then_show: ThenShow) -> None:
+        self._mask, self._make = session.mask, then_show(session.make)
+        self._pointing = list(pointing_of(self._mask))
         kinds = {
             "RA": (135, self._ra, "a right ascension. Give degrees, or h:m:s"),
             "Dec": (142, self._dec, "a declination. Give degrees, or d:m:s"),
             "PA": (98, self._angle, "an angle. Give degrees"),
             "Stars": (76, self._stars, "a whole number"),
         }
+        # A centre is typed in two parts, so only an angle is a whole request that can land nearby.
+        makers = {"PA": partial(session.move, holds_angle=True)}
         self._fields = [
-            Field(label, width, _reading(read, kind, make, refuse))
+            Field(
+                label,
+                width,
+                then_show(_reading(read, kind, makers.get(label, session.make), session)),
+            )
             for label, (width, read, kind) in kinds.items()
         ]
         self._sky = models.Checkbox(label="Sky slits", align="center", margin=2)
@@ -122,11 +151,11 @@ class PointingControls:
             field.show(str(text), is_refused=is_refused)
         self._sky.active = provenance_of(mask).rules.sky_slits
 
-    def _pointed(self, place: int, value: float) -> Edit:
+    def _pointed(self, place: int, value: float, label: str = "Set the pointing") -> Edit:
         pointing = self._pointing.copy()
         pointing[place] = float(value)
         ra, dec, angle = pointing
-        return Edit("Set the pointing", pointing=(ra, dec, angle), reselect=True)
+        return Edit(label, pointing=(ra, dec, angle), reselect=True)
 
     def _ra(self, text: str) -> Edit:
         unit = u.hourangle if re.search(r"[:h]|\d\s+\d", text) else u.deg
@@ -136,7 +165,7 @@ class PointingControls:
         return self._pointed(1, _number(Latitude(text, u.deg).deg))
 
     def _angle(self, text: str) -> Edit:
-        return self._pointed(2, _number(text) % 360)
+        return self._pointed(2, _number(text) % 360, "Turned the mask")
 
     def _stars(self, text: str) -> Edit:
         return Edit(f"Asked for {counted(int(text), 'star')}", alignment_stars=int(text))
@@ -149,16 +178,22 @@ class PointingControls:
 class SourceControls:
     """The selected source, with the buttons that add, drop and lock it, and its slit's size."""
 
-    def __init__(self, sources: Sources, make: Make, refuse: Refuse) -> None:
-        self._sources, self._make, self._refuse, self._row = sources, make, refuse, 0
-        self._text = TextBox("source", height=56)
-        self._toggle = button(
-            "Add", lambda: self.add_or_drop(self._row), width=58, button_type="primary"
-        )
-        self._lock = button("Lock", lambda: self.lock_or_unlock(self._row), width=66)
-        self._star = button("As star", lambda: self._add_star(self._row), width=66)
+    def __init__(self, session: Session, sources: Sources, then_show: ThenShow) -> None:
+        self._session, self._sources, self._row = session, sources, 0
+
+        def on_the_row(label: str, action: Callable[[int], None], **style: Any) -> models.Button:
+            return button(label, then_show(lambda: action(self._row)), width=66, **style)
+
+        self._text = TextBox("source", height=76)
+        self._toggle = on_the_row("Add", self.add_or_drop, button_type="primary")
+        self._lock = on_the_row("Lock", self.lock_or_unlock)
+        self._star = on_the_row("As star", partial(session.add, as_star=True))
         self._sizes = {
-            name: Field(name.title(), 100, _reading(self._sizer(name), "a size", make, refuse))
+            name: Field(
+                name.title(),
+                100,
+                then_show(_reading(self._sizer(name), "a size", session.make, session)),
+            )
             for name in ("width", "length")
         }
         boxes = (field.box for field in self._sizes.values())
@@ -191,26 +226,28 @@ class SourceControls:
     def add_or_drop(self, row: int) -> None:
         """Put a source on the mask, or take it off."""
         if self._is_in_use(row):
-            self._make(self._edit("Dropped", row, drop=[row]))
-        elif self._sources.is_target[row]:
-            self._make(self._edit("Added", row, add=[row]))
+            self._session.make(self._edit("Dropped", row, drop=[row]))
         else:
-            self._add_star(row)
+            self._session.add(row)
 
     def lock_or_unlock(self, row: int) -> None:
-        """Keep a target through every move and search, or let it go."""
+        """Keep a source through every move and search, or let it go."""
+        sources, session = self._sources, self._session
         if not self._may_lock(row):
-            self._refuse("Only a target that is not required can be locked or unlocked.")
-        elif self._sources.is_locked[row]:
-            self._make(self._edit("Unlocked", row, unlock=[row]))
+            session.refuse("Only a star, or a target that is not required, can be locked.")
+        elif sources.is_locked[row]:
+            session.make(self._edit("Unlocked", row, unlock=[row]))
+        elif self._is_in_use(row):
+            as_star = [row] if sources.is_star[row] else ()
+            session.make(self._edit("Locked", row, lock=[row], add_stars=as_star))
         else:
-            self._make(self._edit("Locked", row, lock=[row]))
+            session.add(row)
 
     def _may_lock(self, row: int) -> bool:
-        return bool(self._sources.is_target[row] and not self._sources.catalog.required[row])
-
-    def _add_star(self, row: int) -> None:
-        self._make(self._edit("Added the star", row, add_stars=[row]))
+        sources, catalog = self._sources, self._sources.catalog
+        return bool(
+            (sources.is_target[row] or catalog.alignment[row]) and not catalog.required[row]
+        )
 
     def _sizer(self, name: str) -> Callable[[str], Edit]:
         return lambda text: self._edit(

@@ -1,4 +1,4 @@
-"""What the sky view does in the browser itself, where it cannot wait for the server."""
+"""What the page does in the browser itself, where it cannot wait for the server."""
 
 #: The browser moves an outline with the pointer, and tells the server only where it was let go.
 DRAG = """
@@ -36,7 +36,10 @@ ghost.data = event_name == "panend" ? {xs: [], ys: []} : {
   xs: moved((x, y) => cx + dx + x * cos - y * sin),
   ys: moved((x, y) => cy + dy + x * sin + y * cos),
 }
-if (event_name == "panend") asked.tags = [dx, dy, turn * 180 / Math.PI, Date.now()]
+const degrees = turn * 180 / Math.PI
+readout.data = event_name == "panend" || grip.kind == "move" ? {x: [], y: [], text: []} :
+  {x: [x], y: [y], text: [`${degrees < 0 ? "" : "+"}${degrees.toFixed(1)}\u00b0`]}
+if (event_name == "panend") asked.tags = [dx, dy, degrees, Date.now()]
 """
 
 #: Keeps an arcsec as long across as it is upwards, whatever the shape of the window.
@@ -47,4 +50,57 @@ const half = (y.end - y.start) / 2 * plot.inner_width / plot.inner_height
 const middle = (x.start + x.end) / 2
 if (Math.abs(x.end - middle - half) > 1e-4 * half)
   x.setv({start: middle - half, end: middle + half})
+"""
+
+#: Sends shortcuts, clicks on links and picks in the table to the server, as the tags of ``page``.
+#: A pick names the source itself, since the table may have changed by the time that it arrives.
+LISTEN = """
+const ask = (...words) => { page.tags = [...words, performance.now()] }
+const on = (type, handle) => addEventListener(type, (event) => handle(event, event.composedPath()))
+const pick = (path) => {
+  const {data, selected: {indices}} = table.source
+  const is_in_table = path.includes(Bokeh.index.get_one(table).el)
+  if (is_in_table && indices.length) ask("select", data.row[indices.at(-1)])
+}
+on("click", (event, path) => {
+  const link = path.find((element) => element.dataset?.ask)
+  if (link) ask(...JSON.parse(link.dataset.ask))
+  else pick(path)
+})
+on("keyup", ({key}, path) => { if (/^(Arrow|Page)/.test(key)) pick(path) })
+on("input", (event, [input]) => { input.is_being_typed = input.type == "text" })
+on("focusout", (event, [input]) => { input.is_being_typed = false })
+on("keydown", (event, [input]) => {
+  if (event.key == "Enter") input.is_being_typed = false
+  const keys = {z: event.shiftKey ? "redo" : "undo", y: "redo", s: "save"}
+  const request = (event.ctrlKey || event.metaKey) && keys[event.key.toLowerCase()]
+  if (request && (request == "save" || !input.is_being_typed)) {
+    event.preventDefault()
+    ask(request)
+  }
+})
+"""
+
+#: Puts the server's text, the first of its tags, in a box. Text that is being typed comes first.
+SHOW_TEXT = """
+const input = Bokeh.index.find_one(box)?.shadow_el.querySelector("input")
+const show = () => {
+  const [text] = box.tags
+  if (text == input?.value) return
+  box.setv({value: text, value_input: text})
+  if (input?.matches(":focus")) input.select()  // so that the next key starts afresh
+}
+if (input?.is_being_typed) input.addEventListener("blur", show, {once: true})
+else show()
+"""
+
+#: Sends the text of a box, unless that came from the server.
+SEND_TEXT = "if (box.value != box.tags[0]) typed.tags = [box.value, performance.now()]"
+
+#: Says that the server is gone, unless the page already says that the editing has finished.
+CONNECTION_LOST = """
+if (notice.html.includes('class="finished"')) return
+report.html = "<b>The editor has stopped, or is out of reach.</b> Every edit is kept. " +
+  "To go on, start it again or reload this page."
+page.disabled = true
 """

@@ -11,6 +11,14 @@ from ...plot.drawing import SKY_COLOR, SLIT_COLOR, STAR_COLOR
 from ...quantities import arcsec
 from .sources import LOCKED_COLOR, SELECTED_COLOR, Sources
 
+AXIS_STYLE = {
+    "major_label_text_font_size": "10px",
+    "minor_tick_line_color": None,
+    "axis_label_text_font_size": "11px",
+    "axis_label_text_font_style": "normal",
+    "axis_label_standoff": 0,
+}
+
 
 def openings(mask: Mask) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Return x and y of the four corners of each slit and box, and its colour."""
@@ -25,7 +33,7 @@ def openings(mask: Mask) -> tuple[np.ndarray, np.ndarray, list[str]]:
 
 
 class Marks:
-    """Rings for the sources in use, squares for the locked, and crosses for the dropped."""
+    """Rings for sources in use, diamonds for other masks', squares for locks, crosses for drops."""
 
     def __init__(self, plot: Any, size: float) -> None:
         self._marks = ColumnDataSource({"x": [], "y": [], "color": [], "marker": []})
@@ -38,13 +46,14 @@ class Marks:
     def show(self, sources: Sources, x: np.ndarray, y: np.ndarray) -> None:
         """Mark the sources, given the place of every row."""
         in_use = sources.is_chosen | sources.is_star | sources.is_guide
-        rows = np.flatnonzero(in_use | sources.is_dropped)
+        rows = np.flatnonzero(in_use | sources.is_dropped | sources.is_elsewhere)
         by_hand = [sources.is_locked[rows], sources.is_dropped[rows]]
+        shapes = [*by_hand, in_use[rows]]
         self._marks.data = {
             "x": x[rows],
             "y": y[rows],
             "color": np.where(np.any(by_hand, axis=0), LOCKED_COLOR, sources.colors(rows)).tolist(),
-            "marker": np.select(by_hand, ["square", "x"], "circle").tolist(),
+            "marker": np.select(shapes, ["square", "x", "circle"], "diamond").tolist(),
         }
 
     def select(self, row: int | None, x: np.ndarray, y: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """The sky view, in which sources are clicked and the mask is dragged and turned."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from .backdrop import Backdrop, Plane
 from .gestures import DRAG, KEEP_SQUARE
 from .marks import Marks, openings
-from .sources import OTHER_COLOR, Sources
+from .sources import ELSEWHERE_COLOR, OTHER_COLOR, Sources
 from .tooltips import CLICK_REACH, Tooltips
 
 
@@ -25,6 +25,14 @@ def _shapes(instrument: Instrument) -> list[Any]:
     stalk = [0, 0], [0, 1.13 * layout.field.half_height]
     narrowed = layout.target_field.boundary()
     return [layout.field.boundary(), stalk, narrowed, guider_outline(instrument)]
+
+
+def _labels(plot: Any, name: str, color: str, **style: Any) -> models.ColumnDataSource:
+    """Give a plot a layer of words, and return its source."""
+    source = models.ColumnDataSource({"x": [], "y": [], "text": []}, name=name)
+    style = {"text_font_size": "12px", "text_align": "center", "text_baseline": "middle"} | style
+    plot.text("x", "y", "text", text_color=color, source=source, **style)
+    return source
 
 
 class SkyView:
@@ -94,6 +102,10 @@ class SkyView:
         self._ghost = models.ColumnDataSource({"xs": [], "ys": []}, syncable=False)
         self._refused = models.ColumnDataSource({"xs": [], "ys": []})
         plot.multi_line("xs", "ys", color="#C00000", line_dash="dashed", source=self._refused)
+        self._others = models.ColumnDataSource({"xs": [], "ys": []}, name="other masks")
+        plot.multi_line("xs", "ys", color=ELSEWHERE_COLOR, line_alpha=0.6, source=self._others)
+        self._names = _labels(plot, "names", ELSEWHERE_COLOR)
+        self._guider = _labels(plot, "guider", "#A8508A")
         alpha = {"line_alpha": 0.8, "line_width": 1.3}
         plot.multi_line("xs", "ys", color="color", source=self._outline, **alpha)
         plot.patches("xs", "ys", color="color", fill_alpha=0.15, source=self._slits)
@@ -103,11 +115,13 @@ class SkyView:
         arrow = {"value": "\N{CLOCKWISE OPEN CIRCLE ARROW}"}
         plot.text("x", "y", text=arrow, text_font_size="14px", source=self._handle, **turn)
         self._marks = Marks(plot, size=10)
+        self._readout = _labels(plot, "turn", "black", y_offset=-16, text_font_size="15px")
+        self._readout.syncable = False
 
     def _listen(self) -> None:
         plot, asked = self.plot, models.ColumnDataSource()
         parts = {"plot": plot, "outline": self._outline, "ghost": self._ghost, "asked": asked}
-        drag = models.CustomJS(args=parts, code=DRAG)
+        drag = models.CustomJS(args=parts | {"readout": self._readout}, code=DRAG)
         for event in events.PanStart, events.Pan, events.PanEnd:
             plot.js_on_event(event, drag)
         asked.on_change("tags", lambda attr, old, new: self._dragged(*new[:3]))
@@ -154,8 +168,9 @@ class SkyView:
         across, up = self.plot.x_range, self.plot.y_range
         return bool(np.all((across.start < x) & (x < across.end) & (up.start < y) & (y < up.end)))
 
-    def show(self, mask: Mask) -> None:
-        """Draw a mask. If it has left the view, or its guider has, the view follows."""
+    def show(self, mask: Mask, others: Sequence[Mask]) -> None:
+        """Draw a mask beside others. If it has left the view, or its guider has, that follows."""
+        self._show_others(others)
         was_in_view = self._is_in_view(*np.hstack(self._lines()))
         former, self._pointing = self._pointing, pointing_of(mask)
         lines = self._lines()
@@ -163,6 +178,8 @@ class SkyView:
         colors = [SLIT_COLOR, "#0072B240", "#0072B280", GUIDER_COLOR]
         self._outline.data = {"xs": xs, "ys": ys, "color": colors}
         self._handle.data = {"x": xs[1][1:], "y": ys[1][1:]}
+        middles = [[np.mean(ends[:-1])] if len(ends) else [] for ends in lines[3]]
+        self._guider.data = {"x": middles[0], "y": middles[1], "text": ["guider"] * len(middles[0])}
         x, y, colors = openings(mask)
         x, y = self._plane.of_mask(self._pointing, x, y)
         self._slits.data = {"xs": x.tolist(), "ys": y.tolist(), "color": colors}
@@ -172,6 +189,16 @@ class SkyView:
             half = self._view()[2]
             self.fit()
             self._look_at(*self._view()[:2], max(half, self._view()[2]))
+
+    def _show_others(self, masks: Sequence[Mask]) -> None:
+        """Draw their fields, each with its name where its handle would be."""
+        fields, stalks = (
+            [self._plane.of_mask(pointing_of(one), *_shapes(one.instrument)[k]) for one in masks]
+            for k in (0, 1)
+        )
+        self._others.data = {"xs": [x for x, _ in fields], "ys": [y for _, y in fields]}
+        x, y = ([stalk[axis][1] for stalk in stalks] for axis in (0, 1))
+        self._names.data = {"x": x, "y": y, "text": [one.name for one in masks]}
 
     def show_refused(self, pointing: Collection[float] | None) -> None:
         """Draw the outline of a pointing that was refused, if one was."""

@@ -6,48 +6,68 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ...catalog import Catalog, facts_of
+from ...catalog import facts_of
 from ...catalog.frames import vectors_of
-from ...design.revision.edit import flags
+from ...design.joining import FREED
+from ...design.revision.edit import Pointing, flags, pointing_of
+from ...design.revision.spare_stars import AT_THE_EDGE, star_obstacles
 from ...instrument import layout_of
 from ...mask import Mask, axes_of
 from ...mask.provenance import provenance_of
-from ...mask.tables import DROPPED, OUTSIDE
+from ...mask.tables import DROPPED, ELSEWHERE, OUTSIDE
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from ...projection import to_mask_frame
-from ..edits import State
+from ..edits import Draft
 
 LOCKED_COLOR, SELECTED_COLOR, OTHER_COLOR = "#000000", "#E69F00", "#009E73"
+ELSEWHERE_COLOR = "#7B4FBF"
+
+# What keeps a star from serving only at some pointings, and the page's words for that.
+_CURED_BY_A_MOVE = {
+    AT_THE_EDGE: AT_THE_EDGE,
+    "in an edge zone": "too near the edge of its band",
+    "dead band": "in a dead band",
+}
 
 
 class Sources:
     """The targets and stars of a catalogue. `update` gives their part in a mask."""
 
-    def __init__(self, catalog: Catalog, state: State) -> None:
-        self.catalog = catalog
+    def __init__(self, draft: Draft) -> None:
+        state = draft.state
+        self.catalog = catalog = state.catalog
         self.directions = vectors_of(catalog.coords_at(provenance_of(state.mask).rules.obstime))
         self.is_target = facts_of(catalog).is_target
         self.is_listed = self.is_target | catalog.alignment | catalog.guide
         self.priority = np.where(self.is_target, catalog.priority, 0)
         self.tier = np.where(self.is_target, catalog.tier, 0)
         self._wanted = _spans("wants", catalog.wavelength_range)
-        self.update(state)
+        self._place: tuple[str, Pointing] | None = None  # at which the stars were judged
+        self.update(draft)
 
-    def update(self, state: State) -> None:
+    def update(self, draft: Draft) -> None:
         """Work out where each source lies on a mask, and what has become of it."""
-        catalog, mask = self.catalog, state.mask
+        catalog, state, mask = self.catalog, draft.state, draft.state.mask
         self.x, self.y = to_mask_frame(axes_of(mask), self.directions)
         layout = layout_of(mask.instrument)
         self.in_field = self.is_listed & layout.field.contains(self.x, self.y)
         self.is_chosen, self.is_star, self.is_guide = (
             flags(catalog, table["row"]) for table in (mask.targets, mask.stars, mask.guide_stars)
         )
-        self.is_locked = self.is_chosen & (flags(catalog, state.locked) | catalog.required)
+        self.is_locked = flags(catalog, state.locked) | (self.is_chosen & catalog.required)
+        self.holders = draft.holders()
+        self.is_elsewhere = self.holders != ""
+        self.is_spare_star = catalog.alignment & self.in_field & ~self.is_star & ~self.is_chosen
+        if (place := (mask.name, pointing_of(mask))) != self._place:
+            self._place, self._star_obstacles = place, star_obstacles(mask, catalog)
+        obstacles = self._star_obstacles
+        self.can_serve = self.is_spare_star & (obstacles == "")
+        self.needs_a_move = self.is_spare_star & np.isin(obstacles, list(_CURED_BY_A_MOVE))
         self.is_dropped = flags(catalog, [one.row for one in provenance_of(mask).edits.dropped])
         self.band = np.full(len(catalog), np.nan)
         for table in mask.boxes, mask.slits[np.asarray(mask.slits["row"]) >= 0][::-1]:
             self.band[table["row"]] = table["first_band"]
-        self.status = self._status(mask)
+        self.status = self._status(mask, bool(draft.other_masks))
         self.wavelengths = self._wanted.copy()
         if (grism := layout.grism) is not None:
             rows = np.flatnonzero(self.in_field & self.is_target)
@@ -58,30 +78,42 @@ class Sources:
             "no grism is set" if grism is None else "no slit here"
         )
 
-    def _status(self, mask: Mask) -> np.ndarray:
+    def _status(self, mask: Mask, knows_the_others: bool) -> np.ndarray:
         catalog, left_out = self.catalog, mask.left_out
         status = np.empty(len(catalog), object)
         status.fill("only a neighbour")  # np.full would make a new string for each row
         status[catalog.guide] = "guide star, off the guider"
-        status[catalog.alignment] = "alignment star, not used"
+        status[catalog.alignment] = f"star, {OUTSIDE}"
+        for row in np.flatnonzero(self.is_spare_star).tolist():
+            why = self._star_obstacles[row]
+            status[row] = (
+                f"star, {_CURED_BY_A_MOVE.get(why, why)}" if why else "spare star, can serve"
+            )
         status[left_out["row"]] = OUTSIDE
         others = left_out[np.asarray(left_out["reason"]) != OUTSIDE]
         columns = (others[name].tolist() for name in ("row", "reason", "lost_to", "neighbor"))
         for row, reason, winner, neighbor in zip(*columns, strict=True):
             culprit = f" to {winner}" if winner else f" by {neighbor}" if neighbor else ""
             status[row] = reason + culprit
+        if knows_the_others:
+            status[status == ELSEWHERE] = FREED  # unless one holds it still, as follows
+        status[self.is_elsewhere] = "on " + self.holders[self.is_elsewhere]
         status[self.is_guide & ~self.is_target] = "guide star, on the guider"
-        status[self.is_dropped] = DROPPED
+        status[self.is_dropped & ~self.is_elsewhere] = DROPPED
         status[self.is_star] = "alignment star"
         status[self.is_chosen] = "on the mask"
-        status[self.is_locked] = "locked"
+        status[self.is_locked] += ", locked"
         status[self.is_chosen & catalog.required] = "required"
+        shared = self.is_chosen & self.is_elsewhere
+        status[shared] += "; also on " + self.holders[shared]
         return status
 
     def colors(self, rows: np.ndarray) -> list[str]:
         """Return the colour of each of some rows, by its part in the mask."""
         parts = [part[rows] for part in (self.is_chosen, self.is_star, self.is_guide)]
-        return np.select(parts, [SLIT_COLOR, STAR_COLOR, GUIDER_COLOR], OTHER_COLOR).tolist()
+        parts.append(self.is_elsewhere[rows])
+        colors = [SLIT_COLOR, STAR_COLOR, GUIDER_COLOR, ELSEWHERE_COLOR]
+        return np.select(parts, colors, OTHER_COLOR).tolist()
 
     def described(self, rows: Any) -> dict[str, list[str]]:
         """Return what a tooltip says of some rows."""
