@@ -79,9 +79,7 @@ class _Tables(MaskFrame):
         targets, slits, stars, boxes = map(self._rows, ("targets", "slits", "stars", "boxes"))
         yield from self._pairs(targets, slits, "target", "slit")
         yield from self._pairs(stars, boxes, "star", "box")
-        together = self.instrument.alignment_takes_bands
-        for configuration in [slits + boxes] if together else [slits, boxes]:
-            yield from self.hardware.clashes(configuration)
+        yield from self.hardware.clashes(self, slits, boxes)
         for star in self._rows("guide_stars"):
             yield from (f"guide star {star['name']!r} {f}" for f in self.guide_star_faults(star))
         left_out = set(zip(*(mask.left_out[key].tolist() for key in ("name", "row")), strict=True))
@@ -136,12 +134,13 @@ class _Tables(MaskFrame):
         if self._may_miss(source):
             return
         for slit in slits:
-            across = abs(((slit["place"] - source["place"]) / self.along_slit).imag)
+            along = self.hardware.direction(self, slit)
+            across = abs(((slit["place"] - source["place"]) * along.conjugate()).imag)
             if not across <= self.precision:
                 yield f"lies {across:.3g} arcsec to the side of its {opening}"
         if not (spans := list(filter(None, map(self.hardware.span, slits)))):
             return
-        heights = [point.imag for point in self.kept_for(source["place"], source["nod"])]
+        heights = [point.imag for point in self.kept_for(source["place"], source["nod"], along)]
         slack = self.precision
         if not all(any(low - slack <= y <= high + slack for low, high in spans) for y in heights):
             yield f"lies, or is nodded, beyond the end of its {opening}"

@@ -24,7 +24,9 @@ def slit_isolation_limits(geometry: Geometry, source: PlacedSource) -> Iterator[
     if source.is_star or not (isolation := geometry.size("slit_isolation")):
         return
     # Along the slit, and across it.
-    offsets = (geometry.entry_places - geometry.places[source.row]) / geometry.along_slit
+    offsets = (geometry.entry_places - geometry.places[source.row]) / geometry.directions[
+        source.row
+    ]
     (nod,) = abs(np.diff(geometry.nod_shifts())) * geometry.catalog.nod[source.row]
     is_near = abs(offsets) - nod < isolation + geometry.rules.margin - NOISE
     is_near &= geometry.neighbours_of(source.row) & geometry.others_than(source.row)
@@ -88,11 +90,11 @@ def beside_sky_slit(geometry: Geometry, slit: dict[str, Any]) -> list[str]:
 
 
 def _in_slit(geometry: Geometry, slit: dict[str, Any], shifts: np.ndarray, blur: float) -> Any:
-    along = geometry.along_slit
+    along, height = geometry.hardware.direction(geometry, slit), geometry.hardware.height(slit)
     offsets = np.add.outer(geometry.entry_places, shifts) - complex(slit["x"], slit["y"])
     across = offsets.real - offsets.imag * along.real / along.imag
     within = abs(across) <= slit["width"] / 2 + blur
-    return (within & (abs(offsets.imag) <= slit["length"] / 2 + blur)).any(axis=1)
+    return (within & (abs(offsets.imag) <= height / 2 + blur)).any(axis=1)
 
 
 def _inside(

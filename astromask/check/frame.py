@@ -16,10 +16,13 @@ from astropy.table import QTable
 from numpy.typing import ArrayLike
 
 from ..catalog import SAME_SOURCE
-from ..instrument import Instrument
+from ..instrument import Instrument, PlateInstrument, Spectrograph
 from ..mask import Mask
 from ..mask.provenance import provenance_of
-from .slit_unit import SlitUnit, size_of
+from .axis import find_axis
+from .hardware import Hardware, size_of
+from .plate import Plate
+from .slit_unit import SlitUnit
 
 #: Arcsec by which floating-point arithmetic may miss a limit.
 NOISE = 1e-5
@@ -37,8 +40,11 @@ TableRow = dict[str, Any]
 Span = tuple[float, float]
 
 
-def hardware_of(instrument: Instrument) -> SlitUnit:
+def hardware_of(instrument: Spectrograph) -> Hardware:
     """Return what forms an instrument's slits. Nothing else in the check asks the kind of mask."""
+    if isinstance(instrument, PlateInstrument):
+        return Plate(instrument)
+    assert isinstance(instrument, Instrument)
     return SlitUnit(instrument)
 
 
@@ -51,8 +57,8 @@ class MaskFrame:
         self.rules, origin = self.provenance.rules, self.provenance.origin
         center = mask.center.icrs
         self._center = center.ra.radian, center.dec.radian
-        self._angle = mask.position_angle.to_value(u.rad)
         self.hardware, self.size = hardware_of(instrument), partial(size_of, instrument)
+        self.axis = find_axis(mask, self.hardware.axis)
         tilt = instrument.slit_tilt.to_value(u.rad)
         self.along_slit = complex(np.sin(tilt), np.cos(tilt))
         self.grism = {grism.name: grism for grism in instrument.grisms}.get(instrument.grism or "")
@@ -65,7 +71,7 @@ class MaskFrame:
         """Return where ICRS positions, in radians, fall in the mask."""
         # The far side of the sky has no tangent projection, so keep it just short of the horizon.
         distance = np.minimum(angular_separation(*self._center, ra, dec), 1.57)
-        bearing = position_angle(*self._center, ra, dec).radian - self._angle
+        bearing = position_angle(*self._center, ra, dec).radian - self.axis.angle_at_center
         return 3600 * np.degrees(np.tan(distance)) * (np.sin(bearing) + 1j * np.cos(bearing))
 
     def nod_shifts(self) -> np.ndarray:
@@ -73,9 +79,9 @@ class MaskFrame:
         step = self.size("throw") * self.instrument.nod_fraction * self.along_slit
         return step * (np.array([-0.5, 0.5]) if self.instrument.symmetric_nod else np.arange(2))
 
-    def kept_for(self, place: complex, is_nodded: bool) -> list[complex]:
-        """Return the ends of the stretch of slit that is kept for a place, lowest first."""
-        step = self.size("throw") * self.along_slit
+    def kept_for(self, place: complex, is_nodded: bool, along: complex) -> list[complex]:
+        """Return the ends of the stretch that is kept for a place, along its slit."""
+        step = self.size("throw") * along
         first = place - step / 2 if self.instrument.symmetric_nod else place
         return [first, first + step] if is_nodded else [place]
 
@@ -116,20 +122,21 @@ class MaskFrame:
 
     def slit_faults(self, slit: TableRow, span: Span, through: complex) -> Iterator[str]:
         """Yield how a row fails to describe the slit that fills a span of y and crosses a place."""
-        along, (bottom, top) = self.along_slit, span
-        middle = through + along * ((bottom + top) / 2 - through.imag) / along.imag
+        middle, along, length = self.hardware.shape(self, slit, span, through)
         yield from self.misplaced(slit, middle)
-        length = top - bottom - self.hardware.overlap
         if not abs(slit["direction"] - along) * length <= self.precision:
             error = abs(np.angle(slit["direction"] / along, deg=True))
             yield f"whose position angle is wrong by {error:.3g} deg"
         if not abs(slit["length"] - length) <= self.precision:
             yield f"of length {slit['length']:g} arcsec, which should be {length:g}"
+        elif not 0 < length < np.inf:
+            yield f"of length {length:g} arcsec"
         if not 0 < slit["width"] < np.inf:
             yield f"of width {slit['width']:g} arcsec"
         if self.grism and np.isfinite(middle + slit["x"]):
             # A tilted slit records a little differently at its middle and at its target.
-            left, right = sorted([slit["x"] + (through - middle).real, slit["x"]])
+            places = slit["place"] + np.array([0, through - middle])
+            left, right = sorted(places.real + self.grism.smile * places.imag**2)
             ends = self.grism.coverage([left - self.precision, right + self.precision] * u.arcsec)
             for column, end in zip(("wavelength_min", "wavelength_max"), ends, strict=True):
                 least, greatest = sorted(end.to_value(u.AA))

@@ -23,6 +23,11 @@ class PlacedSource:
     is_star: bool
     slits: list[TableRow]  # rows of the mask's table
 
+    @property
+    def mention(self) -> str:
+        """Its label, for the middle of a sentence."""
+        return self.label[0].lower() + self.label[1:]
+
 
 class Geometry(MaskFrame):
     """A mask's instrument and pointing, laid over a catalogue."""
@@ -32,13 +37,15 @@ class Geometry(MaskFrame):
         self.catalog = catalog
         self._redshifts = redshifts(catalog)
         obstime = self.rules.obstime
-        self.places = self._places(catalog, obstime)
+        self.coords = catalog.coords_at(obstime)
+        self.places = self.project(self.coords.ra.radian, self.coords.dec.radian)
+        self.directions = self.hardware.slit_directions(self, self.coords)
         lists = [catalog] if catalog.neighbors is None else [catalog, catalog.neighbors]
         places = np.concatenate([self.places, *(self._places(one, obstime) for one in lists[1:])])
         # The rows and then the neighbours, as far as they can bear on the mask.
-        sizes = ("field_width", "width", "x_center", "throw", "isolation", "sky_isolation")
-        sizes += ("slit_isolation",)
-        reach = 2 * self.hardware.top + sum(abs(self.size(name, 0)) for name in sizes) + 60
+        sizes = ("throw", "isolation", "sky_isolation", "slit_isolation")
+        reach = 2 * max(self.hardware.reach, self.hardware.top) + 60
+        reach += sum(self.size(name, 0) for name in sizes)
         self.entries = np.flatnonzero(abs(places) <= reach)
         self.entry_places = places[self.entries]
         self.entry_mags = np.concatenate([one.mag for one in lists])[self.entries]
@@ -61,7 +68,7 @@ class Geometry(MaskFrame):
 
     def points(self, row: int) -> list[complex]:
         """Return the ends of the stretch of slit that is kept for a target, lowest first."""
-        return self.kept_for(self.places[row], self.catalog.nod[row])
+        return self.kept_for(self.places[row], self.catalog.nod[row], self.directions[row])
 
     def length(self, row: int) -> float:
         """Return the extent of a source along the slit."""
@@ -88,7 +95,7 @@ class Geometry(MaskFrame):
         if shortest < first or longest > last:
             yield -np.inf, f"{rule}, but the grism is of no use there"
             return
-        x = self.places[row].real
+        x = self.places[row].real + self.grism.smile * self.places[row].imag ** 2
         ends = (self.grism.blue, shortest, -1), (self.grism.red, longest, 1)
         for (c0, c1, c2), end, side in ends:
             roots = np.roots([c2, c1, c0 - end])
@@ -103,9 +110,7 @@ class Geometry(MaskFrame):
             rule = "have a magnitude from {:g} to {:g}".format(*mags)
             yield np.inf if is_within else -np.inf, rule
         if self.rules.brightest_in_box:
-            rise, place = self.hardware.box_rise, self.places[source.row]
-            corner = abs(self.along_slit.real) / self.along_slit.imag * rise + 1j * rise
-            radius = abs(corner + self.size("alignment_box_width") / 2)
+            place, radius = self.places[source.row], self.hardware.box_radius
             brighter = self.entry_mags < self.catalog.mag[source.row]
             brighter &= self.others_than(source.row)
             rule = "keep its box clear of the brighter"

@@ -66,8 +66,7 @@ class Listing:
                 faults += self._slit_faults(slit, source, opening)
             if not its_slits:
                 faults.append(f"has no {opening}")
-            if is_star:
-                faults += self.geometry.hardware.box_faults(its_slits)
+            faults += self.geometry.hardware.opening_faults(self.geometry, source)
             yield from (f"{source.label} {fault}." for fault in faults)
         for name, _ in slits_of:
             yield f"There is a {opening} for {name!r}, which is not among the {kind.lower()}s."

@@ -24,7 +24,10 @@ def in_magma(mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]) ->
     """Yield the cautions for an instrument that has a narrowest slit, or bar positions."""
     targets = [source for source in sources if not source.is_star]
     yield from _too_narrow(geometry, targets)
-    if mask.instrument.bar_scale is not None and mask.instrument.bar_center is not None:
+    if (
+        getattr(mask.instrument, "bar_scale", None) is not None
+        and mask.instrument.bar_center is not None
+    ):
         yield from _closed_rows(mask)
         yield from _not_nodded(geometry, targets)
         yield from _reserved_names(mask, geometry, sources)

@@ -27,9 +27,10 @@ _CLOSE_CALL = 15
 
 
 class _View(NamedTuple):
-    """The mask's centre at ``obstime``, in degrees."""
+    """The telescope's axis at ``obstime``, in degrees."""
 
     telescope: Telescope
+    axis: SkyCoord
     time: Time
     when: str
     altitude: float
@@ -38,7 +39,7 @@ class _View(NamedTuple):
     is_day: bool
 
 
-def _view(mask: Mask) -> _View | None:
+def _view(mask: Mask, axis: SkyCoord) -> _View | None:
     telescope, rules = mask.instrument.telescope, provenance_of(mask).rules
     if telescope is None or not (obstime := rules.obstime) or not rules.time_of_day:
         return None
@@ -48,11 +49,13 @@ def _view(mask: Mask) -> _View | None:
         # astropy has the Sun for those years alone.
         is_day = 1901 < time.jyear < 2099 and horizon[2] @ get_sun(time).cartesian.xyz.value > 0
     zenith = SkyCoord(*horizon[2], representation_type="cartesian")
-    east, north, up = horizon @ mask.center.cartesian.xyz.value
-    turn = (mask.position_angle - mask.center.position_angle(zenith)).to_value(u.deg)
+    east, north, up = horizon @ axis.cartesian.xyz.value
+    turn = (mask.position_angle - axis.position_angle(zenith)).to_value(u.deg)
     altitude, azimuth = np.degrees(np.arctan2([up, east], [np.hypot(east, north), north]))
     when = f"{obstime[:10]} {obstime[11:16]} UTC"
-    return _View(telescope, time, when, altitude, azimuth % 360, (turn + 180) % 360 - 180, is_day)
+    return _View(
+        telescope, axis, time, when, altitude, azimuth % 360, (turn + 180) % 360 - 180, is_day
+    )
 
 
 def _nearest_bad_moment(mask: Mask, view: _View, window: float, slack: float) -> str | None:
@@ -63,7 +66,7 @@ def _nearest_bad_moment(mask: Mask, view: _View, window: float, slack: float) ->
     with offline():
         times = Time(view.time.jd1, view.time.jd2 + minutes / 1440, format="jd")
         zeniths = horizon_axes(view.telescope, times)[:, 2]
-    to_zenith = mask.center.position_angle(SkyCoord(*zeniths.T, representation_type="cartesian"))
+    to_zenith = view.axis.position_angle(SkyCoord(*zeniths.T, representation_type="cartesian"))
     turns = np.unwrap((mask.position_angle - to_zenith).to_value(u.deg), period=360)
     # Near the zenith the rotator may cross a whole bad range in one step, so test each step's span.
     middles, halves = (turns[1:] + turns[:-1]) / 2, abs(np.diff(turns)) / 2
@@ -75,8 +78,8 @@ def _nearest_bad_moment(mask: Mask, view: _View, window: float, slack: float) ->
     return f"{math.ceil(abs(nearest))} min {'later' if nearest > 0 else 'earlier'}"
 
 
-def angle_faults(mask: Mask, slack: float, precision: float) -> Iterator[str]:
-    """Check the rules that tie the angle to the zenith.
+def angle_faults(mask: Mask, axis: SkyCoord, slack: float, precision: float) -> Iterator[str]:
+    """Check the rules that tie the angle to the zenith, as seen at the telescope's axis.
 
     The angle may be off by ``slack`` degrees, and the centre by ``precision`` arcsec.
     """
@@ -84,7 +87,7 @@ def angle_faults(mask: Mask, slack: float, precision: float) -> Iterator[str]:
     is_parallactic = pointings.position_angle == "parallactic"
     if not is_parallactic and not pointings.bars_may_move:
         return
-    if (view := _view(mask)) is None:
+    if (view := _view(mask, axis)) is None:
         yield "The angle depends on the zenith, but the mask has no telescope or no time of day."
         return
     # Near the zenith, a small move of the centre turns the direction to it.
@@ -109,7 +112,7 @@ def angle_faults(mask: Mask, slack: float, precision: float) -> Iterator[str]:
 
 def night_cautions(mask: Mask) -> Iterator[str]:
     """Yield the cautions about ``obstime``, if it has a time of day."""
-    if (view := _view(mask)) is None:
+    if (view := _view(mask, mask.center)) is None:
         return
     telescope, advice = view.telescope, "Check " + option("obstime") + ", which is UTC by default."
     pointings = provenance_of(mask).pointings

@@ -1,5 +1,6 @@
 """Whether the sources that a mask lists, and its pointing, obey the rules."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import astropy.units as u
@@ -48,9 +49,14 @@ class Rules:
             yield "No guide star stays on the twin's guider through the nod, but one must."
 
     def _limits(self, geometry: Geometry, sources: list[PlacedSource]) -> Iterator[str]:
-        margin, span, limits = self.rules.margin, geometry.hardware.span, []
-        for source in (source for source in sources if any(map(span, source.slits))):
-            found = *geometry.limits(source), *slit_isolation_limits(geometry, source)
+        margin, hardware, limits = self.rules.margin, geometry.hardware, []
+        sources = [source for source in sources if any(map(hardware.span, source.slits))]
+        mutual = defaultdict(list)
+        for source, limit in hardware.mutual_limits(geometry, sources):
+            mutual[source.label].append(limit)
+        for source in sources:
+            found = [*geometry.limits(source), *slit_isolation_limits(geometry, source)]
+            found += mutual[source.label]
             own = [(clearance, f"{source.label} must {rule}") for clearance, rule in found]
             self.clearances[source.label] = min(own)[0]
             limits += own
@@ -95,7 +101,9 @@ class Rules:
     def _pointing(self) -> Iterator[str]:
         pointings, angle = self.provenance.pointings, self.mask.position_angle.to_value(u.deg)
         slack = np.degrees(self.geometry.precision / self.geometry.hardware.top)
-        yield from angle_faults(self.mask, slack, self.geometry.precision)
+        yield from angle_faults(
+            self.mask, self.geometry.axis.position, slack, self.geometry.precision
+        )
         ranges = [] if isinstance(pointings.position_angle, str) else pointings.position_angle
         if ranges and not any(
             (angle - lo + slack) % 360 <= hi - lo + 2 * slack for lo, hi in ranges

@@ -4,33 +4,31 @@ Bands are counted from 0 at the least y, except where they are called numbers.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING, Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
 
 from ..instrument import Instrument
+from ..instrument.plate import CUT_MASK_COLUMNS
+from ..mask import Mask
 from ..mask.tables import BLANK_SKY
+from .hardware import Hardware, Shape, size_of
 
 if TYPE_CHECKING:
-    from .frame import TableRow
+    from .frame import MaskFrame, Span, TableRow
     from .geometry import Geometry, Limit, PlacedSource
 
 
-def size_of(instrument: Instrument, field: str, default: float = np.nan) -> float:
-    """Return a length of an instrument in arcsec, or ``default`` if it has none."""
-    value = getattr(instrument, field)
-    return default if value is None else value.to_value(u.arcsec)
+class SlitUnit(Hardware):
+    """The limits that bands and bars put on slits."""
 
-
-class SlitUnit:
-    """The limits that bands and bars put on slits. The rest of the check serves any mask."""
-
-    #: The columns that its slits and boxes have beside the common ones, with their types.
-    columns: Mapping[str, Any] = {"first_band": np.integer, "last_band": np.integer}
+    columns = MappingProxyType({"first_band": np.integer, "last_band": np.integer})
+    spreads_stars = "alignment_spread", 1 / 2
 
     def __init__(self, instrument: Instrument) -> None:
         self.instrument, size = instrument, partial(size_of, instrument)
@@ -42,16 +40,30 @@ class SlitUnit:
             self.for_stars = 0, size("field_width")
         self.zones = size("lower_zone"), size("upper_zone")
         self.star_zones = [size("alignment_zone", zone) for zone in self.zones]
-
-    @property
-    def reach(self) -> float:
-        """How far the field reaches from the mask's centre."""
         middle, width = self.for_stars
-        return min(math.hypot(width / 2 + abs(middle), self.top), self.radius)
+        self.reach = min(math.hypot(width / 2 + abs(middle), self.top), self.radius)
+        # A box ends furthest from its star when that is near the other end.
+        rise = self.pitch - self.overlap / 2 - min(self.star_zones)
+        drift = rise * abs(math.tan(instrument.slit_tilt.to_value(u.rad)))
+        self.box_radius = math.hypot(drift + size("alignment_box_width") / 2, rise)
 
     def span(self, slit: "TableRow") -> tuple[float, float] | None:
         """Return the least and greatest y of a slit's bands, or None unless they all exist."""
         return self._borders(bands) if (bands := self._bands([slit])) else None
+
+    def direction(self, frame: "MaskFrame", slit: "TableRow") -> complex:
+        """Return the direction that every slit has."""
+        return frame.along_slit
+
+    def height(self, slit: "TableRow") -> float:
+        """Return the length of a slit, which is measured in y."""
+        return slit["length"]
+
+    def shape(self, frame: "MaskFrame", slit: "TableRow", span: "Span", through: complex) -> Shape:
+        """Return the slit that fills the span of some bands, and crosses a place."""
+        along, (bottom, top) = frame.along_slit, span
+        middle = through + along * ((bottom + top) / 2 - through.imag) / along.imag
+        return Shape(middle, along, top - bottom - self.overlap)
 
     def _bands(self, slits: Iterable["TableRow"]) -> list[int]:
         """Return the bands of those slits whose bands all exist."""
@@ -111,21 +123,19 @@ class SlitUnit:
         yield inside - geometry.size("alignment_margin"), "keep clear of the sides of the field"
         yield self.radius - geometry.size("alignment_rim") - abs(place), "lie in the round field"
 
-    @property
-    def box_rise(self) -> float:
-        """How far in y a box can end from its star, which is then near the other end."""
-        return self.pitch - self.overlap / 2 - min(self.star_zones)
-
-    def box_faults(self, boxes: Iterable["TableRow"]) -> Iterator[str]:
-        """Yield what is wrong with the size of one star's boxes."""
-        if len(self._bands(boxes)) > 1:
+    def opening_faults(self, geometry: "Geometry", source: "PlacedSource") -> Iterator[str]:
+        """Yield what is wrong with the size of a star's boxes."""
+        if source.is_star and len(self._bands(source.slits)) > 1:
             yield "holds more than one band"
 
-    def clashes(self, slits: list["TableRow"]) -> Iterator[str]:
-        """Yield the rows of a mask's tables that cannot be open at once."""
-        for one, other in pairwise(sorted(slits, key=lambda slit: slit["first_band"])):
-            if other["first_band"] <= one["last_band"]:
-                yield f"{one['name']!r} and {other['name']!r} share band {other['first_band']}"
+    def clashes(
+        self, frame: "MaskFrame", slits: list["TableRow"], boxes: list["TableRow"]
+    ) -> Iterator[str]:
+        """Yield the rows that share a band in one configuration of the bars."""
+        for rows in [slits + boxes] if self.instrument.alignment_takes_bands else [slits, boxes]:
+            for one, other in pairwise(sorted(rows, key=lambda slit: slit["first_band"])):
+                if (band := other["first_band"]) <= one["last_band"]:
+                    yield f"{one['name']!r} and {other['name']!r} share band {band}"
 
     def breaches(self, geometry: "Geometry", sources: Iterable["PlacedSource"]) -> Iterator[str]:
         """Yield a sentence for each band of some sources that is dead, or that is another's."""
@@ -140,8 +150,7 @@ class SlitUnit:
                 if number in dead:
                     yield f"{source.label} holds band {number}, which is dead."
                 if other := holders.get((second_configuration, number)):
-                    rival = other.label[0].lower() + other.label[1:]
-                    yield f"{source.label} shares band {number} with {rival}."
+                    yield f"{source.label} shares band {number} with {other.mention}."
                 holders[second_configuration, number] = source
 
     def beyond_travel(self, geometry: "Geometry", source: "PlacedSource") -> Iterator[str]:
@@ -175,3 +184,16 @@ class SlitUnit:
         nod = max(abs(point - geometry.places[source.row]) for point in geometry.points(source.row))
         stretch = nod + geometry.length(source.row) / 2
         return stretch * geometry.along_slit.imag + max(self.zones) + 1.5 * self.pitch
+
+    def cautions(
+        self, mask: Mask, geometry: "Geometry", sources: Sequence["PlacedSource"]
+    ) -> Iterator[str]:
+        """Yield a caution if the catalogue asks for slits that bars cannot form."""
+        rows = [source.row for source in sources if not source.is_star]
+        columns = {name: getattr(geometry.catalog, name)[..., rows] for name in CUT_MASK_COLUMNS}
+        if unused := [name for name, values in columns.items() if np.isfinite(values).any()]:
+            yield (
+                f"{self.instrument.name} does not use the catalogue's {' and '.join(unused)}: its "
+                "slits are whole bands, all at one angle. To keep room around a target, give it a "
+                "length."
+            )
