@@ -127,8 +127,24 @@ def _rules_of_a_plate(problem: PlateProblem) -> Iterator[_Rule]:
         yield _Rule(requirement, cure, lambda p: p.replace(alignment_end=0.0))
 
 
+def _without_slit_isolation(problem: Problem) -> Problem:
+    blockers = problem.blockers.copy()
+    blockers["radius"][blockers["of_slit"]] = -math.inf
+    return problem.replace(blockers=blockers)
+
+
+def _guided_one_way(problem: Problem) -> Problem:
+    return problem.replace(guides=problem.guides and problem.guides._replace(both_ways=False))
+
+
 def _rules(prepared: PreparedDesign) -> list[_Rule]:
     problem, rim, rules = prepared.problem, prepared.problem.sources["rim"].max(initial=0), []
+    if problem.blockers["of_slit"].any():
+        cure = "lower " + option("slit_isolation")
+        rules.append(_Rule("its slits clear of neighbours", cure, _without_slit_isolation))
+    if problem.guides and problem.guides.both_ways:
+        cure = "drop " + option("reversible")
+        rules.append(_Rule("a guide star for its twin too", cure, _guided_one_way))
     if problem.guides:
         cure = "mark more guide stars or drop " + option("guide_star")
         rules.append(_Rule("a guide star on the guider", cure, lambda p: p.replace(guides=None)))
@@ -177,6 +193,7 @@ def _stars_that_fit(problem: Problem, has_a_mask: Callable[[Problem], bool]) -> 
 
 def rules_in_force(prepared: PreparedDesign) -> str:
     """Return a sentence to add to an error, if optional rules may have a part in it."""
-    if not (rules := _rules(prepared)):
-        return ""
-    return " It may also help to " + Message(", or ").join(rule.cure for rule in rules) + "."
+    cures = [rule.cure for rule in _rules(prepared)]
+    if prepared.options.reversible and not prepared.problem.guides:
+        cures.append("drop " + option("reversible"))
+    return " It may also help to " + Message(", or ").join(cures) + "." if cures else ""

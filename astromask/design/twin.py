@@ -26,7 +26,6 @@ from .revision.request import Revision
 from .revision.revise import revise_mask
 
 NOT_ON_THE_ORIGINAL = "not on the original"
-_CURE = "For a mask whose twin loses nothing, design it with " + option("reversible", True) + "."
 
 
 def design_twin(mask: Mask, catalog: Catalog | None = None, *, name: str | None = None) -> Mask:
@@ -132,7 +131,7 @@ def _best_twin(mask: Mask, catalog: Catalog, is_held: np.ndarray, name: str) -> 
     except NoMaskError as error:
         if in_place is None:
             raise NoMaskError(
-                f"{mask.name!r} has no twin. " + error.args[0] + " " + _CURE
+                f"{mask.name!r} has no twin. " + error.args[0] + _cure(mask)
             ) from None
         return in_place
     tiers = sorted(tier_scores(mask))
@@ -150,7 +149,14 @@ def _turned(mask: Mask, catalog: Catalog, **pointing: Any) -> Mask:
 def _losses(mask: Mask, twin: Mask) -> list[Message]:
     """Return a caution if a twin has fewer targets than its mask."""
     kept, count = len(twin.targets), len(mask.targets)
-    return [f"The twin keeps {kept} of the {count} targets. " + _CURE] if kept < count else []
+    return [f"The twin keeps {kept} of the {count} targets." + _cure(mask)] if kept < count else []
+
+
+def _cure(mask: Mask) -> Message:
+    cure = " For a mask whose twin loses nothing, design it with " + option("reversible", True)
+    if mask.instrument.symmetric_nod or not mask.instrument.throw.value:
+        return cure + "."
+    return cure + ", though with a nod to one side that may cost more targets than it saves."
 
 
 def _differences(mask: Mask, twin: Mask) -> str:

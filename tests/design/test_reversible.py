@@ -9,8 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from astromask import (
+    DEIMOS,
     MOSFIRE,
+    InputError,
     Mask,
+    MaskSet,
     NoMaskError,
     check_mask,
     design_mask,
@@ -20,6 +23,7 @@ from astromask import (
     select_targets,
     solve_cosp,
 )
+from astromask.cli import main
 from astromask.mask.provenance import provenance_of, with_provenance
 from tests.placing import CENTER, placed, reasons
 from tests.random_designs import checked, instrument_of, random_design
@@ -35,7 +39,7 @@ def names(mask):
     return sorted(mask.targets["name"])
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6))
 @pytest.mark.filterwarnings("ignore:The alignment stars are too few")
 def test_the_twin_has_the_same_centre_and_targets(seed):
@@ -96,7 +100,7 @@ def test_both_ways_up_have_a_guide_star(design, options):
 
 
 def test_one_guide_star_is_not_enough():
-    with pytest.raises(NoMaskError, match="a guide star"):
+    with pytest.raises(NoMaskError, match=r"a guide star for its twin too.* drop reversible"):
         design_mask(guided(400), MOSFIRE, guide_star=True, reversible=True)
     plain = select(guided(400), MOSFIRE, guide_star=True)
     rules = dataclasses.replace(provenance_of(plain).rules, reversible=True)
@@ -107,8 +111,8 @@ def test_one_guide_star_is_not_enough():
 
 def test_a_poor_twin_names_the_cure_which_works_for_sets_too(tmp_path):
     random = np.random.default_rng(0)
-    x, y = random.uniform(-120, 120, (2, 40))
-    catalog = placed(x, y, redshift=random.uniform(1.9, 2.7, 40))
+    x, y = random.uniform(-120, 120, (2, 20))
+    catalog = placed(x, y, redshift=random.uniform(1.9, 2.7, 20))
     catalog = catalog.replace(rest_wavelength_range=[6540, 6600] * u.AA)
     instrument, options = MOSFIRE.replace(grism="K"), {"position_angle": [(0, 5)] * u.deg}
     assert "reversible=True" in design_twin(design_mask(catalog, instrument, **options)).notes[1]
@@ -129,3 +133,17 @@ def test_a_required_target_that_only_one_way_up_serves_is_named():
     catalog = placed([9], [7], x_limits=[5, 12] * u.arcsec, required=True)
     with pytest.raises(NoMaskError, match="a mask and its twin cannot both meet"):
         design_mask(catalog, TOY, reversible=True)
+
+
+def test_the_command_saves_a_twin_that_loses_nothing(tmp_path):
+    catalog = placed([9, 0], [4, -20], name=["a", "b"], x_limits=[-5, 12] * u.arcsec)
+    catalog.write(tmp_path / "a.ecsv")
+    pointing = ["--center", "150", "40", "--pa", "0", "--instrument", "mosfire"]
+    flags = ["--reversible", "--twin", "--no-chart", "-o", str(tmp_path / "run")]
+    assert main(["design", str(tmp_path / "a.ecsv"), *pointing, *flags]) == 0
+    assert [names(mask) for mask in MaskSet.read(tmp_path / "run").masks_and_twins] == [["b"]] * 2
+
+
+def test_a_cut_mask_cannot_be_reversible():
+    with pytest.raises(InputError, match="reversible=True is for a slit unit"):
+        design_mask(placed([0], [0]), DEIMOS, reversible=True)

@@ -103,3 +103,9 @@ def test_a_revision_keeps_the_rule():
     assert reasons(revise_mask(mask, position_angle=10 * u.deg))["a"] == "neighbour on the slit"
     with pytest.raises(NoMaskError, match=r"'a'.* slit clear of 'near'"):
         revise_mask(mask, slit_width={"a": 1.2 * u.arcsec})
+
+
+def test_a_design_that_it_rules_out_names_it():
+    catalog = with_a_neighbour(0, 0.7, required=[True, False, False])
+    with pytest.raises(NoMaskError, match="lower slit_isolation"):
+        design_mask(catalog, CLEAR)
