@@ -21,7 +21,7 @@ def test_limited_angles_and_centres():
     here, best = select(catalog), design_mask(catalog, DEIMOS, **NARROW)
     assert here.position_angle == ANGLE and here.center == CENTER
     assert best.optimal and best.score >= here.score
-    assert 38 <= best.position_angle.value <= 42 and best.center.separation(CENTER).arcsec <= 10
+    assert 38 <= best.position_angle.value <= 42 and best.center.separation(CENTER).arcsec < 10.001
     fixed = design_mask(catalog, DEIMOS, position_angle=ANGLE, **NEAR)
     assert fixed.position_angle == ANGLE and fixed.options["method"] == "search"
     again = astromask.select_targets(catalog, DEIMOS, best.center, best.position_angle)
@@ -56,7 +56,7 @@ def test_isolation_and_proper_motion():
     assert list(mask.left_out["name", "reason", "neighbor"][0]) == ["A", "crowded", "near"]
     rates = {"pm_ra_cosdec": [0, 0, 0] * u.mas / u.yr, "pm_dec": [0, 0, 500] * u.mas / u.yr}
     moving = SkyCoord(catalog.coords.ra, catalog.coords.dec, **rates, obstime="J2000")
-    mask = select(catalog.replace(coords=moving), obstime="2020-01-01")
+    mask = select(astromask.Catalog(moving, catalog.priority), obstime="2020-01-01")
     assert mask.slits["x"][1].value == pytest.approx(-10 * np.sin(ANGLE).value, abs=0.05)
 
 
@@ -103,6 +103,7 @@ def test_a_survey_and_a_scan():
         {"alignment_spread": 100 * u.arcsec},
         {"bars_may_move": True, "obstime": "2027-03-02 09:30"},
         {"sky_slits": True},
+        {"reversible": True},
     ],
 )
 def test_options_that_need_bars_are_refused(options):

@@ -45,7 +45,7 @@ def test_grown_slits_are_valid_and_none_could_be_longer(seed):
     catalog = laid_out(places, slit_angle=angles, side_lengths=lengths)
     mask = select(catalog, DEIMOS.replace(max_slit_length=40 * u.arcsec))
     assert check_mask(mask) and mask.slits["length"].max() <= 40.000001 * u.arcsec
-    # Try a few of those that stopped short: each breaks a rule if it is longer at both ends.
+    # Those that stopped short had to.
     for index in np.flatnonzero(mask.slits["length"] < 39.9 * u.arcsec)[:3]:
         mask.slits["length"][index] += 0.01 * u.arcsec
         assert not check_mask(mask)

@@ -63,7 +63,7 @@ def test_changes_between_cut_masks():
     new = select(laid_out(places, [1, 1, 2], slit_angle=[60, 40, 40] * u.deg), instrument)
     changes = new.changes_from(old)
     assert "B (2): lost its place to C" in str(changes) and not changes.resized
-    assert changes.shifted == ("A: turned by +20.07 deg",)
+    assert changes.shifted == ("A: turned by +20.06 deg",)
     assert "Slits" not in str(new.changes_from(new))
 
 

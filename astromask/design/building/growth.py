@@ -25,9 +25,6 @@ SLIT = np.dtype(
 _OUTWARDS = np.array([[-1.0], [1.0]])
 # An end with less room than this has stopped.
 _NO_ROOM = 1e-7
-# The curvature makes a spectrum move a little faster or slower than its end. So each step takes
-# only this part of an end's share of a gap, and the gap shrinks geometrically.
-_SAFE_SHARE = 0.5
 
 
 def ends_of(slits: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +69,7 @@ def grown(
     What one of them cannot use goes to the other.
     """
     sides = slits["sides"].T.copy()
-    rise = _OUTWARDS * np.cos(slits["tilt"])  # in y, for each arcsec that an end grows
+    rise = _OUTWARDS * np.cos(slits["tilt"])  # positive for the end towards +y
     # The ends in order along the mask, as flat indices. Each but the outermost faces one other.
     spectra = spectra_of(slits, sides, curvature)
     order = np.argsort(spectra.min(axis=0), kind="stable")
@@ -87,5 +84,11 @@ def grown(
         if not grows.any():
             return sides
         free.flat[facing] = between / grows.flat[facing].sum(axis=0).clip(min=1)
-        most = np.minimum(limits - sides, spare / grows.sum(axis=0).clip(min=1))
-        sides += np.where(grows, np.minimum(most, _SAFE_SHARE * free / abs(rise)), 0)
+        steps = grows * np.minimum(limits - sides, spare / grows.sum(axis=0).clip(min=1))
+        # A spectrum moves nearly in proportion to its end, so few cuts bring each within its share.
+        while True:
+            moves = abs(spectra_of(slits, sides + steps, curvature) - spectra)
+            if not (is_too_far := grows & (moves > free + _NO_ROOM)).any():
+                break
+            steps[is_too_far] *= free[is_too_far] / moves[is_too_far]
+        sides += steps
