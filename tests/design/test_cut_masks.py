@@ -78,11 +78,11 @@ def test_no_mask_is_blamed_on_the_rule_in_the_way(pointing):
         design_mask(rivals, DEIMOS, **pointing)
 
 
-def test_a_set_is_resumed_and_bounded(tmp_path):
-    catalog, options = field(), {"position_angle": ANGLE, "folder": tmp_path, **NEAR}
+def test_a_set_is_resumed_and_bounded():
+    catalog, options = field(), {"position_angle": ANGLE, **NEAR}
     first = design_masks(catalog, DEIMOS, 1, **options)
-    run = design_masks(catalog, DEIMOS, 2, resume=True, **options)
-    assert run == astromask.MaskSet.read(tmp_path) and first.score < run.score <= run.bound
+    run = design_masks(catalog, DEIMOS, 2, resume=first, **options)
+    assert first.score < run.score <= run.bound
     assert run.targets["n_masks"].max() == 1 and all(map(check_mask, run))
     later = design_masks(catalog, DEIMOS, 1, observed=run, **NARROW)
     assert not set(later[0].targets["name"]) & set(run.slits["name"])
