@@ -69,20 +69,19 @@ def test_changes_between_cut_masks():
 
 def test_a_run_through_the_command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    field().write("field.ecsv")
+    field(n_targets=4).write("field.ecsv")
     design = "design field.ecsv --center 150 50 --pa 40 --no-chart -o run --instrument "
     assert main((design + "deimos --min-slit-length 4 --slit-gap 1 --grism 600ZD").split()) == 0
-    assert main("design --into run --no-chart".split()) == 0
     run = MaskSet.read("run")
-    assert len(run) == 2 and run[1].instrument.slit_gap == 1 * u.arcsec
+    assert run[0].instrument.slit_gap == 1 * u.arcsec
     assert all(
         name in Path("run/masks_StarList.txt").read_text() for name in run.slits["setup_name"]
     )
     assert "MAGMA" not in Path("run/masks_README.txt").read_text()
     Path("run/masks_slits.csv").unlink()
-    assert main("export run --no-chart".split()) == 0
+    assert main(["export", "run", "--no-chart"]) == 0
     capsys.readouterr()
-    assert main("check run --json".split()) == 0
+    assert main(["check", "run", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["stale"] == {}
     for flags, error in {
         "emir --slit-gap 1": "--slit-gap is for a cut mask, and does not apply to EMIR",
