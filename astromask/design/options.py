@@ -110,7 +110,7 @@ class DesignOptions:
     obstime_window : Quantity, optional
         For how long before and after ``obstime`` the bars must be free to move as well.
     sky_slits : bool
-        Give each free band a slit on blank sky, where the catalogue has no source.
+        Put slits on blank sky, where the catalogue has no source, in the room that is left free.
     reversible : bool
         Allow only masks whose twin, at the same centre and the opposite angle, holds the same
         targets, and has a guide star too if one is required.
@@ -199,7 +199,6 @@ class DesignOptions:
             (self.method in ("cbc", "ils"), option("method", self.method), search),
             (self.alignment_spread, option("alignment_spread"), ends),
             (self.bars_may_move, option("bars_may_move", True), drop),
-            (self.sky_slits, option("sky_slits", True), drop),
             (self.reversible, option("reversible", True), drop),
         ]
         for is_asked, subject, cure in refusals:

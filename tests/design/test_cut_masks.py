@@ -102,7 +102,6 @@ def test_a_survey_and_a_scan():
         {"method": "ils"},
         {"alignment_spread": 100 * u.arcsec},
         {"bars_may_move": True, "obstime": "2027-03-02 09:30"},
-        {"sky_slits": True},
         {"reversible": True},
     ],
 )

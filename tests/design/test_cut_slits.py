@@ -53,6 +53,15 @@ def test_grown_slits_are_valid_and_none_could_be_longer(seed):
         mask.slits["length"][index] -= 0.01 * u.arcsec
 
 
+def test_slits_on_blank_sky_fill_the_room_that_is_left():
+    catalog = laid_out({"A": (0, 100), "sky_1": (1, 200)}, [1, 0])
+    mask = select(catalog, DEIMOS.replace(min_slit_length=50 * u.arcsec), sky_slits=True)
+    sky = mask.slits[mask.slits["row"] == -1]
+    assert check_mask(mask) and f"{len(sky)} on blank sky" in str(mask)
+    assert len(sky) == 15 and sky["name"][0] == "sky_2"
+    assert list(sky["y"][sky["x"] != 0].value) == [pytest.approx(200, abs=27)]
+
+
 def test_a_tilted_slit_has_its_sides_and_its_corners():
     lengths = 4 * u.arcsec, 8 * u.arcsec
     catalog = laid_out({"A": (0, 100)}, slit_angle=250 * u.deg, side_lengths=lengths)
@@ -95,9 +104,11 @@ def test_what_was_settled_by_hand_stays():
     by_hand = ByHand(
         carried=Held({3: []}, {}),
         slits={0: Opening([], 1, 0.25, (5, 30)), 3: Opening([], 2, 0, (3, 4))},
+        sky={name: Opening([], 1, 9, (5, 5), 0, y) for name, y in {"s": 140, "t": 125}.items()},
         fixed_length=[2],
     )
     mask = build(prepared, axes, prepared.placements_here(), np.inf, by_hand)
-    assert sides(mask) == {"A": [33.3, 32.25], "B": [7.25, 34.5], "C": [5, 5], "gap": [3, 4]}
-    assert mask.slits["x"].value == pytest.approx([0.25, 0, 0, 0], abs=1e-6)
-    assert list(mask.slits["width"].value) == [1, 1, 1, 2]
+    kept = {"C": [5, 5], "s": [5, 5], "gap": [3, 4]}
+    assert sides(mask) == {"A": [33.3, 32.25], "B": [7.25, 34.5], **kept}
+    assert mask.slits["x"].value == pytest.approx([0.25, 0, 0, 9, 0], abs=1e-6)
+    assert list(mask.slits["width"].value) == [1, 1, 1, 1, 2]

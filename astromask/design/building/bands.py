@@ -16,7 +16,7 @@ from ...solvers.clearance import circle_clearances
 from ..preparing.bands import field_x_limits
 from ..preparing.preparation import PreparedDesign
 from .by_hand import ByHand, Held, Opening
-from .slits import NOT_TAKEN, Slits, bright_on_line
+from .slits import NOT_TAKEN, Slits, bright_on_line, sky_names
 
 # Arcsec between the places that are tried for a slit on blank sky.
 _STEP = 0.5
@@ -206,9 +206,7 @@ def _named(
     prepared: PreparedDesign, places: Mapping[int, float], taken: Collection[str]
 ) -> dict[str, Opening]:
     """Return a slit on blank sky for each band that has a place, under an unused name."""
-    instrument, listed = prepared.instrument, prepared.catalog.name
-    used = {*taken, *listed[np.char.startswith(listed, "sky_")].tolist()}
-    names = (name for number in itertools.count(1) if (name := f"sky_{number}") not in used)
+    instrument, names = prepared.instrument, sky_names(prepared.catalog, taken)
     bands = sorted(places, key=layout_of(instrument).band_numbers.__getitem__)
     width = float(arcsec(instrument.slit_width))
     return {next(names): Opening([band], width, places[band]) for band in bands}

@@ -19,6 +19,7 @@ class Opening(NamedTuple):
     # On a cut mask:
     sides: tuple[float, float] = (0.0, 0.0)  # its lengths below and above its source
     tilt: float = 0.0  # of the end above, in radians from +y towards +x
+    y: float = 0.0  # of the point from which its sides are counted, on blank sky
 
 
 class Held(NamedTuple):

@@ -12,9 +12,10 @@ from ...solvers.plates.geometry import spectrum_y
 #: A slit or a box.
 SLIT = np.dtype(
     [
+        ("name", "O"),
         ("row", "i8"),  # of its source in the catalogue
         ("box", "?"),
-        ("x", "f8"),  # the point of its centre line that is level with its source
+        ("x", "f8"),  # the point of its centre line that is level with any source
         ("y", "f8"),
         ("tilt", "f8"),  # of the end above, in radians from +y towards +x
         ("sides", "f8", 2),  # its lengths below and above that point
@@ -37,6 +38,11 @@ def spectra_of(slits: np.ndarray, sides: np.ndarray, curvature: np.ndarray) -> n
     """Return where the spectra of both ends lie. Those of a box are counted from its star's."""
     of_boxes = spectrum_y(curvature, slits["x"], slits["y"]) + sides * _OUTWARDS
     return np.where(slits["box"], of_boxes, spectrum_y(curvature, *ends_of(slits, sides)))
+
+
+def spans_of(slits: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """Return a row with the least y of each slit's spectrum, and one with the greatest."""
+    return np.sort(spectra_of(slits, slits["sides"].T, curvature), axis=0)
 
 
 def longest_on_plate(

@@ -1,12 +1,13 @@
 """What building needs of any kind of mask: the slits and boxes of the sources that were chosen."""
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from astropy.table import QTable
 
-from ...catalog import SAME_SOURCE
+from ...catalog import SAME_SOURCE, Catalog
 from ...check.contamination import BLUR, COMPARABLE
 from ...projection import to_mask_frame
 from ...quantities import arcsec
@@ -44,6 +45,12 @@ class Slits(ABC):
     @abstractmethod
     def room_for_stars(self, placements: np.ndarray) -> str:
         """Say what the placements of all the usable stars have to offer."""
+
+
+def sky_names(catalog: Catalog, taken: Iterable[str]) -> Iterator[str]:
+    """Yield names for slits on blank sky that are not ``taken``, and that no source has."""
+    used = {*taken, *catalog.name[np.char.startswith(catalog.name, "sky_")].tolist()}
+    return (name for number in itertools.count(1) if (name := f"sky_{number}") not in used)
 
 
 def bright_on_line(
