@@ -23,10 +23,8 @@ def slit_isolation_limits(geometry: Geometry, source: PlacedSource) -> Iterator[
     """Yield the limit that ``slit_isolation`` puts on a target, if it has a neighbour so near."""
     if source.is_star or not (isolation := geometry.size("slit_isolation")):
         return
-    # Along the slit, and across it.
-    offsets = (geometry.entry_places - geometry.places[source.row]) / geometry.directions[
-        source.row
-    ]
+    offsets = geometry.entry_places - geometry.places[source.row]
+    offsets /= geometry.directions[source.row]  # now along the slit, and across it
     (nod,) = abs(np.diff(geometry.nod_shifts())) * geometry.catalog.nod[source.row]
     is_near = abs(offsets) - nod < isolation + geometry.rules.margin - NOISE
     is_near &= geometry.neighbours_of(source.row) & geometry.others_than(source.row)
@@ -62,10 +60,8 @@ def in_slits(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[st
                 cure += ", and no " + option("neighbor_mag_limit")
             yield (
                 f"In {counted(len(slits), 'slit')} there is {what[kind]}: {'; '.join(texts)}. "
-                "To keep them out of the slits, give "
-                + cure
-                + ". To lose these targets and change "
-                "nothing else, revise the mask with " + option("drop") + "."
+                "To keep them out of the slits, give " + cure + ". To lose only these targets, "
+                "revise the mask with " + option("drop") + "."
             )
 
 

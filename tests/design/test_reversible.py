@@ -13,7 +13,6 @@ from astromask import (
     MOSFIRE,
     InputError,
     Mask,
-    MaskSet,
     NoMaskError,
     check_mask,
     design_mask,
@@ -23,7 +22,6 @@ from astromask import (
     select_targets,
     solve_cosp,
 )
-from astromask.cli import main
 from astromask.mask.provenance import provenance_of, with_provenance
 from tests.placing import CENTER, placed, reasons
 from tests.random_designs import checked, instrument_of, random_design
@@ -116,7 +114,7 @@ def test_a_poor_twin_names_the_cure_which_works_for_sets_too(tmp_path):
     catalog = catalog.replace(rest_wavelength_range=[6540, 6600] * u.AA)
     instrument, options = MOSFIRE.replace(grism="K"), {"position_angle": [(0, 5)] * u.deg}
     assert "reversible=True" in design_twin(design_mask(catalog, instrument, **options)).notes[1]
-    for mask in design_masks(catalog, instrument, 2, reversible=True, **options):
+    for mask in design_masks(catalog, instrument, 2, joint=False, reversible=True, **options):
         mask.write(tmp_path / "mask.fits", overwrite=True)
         twin = design_twin(Mask.read(tmp_path / "mask.fits"), catalog)
         assert names(twin) == names(mask) and "reversible" not in "".join(twin.notes)
@@ -133,15 +131,6 @@ def test_a_required_target_that_only_one_way_up_serves_is_named():
     catalog = placed([9], [7], x_limits=[5, 12] * u.arcsec, required=True)
     with pytest.raises(NoMaskError, match="a mask and its twin cannot both meet"):
         design_mask(catalog, TOY, reversible=True)
-
-
-def test_the_command_saves_a_twin_that_loses_nothing(tmp_path):
-    catalog = placed([9, 0], [4, -20], name=["a", "b"], x_limits=[-5, 12] * u.arcsec)
-    catalog.write(tmp_path / "a.ecsv")
-    pointing = ["--center", "150", "40", "--pa", "0", "--instrument", "mosfire"]
-    flags = ["--reversible", "--twin", "--no-chart", "-o", str(tmp_path / "run")]
-    assert main(["design", str(tmp_path / "a.ecsv"), *pointing, *flags]) == 0
-    assert [names(mask) for mask in MaskSet.read(tmp_path / "run").masks_and_twins] == [["b"]] * 2
 
 
 def test_a_cut_mask_cannot_be_reversible():

@@ -109,7 +109,9 @@ def surroundings(
     distance, nearest = np.full(len(rows), np.inf), np.full(len(rows), -1)
     if isolation := arcsec(instrument.isolation):
         reach = isolation + margin + 2 * layout.pitch
-        distance, nearest = sky.nearest(rows, reach, lambda *of: sky.counts(*of[:2], instrument))
+        distance, nearest = sky.nearest(
+            rows, reach, lambda own, entries, _: sky.counts(own, entries, instrument)
+        )
     clearance = distance - isolation
     targets = np.flatnonzero(~star & (clearance > -margin))
     nodded = targets[sky.catalog.nod[rows[targets]]]
