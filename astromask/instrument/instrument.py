@@ -18,7 +18,6 @@ from ..quantities import (
 )
 from .layout import Layout
 from .spectrograph import DISTANCE, SIZE, Spectrograph, layout_of
-from .spectrograph import NOD_WORDS as NOD_WORDS
 from .validation import check_dead_bands, check_geometry, check_grisms
 
 

@@ -27,7 +27,7 @@ _MOST_STRETCH = 0.1
 def _pairs(value: Any, argument: str, what: str) -> np.ndarray:
     """Return a list of pairs of angles with shape (n, 2), in arcsec."""
     rows = list(value) if np.iterable(value) and not isinstance(value, str) else [None]
-    pairs = [np.nan if row is None else in_unit(row, u.arcsec, argument) for row in rows]
+    pairs: Any = [np.nan if row is None else in_unit(row, u.arcsec, argument) for row in rows]
     if any(np.shape(pair) != (2,) for pair in pairs) or not np.isfinite(pairs).all():
         raise InputError(f"{argument} must be a list of pairs {what}, all finite.")
     if np.abs(pairs).max(initial=0) > MAX_FIELD_ARCSEC:

@@ -212,7 +212,7 @@ DEIMOS = PlateInstrument(
         (-498, 332),
     ),
     chip_gaps=[(-261.8, -249.2), (-6.3, 5.7), (248.9, 259.7)] * u.arcsec,
-    obstructions=[_NOTCH, _hole((11, 20), (189, 198.5)), _hole((178.8, 185), (189, 198))],
+    obstructions=(_NOTCH, _hole((11, 20), (189, 198.5)), _hole((178.8, 185), (189, 198))),
     # Chords of the mill's circle of radius 600, and its diagonal, drawn in by 2.5.
     mill_outline=_from_keck(
         (-502, 186.8),

@@ -14,6 +14,7 @@ from ..errors import InputError, option
 from ..instrument import Telescope, layout_of
 from ..instrument.telescope import air_pressure, bars_may_move, highest_altitude, lowest_altitude_at
 from ..mask import Mask, MaskSet, axes_of
+from ..mask.kinds import kind_of
 from ..mask.provenance import provenance_of
 from ..projection import carried_to
 from ..quantities import arcsec, scalar_in_unit
@@ -169,5 +170,8 @@ def _refraction(
     upwards = 1j * np.exp(1j * from_zenith)[:, np.newaxis]
     heights = (places / upwards).real
     shifts = constant * (places + (airmass[:, np.newaxis] ** 2 - 1) * heights * upwards)
-    across = (shifts * np.exp(1j * mask.instrument.slit_tilt.to_value(u.rad))).real
+    tilts = dict(zip(mask.slits["row"].tolist(), kind_of(mask).tilts(mask.slits), strict=True))
+    across = (
+        shifts * np.exp([1j * tilts.get(row, 0) for row in mask.targets["row"].tolist()])
+    ).real
     return abs(across).max(axis=1, initial=0) * u.arcsec

@@ -94,3 +94,14 @@ def test_a_slit_unit_says_that_it_has_no_use_for_slit_angles_and_resumes_without
     assert angled.options["fingerprint"] == plain.options["fingerprint"]
     (note,) = set(angled[0].notes) - set(plain[0].notes)
     assert "EMIR does not use the catalogue's slit_angle" in note
+
+
+def test_refraction_is_measured_across_each_slit():
+    def shifts(instrument, **columns):
+        catalog = placed([0], [400], center=CENTER, **columns)
+        mask = select_targets(catalog, instrument, CENTER, 0 * u.deg)
+        return plan_night(mask, "2027-01-10")["refraction"].value[200:400]
+
+    with_own_angle = shifts(DEIMOS, slit_angle=40 * u.deg)
+    assert with_own_angle == pytest.approx(shifts(DEIMOS.replace(slit_tilt=40 * u.deg)), abs=1e-3)
+    assert with_own_angle != pytest.approx(shifts(DEIMOS), abs=0.02)

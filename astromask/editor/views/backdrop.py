@@ -15,7 +15,7 @@ from ...catalog.frames import coords_of, vectors_of
 from ...mask import Mask
 from ...plot.chips import Grid
 from ...plot.images import SkyImage
-from ...projection import from_mask_frame, mask_axes, to_mask_frame
+from ...projection import Point, from_mask_frame, mask_axes, to_mask_frame
 from .cutout import CutoutView, as_bytes, draw_shades
 from .sources import Sources
 
@@ -24,10 +24,13 @@ _MOST_SAMPLES = 1600  # along a side
 
 
 class Plane:
-    """The tangent plane at a point, in arcsec to the right (west) and upwards (north)."""
+    """The tangent plane at a point, in arcsec to the right (west) and upwards (north).
 
-    def __init__(self, center: SkyCoord) -> None:
-        self._axes = mask_axes(center.ra.radian, center.dec.radian, 0)
+    The masks that are drawn on it have their position angles measured at ``axis``.
+    """
+
+    def __init__(self, center: SkyCoord, axis: Point = (0.0, 0.0)) -> None:
+        self._axes, self._axis = mask_axes(center.ra.radian, center.dec.radian, 0), axis
 
     def of(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the places of directions."""
@@ -36,7 +39,8 @@ class Plane:
 
     def of_mask(self, pointing: Collection[float], x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the places of points of a mask's frame, given its RA, Dec and position angle."""
-        return self.of(from_mask_frame(mask_axes(*np.radians(list(pointing))), x, y))
+        ra, dec, angle = np.radians(list(pointing))
+        return self.of(from_mask_frame(mask_axes(ra, dec, angle, self._axis), x, y))
 
     def to_sky(self, right: object, up: object) -> SkyCoord:
         """Return the positions of places."""

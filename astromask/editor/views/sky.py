@@ -50,7 +50,7 @@ class SkyView:
         self._pointing, self._sources = pointing_of(mask), sources
         self._shapes = _shapes(mask.instrument)
         self._on_click, self._on_drag = on_click, on_drag
-        self._plane = Plane(mask.center)
+        self._plane = Plane(mask.center, layout_of(mask.instrument).axis)
         self._x, self._y = self._plane.of(sources.directions)
         self._rows = np.flatnonzero(sources.is_listed)
         zoom = models.WheelZoomTool(maintain_focus=False, speed=1 / 400)
