@@ -262,13 +262,26 @@ def if_above(_: Any, one: Any, other: Any, if_so: Any, if_not: Any) -> Any:
     return _elementwise(None, (one, other, if_so, if_not), _choose)
 
 
+def _short_flags(builder: Any, members: Any) -> Any:
+    """Turn 64 bits into a vector of flags. Without AVX-512, LLVM would do it bit by bit."""
+    shorts, places = ir.VectorType(ir.IntType(16), N_SHORTS), range(N_SHORTS)
+    words = builder.bitcast(members, ir.VectorType(shorts.element, N_SHORTS // 16))
+    own_word = ir.VectorType(ir.IntType(32), N_SHORTS)([place // 16 for place in places])
+    own_bit = shorts([1 << place % 16 for place in places])
+    flags = builder.and_(builder.shuffle_vector(words, words, own_word), own_bit)
+    return builder.icmp_unsigned("==", flags, own_bit)
+
+
 @intrinsic
 def where(_: Any, members: Any, if_so: Any, if_not: Any) -> Any:
     """Return the vector ``if_so`` in the elements whose bits are set, else ``if_not``."""
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        bits = builder.trunc(args[0], ir.IntType(if_so.length))
-        chosen = builder.bitcast(bits, ir.VectorType(ir.IntType(1), if_so.length))
+        if if_so == _SHORTS:
+            chosen = _short_flags(builder, args[0])
+        else:
+            bits = builder.trunc(args[0], ir.IntType(WIDTH))
+            chosen = builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDTH))
         return builder.select(chosen, args[1], _broadcast(builder, args[2], if_so.length))
 
     return if_so(types.int64, if_so, _as(if_so, if_not)), build

@@ -33,9 +33,11 @@ def _timetable_of(
     all_tiers: bool,
 ) -> int:
     motion = motion_within(node, inputs)
-    set_thresholds(node, inputs.plate, scratch)
+    set_thresholds(node, inputs.plate, scratch.thresholds)
     n_slits = list_slits(node, inputs, candidates, motion, margin, all_tiers, scratch)
-    keep_to_plate(node, inputs, scratch, n_slits, motion, margin)
+    keep_to_plate(
+        node, inputs.plate, scratch.thresholds, scratch.slits, n_slits, motion.warp - margin
+    )
     return make_timetable(node, inputs, scratch, n_slits, motion, margin)
 
 

@@ -50,6 +50,7 @@ class Plate(NamedTuple):
 
     sides: np.ndarray  # of all the barriers, one after another
     barrier_starts: np.ndarray  # and the stop of the last
+    barrier_sizes: np.ndarray  # roughly how far each reaches along y
     x_middle: float
     half_width: float
     curvature: tuple[Quadratic, Quadratic]
@@ -112,6 +113,7 @@ def _plate(problem: PlateProblem) -> Plate:
     return Plate(
         sides=np.concatenate([facing, *problem.barriers]),
         barrier_starts=np.cumsum([len(facing), *map(len, problem.barriers)]),
+        barrier_sizes=np.array([_size(barrier) for barrier in problem.barriers]),
         x_middle=float(left + right) / 2,
         half_width=float(right - left) / 2,
         curvature=(tuple(a.tolist()), tuple(b.tolist())),
@@ -120,6 +122,12 @@ def _plate(problem: PlateProblem) -> Plate:
         alignment_end=float(problem.alignment_end),
         longest=float(np.maximum(sources["below"], sources["above"]).max()),
     )
+
+
+def _size(barrier: np.ndarray) -> float:
+    """Return the distance between a barrier's two sides that face along y, if it has them."""
+    along_y = barrier[abs(barrier[:, 1]) == 1]
+    return float(along_y[:, 2].sum()) if len(along_y) == 2 else math.inf
 
 
 def _slits(problem: PlateProblem) -> np.ndarray:
@@ -157,20 +165,30 @@ class Slits(NamedTuple):
     y: np.ndarray
     half_x: np.ndarray  # from there to one end
     half_y: np.ndarray
+    half_width: np.ndarray
     radius: np.ndarray  # to any corner
     low: np.ndarray  # the part of its span and gap that it takes throughout the node
     high: np.ndarray
     lanes: np.ndarray  # in which it may be on the plate
 
 
+class Thresholds(NamedTuple):
+    """What the lanes of a node ask of a point, if it is to clear each side; see `on_plate`."""
+
+    leeways: np.ndarray  # how far the node's centres reach towards the side
+    scales: np.ndarray  # from a clearance to a short
+    of_lanes: np.ndarray
+
+
 class Scratch(NamedTuple):
     """Working memory for the bound of one node."""
 
     slits: Slits
-    thresholds: np.ndarray  # see `on_plate`
+    thresholds: Thresholds
     guided: np.ndarray
     bounds: np.ndarray  # of each lane
     buckets: np.ndarray  # for sorting the spans
+    bucket_of: np.ndarray
     order: np.ndarray
     highs: np.ndarray
     timetable: np.ndarray
@@ -193,16 +211,17 @@ def new_thread_memory(inputs: KernelInput, n_stars: int) -> ThreadMemory:
     """Allocate it."""
     n_sources = len(inputs.slits)
     size = n_sources + 64
-    source, lanes, order = np.zeros((3, size), np.int64)
+    (source, lanes), n_sides = np.zeros((2, size), np.int64), len(inputs.plate.sides)
     scratch = Scratch(
-        slits=Slits(source, *np.zeros((7, size)), lanes),
-        thresholds=simd.grid(len(inputs.plate.sides), 1, np.uint16),
+        slits=Slits(source, *np.zeros((8, size)), lanes),
+        thresholds=Thresholds(*np.zeros((2, n_sides)), simd.grid(n_sides, 1, np.uint16)),
         guided=np.zeros(1, np.int64),
         bounds=simd.grid(1, 1, np.uint16),
-        buckets=np.zeros(4 * size, np.int32),
-        order=order,
+        buckets=np.zeros(4 * size, np.uint32),
+        bucket_of=np.zeros(size, np.uint32),
+        order=np.zeros(size, np.uint32),
         highs=np.zeros(size),
-        timetable=np.zeros((size, 3), np.int32),
+        timetable=np.zeros((size, 3), np.uint32),
         lanes=np.zeros((size, 3), np.int64),
         schedules=new_schedules(n_sources, n_stars, len(inputs.weights.ties)),
         lane_schedules=new_lane_schedules(n_sources, n_stars),

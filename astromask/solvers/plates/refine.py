@@ -18,7 +18,7 @@ from .kernel_input import KernelInput, ThreadMemory, lay_out, new_thread_memory
 from .problem import PlateProblem
 
 TUNE = np.array([1.0, 1.0, 1.0, 8, 0, 0, 0, 0])
-STATS = np.zeros(16)
+STATS = np.zeros(48)
 _TOO_SMALL = -1
 
 
@@ -113,7 +113,13 @@ def refine(
         task.effort -= node.n_candidates
         sift(node, sky, memory.candidates, inputs.proof_margin, fresh)
         fresh = False
-        if not was_bounded:
+        if not was_bounded and not (
+            tune[5]
+            and node.bound > tune[5] * task.score
+            and task.score > 0
+            and goal != BOUND_ONCE
+            and depth % 2
+        ):
             task.n_bounds += 1
             stats[2] += 1
             stats[3] += node.n_candidates
@@ -148,6 +154,8 @@ def refine(
         if axis == _TOO_SMALL:
             task.stuck_bound, depth = max(task.stuck_bound, node.bound), depth - 1
             continue
+        stats[8 + axis] += 1
+        stats[16 + min(int(-np.log2(node.d_turn + 1e-30) * 1.0), 23)] += 1
         stack[depth] = node
         halve(node, stack[depth], axis, 0.0)
         depth += 1

@@ -2,17 +2,20 @@
 
 import math
 
+import numpy as np
+
 from ...projection import ARCSEC_PER_RADIAN
 from ..compiler import bits, simd, step
 from ..search.candidates import Candidates
 from ..search.nodes import Struct, extent_of, middle_of
 from ..search.sphere import dot, vector
-from .geometry import spectrum_y
-from .kernel_input import DOWN, UP, KernelInput, Scratch
+from .geometry import spectrum_x, spectrum_y
+from .kernel_input import DOWN, LEFT, RIGHT, UP, KernelInput, Scratch
 from .motion import Motion
-from .on_plate import lanes_clearing, lanes_within_x_limits
+from .on_plate import lanes_clearing
 from .scheduling import AT_HIGH_END, AT_LOW_END, N_BEFORE, REQUIRED, ROLE, SOURCE, STAR
 
+step(spectrum_x)
 step(spectrum_y)
 
 _BUCKETS_PER_SPAN = 2
@@ -77,19 +80,22 @@ def list_slits(
         slits.x[count], slits.y[count] = x + offset * along_x, y + offset * along_y
         slits.half_x[count], slits.half_y[count] = half * along_x, half * along_y
         slits.source[count], slits.radius[count] = source, half + slit.half_width
-        slits.lanes[count] = -1
+        slits.half_width[count], slits.lanes[count] = slit.half_width, -1
         if slit.has_x_limits:
-            own = inputs.sky.sources[source]
-            slits.lanes[count] = lanes_within_x_limits(
-                node, inputs, scratch, own, x, y, motion, margin
-            )
+            own, move_y = inputs.sky.sources[source], node.d_y + motion.common
+            bend = abs(plate.smile) * (2 * abs(y) + move_y) * move_y
+            dispersed, slack = spectrum_x(plate.smile, x, y), motion.common - margin
+            to_left = min(x - own.x_min, dispersed - own.spectrum_x_min + bend)
+            to_right = min(own.x_max - x, own.spectrum_x_max - dispersed + bend)
+            slits.lanes[count] = lanes_clearing(scratch.thresholds, RIGHT, to_left + slack)
+            slits.lanes[count] &= lanes_clearing(scratch.thresholds, LEFT, to_right + slack)
         count += 1
     return count
 
 
 @step
-def _bucket(y: float, half_height: float, scale: float, n_buckets: int) -> int:
-    return int(min(max((y + half_height) * scale, 0.0), n_buckets - 1))
+def _bucket(y: float, half_height: float, scale: float, n_buckets: int) -> np.uint32:
+    return np.uint32(min(max((y + half_height) * scale, 0.0), n_buckets - 1.0))
 
 
 @step
@@ -104,33 +110,37 @@ def make_timetable(
     half_height, n_buckets = inputs.sky.field.half_height, _BUCKETS_PER_SPAN * n_slits + 1
     scale = n_buckets / (2 * half_height)
     # A counting sort by bucket, after which few spans are left for an insertion sort to move.
-    for bucket in range(n_buckets):
+    for bucket in range(n_buckets + 1):
         buckets[bucket] = 0
-    n_lines, has_vanished = 0, False
+    total, has_vanished = 0, False
     for place in range(n_slits):
-        buckets[_bucket(slits.high[place], half_height, scale, n_buckets)] += (
-            slits.lanes[place] != 0
-        )
+        # Those with no lane go in one more bucket, after the rest.
+        own = _bucket(slits.high[place], half_height, scale, n_buckets)
+        scratch.bucket_of[place] = own if slits.lanes[place] else np.uint32(n_buckets)
         has_vanished |= slits.low[place] >= slits.high[place]
-    for bucket in range(n_buckets):
-        n_lines += buckets[bucket]
-        buckets[bucket] = n_lines
     for place in range(n_slits):
-        if slits.lanes[place]:
-            bucket = _bucket(slits.high[place], half_height, scale, n_buckets)
-            buckets[bucket] -= 1
-            order[buckets[bucket]], highs[buckets[bucket]] = place, slits.high[place]
-    for line in range(1, n_lines):
-        place, high = order[line], highs[line]
-        while line and highs[line - 1] > high:
-            order[line], highs[line], line = order[line - 1], highs[line - 1], line - 1
-        order[line], highs[line] = place, high
+        buckets[scratch.bucket_of[place]] += 1
+    for bucket in range(n_buckets + 1):
+        total += buckets[bucket]
+        buckets[bucket] = total
+    for place in range(n_slits):
+        own = scratch.bucket_of[place]
+        buckets[own] -= 1
+        order[buckets[own]], highs[buckets[own]] = place, slits.high[place]
+    n_lines = int(buckets[n_buckets])
+    for start in range(1, n_lines):
+        if highs[start - 1] > highs[start]:
+            moved, high, gap = order[start], highs[start], start
+            while gap and highs[gap - 1] > high:
+                order[gap], highs[gap], gap = order[gap - 1], highs[gap - 1], gap - 1
+            order[gap], highs[gap] = moved, high
     simd.write(highs, n_lines, simd.ramp(0.0) + math.inf)
     timetable, n_required = scratch.timetable, 0
     for line in range(n_lines):
         place = order[line]
         low, source = slits.low[place], slits.source[place]
-        n_before, n_more = buckets[_bucket(low, half_height, scale, n_buckets)], simd.WIDTH
+        n_before = np.int64(buckets[_bucket(low, half_height, scale, n_buckets)])
+        n_more = simd.WIDTH
         while n_more == simd.WIDTH:
             n_more = simd.WIDTH - bits.count(simd.bits_above(simd.read(highs, n_before), low))
             n_before += n_more
@@ -138,8 +148,8 @@ def make_timetable(
         if role & STAR:
             y = (low + slits.high[place]) / 2
             spare = motion.of_spectrum - inputs.plate.alignment_end - margin
-            at_low_end = lanes_clearing(node, inputs.plate, scratch, DOWN, spare - y)
-            at_high_end = lanes_clearing(node, inputs.plate, scratch, UP, spare + y)
+            at_low_end = lanes_clearing(scratch.thresholds, DOWN, spare - y)
+            at_high_end = lanes_clearing(scratch.thresholds, UP, spare + y)
             scratch.lanes[line, 1], scratch.lanes[line, 2] = at_low_end, at_high_end
             role |= AT_LOW_END * (at_low_end != 0) | AT_HIGH_END * (at_high_end != 0)
         # A span with nothing left of it could come on either side of another, out of order.
