@@ -34,7 +34,7 @@ SLIT = np.dtype(
         ("above", "f8"),
         ("half_width", "f8"),
         ("sin_max_tilt", "f8"),
-        ("role", "i4"),  # see `scheduling`
+        ("role", "u4"),  # see `scheduling`
         ("has_own_angle", "?"),
         ("has_x_limits", "?"),  # of its own, or from its wavelengths
         ("counts_in_lanes", "?"),
@@ -157,27 +157,35 @@ def _lane_weights(problem: PlateProblem) -> LaneWeights:
     return LaneWeights(weights.astype(np.uint16), scale, int(max(weights.max(), 1)), rounding)
 
 
-class Slits(NamedTuple):
-    """The least slits of a node's candidates, at its middle. Each array has 64 places to spare."""
+#: The part of a slit's span, with half the gap on each side, that it takes throughout a node.
+SPAN = np.dtype(
+    [
+        ("low", "f8"),
+        ("high", "f8"),
+        ("lanes", "i8"),  # in which the slit may be on the plate
+        ("source", "u4"),
+        ("role", "u4"),
+    ]
+)
 
-    source: np.ndarray
+
+class Slits(NamedTuple):
+    """The least slits of a node's candidates, at its middle. Each array has a vector to spare."""
+
     x: np.ndarray  # of the slit's middle
     y: np.ndarray
     half_x: np.ndarray  # from there to one end
     half_y: np.ndarray
     half_width: np.ndarray
-    radius: np.ndarray  # to any corner
-    low: np.ndarray  # the part of its span and gap that it takes throughout the node
-    high: np.ndarray
-    lanes: np.ndarray  # in which it may be on the plate
+    spans: np.ndarray
 
 
 class Thresholds(NamedTuple):
     """What the lanes of a node ask of a point, if it is to clear each side; see `on_plate`."""
 
-    leeways: np.ndarray  # how far the node's centres reach towards the side
-    scales: np.ndarray  # from a clearance to a short
+    grades_per_arcsec: np.ndarray
     of_lanes: np.ndarray
+    grades: np.ndarray  # of one vector of slits
 
 
 class Scratch(NamedTuple):
@@ -210,11 +218,15 @@ class ThreadMemory(NamedTuple):
 def new_thread_memory(inputs: KernelInput, n_stars: int) -> ThreadMemory:
     """Allocate it."""
     n_sources = len(inputs.slits)
-    size = n_sources + 64
-    (source, lanes), n_sides = np.zeros((2, size), np.int64), len(inputs.plate.sides)
+    size = n_sources + simd.WIDTH
+    n_sides = len(inputs.plate.sides)
     scratch = Scratch(
-        slits=Slits(source, *np.zeros((8, size)), lanes),
-        thresholds=Thresholds(*np.zeros((2, n_sides)), simd.grid(n_sides, 1, np.uint16)),
+        slits=Slits(*np.zeros((5, size)), np.zeros(size, SPAN)),
+        thresholds=Thresholds(
+            np.zeros(n_sides),
+            simd.grid(n_sides, 1, np.uint16),
+            np.zeros((n_sides, simd.WIDTH), np.uint16),
+        ),
         guided=np.zeros(1, np.int64),
         bounds=simd.grid(1, 1, np.uint16),
         buckets=np.zeros(4 * size, np.uint32),

@@ -32,14 +32,14 @@ def list_slits(
     scratch: Scratch,
 ) -> int:
     """Fill in the slits of the candidates that may not be too tilted. Return how many there are."""
-    field, plate, slits, count = inputs.sky.field, inputs.plate, scratch.slits, 0
+    field, plate, slits, count = inputs.sky.field, inputs.plate, scratch.slits, np.uint64(0)
     axes = middle_of(node, extent_of(node, field))
     spare_tilt = motion.turn - (margin - inputs.user_margin) / field.reach
     gap, least = plate.slit_gap + margin, max(1 - motion.stretch, 1e-9)
     half_gap = (gap - abs(gap) * motion.stretch) / 2
     per_arm, relative = motion.per_arm / least, motion.relative / least - half_gap
     for place in range(node.n_candidates):
-        source = candidates.source[place]
+        source = np.uint64(candidates.source[place])
         slit = inputs.slits[source]
         if not (all_tiers or slit.counts_in_lanes):
             continue
@@ -71,26 +71,23 @@ def list_slits(
             other = spectrum_y(
                 plate.curvature, from_middle + slit.above * along_x, y + slit.above * along_y
             )
-        shortening = per_arm * arm + relative
-        slits.low[count], slits.high[count] = (
-            min(one, other) + shortening,
-            max(one, other) - shortening,
-        )
+        span, shortening = slits.spans[count], per_arm * arm + relative
+        span.low, span.high = min(one, other) + shortening, max(one, other) - shortening
+        span.source, span.role, span.lanes = source, slit.role, -1
         offset, half = (slit.above - slit.below) / 2, (slit.above + slit.below) / 2
         slits.x[count], slits.y[count] = x + offset * along_x, y + offset * along_y
         slits.half_x[count], slits.half_y[count] = half * along_x, half * along_y
-        slits.source[count], slits.radius[count] = source, half + slit.half_width
-        slits.half_width[count], slits.lanes[count] = slit.half_width, -1
+        slits.half_width[count] = slit.half_width
         if slit.has_x_limits:
             own, move_y = inputs.sky.sources[source], node.d_y + motion.common
             bend = abs(plate.smile) * (2 * abs(y) + move_y) * move_y
             dispersed, slack = spectrum_x(plate.smile, x, y), motion.common - margin
             to_left = min(x - own.x_min, dispersed - own.spectrum_x_min + bend)
             to_right = min(own.x_max - x, own.spectrum_x_max - dispersed + bend)
-            slits.lanes[count] = lanes_clearing(scratch.thresholds, RIGHT, to_left + slack)
-            slits.lanes[count] &= lanes_clearing(scratch.thresholds, LEFT, to_right + slack)
-        count += 1
-    return count
+            span.lanes = lanes_clearing(scratch.thresholds, RIGHT, to_left + slack)
+            span.lanes &= lanes_clearing(scratch.thresholds, LEFT, to_right + slack)
+        count += np.uint64(1)
+    return np.int64(count)
 
 
 @step
@@ -106,7 +103,12 @@ def make_timetable(
 
     Return -1 if a required target is not among them.
     """
-    slits, buckets, order, highs = scratch.slits, scratch.buckets, scratch.order, scratch.highs
+    spans, buckets, order, highs = (
+        scratch.slits.spans,
+        scratch.buckets,
+        scratch.order,
+        scratch.highs,
+    )
     half_height, n_buckets = inputs.sky.field.half_height, _BUCKETS_PER_SPAN * n_slits + 1
     scale = n_buckets / (2 * half_height)
     # A counting sort by bucket, after which few spans are left for an insertion sort to move.
@@ -115,9 +117,9 @@ def make_timetable(
     total, has_vanished = 0, False
     for place in range(n_slits):
         # Those with no lane go in one more bucket, after the rest.
-        own = _bucket(slits.high[place], half_height, scale, n_buckets)
-        scratch.bucket_of[place] = own if slits.lanes[place] else np.uint32(n_buckets)
-        has_vanished |= slits.low[place] >= slits.high[place]
+        own = _bucket(spans[place].high, half_height, scale, n_buckets)
+        scratch.bucket_of[place] = own if spans[place].lanes else np.uint32(n_buckets)
+        has_vanished |= spans[place].low >= spans[place].high
     for place in range(n_slits):
         buckets[scratch.bucket_of[place]] += 1
     for bucket in range(n_buckets + 1):
@@ -126,7 +128,7 @@ def make_timetable(
     for place in range(n_slits):
         own = scratch.bucket_of[place]
         buckets[own] -= 1
-        order[buckets[own]], highs[buckets[own]] = place, slits.high[place]
+        order[buckets[own]], highs[buckets[own]] = place, spans[place].high
     n_lines = int(buckets[n_buckets])
     for start in range(1, n_lines):
         if highs[start - 1] > highs[start]:
@@ -138,15 +140,15 @@ def make_timetable(
     timetable, n_required = scratch.timetable, 0
     for line in range(n_lines):
         place = order[line]
-        low, source = slits.low[place], slits.source[place]
+        low, source = spans[place].low, spans[place].source
         n_before = np.int64(buckets[_bucket(low, half_height, scale, n_buckets)])
         n_more = simd.WIDTH
         while n_more == simd.WIDTH:
             n_more = simd.WIDTH - bits.count(simd.bits_above(simd.read(highs, n_before), low))
             n_before += n_more
-        role, scratch.lanes[line, 0] = inputs.slits[source].role, slits.lanes[place]
+        role, scratch.lanes[line, 0] = np.int64(spans[place].role), spans[place].lanes
         if role & STAR:
-            y = (low + slits.high[place]) / 2
+            y = (low + spans[place].high) / 2
             spare = motion.of_spectrum - inputs.plate.alignment_end - margin
             at_low_end = lanes_clearing(scratch.thresholds, DOWN, spare - y)
             at_high_end = lanes_clearing(scratch.thresholds, UP, spare + y)
