@@ -1,6 +1,5 @@
-"""The first run on a machine: say what the pause is, and compile every kernel, not only its own."""
+"""The first run on a machine: say what the pause is, and compile all that its kind of mask needs."""
 
-import sys
 from collections.abc import Callable
 from functools import partial, wraps
 from threading import Lock
@@ -9,7 +8,6 @@ from typing import Any
 import astropy.units as u
 from astropy.coordinates import SkyCoord
 
-from .. import solvers
 from ..catalog import Catalog
 from ..errors import DesignInterrupted, quiet
 from ..instrument import DEIMOS, EMIR, Spectrograph
@@ -47,36 +45,28 @@ def announce(kept: bool) -> None:
     )
 
 
-def rehearse() -> None:
-    """Run tiny designs that call every kernel of a slit unit. A test fails if they miss one."""
-    _rehearse(EMIR, {"position_angle": 0 * u.deg, "method": "ils"})
-
-
-def rehearse_cut_masks() -> None:
-    """Do the same for a cut mask."""
-    _rehearse(DEIMOS)
-
-
-def _rehearse(instrument: Spectrograph, *other_methods: dict[str, Any]) -> None:
+def rehearse(instrument: Spectrograph) -> None:
+    """Run tiny designs that call every kernel of a kind of mask. A test fails if they miss one."""
     catalog = Catalog(SkyCoord([150, 150.01, 150], [2, 2.01, 2.02], unit="deg"))
     apart = Catalog(SkyCoord([150, 151, 152], [2, 2, 2], unit="deg"), [3, 2, 1])  # leaves a gap
     try:
         with quiet():
-            for options in {}, *other_methods:
-                design_mask(catalog, instrument, threads=1, **options)
-            design_masks(apart, instrument, 2, threads=1)
+            design_mask(catalog, instrument, threads=1)
+            if instrument is EMIR:
+                design_mask(catalog, EMIR, threads=1, position_angle=0 * u.deg, method="ils")
+                design_masks(apart, EMIR, 2, threads=1)
     except DesignInterrupted:
         raise KeyboardInterrupt from None  # its mask must not pass for the user's
 
 
-def _if_in_use(solver: str, rehearsal: Callable[[], None]) -> None:
-    """Rehearse a kind of mask if a design has loaded its selector, as each does first."""
-    if f"{solvers.__name__}.{solver}.selector" in sys.modules:
-        rehearsal()
-
-
 def listen() -> None:
     """Have any compilation announced, and followed by that of the other kernels of its kind."""
+    instruments = {"bands": EMIR, "plates": DEIMOS}
+    rehearsals = {kind: _once(partial(rehearse, one)) for kind, one in instruments.items()}
+
+    def rehearse_its_kind(module: str) -> None:
+        for kind in rehearsals.keys() & module.split("."):
+            rehearsals[kind]()
+
     compile_events.before_compiling.append(_once(announce))
-    for solver, rehearsal in {"bands": rehearse, "plates": rehearse_cut_masks}.items():
-        compile_events.after_compiling.append(partial(_if_in_use, solver, _once(rehearsal)))
+    compile_events.after_compiling.append(rehearse_its_kind)

@@ -7,8 +7,9 @@ from contextvars import ContextVar
 
 #: Each is called, on any thread, before a kernel is compiled: with whether it can be kept on disk.
 before_compiling: list[Callable[[bool], None]] = []
-#: Each is called once a kernel has been compiled and kept, and may itself call any kernel.
-after_compiling: list[Callable[[], None]] = []
+#: Each is called with the name of a kernel's module, once that has been compiled and kept. It may
+#: itself call any kernel.
+after_compiling: list[Callable[[str], None]] = []
 
 # Each thread has its own, so one design's clock is not moved by another's.
 _watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
@@ -26,7 +27,7 @@ def watch_waits(callback: Callable[[float], None]) -> Iterator[None]:
 
 
 @contextmanager
-def waiting(kept: bool) -> Iterator[Callable[[], None]]:
+def waiting(module: str, kept: bool) -> Iterator[Callable[[], None]]:
     """Report the wait for one kernel. Yield a function to call if it has to be compiled.
 
     ``kept`` is whether it can be kept on disk. Kernels that it or a listener calls are part of the
@@ -48,7 +49,7 @@ def waiting(kept: bool) -> Iterator[Callable[[], None]]:
         yield announce
         if compiled and kept:
             for listener in after_compiling:
-                listener()
+                listener(module)
     finally:
         _is_waiting.reset(token)
         if watcher := _watcher.get():

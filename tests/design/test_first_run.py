@@ -87,8 +87,8 @@ def in_new_process(function, cache):
 def test_after_one_small_run_no_kind_of_run_compiles(tmp_path):
     assert len(kernels()) > 3
     missed, log = in_new_process(one_small_run, tmp_path)
-    of_cut_masks = [name for name in kernels() if ".plates." in name]
-    assert missed == of_cut_masks, "first_run.rehearse must call all the others, and none of these"
+    # Those of a slit unit must all have been rehearsed, and those of a plate must not.
+    assert missed == [name for name in kernels() if ".plates." in name]
     assert log.count("Compiling") == 1 and "Later runs will not" in log
     compiled, log = in_new_process(runs_of_every_kind, tmp_path)
     assert not compiled, "these kernels were called with other types than in first_run.rehearse"
@@ -101,7 +101,7 @@ def test_ctrl_c_in_the_rehearsal_does_not_hand_the_user_its_mask(monkeypatch):
 
     monkeypatch.setattr(first_run, "design_mask", interrupted)
     with pytest.raises(KeyboardInterrupt) as caught:
-        first_run.rehearse()
+        first_run.rehearse(EMIR)
     assert caught.type is KeyboardInterrupt
 
 

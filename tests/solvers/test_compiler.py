@@ -198,7 +198,7 @@ from numba.core import caching, codegen, options
 del caching.CompileResultCacheImpl, codegen.JITCodeLibrary, options.DefaultOptions._nrt
 from astromask.solvers import compile_events
 compile_events.before_compiling[:] = [lambda kept: print("compiling", kept)]
-compile_events.after_compiling[:] = [lambda: print("compiled")]
+compile_events.after_compiling[:] = [lambda _: print("compiled")]
 import small_kernel
 print(small_kernel.triple(14), reload(small_kernel).triple(14))
 """
@@ -229,7 +229,7 @@ def test_a_thread_hears_only_of_its_own_kernels(new_kernel):
 
 def test_what_follows_a_compilation_may_call_kernels_and_is_waited_for_once(new_kernel):
     triple, waits, results = new_kernel(), [], []
-    compile_events.after_compiling.append(lambda: results.append(triple(0.5)))
+    compile_events.after_compiling.append(lambda _: results.append(triple(0.5)))
     with compile_events.watch_waits(waits.append):
         assert triple(1) == 3
     assert results == [1.5] and len(waits) == 1
@@ -240,7 +240,7 @@ def test_with_no_folder_to_write_to_nothing_is_compiled_for_later(new_kernel, mo
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
     heard = []
     compile_events.before_compiling.append(heard.append)
-    compile_events.after_compiling.append(lambda: heard.append("after"))
+    compile_events.after_compiling.append(lambda _: heard.append("after"))
     assert new_kernel()(1) == 3
     assert heard == [False]
 

@@ -45,6 +45,9 @@ def plate_problem(
     sources["sin_max_tilt"] = np.sin(np.where(has_own_angle, steepest.clip(0), abs(layout.tilt)))
     _require_nod_along_slits(catalog, sources[has_own_angle])
     common["blockers"], is_blocked = _settle_blockers(sources, common["blockers"], options.margin)
+    if not star.all():  # the search sizes its nodes by the pitch, so that should be typical
+        length = np.median(sides.sum(axis=0)[~star])
+        common["field"] = common["field"]._replace(pitch=float(length + layout.slit_gap))
     problem = PlateProblem(
         **common,
         sources=sources,

@@ -7,12 +7,13 @@ that it is below the border in one child and above in the other, ends the matter
 
 from ..compiler import step
 from ..search.candidates import Candidates, candidate_at
+from ..search.depth_first import TOO_SMALL
 from ..search.lanes import N_X_BINS, N_Y_BINS
 from ..search.nodes import MAX_DECISIONS, SHIFTS, TURN, Struct, X, Y, extent_of, swing
 from .kernel_input import NARROW_GAP, KernelInput
 
-#: Beside a node's axes: branch on a source; nothing is left to halve; no preference.
-SOURCE, TOO_SMALL, ANY_AXIS = range(SHIFTS + 1, SHIFTS + 4)
+#: Beside a node's axes: branch on a source; no preference.
+SOURCE, ANY_AXIS = range(TOO_SMALL + 1, TOO_SMALL + 3)
 
 # Measured, in pitches of height: what sharing one packing among shifts costs the bound, and what
 # an uncertainty in x of `x_scale` does. They steer the search, and do not affect its proof.

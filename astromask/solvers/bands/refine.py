@@ -10,14 +10,14 @@ import numpy as np
 from ..compiler import bits, kernel, step
 from ..scores import ROUND_OFF, beats
 from ..search.candidates import Candidates, gather, sift
+from ..search.depth_first import AT_GOAL, CLOSED, TOO_SMALL, depth_first, has_reached
 from ..search.lanes import NO_LANE, Lane
 from ..search.nodes import SHIFTS, TURN, Struct, X, Y, confine, halve
-from ..search.tasks import BOUND_ONCE, CLOSE_PROMISING, MAX_DEPTH, PROMISING, SPLIT_SHIFTS
+from ..search.tasks import CLOSE_PROMISING
 from .bounds import bound_in_floats, bound_in_integers
 from .branching import (
     ANY_AXIS,
     SOURCE,
-    TOO_SMALL,
     branch_on_source,
     is_done,
     loosest_axis,
@@ -29,8 +29,6 @@ from .kernel_input import KernelInput, lay_out
 from .probes import dive, is_open_at, try_pointing
 from .problem import BandProblem
 from .scratch import Scratch, ThreadMemory, new_thread_memory
-
-step(beats)
 
 # A `dive` seldom finds a better mask, so only one open node in this many gets one.
 _BOUNDS_PER_DIVE = 3
@@ -153,14 +151,37 @@ def _needs_no_new_bound(node: Struct, goal: int, inputs: KernelInput, task: Stru
     if goal < CLOSE_PROMISING or not beats(node.bound, task.score):
         return False
     is_large = node.n_shifts > 1 and node.n_candidates > bits.SIZE
-    return is_large and not _has_reached(node, goal, task) and loosest_axis(node, inputs) == TURN
+    return is_large and not has_reached(node, goal, task) and loosest_axis(node, inputs) == TURN
 
 
 @step
-def _has_reached(node: Struct, goal: int, task: Struct) -> bool:
-    if goal == CLOSE_PROMISING:
-        return node.bound <= PROMISING * task.score
-    return goal == BOUND_ONCE or (goal == SPLIT_SHIFTS and node.n_shifts == 1)
+def _examine(
+    node: Struct, inputs: KernelInput, memory: ThreadMemory, goal: int, task: Struct, fresh: bool
+) -> int:
+    """Bound a node and try for a better mask in it. Return what is to become of it."""
+    if fresh and _needs_no_new_bound(node, goal, inputs, task):
+        gather(node, inputs.sky, memory.nodes.candidates)
+        sift(node, inputs.sky, memory.nodes.candidates, inputs.proof_margin, True)
+        return TURN
+    best, axis = _bound(node, inputs, memory.nodes, task, fresh), ANY_AXIS
+    if goal >= CLOSE_PROMISING and beats(node.bound, task.score):
+        axis = _look_for_masks(node, best, inputs, memory, task)
+    if not beats(node.bound, task.score):
+        return CLOSED
+    if has_reached(node, goal, task):
+        return AT_GOAL
+    return _choose_axis(node, best, inputs, memory, task, goal) if axis == ANY_AXIS else axis
+
+
+@step
+def _branch(one: Struct, other: Struct, axis: int, inputs: KernelInput) -> None:
+    if axis == SOURCE:
+        branch_on_source(one, other)
+    else:
+        halve(one, other, axis, inputs.sky.field.pitch)
+
+
+_explore = depth_first(_examine, _branch)
 
 
 @kernel
@@ -172,47 +193,5 @@ def refine(
     tasks: np.ndarray,
     kept: np.ndarray,
 ) -> None:
-    """Branch and bound within some nodes, each depth first, until they or the effort are spent.
-
-    Those that reach the goal and may still win go to ``kept``, as do the unfinished parts of the
-    last one begun.
-    """
-    stack, task = memory.stack, tasks[0]
-    depth, fresh = 0, True
-    while depth or task.n_begun < len(nodes):
-        if task.effort <= 0 or task.n_kept + MAX_DEPTH >= len(kept):
-            break
-        if depth == 0:
-            stack[0], depth, fresh = nodes[task.n_begun], 1, True
-            task.n_begun += 1
-        node = stack[depth - 1]
-        if fresh and _needs_no_new_bound(node, goal, inputs, task):
-            gather(node, inputs.sky, memory.nodes.candidates)
-            sift(node, inputs.sky, memory.nodes.candidates, inputs.proof_margin, True)
-            best, axis = NO_LANE, TURN
-        else:
-            best, axis = _bound(node, inputs, memory.nodes, task, fresh), ANY_AXIS
-            if goal >= CLOSE_PROMISING and beats(node.bound, task.score):
-                axis = _look_for_masks(node, best, inputs, memory, task)
-        fresh = False
-        if not beats(node.bound, task.score):
-            depth -= 1
-            continue
-        if _has_reached(node, goal, task):
-            kept[task.n_kept] = node
-            task.n_kept, depth = task.n_kept + 1, depth - 1
-            continue
-        if axis == ANY_AXIS:
-            axis = _choose_axis(node, best, inputs, memory, task, goal)
-        if axis == TOO_SMALL:
-            task.stuck_bound, depth = max(task.stuck_bound, node.bound), depth - 1
-            continue
-        stack[depth] = node
-        if axis == SOURCE:
-            branch_on_source(node, stack[depth])
-        else:
-            halve(node, stack[depth], axis, inputs.sky.field.pitch)
-        depth += 1
-    for place in range(depth):
-        kept[task.n_kept + place] = stack[place]
-    task.n_kept += depth
+    """Branch and bound within some nodes, until they or the effort are spent."""
+    _explore(nodes, inputs, memory, goal, tasks[0], kept)

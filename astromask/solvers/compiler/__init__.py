@@ -93,7 +93,7 @@ def kernel(function: Function) -> Function:
 
     def reported(signature: Any) -> Any:
         with (
-            compile_events.waiting(kept) as announce,
+            compile_events.waiting(function.__module__, kept) as announce,
             event.install_listener("numba:compile", _OnCompiling(dispatcher, announce)),
         ):
             return load_or_compile(signature)

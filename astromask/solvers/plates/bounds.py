@@ -6,11 +6,15 @@ from ..search.candidates import Candidates, sift
 from ..search.guiding import rule_out_unguided
 from ..search.lanes import NO_LANE, Lane, shrink
 from ..search.nodes import Struct
-from .kernel_input import KernelInput, Scratch
+from .kernel_input import KernelInput
 from .motion import motion_within
 from .on_plate import keep_to_plate, set_thresholds
 from .scheduling import schedule, schedule_lanes
-from .spans import list_slits, make_timetable
+from .scratch import Scratch
+from .spans import list_slits, make_timetable, mark_clashes
+
+# With no more lines than this, the exact bound is always worth its time.
+_FEW_LINES = 48
 
 
 @step
@@ -47,11 +51,10 @@ def exact_bound(
 ) -> float:
     """Return the bound of a whole sifted node. At one pointing it is `Problem.objective_of`."""
     n_lines = _timetable_of(node, inputs, candidates, scratch, margin, True)
-    last = (
-        -1
-        if n_lines < 0
-        else schedule(scratch.timetable, n_lines, inputs.weights, scratch.schedules)
-    )
+    if n_lines < 0:
+        return 0.0
+    mark_clashes(scratch, n_lines, motion_within(node, inputs))
+    last = schedule(scratch.timetable, n_lines, inputs.weights, scratch.schedules)
     if last < 0:
         return 0.0
     totals = scratch.schedules.totals[last, -1]
@@ -84,7 +87,7 @@ def bound(
         return NO_LANE
     if not is_held and best.bound < simd.MOST_SHORT and weights.scale:
         node.bound = min(node.bound, (best.bound - weights.base) / weights.scale)
-    if best.bound <= least + weights.rounding + is_held or not weights.scale:
+    if best.bound <= least + weights.doubt or n_lines <= _FEW_LINES or not weights.scale:
         sift(node, inputs.sky, candidates, margin, False)
         node.bound = min(node.bound, exact_bound(node, inputs, candidates, scratch, margin))
     return best

@@ -1,4 +1,4 @@
-"""A plate's problem laid out for the search's kernel, and the working memory of one thread."""
+"""A plate's problem laid out for the search's kernel."""
 
 import math
 from typing import NamedTuple
@@ -7,20 +7,15 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..compiler import simd
-from ..scores import common_unit
-from ..search.candidates import Candidates, new_candidates
-from ..search.nodes import NODE
+from ..problem import NOISE
+from ..scores import common_unit, sum_of_greatest
 from ..search.sky import Sky, index_of, sky_of
-from ..search.tasks import MAX_DEPTH
+from .geometry import barrier_clearances
 from .problem import PlateProblem
 from .scheduling import (
     REQUIRED,
     STAR,
-    LaneSchedules,
-    Schedules,
     Weights,
-    new_lane_schedules,
-    new_schedules,
 )
 
 #: The first sides, which belong to no barrier. They face these ways, and have no offset.
@@ -50,7 +45,7 @@ class Plate(NamedTuple):
 
     sides: np.ndarray  # of all the barriers, one after another
     barrier_starts: np.ndarray  # and the stop of the last
-    barrier_sizes: np.ndarray  # roughly how far each reaches along y
+    barrier_shares: np.ndarray  # roughly, of the plate's area
     x_middle: float
     half_width: float
     curvature: tuple[Quadratic, Quadratic]
@@ -66,7 +61,8 @@ class LaneWeights(NamedTuple):
     of_source: np.ndarray
     scale: float
     base: int  # at which every total begins
-    rounding: int  # about the most that rounding up adds to a total
+    # The exact bound may well be lower by this much: by the rounding, and by a slit that clashes.
+    doubt: float
 
 
 class KernelInput(NamedTuple):
@@ -108,12 +104,18 @@ def lay_out(problem: PlateProblem) -> KernelInput:
 def _plate(problem: PlateProblem) -> Plate:
     (left, right), sources = problem.x_range, problem.sources
     facing = [[1.0, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]]
+    rectangle = np.meshgrid(
+        np.linspace(left, right, 30), np.linspace(-1, 1, 200) * problem.field.half_height
+    )
+    x, y = np.reshape(rectangle, (2, 1, -1)).repeat(2, axis=1)
+    covered = barrier_clearances(problem.barriers, x, y, np.zeros(1)) < 0
+    barriers = [_useful_sides(barrier, x[0], y[0]) for barrier in problem.barriers]
     from_middle = Polynomial([(left + right) / 2, 1])
     a, b = (np.pad(Polynomial(row)(from_middle).coef, (0, 2))[:3] for row in problem.curvature)
     return Plate(
-        sides=np.concatenate([facing, *problem.barriers]),
-        barrier_starts=np.cumsum([len(facing), *map(len, problem.barriers)]),
-        barrier_sizes=np.array([_size(barrier) for barrier in problem.barriers]),
+        sides=np.concatenate([facing, *barriers]),
+        barrier_starts=np.cumsum([len(facing), *map(len, barriers)]),
+        barrier_shares=(covered.sum(axis=1) + 1) / covered.shape[1],
         x_middle=float(left + right) / 2,
         half_width=float(right - left) / 2,
         curvature=(tuple(a.tolist()), tuple(b.tolist())),
@@ -124,10 +126,10 @@ def _plate(problem: PlateProblem) -> Plate:
     )
 
 
-def _size(barrier: np.ndarray) -> float:
-    """Return the distance between a barrier's two sides that face along y, if it has them."""
-    along_y = barrier[abs(barrier[:, 1]) == 1]
-    return float(along_y[:, 2].sum()) if len(along_y) == 2 else math.inf
+def _useful_sides(barrier: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Drop the sides that no point of a rectangle clears, unless that would leave none."""
+    is_useful = (barrier[:, :2] @ [x, y]).max(axis=1) >= barrier[:, 2] - NOISE
+    return barrier[is_useful] if is_useful.any() else barrier
 
 
 def _slits(problem: PlateProblem) -> np.ndarray:
@@ -154,91 +156,6 @@ def _lane_weights(problem: PlateProblem) -> LaneWeights:
         scale, rounding = max(room, 1) / most, problem.capacity
         weights = np.maximum(np.ceil(priorities / most * max(room, 1)), priorities > 0)
     scale = scale if math.isfinite(scale) else 0.0
-    return LaneWeights(weights.astype(np.uint16), scale, int(max(weights.max(), 1)), rounding)
-
-
-#: The part of a slit's span, with half the gap on each side, that it takes throughout a node.
-SPAN = np.dtype(
-    [
-        ("low", "f8"),
-        ("high", "f8"),
-        ("lanes", "i8"),  # in which the slit may be on the plate
-        ("source", "u4"),
-        ("role", "u4"),
-    ]
-)
-
-
-class Slits(NamedTuple):
-    """The least slits of a node's candidates, at its middle. Each array has a vector to spare."""
-
-    x: np.ndarray  # of the slit's middle
-    y: np.ndarray
-    half_x: np.ndarray  # from there to one end
-    half_y: np.ndarray
-    half_width: np.ndarray
-    spans: np.ndarray
-
-
-class Thresholds(NamedTuple):
-    """What the lanes of a node ask of a point, if it is to clear each side; see `on_plate`."""
-
-    grades_per_arcsec: np.ndarray
-    of_lanes: np.ndarray
-    grades: np.ndarray  # of one vector of slits
-
-
-class Scratch(NamedTuple):
-    """Working memory for the bound of one node."""
-
-    slits: Slits
-    thresholds: Thresholds
-    guided: np.ndarray
-    bounds: np.ndarray  # of each lane
-    buckets: np.ndarray  # for sorting the spans
-    bucket_of: np.ndarray
-    order: np.ndarray
-    highs: np.ndarray
-    timetable: np.ndarray
-    lanes: np.ndarray  # of each line; see `schedule_lanes`
-    schedules: Schedules
-    lane_schedules: LaneSchedules
-
-
-class ThreadMemory(NamedTuple):
-    """All that one thread writes to."""
-
-    stack: np.ndarray
-    candidates: Candidates  # of the nodes on the stack
-    probe: np.ndarray  # one node, which is one pointing
-    probe_candidates: Candidates
-    scratch: Scratch
-
-
-def new_thread_memory(inputs: KernelInput, n_stars: int) -> ThreadMemory:
-    """Allocate it."""
-    n_sources = len(inputs.slits)
-    size = n_sources + simd.WIDTH
-    n_sides = len(inputs.plate.sides)
-    scratch = Scratch(
-        slits=Slits(*np.zeros((5, size)), np.zeros(size, SPAN)),
-        thresholds=Thresholds(
-            np.zeros(n_sides),
-            simd.grid(n_sides, 1, np.uint16),
-            np.zeros((n_sides, simd.WIDTH), np.uint16),
-        ),
-        guided=np.zeros(1, np.int64),
-        bounds=simd.grid(1, 1, np.uint16),
-        buckets=np.zeros(4 * size, np.uint32),
-        bucket_of=np.zeros(size, np.uint32),
-        order=np.zeros(size, np.uint32),
-        highs=np.zeros(size),
-        timetable=np.zeros((size, 3), np.uint32),
-        lanes=np.zeros((size, 3), np.int64),
-        schedules=new_schedules(n_sources, n_stars, len(inputs.weights.ties)),
-        lane_schedules=new_lane_schedules(n_sources, n_stars),
-    )
-    candidates = new_candidates(n_sources), new_candidates(n_sources)
-    return ThreadMemory(
-        np.zeros(MAX_DEPTH, NODE), candidates[0], np.zeros(1, NODE), candidates[1], scratch
-    )
+    n_slits = max(min(problem.capacity, np.count_nonzero(weights)), 1)
+    typical, base = sum_of_greatest(weights, n_slits) / n_slits, int(weights.max(initial=1))
+    return LaneWeights(weights.astype(np.uint16), scale, base, float(rounding + 1 + typical))

@@ -23,6 +23,9 @@ class Motion(NamedTuple):
     per_arm: float
     relative: float
     stretch: float
+    # Two spans move relative to each other by these shares of their distances in x and in y.
+    per_x: float
+    per_y: float
     of_spectrum: float  # of any `spectrum_y`, apart from the centre's move along y
 
 
@@ -45,8 +48,17 @@ def motion_within(node: Struct, inputs: KernelInput) -> Motion:
         + move_x * (with_y * move_y + with_x * move_x + a1 * (most_a * height + most_b))
         + (a1 * height + b1) * common
     )
-    slope = a1 * height + b1 + 2 * with_x * width
-    of_spectrum = common + most_a * move_y + slope * move_x
+    slope = a1 * height + b1 + 2 * with_x * width  # of `spectrum_y` along x
+    shear = a1 + 2 * a2 * width  # of that slope along y
+    sine, versine = node.d_turn + sphere, node.d_turn**2 / 2 + sphere
     return Motion(
-        node.d_turn + sphere, 2 * warp, common, per_arm, relative, a1 * move_x, of_spectrum
+        turn=sine,
+        warp=2 * warp,
+        common=common,
+        per_arm=per_arm,
+        relative=relative,
+        stretch=a1 * move_x,
+        per_x=(1 + most_a) * sine + slope * versine + shear * move_y + 2 * with_x * move_x,
+        per_y=(1 + most_a) * versine + slope * sine + shear * move_x,
+        of_spectrum=common + most_a * move_y + slope * move_x,
     )

@@ -11,9 +11,13 @@ from typing import Any
 from ..compiler import bits, simd, step
 from ..search.lanes import N_X_BINS, N_Y_BINS
 from ..search.nodes import Struct, swing
-from .kernel_input import Plate, Slits, Thresholds
+from .kernel_input import Plate
+from .scratch import Slits, Thresholds
 
 _TOP_GRADE = simd.MOST_SHORT - 4
+# A small barrier is not worth its time in a large node, and to pass over it only raises the bound.
+# This is the least share of the plate that counts in a node as high as the plate is wide.
+_LEAST_SHARE = 0.01
 
 
 @step
@@ -50,6 +54,7 @@ def keep_to_plate(
 ) -> None:
     """Take from each slit the lanes in which it cannot clear every barrier, even with ``slack``."""
     sides, grades = plate.sides, thresholds.grades
+    least_share = _LEAST_SHARE * node.d_y / plate.half_width
     for first in range(0, n_slits, simd.WIDTH):
         x, y = simd.read(slits.x, first), simd.read(slits.y, first)
         half_x, half_y = simd.read(slits.half_x, first), simd.read(slits.half_y, first)
@@ -57,10 +62,10 @@ def keep_to_plate(
         across, along = abs(x + node.x) + length, abs(y + node.y) + length  # from the pivot
         x_slack = swing(along, across, node.d_turn) - simd.read(slits.half_width, first)
         y_slack = swing(across, along, node.d_turn)
-        for barrier in range(len(plate.barrier_sizes)):
-            if plate.barrier_sizes[barrier] < node.d_y / N_Y_BINS:
-                continue  # it would be cleared in nearly every lane
+        for barrier in range(len(plate.barrier_shares)):
             start, stop = plate.barrier_starts[barrier], plate.barrier_starts[barrier + 1]
+            if stop - start > 1 and plate.barrier_shares[barrier] < least_share:
+                continue
             best = simd.ramp(0.0)
             for side in range(start, stop):
                 nx, ny = sides[side, 0], sides[side, 1]

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler import simd, step
+from ..compiler import bits, simd, step
 
 #: The columns of a timetable. `N_BEFORE` counts the lines that end before a line's span begins.
-SOURCE, N_BEFORE, ROLE = range(3)
+#: `CLASHES` is the set of those, counted backwards, that `schedule` must still not put before it.
+SOURCE, N_BEFORE, ROLE, CLASHES = range(N_COLUMNS := 4)
+MOST_CLASHES = 32
 #: The flags of a line's role. A target that is not required has none.
 REQUIRED, STAR, AT_LOW_END, AT_HIGH_END = 1, 2, 4, 8
 
@@ -75,6 +77,26 @@ def _better(one: int, other: int, count: int, totals: np.ndarray, ties: np.ndarr
 
 
 @step
+def _best_before(
+    timetable: np.ndarray,
+    line: int,
+    count: int,
+    after_required: int,
+    ties: np.ndarray,
+    memory: Schedules,
+) -> int:
+    """Return the best schedule that a line may follow, of those with the last required target."""
+    n_before, clashes = np.int64(timetable[line, N_BEFORE]), np.int64(timetable[line, CLASHES])
+    n_doubtful = bits.highest(clashes) + 1 if clashes else 0
+    n_clear = n_before - n_doubtful
+    found = memory.best[n_clear, count] if n_clear >= after_required else _NONE
+    for back in range(min(n_doubtful, n_before - after_required + 1)):
+        if not clashes >> back & 1 and memory.parents[n_before - back, count] != _NONE:
+            found = _better(found, n_before - back, count, memory.totals, ties)
+    return found
+
+
+@step
 def schedule(timetable: np.ndarray, n_lines: int, weights: Weights, memory: Schedules) -> int:
     """Find the best schedule that has all its stars, and return it; or -1 if there is none.
 
@@ -88,28 +110,18 @@ def schedule(timetable: np.ndarray, n_lines: int, weights: Weights, memory: Sche
         totals[_EMPTY, 0, tier] = 0.0
     best[0, 0], low_end_stop = _EMPTY, _low_end_stop(timetable, n_lines)
     for line in range(n_lines):
-        source, n_before, role = (
-            timetable[line, SOURCE],
-            timetable[line, N_BEFORE],
-            timetable[line, ROLE],
-        )
+        source, role = timetable[line, SOURCE], timetable[line, ROLE]
         n_added, fewest = int(role & STAR > 0), n_stars // 2 * (line >= low_end_stop)
         for count in range(n_stars, fewest - 1, -1):
-            parent, own = _NONE, _NONE
-            if n_before >= after_required and not n_added:
-                parent = best[n_before, count]
-            elif (
-                n_before >= after_required
-                and count > fewest
-                and role & _end_needed(count - 1, n_stars)
-            ):
-                parent = _better(
-                    best[n_before, count - 1], open_boxes[count - 1], count - 1, totals, ties
-                )
-            if parent != _NONE:
-                own, parents[line + 1, count] = line + 1, parent
+            parent, earlier = _NONE, count - n_added
+            if not n_added or (earlier >= fewest and role & _end_needed(earlier, n_stars)):
+                parent = _best_before(timetable, line, earlier, after_required, ties, memory)
+                if n_added and timetable[line, N_BEFORE] >= after_required:
+                    parent = _better(parent, open_boxes[earlier], earlier, totals, ties)
+            own, parents[line + 1, count] = _NONE if parent == _NONE else line + 1, parent
+            if own != _NONE:
                 for tier in range(len(ties)):
-                    totals[own, count, tier] = totals[parent, count - n_added, tier]
+                    totals[own, count, tier] = totals[parent, earlier, tier]
                 totals[own, count, weights.tiers[source]] += weights.of_source[source]
             if role & REQUIRED:
                 best[line + 1, count], open_boxes[count] = own, _NONE

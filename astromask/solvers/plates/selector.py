@@ -113,7 +113,12 @@ class PlateSelector(Selector):
         )
         ends = np.array([0, scheduling.AT_HIGH_END, scheduling.AT_LOW_END])[placements["end"]]
         roles = self.problem.sources["star"][placements["source"]] * (scheduling.STAR | ends)
-        columns = placements["source"], np.minimum(n_before, np.arange(len(roles))), roles
+        columns = (
+            placements["source"],
+            np.minimum(n_before, np.arange(len(roles))),
+            roles,
+            0 * roles,
+        )
         return np.column_stack(columns).astype(np.int32)
 
     def pack(

@@ -6,14 +6,26 @@ import numpy as np
 
 from ...projection import ARCSEC_PER_RADIAN
 from ..compiler import bits, simd, step
+from ..problem import SAME_LIMIT
 from ..search.candidates import Candidates
 from ..search.nodes import Struct, extent_of, middle_of
 from ..search.sphere import dot, vector
 from .geometry import spectrum_x, spectrum_y
-from .kernel_input import DOWN, LEFT, RIGHT, UP, KernelInput, Scratch
+from .kernel_input import DOWN, LEFT, RIGHT, UP, KernelInput
 from .motion import Motion
 from .on_plate import lanes_clearing
-from .scheduling import AT_HIGH_END, AT_LOW_END, N_BEFORE, REQUIRED, ROLE, SOURCE, STAR
+from .scheduling import (
+    AT_HIGH_END,
+    AT_LOW_END,
+    CLASHES,
+    MOST_CLASHES,
+    N_BEFORE,
+    REQUIRED,
+    ROLE,
+    SOURCE,
+    STAR,
+)
+from .scratch import Scratch
 
 step(spectrum_x)
 step(spectrum_y)
@@ -37,7 +49,7 @@ def list_slits(
     spare_tilt = motion.turn - (margin - inputs.user_margin) / field.reach
     gap, least = plate.slit_gap + margin, max(1 - motion.stretch, 1e-9)
     half_gap = (gap - abs(gap) * motion.stretch) / 2
-    per_arm, relative = motion.per_arm / least, motion.relative / least - half_gap
+    per_arm, relative = motion.per_arm / least, motion.relative / least
     for place in range(node.n_candidates):
         source = np.uint64(candidates.source[place])
         slit = inputs.slits[source]
@@ -72,12 +84,13 @@ def list_slits(
                 plate.curvature, from_middle + slit.above * along_x, y + slit.above * along_y
             )
         span, shortening = slits.spans[count], per_arm * arm + relative
-        span.low, span.high = min(one, other) + shortening, max(one, other) - shortening
+        span.low = min(one, other) - half_gap + shortening
+        span.high = max(one, other) + half_gap - shortening
         span.source, span.role, span.lanes = source, slit.role, -1
         offset, half = (slit.above - slit.below) / 2, (slit.above + slit.below) / 2
         slits.x[count], slits.y[count] = x + offset * along_x, y + offset * along_y
         slits.half_x[count], slits.half_y[count] = half * along_x, half * along_y
-        slits.half_width[count] = slit.half_width
+        slits.half_width[count], slits.shortening[count] = slit.half_width, shortening
         if slit.has_x_limits:
             own, move_y = inputs.sky.sources[source], node.d_y + motion.common
             bend = abs(plate.smile) * (2 * abs(y) + move_y) * move_y
@@ -159,3 +172,38 @@ def make_timetable(
         timetable[line, SOURCE], timetable[line, ROLE] = source, role
         n_required += role & REQUIRED
     return n_lines if n_required == inputs.n_required else -1
+
+
+@step
+def mark_clashes(scratch: Scratch, n_lines: int, motion: Motion) -> None:
+    """Mark the pairs of a timetable that overlap throughout the node, though shortened they do not.
+
+    Two slits that are close together move nearly alike. Without this, a pair that just fails to fit
+    would be refuted again at every centre and angle.
+    """
+    slits, timetable, order, most = scratch.slits, scratch.timetable, scratch.order, 0.0
+    for line in range(n_lines):
+        most = max(most, slits.shortening[order[line]])
+    for line in range(n_lines):
+        one, n_before, clashes = order[line], np.int64(timetable[line, N_BEFORE]), 0
+        for back in range(min(n_before, MOST_CLASHES)):
+            other = order[n_before - 1 - back]
+            span, earlier = slits.spans[one], slits.spans[other]
+            if earlier.high + 2 * most <= span.low:
+                break
+            overlap = min(earlier.high - span.low, span.high - earlier.low)
+            overlap += slits.shortening[one] + slits.shortening[other]
+            x = (
+                abs(slits.x[one] - slits.x[other])
+                + abs(slits.half_x[one])
+                + abs(slits.half_x[other])
+            )
+            y = (
+                abs(slits.y[one] - slits.y[other])
+                + abs(slits.half_y[one])
+                + abs(slits.half_y[other])
+            )
+            are_boxes = span.role & earlier.role & STAR
+            if not are_boxes and overlap > motion.per_x * x + motion.per_y * y + SAME_LIMIT:
+                clashes |= 1 << back
+        timetable[line, CLASHES] = clashes

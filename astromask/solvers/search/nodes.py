@@ -37,7 +37,9 @@ NODE = np.dtype(
         ("decisions", "i4", (MAX_DECISIONS, 3)),  # branchings on sources, in the refiner's terms
         ("n_decisions", "i4"),
         ("n_candidates", "i4"),  # of the `Candidates` that it may observe; 0 until it is bounded
-    ]
+        ("is_bounded", "?"),  # since it was last branched on
+    ],
+    align=True,
 )
 
 #: One element of a structured array, whose fields are attributes in a kernel.

@@ -145,6 +145,6 @@ def _set_node(
     node.x, node.d_x = 0.0, d_x + d_y * node.d_turn + shear
     half_height = d_y + d_x * node.d_turn + shear
     node.n_shifts, node.n_decisions = math.ceil(2 * half_height / field.pitch), 0
-    node.n_candidates = 0  # not yet known
+    node.n_candidates, node.is_bounded = 0, False
     node.d_y = min(half_height, field.pitch / 2)
     node.y = node.d_y - half_height
