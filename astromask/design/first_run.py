@@ -1,4 +1,4 @@
-"""The first run on a machine: say what the pause is, and compile all that its kind of mask needs."""
+"""The first run on a machine: say what the pause is, and compile all for its kind of mask."""
 
 from collections.abc import Callable
 from functools import partial, wraps

@@ -42,7 +42,8 @@ def depth_first(examine: Callable[..., int], branch: Callable[..., None]) -> Cal
         while depth or task.n_begun < len(nodes):
             if task.effort <= 0 or task.n_kept + MAX_DEPTH >= len(kept):
                 break
-            if fresh := depth == 0:
+            fresh = depth == 0
+            if fresh:
                 stack[0], depth = nodes[task.n_begun], 1
                 task.n_begun += 1
             node = stack[depth - 1]
