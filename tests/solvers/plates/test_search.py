@@ -80,13 +80,10 @@ def test_no_sampled_pointing_beats_a_finished_mask(seed):
 def planted(center, angle, random, spare=0.011):
     """Return targets that all fit one DEIMOS mask, with little to spare at its edges or between."""
     layout = layout_of(DEIMOS)
-    (left, right), inset = layout.field.x_range, 1.5 + spare
-    x, y = [right - inset, left + inset], [layout.field.half_height - 6 - spare, -300]
-    x[0], y[0] = 0, -y[0]
-    x, y = (
-        [*x, right - inset, 0],
-        [*y, 300, max(layout.field.corners, key=lambda c: c[1])[1] - 6 - spare],
-    )
+    least, greatest = np.sort(layout.field.corners, axis=0)[[0, -1]]
+    inset = np.array([0.5, 5]) + 1 + spare  # half a slit, and the margin at the edge
+    (left, low), (right, high) = least + inset, greatest - inset
+    x, y = [0, 0, left, right], [low, high, -300, 300]
     top = spectrum_y(layout.curvature, 0, 30)
     for across in random.uniform(-110, 70, 12):
         # Solve for the y at which this slit's spectrum begins just above the last one.
@@ -123,5 +120,5 @@ def test_a_planted_mask_is_found_at_its_angle_at_the_axis(dec, radius):
 
 def test_an_angle_cannot_be_limited_beside_a_pole():
     catalog = placed([0, 30], [0, 50], center=SkyCoord(0, -89.9, unit="deg"))
-    with pytest.raises(InputError, match="of a pole.*Leave out"):
+    with pytest.raises(InputError, match=r"of a pole.*Leave out"):
         design_mask(catalog, DEIMOS, position_angle=0 * u.deg)
