@@ -41,9 +41,10 @@ def check_rows(catalog: "Catalog", is_target: np.ndarray) -> None:
         "this target has no tier, and others do. Give it one: 1 is best.",
     )
     reject(
-        catalog.required & ~is_target,
+        catalog.required & ~is_target & ~catalog.alignment,
         "required",
-        "only a target can be required. Give the row a priority above 0 and no alignment flag.",
+        "only a target or an alignment star can be required. Give {} a priority above 0.",
+        catalog.name,
     )
 
 

@@ -113,10 +113,11 @@ class Listing:
             if not catalog.alignment[row]:
                 yield "is not an alignment star in the catalogue"
             return
-        if not self.is_target[row]:
+        # Any alignment star may have a science slit, for which it scores nothing.
+        if not self.is_target[row] and not (catalog.alignment[row] and entry["priority"] == 0):
             yield "is not a science target in the catalogue"
             return
-        truth = {"priority": catalog.priority[row]}
+        truth = {"priority": catalog.priority[row] if self.is_target[row] else 0}
         # Other programs' files do not say whether a target is nodded or extended.
         if not self.geometry.is_rounded:
             truth |= {"nod": catalog.nod[row], "length": self.geometry.length(row)}

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..catalog import Catalog
+from ..catalog import Catalog, facts_of
 from ..check import check_mask
 from ..errors import AstromaskError, InputError, counted, message_of, warn
 from ..mask import Mask, MaskSet
@@ -145,6 +145,7 @@ def _warn_of_extra_visits(name: str, joined: MaskSet, run: MaskSet) -> None:
             continue
         rows = rows_in(mask.targets, mask, catalog)
         is_spent = visits_spent(catalog, without(joined, name)) >= catalog.visits
+        is_spent &= facts_of(catalog).is_target  # a star may have a slit on every mask
         if names := mask.targets["name"][(rows >= 0) & is_spent[rows]].tolist():
             warn(
                 f"{mask.name!r} holds {counted(len(names), 'target')} whose visits the run has "

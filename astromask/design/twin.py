@@ -10,7 +10,7 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from ..catalog import Catalog
+from ..catalog import Catalog, facts_of
 from ..check import check_mask
 from ..errors import AstromaskWarning, InputError, Message, NoMaskError, option, quiet
 from ..instrument import PlateInstrument, Spectrograph
@@ -125,7 +125,9 @@ def _best_twin(mask: Mask, catalog: Catalog, is_held: np.ndarray, name: str) -> 
         allowed["center"] = SkyCoord(*pointings.center, unit="deg")
         allowed["search_radius"] = (pointings.search_radius or 0) * u.arcsec
     priority = np.where(is_held, catalog.priority, 0)
-    same_targets = catalog.replace(priority=priority, required=catalog.required & is_held)
+    only_stars = catalog.alignment & ~facts_of(catalog).is_target
+    required = (catalog.required | only_stars) & is_held
+    same_targets = catalog.replace(priority=priority, required=required)
     try:
         moved = turned(center=_turned(mask, same_targets, **allowed).center)
     except NoMaskError as error:

@@ -66,6 +66,7 @@ class Revision:
             elsewhere = bound_without | found.any_of(mask.left_out[is_spent])
         else:
             is_spent = visits_of_others(catalog, others, mask) >= catalog.visits
+            is_spent &= facts_of(catalog).is_target
             elsewhere = frozenset(np.flatnonzero(is_spent).tolist()).difference(slits)
         required = frozenset(np.flatnonzero(catalog.required).tolist())
         # A width follows a catalogue that has changed, unless it was somebody's choice.
@@ -101,15 +102,15 @@ class Revision:
     def after(self, edit: Edit) -> Self:
         """Return the revision that an edit asks for, or say what is wrong with the edit."""
         catalog, instrument = self.catalog, self.mask.instrument
-        is_target, drop = facts_of(catalog).is_target, frozenset(edit.drop)
+        may_have_slit, drop = facts_of(catalog).is_target | catalog.alignment, frozenset(edit.drop)
         locked = self.locked.union(edit.lock).difference(edit.unlock, drop)
         named = locked.union(edit.add)
-        only_stars = {row for row in named if catalog.alignment[row] and not is_target[row]}
+        only_stars = {row for row in named if not self.is_added_for_a_slit(row)}
         added, stars = named - only_stars, frozenset(edit.add_stars) | only_stars
         refusals = {
             "is both added and dropped. Choose one": drop & (added | stars),
             "is required, and cannot be dropped. Unmark it first": drop & self.required,
-            "has priority 0. Give it one first": {row for row in added if not is_target[row]},
+            "has priority 0. Give it one first": {row for row in added if not may_have_slit[row]},
             "is no alignment star. Mark it first": {k for k in stars if not catalog.alignment[k]},
             "has had all its visits. Give it more first": added & self.observed,
             "is on another mask of the set. Drop it there first, and name the masks as they then "
@@ -140,6 +141,19 @@ class Revision:
             given_a_length=frozenset(lengths),
         )
 
+    def is_added_for_a_slit(self, row: int) -> bool:
+        """Say whether adding a row gives it a science slit. A star that is new gets a box."""
+        catalog = self.catalog
+        if facts_of(catalog).is_target[row] or not catalog.alignment[row]:
+            return True
+        return row in self.boxes or row in self.slits or bool(catalog.required[row])
+
+    @property
+    def stars_on_slits(self) -> frozenset[int]:
+        """The stars that keep a science slit. They score nothing, so they must be insisted on."""
+        only_stars = self.catalog.alignment & ~facts_of(self.catalog).is_target
+        return frozenset(row for row in self.slits if only_stars[row]) - self.dropped
+
     @property
     def pointing(self) -> Pointing:
         """Where the revised mask points."""
@@ -162,9 +176,9 @@ class Revision:
 
     @property
     def must_hold(self) -> frozenset[int]:
-        """Those, and the required targets. In place, none is brought in unasked."""
+        """Those, any stars on slits, and the required targets. In place, none comes in unasked."""
         required = self.required.intersection(self.slits) if self.is_in_place else self.required
-        return self.wanted | required
+        return self.wanted | self.stars_on_slits | required
 
     @property
     def barred(self) -> frozenset[int]:

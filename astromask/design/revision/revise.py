@@ -59,6 +59,7 @@ def revise_mask(
     add, drop : list of str, optional
         Targets or alignment stars, by name or as one boolean for each row. A dropped source stays
         off in later revisions, until it is added. To swap a star, drop one and add another.
+        A star that is added when it has a box already, or is required, gets a science slit.
     add_stars : list of str, optional
         Rows that are both targets and alignment stars, to be added as stars.
     alignment_stars : int, optional
@@ -114,9 +115,8 @@ def revise_mask(
     revision = Revision.of(mask, catalog, others)
     is_present = flags(catalog, [*revision.slits, *revision.boxes])
     dropped = _rows(drop, catalog, option("drop"), is_present)
-    is_target = facts_of(catalog).is_target
-    added = _rows(add, catalog, option("add"), is_target)
-    on_the_mask = (revision.slits.keys() | {row for row in added if is_target[row]}) - dropped
+    added = _rows(add, catalog, option("add"), facts_of(catalog).is_target)
+    on_the_mask = {*revision.slits, *filter(revision.is_added_for_a_slit, added)} - dropped
     edit = Edit(
         add=added,
         add_stars=_rows(add_stars, catalog, option("add_stars"), catalog.alignment),

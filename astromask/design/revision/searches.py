@@ -39,7 +39,7 @@ class Demands(NamedTuple):
     def of(cls, revision: Revision) -> Self:
         """Return the demands of a revision."""
         spent = revision.observed | revision.elsewhere
-        required = revision.required | revision.wanted
+        required = revision.required | revision.wanted | revision.stars_on_slits
         return cls(required, revision.dropped - required, spent, revision.n_stars)
 
 
@@ -48,8 +48,9 @@ class Search:
 
     def __init__(self, mask: Mask, catalog: Catalog, demands: Demands, **options: Any) -> None:
         is_barred = flags(catalog, demands.dropped | demands.passed_over)
+        may_have_slit = facts_of(catalog).is_target | catalog.alignment
         self._catalog = catalog.replace(
-            required=flags(catalog, demands.required) & facts_of(catalog).is_target,
+            required=flags(catalog, demands.required) & may_have_slit,
             priority=np.where(is_barred, 0, catalog.priority),
             alignment=catalog.alignment & ~flags(catalog, demands.dropped),
         )
