@@ -65,6 +65,9 @@ class Facts(NamedTuple):
     moves: np.ndarray  # whether it has a proper motion
     star_mag: np.ndarray  # its magnitude as an alignment star
     is_distinct: np.ndarray  # in a list of neighbours: known not to be a target, however near
+    # Arcsec east and north by which a row's own list is measured to lie from the targets' list.
+    # Its shape is (2, n), and it is NaN for the rows that did not come from a list of stars.
+    list_offset: np.ndarray
 
     reader_notes: tuple[str, ...]
     file_stem: str  # after which Keck's files call an unnamed mask
@@ -103,7 +106,7 @@ class Catalog:
     wavelength_range : pair of Quantity, optional
         Shortest and longest wavelength to be recorded with the instrument's grism.
     required : array_like of bool
-        Targets that must be on the mask.
+        Targets that must be on the mask. An alignment star gets a science slit, and no score.
     alignment : array_like of bool
         Alignment stars. Unless ``also_target``, they are no targets, whatever their priority.
     visits : array_like of int
@@ -199,7 +202,8 @@ class Catalog:
             stored[name] = column.kind.check(stored[name], n_rows, name)
         stored.update(epoch=checked_epoch(epoch, n_rows), extra=checked_extra(self.extra, n_rows))
         stored["neighbors"] = _neighbors(self.neighbors)
-        self._facts = _facts(self, np.zeros(n_rows, bool), reader_notes=(), file_stem="")
+        is_distinct, list_offset = np.zeros(n_rows, bool), np.broadcast_to(np.nan, (2, n_rows))
+        self._facts = _facts(self, is_distinct, list_offset, reader_notes=(), file_stem="")
         check_rows(self, self._facts.is_target)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -303,7 +307,8 @@ class Catalog:
         """Return the catalogue with alignment stars, or guide stars, from a second one.
 
         A star within 1 arcsec of a row is that row, which keeps its name and position and stays a
-        target. Other stars become new rows, after these.
+        target. Other stars become new rows, after these. If the two lists share enough sources,
+        the ``notes`` give the offset between them, and a mask gets a caution if it matters.
 
         Parameters
         ----------
@@ -416,7 +421,7 @@ def facts_of(catalog: Catalog) -> Facts:
 
 
 def _facts(
-    catalog: Catalog, is_distinct: np.ndarray, reader_notes: tuple[str, ...], file_stem: str
+    catalog: Catalog, is_distinct: np.ndarray, list_offset: np.ndarray, reader_notes: tuple[str, ...], file_stem: str
 ) -> Facts:
     own_mag = catalog.alignment_mag
     return Facts(
@@ -424,6 +429,7 @@ def _facts(
         moves=read_only((catalog.proper_motion.value != 0).any(axis=0)),
         star_mag=read_only(np.where(np.isnan(own_mag), catalog.mag, own_mag)),
         is_distinct=is_distinct,
+        list_offset=list_offset,
         reader_notes=reader_notes,
         file_stem=file_stem,
     )
@@ -481,6 +487,7 @@ def amended(
     *,
     proper_motion: u.Quantity | None = None,
     is_distinct: np.ndarray | None = None,
+    list_offset: np.ndarray | None = None,
     notes: Iterable[str] | None = None,
     file_stem: str | None = None,
     steps: Iterable[Step] | None = None,
@@ -496,6 +503,7 @@ def amended(
     other._facts = _facts(
         other,
         facts.is_distinct if is_distinct is None else is_distinct,
+        facts.list_offset if list_offset is None else list_offset,
         facts.reader_notes if notes is None else tuple(notes),
         facts.file_stem if file_stem is None else file_stem,
     )._replace(steps=facts.steps if steps is None else tuple(steps))

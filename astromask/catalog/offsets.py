@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from astropy.coordinates import SkyCoord
 
 from ..projection import ARCSEC_PER_RADIAN
-from .frames import tree_of, vectors_of
+from .frames import coords_of, tree_of
 
 # In arcsec: the greatest offset that is looked for, and how closely a true pair agrees with it.
 _REACH, _SCATTER = 3.0, 0.5
@@ -28,8 +27,14 @@ class Offset(NamedTuple):
         return abs(self.shift) > 3 * self.error
 
 
-def offset_between(first: SkyCoord, second: SkyCoord) -> Offset | None:
-    """Return the median offset of the shared sources; None if too few stand out from chance."""
+def east_and_north(shift: complex) -> str:
+    """Put a shift into words."""
+    east, north = "west" if shift.real < 0 else "east", "south" if shift.imag < 0 else "north"
+    return f"{abs(shift.real):.2f} arcsec {east} and {abs(shift.imag):.2f} {north}"
+
+
+def offset_between(first: np.ndarray, second: np.ndarray) -> Offset | None:
+    """Return the median offset of two lists of directions; None if they share too few."""
     from scipy.special import pdtrc  # Poisson's upper tail; slow to import
 
     shifts = _shifts_of_pairs(first, second)
@@ -50,10 +55,10 @@ def offset_between(first: SkyCoord, second: SkyCoord) -> Offset | None:
     return Offset(complex(*middle), float(error), len(shared))
 
 
-def _shifts_of_pairs(first: SkyCoord, second: SkyCoord) -> np.ndarray:
+def _shifts_of_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the step east and north in each of some pairs that are within reach, shape (n, 2)."""
-    trees = (tree_of(vectors_of(one) * ARCSEC_PER_RADIAN) for one in (first, second))
-    pairs = next(trees).sparse_distance_matrix(next(trees), _REACH, output_type="ndarray")
+    one, other = (tree_of(directions * ARCSEC_PER_RADIAN) for directions in (first, second))
+    pairs = one.sparse_distance_matrix(other, _REACH, output_type="ndarray")
     pairs = np.sort(pairs, order=["i", "j"])[:: 1 + len(pairs) // _MOST_PAIRS]
-    east, north = first[pairs["i"]].spherical_offsets_to(second[pairs["j"]])
+    east, north = coords_of(first[pairs["i"]]).spherical_offsets_to(coords_of(second[pairs["j"]]))
     return np.column_stack([east.arcsec, north.arcsec])

@@ -65,6 +65,7 @@ def _as_rows_of(
         made,
         proper_motion=original.proper_motion[:, rows],
         is_distinct=facts.is_distinct[rows] | distinct,
+        list_offset=facts.list_offset[:, rows],
         notes=facts.reader_notes,
         file_stem=facts.file_stem,
     )
@@ -101,6 +102,7 @@ def _stacked(catalogs: tuple[Catalog, ...], names: list[str], **arguments: Any) 
         stack,
         proper_motion=u.Quantity(np.hstack([one.proper_motion for one in catalogs])),
         is_distinct=np.concatenate([facts_of(one).is_distinct for one in catalogs]),
+        list_offset=np.hstack([facts_of(one).list_offset for one in catalogs]),
     )
 
 

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from astropy.coordinates import SkyCoord
 
-from ..errors import InputError, of_another_file, option
+from ..errors import InputError, Routine, of_another_file, option
 from ..projection import ARCSEC_PER_RADIAN
 from ..quantities import MAGNITUDE_RANGE
 from .catalog import Catalog, amended, facts_of
 from .frames import tree_of, vectors_of
 from .notes import MATCH_RADIUS
+from .offsets import Offset, east_and_north, offset_between
 from .rows import as_neighbors, joined, take
 
 #: How the notes on a second file begin.
@@ -34,6 +36,9 @@ def as_catalog(stars: Any, options: dict[str, Any]) -> Catalog:
 def with_stars(catalog: Catalog, stars: Catalog, mag_range: Any, guide: bool) -> Catalog:
     """Return `Catalog.with_stars`."""
     wanted = _in_range(stars, mag_range, option("guide_mag_range" if guide else "mag_range"))
+    offset = _offset(catalog, stars)
+    shift = offset.shift if offset and offset.is_significant else 0j
+    stars = amended(stars, list_offset=np.outer([shift.real, shift.imag], np.ones(len(stars))))
     role, row_of = "guide" if guide else "alignment", _matches(stars, catalog)
     matched, new = wanted & (row_of >= 0), wanted & (row_of < 0)
     changes = _marks(catalog, role, row_of[matched], stars.mag[matched])
@@ -45,6 +50,7 @@ def with_stars(catalog: Catalog, stars: Catalog, mag_range: Any, guide: bool) ->
         f"{len(stars):,} rows. Those that lie within {MATCH_RADIUS:g} arcsec of a row, and are "
         f"that row: {matched.sum():,}.",
         *(of_another_file(STAR_NOTES[role], note) for note in facts_of(stars).reader_notes),
+        *([] if guide else [_offset_note(offset)]),
     ]
     if new.any():
         added = as_neighbors(take(stars, np.flatnonzero(new)))
@@ -74,12 +80,37 @@ def _in_range(stars: Catalog, mag_range: Any, argument: str) -> np.ndarray:
     return wanted
 
 
+def _coords_on(catalog: Catalog, date: Any) -> SkyCoord:
+    """Return a list's positions at another's epoch, or as they are if either has none."""
+    can_move = catalog.epoch is not None and date is not None and date.isscalar
+    return catalog.coords_at(date if can_move else None)
+
+
+def _offset(catalog: Catalog, stars: Catalog) -> Offset | None:
+    """Measure how far a list of stars lies from the targets' list, without any earlier stars."""
+    has_one_epoch = catalog.epoch is not None and catalog.epoch.isscalar
+    date = catalog.epoch if has_one_epoch else stars.epoch
+    own = [vectors_of(_coords_on(catalog, date))[np.isnan(facts_of(catalog).list_offset[0])]]
+    if (others := catalog.neighbors) is not None:  # among which are the rows that a subset left out
+        was_a_row = facts_of(others).is_distinct & np.isnan(facts_of(others).list_offset[0])
+        own.append(vectors_of(_coords_on(others, date))[was_a_row])
+    return offset_between(np.concatenate(own), vectors_of(_coords_on(stars, date)))
+
+
+def _offset_note(offset: Offset | None) -> str:
+    if offset is None:
+        return Routine("The two lists share too few sources to measure an offset between them.")
+    return (str if offset.is_significant else Routine)(
+        f"The list of stars lies {east_and_north(offset.shift)} of the targets' list, to within "
+        f"{offset.error:.2g}, by {offset.n_sources:,} shared sources."
+    )
+
+
 def _matches(stars: Catalog, catalog: Catalog) -> np.ndarray:
     """Return the row that each star is, or -1. A row that moves is sought at the other's epoch."""
 
     def places(one: Catalog, date: Any) -> np.ndarray:
-        can_move = one.epoch is not None and date is not None and date.isscalar
-        return vectors_of(one.coords_at(date if can_move else None)) * ARCSEC_PER_RADIAN
+        return vectors_of(_coords_on(one, date)) * ARCSEC_PER_RADIAN
 
     found = np.full(len(stars), -1)
     for star_date, row_date in (None, None), (None, stars.epoch), (catalog.epoch, None):

@@ -7,6 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from ..catalog import facts_of
+from ..catalog.offsets import east_and_north
 from ..errors import Message, option
 from ..mask import Mask
 from .contamination import in_boxes, in_slits
@@ -18,6 +19,8 @@ from .night import night_cautions
 _WORST_LEVERAGE = 3.0
 # Arcsec from the edge of a round field within which a star's box is partly outside it.
 _RIM = 3.0
+# The share of a slit's width by which an offset between the lists may move its target across it.
+_WORST_MISS = 0.2
 
 
 class Urgent(Message):
@@ -33,6 +36,7 @@ def cautions(mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]) ->
         rows = np.array([star.row for star in stars])
         for caution in _bunched, _too_bright_or_faint, _at_the_rim, _left_behind:
             yield from caution(geometry, rows)
+        yield from _on_another_system(mask, geometry, rows)
     yield from _not_moved(geometry, np.unique([source.row for source in sources]).astype(int))
     yield from _unguided(geometry)
     yield from in_magma(mask, geometry, sources)
@@ -85,6 +89,22 @@ def _left_behind(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
         yield (
             "Alignment stars have no proper motion, though other sources were moved to the date: "
             f"{_names(geometry, stars[~moves[stars]])}. Give them one, or do not mark them."
+        )
+
+
+def _on_another_system(mask: Mask, geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
+    offsets = facts_of(geometry.catalog).list_offset[:, stars]
+    # A star that is a row of the targets' own list has that list's position, and no offset.
+    shift = complex(*np.nan_to_num(offsets).mean(axis=1))
+    slits = mask.slits[np.asarray(mask.slits["row"]) >= 0]
+    angles, widths = slits["position_angle"].to_value(u.rad), slits["width"].to_value(u.arcsec)
+    across = abs((shift * np.exp(1j * angles)).real)
+    if (across > _WORST_MISS * widths).any():
+        worst, measured = np.argmax(across / widths), offsets[:, np.nanargmax(np.hypot(*offsets))]
+        yield Urgent(
+            f"The list of stars lies {east_and_north(complex(*measured))} of the targets' list. "
+            f"Aligning on these stars puts a target {across[worst]:.2f} arcsec from the middle of "
+            f"its slit of {widths[worst]:g}. Shift one list onto the other, and design again."
         )
 
 

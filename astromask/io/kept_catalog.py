@@ -20,7 +20,7 @@ from astropy.table import QTable
 from ..catalog import Catalog, catalog_digest
 from ..catalog.catalog import FILE_ARGUMENTS, amended, columns_in_use, facts_of
 from ..errors import AstromaskWarning, InputError, quiet
-from ..limits import MAX_FILE_BYTES, MAX_KEPT_VALUES
+from ..limits import MAX_FILE_BYTES, MAX_KEPT_VALUES, MAX_LINES
 from .files import read_bytes
 from .fits_tables import table_from_hdu, table_hdu
 
@@ -60,6 +60,8 @@ def _tables(catalog: Catalog, name: str) -> dict[str, QTable]:
         columns["proper_motion"] = catalog.proper_motion.T
     if facts.is_distinct.any():
         columns["is_distinct"] = facts.is_distinct
+    if np.isfinite(facts.list_offset).any():
+        columns["list_offset"] = facts.list_offset.T
     tables = {name: QTable(columns, copy=False)}
     if catalog.epoch is not None:  # one for all the rows, or one for each
         tables[f"{name}_EPOCH"] = QTable({"epoch": catalog.epoch.reshape(-1)})
@@ -75,12 +77,12 @@ def _catalog(tables: dict[str, QTable], name: str, neighbors: Catalog | None) ->
         for heading, column in tables[name].columns.items()
     }
     coords = SkyCoord(columns.pop("ra"), columns.pop("dec"), unit="deg")
-    motion, is_distinct = columns.pop("proper_motion", None), columns.pop("is_distinct", None)
+    facts = {key: columns.pop(key, None) for key in ("proper_motion", "is_distinct", "list_offset")}
     arguments = {key: tuple(one) if one.ndim > 1 else one for key, one in columns.items()}
     if (epochs := tables.get(f"{name}_EPOCH")) is not None:
         arguments["epoch"] = epochs["epoch"] if len(epochs) > 1 else epochs["epoch"][0]
     catalog = Catalog(coords, **arguments, extra=tables.get(f"{name}_EXTRA"), neighbors=neighbors)
-    return amended(catalog, proper_motion=motion, is_distinct=is_distinct)
+    return amended(catalog, **facts)
 
 
 def _fits_bytes(tables: dict[str, QTable], file_stem: str) -> bytes:
@@ -129,7 +131,7 @@ def _digest_of_file(path: Path) -> str:
 def _to_json(value: Any) -> Any:
     if isinstance(value, Path):
         return str(value)
-    if isinstance(value, u.Quantity) and value.size <= 2:
+    if isinstance(value, u.Quantity) and value.size <= MAX_LINES:
         return {"quantity": [value.value.tolist(), str(value.unit)]}
     if type(value) is np.ndarray and value.dtype == bool and value.ndim == 1:
         return {"flags": [len(value), np.flatnonzero(value).tolist()]}
