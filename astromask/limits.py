@@ -11,3 +11,5 @@ MAX_FIELD_ARCSEC = 3600.0
 #: Of an integer programme. The paper's instances of 500 objects have up to 35,222.
 MAX_SOLVED_VARIABLES = 40_000
 MAX_WRITTEN_VARIABLES = 1_000_000
+#: Spectral lines that one target may ask for.
+MAX_LINES = 12

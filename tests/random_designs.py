@@ -11,6 +11,8 @@ from astromask import AstromaskWarning, Catalog, Grism, Guider, Instrument, NoMa
 
 #: It records 15000 to 17000 Angstrom at x = 0, and 20 more for each arcsec of x.
 GRISM = Grism(name="plain", blue=(15000, 20, 0), red=(17000, 20, 0))
+#: It takes over from that one at 17000 Angstrom, with an overlap of 5 arcsec of x.
+REDDER = Grism(name="redder", blue=(16900, 20, 0), red=(19000, 20, 0))
 
 
 def instrument_of(n_bands, **changes):
@@ -124,6 +126,10 @@ def with_science_rules(columns, instrument, options, random, chance):
         changes["slit_width"] = random.choice([1, 3]) * u.arcsec
     if drawn(0.7):
         options["reversible"] = True
+    if "grism" in changes and drawn(2):
+        changes |= {"grisms": (GRISM, REDDER), "grism": [GRISM.name, REDDER.name]}
+        columns["rest_wavelength_range"] = None
+        columns["rest_lines"] = [6563, 7300] * u.AA
     return catalog_at(**columns), instrument.replace(**changes), options
 
 

@@ -17,10 +17,12 @@ from astropy.time import Time
 
 from ..declarations import declarations, declare, declared_after, takes
 from ..errors import InputError, option
+from ..limits import MAX_LINES
 from ..quantities import identical, read_only
 from .checks import check_rows, check_size, checked_epoch, checked_extra
 from .columns import (
     ANGLES,
+    LINES,
     MAGNITUDES,
     NAMES,
     POSITION_ANGLES,
@@ -54,6 +56,7 @@ _WAVELENGTH_HEADINGS = {
     "wavelength_max": "wavelengthmax lambdamax wavemax",
 }
 _REST_HEADINGS = {f"rest_wavelength_{end}": f"restwavelength{end}" for end in ("min", "max")}
+_LINE_HEADINGS = {f"rest_line_{k}": f"restline{k}" for k in range(1, MAX_LINES + 1)}
 _SIDE_HEADINGS = {f"length_{side}": f"length{side}" for side in ("below", "above")}
 
 
@@ -78,7 +81,7 @@ class Facts(NamedTuple):
 class Catalog:
     """Targets, alignment stars and their neighbours.
 
-    Each argument from ``priority`` to ``side_lengths`` is one value for all rows, or one a row.
+    Each argument from ``priority`` to ``rest_lines`` is one value for all rows, or one a row.
     Each becomes a read-only attribute with one value for each row; `replace` changes them.
     ``catalog[rows]`` takes rows by booleans, a slice or indices; the others stay as neighbours.
 
@@ -104,7 +107,7 @@ class Catalog:
     length : Quantity, optional
         Extent along the slit, centred on the target, that must be clear. NaN or 0 for a point.
     wavelength_range : pair of Quantity, optional
-        Shortest and longest wavelength to be recorded with the instrument's grism.
+        Shortest and longest wavelength to be recorded with one of the instrument's grisms.
     required : array_like of bool
         Targets that must be on the mask. An alignment star gets a science slit, and no score.
     alignment : array_like of bool
@@ -130,6 +133,9 @@ class Catalog:
     side_lengths : pair of Quantity, optional
         On a cut mask, the tuple (below, above) of the least lengths of slit on each side of the
         target. Above is towards the slit's angle. NaN for half of ``length``.
+    rest_lines : list of Quantity, optional
+        Wavelengths in the rest frame, each of which one of the grisms in use must record. They
+        are for all targets, unless a line is given one value a row; NaN then waives it.
     neighbors : SkyCoord or Catalog, optional
         Further sources for the isolation rules. The list may hold the targets too: the nearest
         entry within 0.5 arcsec of a target is taken to be that target.
@@ -185,6 +191,7 @@ class Catalog:
         POSITION_ANGLES, None, since=3, rule=True, headings="slitangle slitpa", flag=True
     )
     side_lengths: Any = declare(SIDE_LENGTHS, None, since=3, rule=True, headings=_SIDE_HEADINGS)
+    rest_lines: Any = declare(LINES, None, since=3, rule=True, headings=_LINE_HEADINGS, flag=True)
     neighbors: Any = None
     epoch: Any = None
     extra: Any = None
@@ -421,7 +428,11 @@ def facts_of(catalog: Catalog) -> Facts:
 
 
 def _facts(
-    catalog: Catalog, is_distinct: np.ndarray, list_offset: np.ndarray, reader_notes: tuple[str, ...], file_stem: str
+    catalog: Catalog,
+    is_distinct: np.ndarray,
+    list_offset: np.ndarray,
+    reader_notes: tuple[str, ...],
+    file_stem: str,
 ) -> Facts:
     own_mag = catalog.alignment_mag
     return Facts(
@@ -435,9 +446,14 @@ def _facts(
     )
 
 
+def needs_redshift(catalog: Catalog) -> np.ndarray:
+    """Say which rows ask for wavelengths in the rest frame."""
+    return ~np.isnan(np.vstack([catalog.rest_wavelength_range, catalog.rest_lines])).all(axis=0)
+
+
 def z_column(catalog: Catalog) -> str | None:
-    """Return the extra column that serves as the redshift, if a rest range needs one."""
-    if np.isnan(catalog.rest_wavelength_range).all() or not np.isnan(catalog.redshift).all():
+    """Return the extra column that serves as the redshift, if rest wavelengths need one."""
+    if not needs_redshift(catalog).any() or not np.isnan(catalog.redshift).all():
         return None
     return next((name for name in ("z", "Z") if name in catalog.extra.colnames), None)
 

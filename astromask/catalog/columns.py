@@ -8,7 +8,7 @@ import numpy as np
 
 from ..declarations import Kind
 from ..errors import InputError, RowError, option
-from ..limits import MAX_MASKS
+from ..limits import MAX_LINES, MAX_MASKS
 from ..quantities import in_unit, read_only
 
 _REDSHIFT_CODES = (9.99, 9.999, 9.9999, 9.99999)  # beside those that no source can have
@@ -121,6 +121,25 @@ def _sides(values: Any, n_rows: int, argument: str) -> u.Quantity:
     return sides
 
 
+def _lines(values: Any, n_rows: int, argument: str) -> u.Quantity:
+    """Return wavelengths with shape (lines, n_rows), and NaN where a row goes without a line."""
+    if not isinstance(values, (list, tuple)):
+        values = () if values is None else np.atleast_1d(in_unit(values, u.AA, argument)) * u.AA
+    lines = [_measures(line, n_rows, argument, u.AA).value for line in values]
+    while lines and np.isnan(lines[-1]).all():
+        lines.pop()
+    if len(lines) > MAX_LINES:
+        raise InputError(
+            f"{argument} has {len(lines)} lines, and the limit is {MAX_LINES}. Of lines that lie "
+            "close together, give the outermost."
+        )
+    for line in lines:
+        reject(
+            (line <= 0) | np.isinf(line), argument, "{:g} is not a wavelength. Correct it.", line
+        )
+    return read_only(np.reshape(lines, (len(lines), n_rows)) * u.AA)
+
+
 def _position_angles(values: Any, n_rows: int, argument: str) -> u.Quantity:
     angles = _measures(values, n_rows, argument, u.deg)
     reject(np.isinf(angles), argument, "{:g} is not an angle. Use NaN for none.", angles.value)
@@ -216,6 +235,7 @@ def ranges(unit: u.UnitBase) -> Kind:
 
 ANGLES = Kind(partial(_measures, unit=u.arcsec), "measure", u.arcsec)
 POSITION_ANGLES = Kind(_position_angles, "measure", u.deg)
+LINES = Kind(_lines, "measure", u.AA, "+")
 SIDE_LENGTHS = Kind(_sides, "measure", u.arcsec, 2)
 MAGNITUDES, PRIORITIES = Kind(_magnitudes, "number"), Kind(_priorities, "number")
 NAMES, VISITS = Kind(_names), Kind(_visits, "whole")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import option
 from ..projection import ARCSEC_PER_RADIAN
-from .catalog import Catalog, facts_of, redshifts, z_column
+from .catalog import Catalog, facts_of, needs_redshift, redshifts, z_column
 from .frames import tree_of, vectors_of
 
 #: Arcsec within which entries of two catalogues are most likely one source.
@@ -49,10 +49,10 @@ def _near_duplicates(catalog: Catalog, rows: np.ndarray) -> Iterator[str]:
 def redshift_notes(catalog: Catalog) -> Iterator[str]:
     """Yield what was assumed in moving rest wavelengths to observed ones."""
     if (name := z_column(catalog)) is not None:
-        yield f"Column {name!r} is taken as the redshift, since a rest range is asked for."
-    has_range = facts_of(catalog).is_target & ~np.isnan(catalog.rest_wavelength_range[0])
-    if count := np.count_nonzero(has_range & np.isnan(redshifts(catalog))):
+        yield f"Column {name!r} is taken as the redshift, since rest wavelengths are asked for."
+    needs_one = facts_of(catalog).is_target & needs_redshift(catalog)
+    if count := np.count_nonzero(needs_one & np.isnan(redshifts(catalog))):
         yield (
-            "Targets with no redshift, or only a placeholder, for which the rest range is not "
+            "Targets with no redshift, or only a placeholder, whose rest wavelengths are not "
             f"kept: {count:,}."
         )

@@ -77,13 +77,16 @@ def as_neighbors(*catalogs: Catalog) -> Catalog:
 
 
 def joined(catalog: Catalog, more: Catalog) -> Catalog:
-    """Return a catalogue with more rows, whose cells in its extra columns are blank."""
+    """Return a catalogue with more rows, whose rest lines and extra columns are blank."""
     extra = catalog.extra
     if extra.colnames:
         spare_name = "_" * (1 + max(map(len, extra.colnames)))
         extra = vstack([extra, QTable({spare_name: np.zeros(len(more))})])[extra.colnames]
-    names = list(declarations(catalog))
-    return _stacked((catalog, more), names, neighbors=catalog.neighbors, extra=extra)
+    names = [name for name in declarations(catalog) if name != "rest_lines"]
+    lines = np.pad(catalog.rest_lines.value, [(0, 0), (0, len(more))], constant_values=np.nan)
+    return _stacked(
+        (catalog, more), names, rest_lines=lines * u.AA, neighbors=catalog.neighbors, extra=extra
+    )
 
 
 def _columns(catalog: Catalog, rows: Any = slice(None)) -> dict[str, Any]:

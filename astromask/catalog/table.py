@@ -24,7 +24,7 @@ def catalog_table(catalog: Catalog) -> QTable:
     for name in columns_in_use(catalog):
         values = getattr(catalog, name)
         ends = declarations(catalog)[name].traits["headings"] if values.ndim > 1 else [name]
-        table.update(dict(zip(ends, np.atleast_2d(values), strict=True)))
+        table.update(dict(zip(ends, np.atleast_2d(values), strict=False)))
     if facts_of(catalog).moves.any():
         table["pm_ra_cosdec"], table["pm_dec"] = catalog.proper_motion
         if catalog.epoch is not None:

@@ -10,8 +10,9 @@ from astropy.coordinates import SkyCoord
 
 from ..errors import InputError, counted
 from ..mask import Mask
+from ..mask.coverage import is_wavelength
 from ..mask.tables import BLANK_SKY
-from .frame import UNITS, MaskFrame, TableRow, hardware_of
+from .frame import MaskFrame, TableRow, hardware_of
 
 # The columns that the writers rely on, each with its unit, or its type if it has none.
 _IDENTITY: dict[str, Any] = {"name": np.character, "row": np.integer, "ra": u.rad, "dec": u.rad}
@@ -19,7 +20,6 @@ _PLACE = _IDENTITY | {"x": u.arcsec, "y": u.arcsec, "length": u.arcsec}
 _SOURCE = _PLACE | {"priority": np.number, "nod": np.bool_, "mag": np.number}
 _SLIT = {"width": u.arcsec, "position_angle": u.rad}
 _TABLES = ("targets", "slits", "stars", "boxes", "guide_stars", "left_out")
-_WAVELENGTHS = ("wavelength_min", "wavelength_max")  # which slits have if there is a grism
 
 
 def require_consistent(mask: Mask) -> None:
@@ -57,7 +57,7 @@ def _columns(mask: Mask, name: str) -> dict[str, Any]:
     if name not in ("slits", "boxes"):
         return _SOURCE
     listed = getattr(mask.slits, "columns", {}) if name == "slits" else ()
-    wavelengths = {key: UNITS[key] for key in _WAVELENGTHS if key in listed}
+    wavelengths = dict.fromkeys(filter(is_wavelength, listed), u.AA)
     return {**_PLACE, **hardware_of(mask.instrument).columns, **_SLIT, **wavelengths}
 
 

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from ..catalog import SAME_SOURCE
 from ..instrument import Instrument, PlateInstrument, Spectrograph
 from ..mask import Mask
+from ..mask.coverage import coverage_headings, is_wavelength
 from ..mask.provenance import provenance_of
 from .axis import find_axis
 from .hardware import Hardware, size_of
@@ -27,11 +28,10 @@ from .slit_unit import SlitUnit
 #: Arcsec by which floating-point arithmetic may miss a limit.
 NOISE = 1e-5
 
-#: The units in which `MaskFrame.rows_of` gives columns.
+#: The units in which `MaskFrame.rows_of` gives columns, beside Angstrom for wavelengths.
 UNITS = {
     **dict.fromkeys(("ra", "dec", "position_angle"), u.rad),
     **dict.fromkeys(("x", "y", "length", "width"), u.arcsec),
-    **dict.fromkeys(("wavelength_min", "wavelength_max"), u.AA),
 }
 SOURCE_COLUMNS = ("name", "row", "ra", "dec", "x", "y", "priority", "nod", "length")
 
@@ -61,7 +61,7 @@ class MaskFrame:
         self.axis = find_axis(mask, self.hardware.axis)
         tilt = instrument.slit_tilt.to_value(u.rad)
         self.along_slit = complex(np.sin(tilt), np.cos(tilt))
-        self.grism = {grism.name: grism for grism in instrument.grisms}.get(instrument.grism or "")
+        self.coverage_headings = coverage_headings(instrument)  # by grism
         # Other programs' files round their tables, and their pointings.
         self.is_rounded = origin.precision is not None
         self.precision = min(max(NOISE, origin.precision or 0), SAME_SOURCE)
@@ -100,9 +100,10 @@ class MaskFrame:
 
     def rows_of(self, table: QTable, names: Iterable[str]) -> list[TableRow]:
         """Return rows in plain numbers, with ``place`` from x and y and ``sky`` from ra and dec."""
+        units = {name: u.AA if is_wavelength(name) else UNITS.get(name) for name in names}
         columns = {
-            name: table[name].to_value(UNITS[name]) if name in UNITS else table[name]
-            for name in names
+            name: table[name] if unit is None else table[name].to_value(unit)
+            for name, unit in units.items()
         }
         with np.errstate(invalid="ignore"):
             columns["place"] = columns["x"] + 1j * columns["y"]
@@ -133,12 +134,14 @@ class MaskFrame:
             yield f"of length {length:g} arcsec"
         if not 0 < slit["width"] < np.inf:
             yield f"of width {slit['width']:g} arcsec"
-        if self.grism and np.isfinite(middle + slit["x"]):
+        if not np.isfinite(middle + slit["x"]):
+            return
+        for grism, headings in self.coverage_headings.items():
             # A tilted slit records a little differently at its middle and at its target.
             places = slit["place"] + np.array([0, through - middle])
-            left, right = sorted(places.real + self.grism.smile * places.imag**2)
-            ends = self.grism.coverage([left - self.precision, right + self.precision] * u.arcsec)
-            for column, end in zip(("wavelength_min", "wavelength_max"), ends, strict=True):
+            left, right = sorted(places.real + grism.smile * places.imag**2)
+            ends = grism.coverage([left - self.precision, right + self.precision] * u.arcsec)
+            for column, end in zip(headings, ends, strict=True):
                 least, greatest = sorted(end.to_value(u.AA))
                 if column in slit and not least - NOISE <= slit[column] <= greatest + NOISE:
                     yield f"with {column} {slit[column]:g} Angstrom, which should be {least:g}"

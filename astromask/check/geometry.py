@@ -9,6 +9,7 @@ import numpy as np
 from ..catalog import SAME_SOURCE, Catalog, facts_of, redshifts
 from ..mask import Mask
 from .frame import MaskFrame, TableRow
+from .wavelengths import wavelength_limits
 
 #: Arcsec to spare (negative if the limit is broken), and what the source must do to obey it.
 Limit = tuple[float, str]
@@ -62,7 +63,8 @@ class Geometry(MaskFrame):
             yield from self._star_limits(source)
         else:
             yield from self._field_limits(source.row)
-            yield from self._wavelength_limits(source.row)
+            redshift, place = self._redshifts[source.row], self.places[source.row]
+            yield from wavelength_limits(self.instrument, self.catalog, source.row, redshift, place)
             yield from self.hardware.slit_limits(self, source)
         yield from self._isolation_limits(source)
 
@@ -79,29 +81,6 @@ class Geometry(MaskFrame):
         least, greatest = self.catalog.x_limits[:, row].to_value(u.arcsec)
         yield np.fmin.reduce([x - least, greatest - x, np.inf]), "lie within its own x limits"
         yield from self.hardware.field_limits(self.points(row))
-
-    def _wavelength_limits(self, row: int) -> Iterator[Limit]:
-        observed = self.catalog.wavelength_range[:, row].to_value(u.AA)
-        rest = self.catalog.rest_wavelength_range[:, row].to_value(u.AA)
-        wanted = [w for w in (*observed, *(rest + rest * self._redshifts[row])) if not np.isnan(w)]
-        if not wanted:
-            return
-        shortest, longest = min(wanted), max(wanted)
-        rule = f"record its wavelengths, {shortest:g} to {longest:g} Angstrom"
-        if self.grism is None:
-            yield -np.inf, f"{rule}, but the instrument has no grism"
-            return
-        first, last = self.grism.useful or (0, np.inf)
-        if shortest < first or longest > last:
-            yield -np.inf, f"{rule}, but the grism is of no use there"
-            return
-        x = self.places[row].real + self.grism.smile * self.places[row].imag ** 2
-        ends = (self.grism.blue, shortest, -1), (self.grism.red, longest, 1)
-        for (c0, c1, c2), end, side in ends:
-            roots = np.roots([c2, c1, c0 - end])
-            distance = np.abs(roots[np.isreal(roots)] - x).min(initial=np.inf)
-            beyond = side * (c0 + c1 * x + c2 * x**2 - end)
-            yield np.copysign(distance, beyond) - self.grism.safety, rule
 
     def _star_limits(self, source: PlacedSource) -> Iterator[Limit]:
         yield from self.hardware.star_limits(self, source)

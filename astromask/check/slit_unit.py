@@ -139,8 +139,8 @@ class SlitUnit(Hardware):
 
     def breaches(self, geometry: "Geometry", sources: Iterable["PlacedSource"]) -> Iterator[str]:
         """Yield a sentence for each band of some sources that is dead, or that is another's."""
-        instrument, grism = self.instrument, geometry.grism
-        dead = {*instrument.dead_bands, *(grism.dead_bands if grism else ())}
+        instrument, grisms = self.instrument, geometry.coverage_headings
+        dead = {*instrument.dead_bands, *(band for grism in grisms for band in grism.dead_bands)}
         numbers = range(instrument.first_band, instrument.first_band + instrument.n_bands)
         holders: dict[tuple[bool, int], PlacedSource] = {}
         for source in sources:

@@ -282,7 +282,7 @@ def _add_check(check: argparse.ArgumentParser) -> None:
     check.add_argument("mask", help=_MASK)
     _add_catalog(check)
     check.add_argument(
-        "--grism", "--filter", help="for a mask that names none, as MAGMA's files do not"
+        "--grism", "--filter", help="check it with this grism, or with several, as in H,K"
     )
     check.add_argument("--best", action="store_true", help="also say how far it is from the best")
     check.add_argument("--json", action="store_true", help="print one JSON object")

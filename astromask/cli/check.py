@@ -5,15 +5,18 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from ..catalog import Catalog
 from ..check import check_mask
 from ..design import design_mask
 from ..design.options import rules_of
-from ..errors import InputError
+from ..instrument import layout_of
+from ..instrument.grism import grism_label, names_in_use
 from ..io.files import as_path
 from ..mask import Mask
+from ..mask.coverage import with_grism
 from ..mask.provenance import provenance_of
 from .console import Exit, show
 from .export import stale_notice
@@ -41,16 +44,24 @@ def check(arguments: Namespace) -> Exit:
 
 def _verdict(arguments: Namespace, mask: Mask, catalog: Catalog) -> dict[str, Any]:
     """Check one mask, show the result unless JSON is wanted, and return it as JSON data."""
-    if arguments.grism and mask.instrument.grism not in (None, arguments.grism):
-        raise InputError(f"{mask.name!r} is for grism {mask.instrument.grism}. Drop --grism.")
+    designed = mask.instrument
     if arguments.grism:
-        mask = dataclasses.replace(mask, instrument=mask.instrument.replace(grism=arguments.grism))
+        mask = with_grism(mask, arguments.grism)
     report = check_mask(mask, catalog)
     verdict = mask_json(mask) | {"ok": report.ok, "problems": list(report.problems)}
     verdict |= {"cautions": list(report.cautions), "inherited": list(report.inherited)}
     # A design puts its cautions in the notes, and once is enough.
     notes = tuple(note for note in mask.notes if note not in report.cautions)
     lines: list[object] = [dataclasses.replace(mask, notes=notes), report]
+    if arguments.grism:
+        verdict["coverage"] = coverage = _coverage(mask)
+        lines += [_in_words(name, **ranges) for name, ranges in coverage.items()]
+        both = dict.fromkeys(names_in_use(designed) + names_in_use(mask.instrument))
+        if not report.ok and len(both) > len(coverage):
+            lines.append(
+                f"It was designed for grism {grism_label(designed)}. If it is to be observed with "
+                f"that too, give --grism {','.join(both)}."
+            )
     if arguments.best:
         best = _best_under_the_rules_of(mask, catalog)
         verdict["best"] = mask_json(best)
@@ -61,6 +72,24 @@ def _verdict(arguments: Namespace, mask: Mask, catalog: Catalog) -> dict[str, An
     if not arguments.json:
         show(*lines)
     return verdict
+
+
+def _coverage(mask: Mask) -> dict[str, dict[str, Any]]:
+    """Return in Angstrom, by grism, what every target records (or None) and what any does."""
+    found = {}
+    for grism in layout_of(mask.instrument).grisms:
+        blue, red = u.Quantity(grism.coverage(mask.targets["x"], mask.targets["y"])).value.tolist()
+        shared = [max(blue), min(red)] if max(blue) < min(red) else None
+        found[grism.name] = {"shared": shared, "widest": [min(blue), max(red)]}
+    return found
+
+
+def _in_words(grism: str, shared: list[float] | None, widest: list[float]) -> str:
+    by_all = (
+        "all record {:.0f}-{:.0f}".format(*shared) if shared else "no wavelength is common to all"
+    )
+    by_any = "{:.0f}-{:.0f}".format(*widest)
+    return f"With grism {grism} the targets' spectra span {by_any} Angstrom, and {by_all}."
 
 
 def _best_under_the_rules_of(mask: Mask, catalog: Catalog) -> Mask:

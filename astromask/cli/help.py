@@ -7,7 +7,7 @@ COMMON_FLAGS = {
     "--stars": "alignment stars from a second file",
     "--instrument": "",
     "--slit-width": "of the slits",
-    "--grism": "as in K",
+    "--grism": "as in K, or H,K",
     "--pa": "angles or ranges, as in 0 350:10; default: any",
     "--alignment-stars": "how many a mask needs",
     "--obstime": "the date, for proper motion and the night",

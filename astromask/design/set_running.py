@@ -12,7 +12,7 @@ from ..solvers.monitor import Monitor
 from ..solvers.sets.planner import Planner
 from ..solvers.sets.sequence import Unplaced, extend
 from .obstacles import rules_in_force, why_no_mask
-from .preparing.preparation import PreparedDesign, prepare
+from .preparing.preparation import PreparedDesign, prepare, prepare_even_if_hopeless, require_hope
 from .progress import monitored
 from .resuming import take_over
 from .set_building import SetBuilder, SetRequest
@@ -53,6 +53,7 @@ def _run(
         joint = request.record["joint"] and planner.n_masks > 1
         for _ in extend(planner):
             checkpoint(len(planner.masks) / planner.n_masks / (3 if joint else 1))
+        _require_stars_placed(prepared, planner)
         if not planner.masks:
             raise _no_first_mask(request, prepared, planner)
         for done in improve(planner) if joint else ():
@@ -97,7 +98,8 @@ def _plan(request: SetRequest, monitor: Monitor) -> tuple[PreparedDesign, Planne
     catalog, instrument, options = request.catalog, request.instrument, request.options
     required = catalog.required & (request.visits_made == 0)
     # With nothing required, since no one mask has to hold every required target.
-    prepared = prepare(catalog.replace(required=False), instrument, options)
+    free = catalog.replace(required=False)
+    require_hope(prepared := prepare_even_if_hopeless(free, instrument, options, required))
     rows, n_masks = prepared.problem.sources["row"], len(request.names)
     star = prepared.problem.sources["star"]
     if required.sum() > required[rows[~star]].sum():
@@ -113,6 +115,16 @@ def _plan(request: SetRequest, monitor: Monitor) -> tuple[PreparedDesign, Planne
         seed=options.seed,
         monitor=monitor,
     )
+
+
+def _require_stars_placed(prepared: PreparedDesign, planner: Planner) -> None:
+    """Refuse a set that lacks a required star: it scores nothing, so it makes no mask alone."""
+    sources = planner.problem.sources[planner.required & (planner.counts(planner.masks) == 0)]
+    if len(stars := sources[sources["priority"] == 0]):
+        raise NoMaskError(
+            f"No mask was found with a target beside the required star {prepared.names(stars)}. "
+            "Require a star that is nearer to the targets."
+        )
 
 
 def _no_first_mask(request: SetRequest, prepared: PreparedDesign, planner: Planner) -> NoMaskError:

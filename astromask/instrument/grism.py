@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -11,6 +11,9 @@ from numpy.polynomial.polynomial import polyval
 from ..declarations import Kind, declare
 from ..errors import InputError
 from ..quantities import whole_number
+
+if TYPE_CHECKING:
+    from .spectrograph import Spectrograph
 
 
 def _smile(value: Any, argument: str) -> float:
@@ -119,3 +122,19 @@ def _x_of(wavelength: np.ndarray, end: tuple[float, ...]) -> np.ndarray:
     c0, c1, c2 = end
     root = np.sqrt(np.maximum(c1**2 + 4 * c2 * (wavelength - c0), 0))
     return 2 * (wavelength - c0) / (c1 + np.copysign(root, c1))
+
+
+def names_in_use(instrument: "Spectrograph") -> tuple[str, ...]:
+    """Return the names in an instrument's ``grism``, however many they are."""
+    return (instrument.grism,) if isinstance(instrument.grism, str) else instrument.grism or ()
+
+
+def grisms_in_use(instrument: "Spectrograph") -> list[Grism]:
+    """Return the grisms that an instrument's ``grism`` names, in that order."""
+    by_name = {grism.name: grism for grism in reversed(instrument.grisms)}
+    return [by_name[name] for name in names_in_use(instrument)]
+
+
+def grism_label(instrument: "Spectrograph") -> str:
+    """Return the names of the grisms in use as they are typed, as in "H,K"; empty for none."""
+    return ",".join(names_in_use(instrument))

@@ -8,6 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from ..quantities import arcsec, read_only
+from .grism import grisms_in_use
 
 if TYPE_CHECKING:
     from .instrument import Instrument
@@ -61,9 +62,9 @@ class BaseLayout:
 
     def __init__(self, instrument: "Spectrograph") -> None:
         self.tilt: float = instrument.slit_tilt.to_value(u.rad)  # of the slits
-        self.grism = next((one for one in instrument.grisms if one.name == instrument.grism), None)
+        self.grisms = grisms_in_use(instrument)
         # Wavelengths limit x + smile * y**2.
-        self.smile: float = self.grism.smile if self.grism else 0.0
+        self.smile: float = self.grisms[0].smile if self.grisms else 0.0
         # The isolation radius of the off-source points.
         isolation, sky_isolation = instrument.isolation, instrument.sky_isolation
         self.sky_radius: float = arcsec(isolation if sky_isolation is None else sky_isolation)
@@ -94,7 +95,7 @@ class Layout(BaseLayout):
         # Only a slit unit has these. Arrays run from the least y up.
         self.band_numbers = read_only(numbers)
         self.band_centers = read_only((indices + 0.5) * self.pitch - self.field.half_height)
-        dead_bands = instrument.dead_bands + (self.grism.dead_bands if self.grism else ())
+        dead_bands = sum((grism.dead_bands for grism in self.grisms), instrument.dead_bands)
         self.dead = read_only(np.isin(numbers, dead_bands))
         self.star_zones, self.travel = _star_zones(instrument), _travel(instrument)
 

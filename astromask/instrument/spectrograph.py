@@ -24,7 +24,7 @@ from ..quantities import (
     scalar_in_unit,
     whole,
 )
-from .grism import Grism
+from .grism import Grism, grism_label, grisms_in_use, names_in_use
 from .guider import Guider
 from .layout import BaseLayout
 from .telescope import Telescope
@@ -40,6 +40,15 @@ def _grisms(value: Any, argument: str) -> tuple[Grism, ...]:
     if not np.iterable(value) or not all(isinstance(grism, Grism) for grism in value):
         raise InputError(f"{argument} must be a list of Grism objects.")
     return tuple(value)
+
+
+def _grism_names(value: Any, argument: str) -> str | tuple[str, ...]:
+    """Return one name as it is, and several as a tuple."""
+    given = value if isinstance(value, (list, tuple, np.ndarray)) else [value]
+    names = tuple(dict.fromkeys(TEXT.check(name, argument) for name in given))
+    if not names:
+        raise InputError(f"{argument} is an empty list. Name a grism, or leave it out.")
+    return names if names[1:] else names[0]
 
 
 SIZE, DISTANCE = measure(above=0), measure(least=0)
@@ -93,8 +102,8 @@ class Spectrograph(Declared, ABC):
         The brightest and faintest magnitude of a good alignment star. Others get a caution.
     grisms : tuple of Grism
         The grisms on offer.
-    grism : str, optional
-        Name of the grism in use.
+    grism : str or list of str, optional
+        Name of the grism in use; or of several, as in "H,K", for one mask that serves them all.
     guider : Guider, optional
         Where guide stars must lie.
     telescope : Telescope, optional
@@ -120,16 +129,24 @@ class Spectrograph(Declared, ABC):
     alignment_box_width: u.Quantity = declare(SIZE, "4 arcsec")
     advised_star_mags: tuple[float, ...] | None = declare(MAGNITUDE_RANGE, None, since=2)
     grisms: tuple[Grism, ...] = declare(Kind(_grisms), ())
-    grism: str | None = declare(TEXT, None, flag=True)
+    grism: str | tuple[str, ...] | None = declare(Kind(_grism_names), None, flag=True)
     guider: Guider | None = declare(part(Guider), None, since=2)
     telescope: Telescope | None = declare(part(Telescope), None, since=2)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         names = [grism.name for grism in self.grisms]
-        if self.grism is not None and self.grism not in names:
+        if isinstance(self.grism, str) and self.grism not in names:
+            listed = [name.strip() for name in self.grism.split(",")]
+            object.__setattr__(self, "grism", _grism_names(listed, "grism"))
+        if unknown := [name for name in names_in_use(self) if name not in names]:
             offered = ", ".join(names) or "none; add one with grisms="
-            raise InputError(f"{self.name} has no grism {self.grism!r}. It has: {offered}.")
+            raise InputError(f"{self.name} has no grism {unknown[0]!r}. It has: {offered}.")
+        if len({grism.smile for grism in grisms_in_use(self)}) > 1:
+            raise InputError(
+                f"Grisms {grism_label(self)} differ in their smile, so one design cannot serve "
+                "them all. Design for one, and check the mask with each of the others."
+            )
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed.

@@ -7,6 +7,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Column, MaskedColumn, QTable, Table, vstack
 
 from ..catalog.table import add_extra_columns
+from ..instrument.grism import grism_label
 from ..mask import Mask, MaskSet
 from .csv import slit_listing
 from .magma import is_at_keck, setup_name
@@ -51,7 +52,7 @@ def _slits(mask: Mask, twin_of: str) -> Table:
         "mask": mask.name,
         "setup_name": setup_name(mask) if is_at_keck(instrument) else "",
         "twin_of": twin_of,
-        "grism": ",".join(np.atleast_1d(instrument.grism or "")),
+        "grism": grism_label(instrument),
     }
     for index, (name, text) in enumerate(about_mask.items()):
         table.add_column(np.full(len(table), text), name=name, index=index)

@@ -60,7 +60,8 @@ def instrument_data(instrument: Spectrograph) -> dict[str, Any]:
     It is in version 2 if that can hold it, since stored fingerprints were taken of that form.
     """
     kind = _kind_of(instrument)
-    if kind == "slit unit" and _fits_version(instrument, 2):
+    has_several_grisms = isinstance(instrument.grism, tuple)
+    if kind == "slit unit" and not has_several_grisms and _fits_version(instrument, 2):
         return {"format_version": 2} | _plain(instrument, 2)
     return {"format_version": FORMAT_VERSION, "kind": kind} | _plain(instrument, FORMAT_VERSION)
 

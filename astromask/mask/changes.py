@@ -107,7 +107,7 @@ def _is_a_move(shift: u.Quantity, turn: u.Quantity) -> bool:
 
 def tier_scores(mask: Mask) -> dict[int, float]:
     """Return the score of each tier that has targets on a mask; without tiers, all are in 0."""
-    targets = mask.targets
+    targets = mask.targets[mask.targets["priority"] > 0]  # a star on a slit is in no tier
     tiers = np.asarray(targets["tier"]) if has_tiers(mask) else np.zeros(len(targets), int)
     return {tier: math.fsum(targets["priority"][tiers == tier]) for tier in set(tiers.tolist())}
 

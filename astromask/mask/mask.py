@@ -54,9 +54,10 @@ class Mask:
         The targets' slits: ``name`` and ``row`` of the source, ``first_band`` and ``last_band``
         (least and greatest number), the middle of the slit as ``ra``, ``dec``, ``x`` and ``y``,
         ``length``, ``width`` and the local ``position_angle``. With a grism, they also have
-        ``wavelength_min`` and ``wavelength_max``. A target whose two nod positions lie in bands
-        apart has two slits. A slit on blank sky has the ``row`` -1. A cut mask has no band
-        columns; its slits' ``length`` is along the slit, and their ``width`` along x.
+        ``wavelength_min`` and ``wavelength_max``; with several, ``wavelength_min_H`` and so on.
+        Rest lines add ``line_1``, ``grism_of_line_1`` and so on. A target whose two nod positions
+        lie in bands apart has two slits. A slit on blank sky has the ``row`` -1. A cut mask has no
+        band columns; its slits' ``length`` is along the slit, and their ``width`` along x.
     boxes : QTable
         The alignment stars' boxes, with the columns of `slits` but no wavelengths.
     left_out : QTable

@@ -10,6 +10,7 @@ from astropy.table import QTable
 
 from ..errors import Message, counted
 from ..instrument import Instrument, layout_of
+from ..instrument.grism import grism_label
 from .kinds import kind_of
 from .mask import Mask
 
@@ -27,7 +28,7 @@ def mask_facts(mask: Mask) -> dict[str, str]:
     """Return the lines of a mask's summary, by label."""
     center = mask.center
     sexagesimal = center.to_string("hmsdms", sep=":", precision=4)
-    grism = f", grism {mask.instrument.grism}" if mask.instrument.grism else ""
+    grism = f", grism {grism_label(mask.instrument)}" if mask.instrument.grism else ""
     guides = mask.guide_stars
     facts = {
         "Instrument": f"{mask.instrument.name}{grism}",
@@ -62,7 +63,7 @@ def tier_text(chosen: QTable, left_out: QTable) -> str:
         return ""
     taken, rest = Counter(chosen["tier"].tolist()), Counter(left_out["tier"].tolist())
     return "; ".join(
-        f"tier {t}: {taken[t]} of {taken[t] + rest[t]:,}" for t in sorted(taken + rest)
+        f"tier {t}: {taken[t]} of {taken[t] + rest[t]:,}" for t in sorted(taken + rest) if t
     )
 
 

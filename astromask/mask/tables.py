@@ -54,7 +54,9 @@ def source_table(
     x, y = to_mask_frame(axes, vectors_of(coords[rows]))
     table = QTable(identity_columns(catalog, coords, rows))
     table["x"], table["y"] = x * u.arcsec, y * u.arcsec
-    table["priority"] = np.where(star, 0.0, catalog.priority[rows])
+    table["priority"] = np.where(
+        facts_of(catalog).is_target[rows] & ~star, catalog.priority[rows], 0.0
+    )
     table["nod"] = catalog.nod[rows] & ~star
     is_marked_star = star & catalog.alignment[rows]
     table["mag"] = np.where(is_marked_star, facts_of(catalog).star_mag[rows], catalog.mag[rows])

@@ -6,8 +6,9 @@ import astropy.units as u
 import numpy as np
 
 from ..errors import InputError
-from ..instrument import Instrument, layout_of
+from ..instrument import Grism, Instrument, layout_of
 from ..mask import Mask
+from ..mask.coverage import lines_of
 from ..mask.overlay import split_slits
 from ..mask.tables import BLANK_SKY
 from ..quantities import arcsec
@@ -17,8 +18,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BAR_COLORS = {"bar": "#E8EEF4", "free band": "white", "dead band": "0.5"}
-# Opaque, so that the key has the colours of the picture.
-_RECORDED, _RECORDED_BY_ALL = "#B5D6EA", "#8DBFDF"
+# Opaque, so that the key has the colours of the picture. For each grism in turn: what a slit
+# records, and what all do.
+_COVERAGE_COLORS = ("#B5D6EA", "#8DBFDF"), ("#F6D9A8", "#EEBF6E"), ("#E8C9DB", "#DBA5C4")
 
 
 def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
@@ -76,6 +78,7 @@ def plot_bands(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
 def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the wavelengths that each slit records, and shade those that all of them do.
 
+    Each grism in use has a colour, and a stroke marks each of the catalogue's ``rest_lines``.
     The axes are the wavelength in micron and the mask's y in arcsec.
 
     Parameters
@@ -91,8 +94,8 @@ def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
         The axes that were drawn on.
     """
     check_drawable(mask)
-    instrument, grism = mask.instrument, layout_of(mask.instrument).grism
-    if grism is None:
+    instrument = mask.instrument
+    if instrument.grism is None:
         raise InputError(
             "The mask has no grism, so its wavelengths are unknown. "
             "Design it with one, as in EMIR.replace(grism='K')."
@@ -109,28 +112,55 @@ def plot_coverage(mask: Mask, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def draw_coverage(ax: "Axes", mask: Mask) -> np.ndarray:
-    """Draw `plot_coverage` without the names, and return where each slit's spectrum starts."""
+    """Draw `plot_coverage` without the names, and return where each slit's spectra start."""
     instrument, layout = mask.instrument, layout_of(mask.instrument)
-    grism = layout.grism
-    assert grism is not None
-    blue, red = (end.to_value(u.um) for end in grism.coverage(mask.slits["x"]))
-    widest = u.Quantity(grism.coverage(layout.target_field.x_range * u.arcsec)).to_value(u.um)
+    grisms, edges = layout.grisms, layout.target_field.x_range * u.arcsec
+    widest = np.array([u.Quantity(grism.coverage(edges)).to_value(u.um) for grism in grisms])
     pad = 0.02 * np.ptp(widest)
     ax.set(xlim=(widest.min() - pad, widest.max() + pad), xlabel="Wavelength (\N{MICRO SIGN}m)")
     _number_bands(ax, instrument)
 
     y = arcsec(mask.slits["y"])
     height = arcsec(mask.slits["length"]) - 0.15 * arcsec(instrument.band_height)
+    # Grisms whose ranges overlap share the height of each slit, so that none hides another.
+    starts, ends = np.sort([widest.min(axis=(1, 2)), widest.max(axis=(1, 2))])
+    n_lanes = len(grisms) if (starts[1:] < ends[:-1]).any() else 1
+    keys = []
+    for number, grism in enumerate(grisms):
+        middle = y + height * (0.5 - (number % n_lanes + 0.5) / n_lanes)
+        colors = _COVERAGE_COLORS[number % len(_COVERAGE_COLORS)]
+        keys += _draw_spectra(ax, mask, grism, middle, height / n_lanes, colors)
+    keys += _mark_lines(ax, mask, y, height)
+    keys = list({key.get_label(): key for key in keys}.values())
+    is_narrow = ax.bbox.width < 3 * ax.figure.dpi
+    legend_below(ax, keys, columns=1 if is_narrow and len(keys) <= 3 else 2)
+    return np.min([grism.coverage(mask.slits["x"])[0].to_value(u.um) for grism in grisms], axis=0)
+
+
+def _draw_spectra(
+    ax: "Axes", mask: Mask, grism: Grism, y: np.ndarray, height: np.ndarray, colors: tuple[str, str]
+) -> list[Any]:
+    """Draw what each slit records with one grism, and darker what all of them do."""
+    blue, red = (end.to_value(u.um) for end in grism.coverage(mask.slits["x"]))
     strips, on_sky = _corners(blue, red, y, height), np.asarray(mask.slits["row"]) == BLANK_SKY
-    keys = _polygons(ax, strips[~on_sky], f"grism {grism.name}", facecolor=_RECORDED, zorder=2)
+    keys = _polygons(ax, strips[~on_sky], f"grism {grism.name}", facecolor=colors[0], zorder=2)
     keys += _polygons(ax, strips[on_sky], "sky slit", facecolor="#B3E2D5", zorder=2)
     # A slit on blank sky does not narrow the range that the targets share.
     if not on_sky.all() and (start := blue[~on_sky].max()) < (end := red[~on_sky].min()):
         label = f"all {'targets' if on_sky.any() else 'slits'}: {start:.3f}-{end:.3f}"
         shared = _corners(start, end, y[~on_sky], height[~on_sky])
-        keys += _polygons(ax, shared, label, facecolor=_RECORDED_BY_ALL, zorder=2)
-    legend_below(ax, keys, columns=1 if ax.bbox.width < 3 * ax.figure.dpi else 2)
-    return blue
+        keys += _polygons(ax, shared, label, facecolor=colors[1], zorder=2)
+    return keys
+
+
+def _mark_lines(ax: "Axes", mask: Mask, y: np.ndarray, height: np.ndarray) -> list[Any]:
+    """Draw a stroke across each slit at each of its target's lines."""
+    lines = np.reshape([line.to_value(u.um) for line in lines_of(mask.slits)], (-1, len(y)))
+    line, slit = np.nonzero(~np.isnan(lines))
+    if not len(slit):
+        return []
+    bottom, top = y[slit] - height[slit] / 2, y[slit] + height[slit] / 2
+    return [ax.vlines(lines[line, slit], bottom, top, "black", lw=0.8, label="lines", zorder=3)]
 
 
 def _number_bands(ax: "Axes", instrument: Instrument) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 
 from ..errors import counted
+from ..instrument.grism import grism_label
 from ..io.magma import has_bars, setup_name
 from ..mask import Mask
 from ..mask.provenance import provenance_of
@@ -74,7 +75,7 @@ def _row(mask: Mask) -> list[str]:
         mask.name,
         setup_name(mask) if has_bars(instrument) else "-",
         provenance_of(mask).origin.twin_of or "-",
-        str(instrument.grism or "-"),
+        grism_label(instrument) or "-",
         mask.center.to_string("hmsdms", sep=":", precision=2),
         f"{mask.position_angle.to_value(u.deg):.2f}",
         str(len(mask.targets)),

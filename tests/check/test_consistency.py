@@ -46,8 +46,8 @@ def test_any_edit_of_a_place_or_a_row_names_the_source(instrument, table):
 def test_other_edits():
     mask, _ = example(EMIR.replace(grism="K"))
     slits = mask.slits.copy()
-    slits["wavelength_min"], slits["wavelength_max"] = layout_of(mask.instrument).grism.coverage(
-        slits["x"]
+    slits["wavelength_min"], slits["wavelength_max"] = (
+        layout_of(mask.instrument).grisms[0].coverage(slits["x"])
     )
     require_consistent(dataclasses.replace(mask, slits=slits))
     slits["wavelength_min"][1] += 1 * u.AA

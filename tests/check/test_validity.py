@@ -180,7 +180,11 @@ CASES = {
     ),
     "no grism": ("no grism", lambda: one((0, 3), [5], wavelength_range=[1, 2] * u.um)),
     "not a target": ("not a science target", lambda: one((0, 3), [5], priority=0)),
-    "a star as a target": ("not a science target", lambda: one((0, 3), [5], alignment=True)),
+    "a star on a slit": (None, lambda: one((0, 3), [5], alignment=True, nod=False)),
+    "a star that scores": (
+        "not a science target",
+        lambda: (one((0, 3), [5], nod=False)[0], one((0, 3), [5], alignment=True)[1]),
+    ),
     "a target as a star": ("not an alignment star", lambda: star((0, 3), [5], alignment=False)),
     "faint neighbour": (None, lambda: one((0, 5), [5, 6], FAINT, [(1, 5)], mag=[15, 20.1])),
     "neighbour at the limit": ("isolated", lambda: one((0, 5), [5, 6], FAINT, [(1, 5)], mag=20)),
@@ -315,8 +319,8 @@ def test_a_tampered_field_fails(valid, field, change, fault):
 
 def test_the_nod_flag_and_the_wavelengths_must_be_true(valid):
     mask, catalog = valid
-    mask.slits["wavelength_min"], mask.slits["wavelength_max"] = layout_of(K).grism.coverage(
-        mask.slits["x"]
+    mask.slits["wavelength_min"], mask.slits["wavelength_max"] = (
+        layout_of(K).grisms[0].coverage(mask.slits["x"])
     )
     assert_verdict(mask, catalog, None)
     assert_verdict(mask, catalog.replace(nod=[False, True, True, True]), "with nod True")

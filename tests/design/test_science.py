@@ -56,14 +56,14 @@ def advice(note):
     ],
 )
 def test_mosfire_records_redder_light_at_greater_x(grism, left, right):
-    ends = layout_of(MOSFIRE.replace(grism=grism)).grism.coverage([-90, 90] * u.arcsec)
+    ends = layout_of(MOSFIRE.replace(grism=grism)).grisms[0].coverage([-90, 90] * u.arcsec)
     assert pytest.approx(np.array([left, right]), abs=0.6) == u.Quantity(ends).value.T
 
 
 def test_what_is_promised_in_k_lies_within_a_real_masks_spectra(data):
     real = Table.read(data / "night/mosfire_K_ic348_coverage.csv")
     x, blue, red = real["x_arcsec"], real["min_wave_A"], real["max_wave_A"]
-    grism = dataclasses.replace(layout_of(K).grism, useful=None)
+    grism = dataclasses.replace(layout_of(K).grisms[0], useful=None)
     modelled = u.Quantity(grism.coverage(np.array(x) * u.arcsec)).value
     assert abs(modelled - [blue, red]).max() < grism.safety * grism.blue[1]
 

@@ -221,7 +221,9 @@ def test_the_mask_view_follows_the_instrument():
 
 def test_the_coverage_is_that_of_each_slit():
     ax = plot_coverage(make())
-    blue, red = (end.to_value(u.um) for end in layout_of(K).grism.coverage([20, -60] * u.arcsec))
+    blue, red = (
+        end.to_value(u.um) for end in layout_of(K).grisms[0].coverage([20, -60] * u.arcsec)
+    )
     assert corners(ax, "grism K")[:, 0, 0] == pytest.approx(blue)
     assert corners(ax, "grism K")[:, 1, 0] == pytest.approx(red)
     assert f"all slits: {blue[1]:.3f}-{red[0]:.3f}" in texts(ax.get_legend())
@@ -232,7 +234,7 @@ def test_the_key_to_the_shared_range_has_the_colour_that_is_drawn():
     ax = plot_coverage(mask)
     ax.figure.canvas.draw()
     pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
-    blue, red = (end.to_value(u.um) for end in layout_of(K).grism.coverage(mask.slits["x"]))
+    blue, red = (end.to_value(u.um) for end in layout_of(K).grisms[0].coverage(mask.slits["x"]))
     drawn = ax.transData.transform(((blue.max() + red.min()) / 2, mask.slits["y"][0].value))
     key = ax.get_legend().legend_handles[-1].get_window_extent().get_points().mean(axis=0)
     in_picture, in_key = (pixels[int(y), int(x)].tolist() for x, y in (drawn, key))

@@ -14,7 +14,9 @@ from ...check.cautions import Urgent
 from ...check.validity import require_valid
 from ...errors import option, warn
 from ...instrument import PlateInstrument, layout_of
+from ...instrument.grism import grism_label
 from ...mask import Mask
+from ...mask.coverage import add_lines
 from ...mask.tables import no_sources, source_table
 from ...projection import mask_axes, to_mask_frame
 from ...solvers.clearance import least_clearances
@@ -51,6 +53,8 @@ def build(
     slits = slits_of(prepared, axes, chosen, by_hand)
     targets = _table(prepared, axes, chosen, slits.targets, as_stars=False)
     stars = _table(prepared, axes, chosen, slits.stars, as_stars=True)
+    science = slits.slits(on_sky, targets)
+    add_lines(science, targets, catalog, instrument)
     margin = problem.exact_margin if prepared.options.one_pointing else problem.design_margin
     return Mask(
         name=prepared.options.name,
@@ -58,7 +62,7 @@ def build(
         center=SkyCoord(ra, dec, unit="deg"),
         position_angle=angle * u.deg,
         targets=targets,
-        slits=slits.slits(on_sky, targets),
+        slits=science,
         stars=stars,
         boxes=slits.boxes(on_sky, stars),
         left_out=left_out(slits, margin),
@@ -126,7 +130,7 @@ def _notes(prepared: PreparedDesign, score: float) -> list[str]:
     notes, catalog, sources = [], prepared.catalog, prepared.problem.sources
     if not catalog.alignment.any():
         notes.append("Designed without alignment stars: the catalogue marks none.")
-    if n_tiny := np.count_nonzero(~sources["star"] & (sources["priority"] < 1e-9 * score)):
+    if n_tiny := np.count_nonzero((sources["priority"] > 0) & (sources["priority"] < 1e-9 * score)):
         notes.append(
             f"{n_tiny:,} priorities are under a billionth of the score, too small for the proof to "
             "weigh. To insist on a target, require it instead of giving it a huge priority."
@@ -136,7 +140,7 @@ def _notes(prepared: PreparedDesign, score: float) -> list[str]:
         n_targets = facts_of(catalog).is_target.sum()
         notes.append(
             f"Targets left out since no slit records their wavelengths with grism "
-            f"{prepared.instrument.grism}: {n_unrecorded:,} of {n_targets:,}."
+            f"{grism_label(prepared.instrument)}: {n_unrecorded:,} of {n_targets:,}."
         )
     rows = prepared.unfiltered.sources["row"][~prepared.unfiltered.sources["star"]]
     n_crowded = np.count_nonzero(prepared.isolation_clearance[rows] < prepared.problem.exact_margin)

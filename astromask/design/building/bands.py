@@ -9,6 +9,7 @@ from astropy.table import QTable, vstack
 
 from ...check.contamination import BLANK, BLUR
 from ...instrument import layout_of
+from ...mask.coverage import add_coverage
 from ...mask.tables import BLANK_SKY, OUTSIDE, Holdings, in_band_order, slit_table, slit_widths
 from ...projection import to_mask_frame
 from ...quantities import arcsec
@@ -34,7 +35,7 @@ class BandSlits(Slits):
 
     def slits(self, on_sky: np.ndarray, targets: QTable) -> QTable:
         prepared, by_hand, needed = self.prepared, self._by_hand, self._held.targets
-        instrument, layout = prepared.instrument, layout_of(prepared.instrument)
+        instrument = prepared.instrument
         widths = slit_widths(prepared.catalog, instrument)[targets["row"]]
         free = np.ones(instrument.n_bands, bool)
         free[list(self._held.closed_bands(instrument.alignment_takes_bands)[0])] = False
@@ -57,8 +58,7 @@ class BandSlits(Slits):
         if sky:
             slits = vstack([slits, _sky_slits(prepared, on_sky, sky)])
             slits.sort("first_band")
-        if layout.grism is not None:
-            slits["wavelength_min"], slits["wavelength_max"] = layout.grism.coverage(slits["x"])
+        add_coverage(slits, slits, instrument)
         return slits
 
     def boxes(self, on_sky: np.ndarray, stars: QTable) -> QTable:

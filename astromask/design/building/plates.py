@@ -9,6 +9,7 @@ from astropy.table import QTable
 
 from ...check.contamination import BLUR
 from ...instrument import PlateInstrument, layout_of
+from ...mask.coverage import add_coverage
 from ...mask.tables import BLANK_SKY, OUTSIDE, opening_table
 from ...projection import to_mask_frame
 from ...quantities import arcsec
@@ -54,9 +55,8 @@ class PlateSlits(Slits):
         cuts = self._finished()
         cuts = cuts[~cuts["box"]]
         table = _table(cuts, on_sky)
-        if (grism := self._layout.grism) is not None:
-            coverage = grism.coverage(cuts["x"] * u.arcsec, cuts["y"] * u.arcsec)
-            table["wavelength_min"], table["wavelength_max"] = coverage
+        places = QTable({axis: cuts[axis] * u.arcsec for axis in "xy"})
+        add_coverage(table, places, self.prepared.instrument)
         return table
 
     def boxes(self, on_sky: np.ndarray, stars: QTable) -> QTable:

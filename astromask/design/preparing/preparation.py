@@ -65,15 +65,22 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
 
 
 def prepare_even_if_hopeless(
-    catalog: Catalog, instrument: Instrument, options: DesignOptions
+    catalog: Catalog,
+    instrument: Instrument,
+    options: DesignOptions,
+    also_on_slits: np.ndarray | bool = False,
 ) -> PreparedDesign:
-    """Do as `prepare`, but raise no error if the sources that are left can make no mask."""
+    """Do as `prepare`, but raise no error if the sources that are left can make no mask.
+
+    The rows ``also_on_slits`` may have a science slit, even as stars that are not required.
+    """
     coords, layout = catalog.coords_at(options.obstime), layout_of(instrument)
     directions = options.from_icrs(vectors_of(coords))
     field, allowed = _field_of(instrument, options), _allowed(options, layout)
     in_reach = within(directions, allowed.center, allowed.radius + field.reach)
-    # A row that is both a target and a star gives two sources.
-    roles = facts_of(catalog).is_target, catalog.alignment & (options.alignment_stars > 0)
+    # A row that may have both a slit and a box gives two sources.
+    wants_slit = facts_of(catalog).is_target | catalog.required | also_on_slits
+    roles = wants_slit, catalog.alignment & (options.alignment_stars > 0)
     rows, role = np.nonzero(np.column_stack(roles) & in_reach[:, np.newaxis])
     star, recorded = role == 1, wavelength_x_limits(catalog, instrument)
     sources = _sources(catalog, instrument, rows, star)
@@ -191,9 +198,10 @@ def _sources(
     sources, layout = np.zeros(len(rows), SOURCE_FIELDS), layout_of(instrument)
     sources["row"], sources["star"] = rows, star
     sources["required"] = catalog.required[rows] & ~star
-    sources["priority"] = np.where(star, 0, catalog.priority[rows])
-    tiers, priorities = catalog.tier[rows[~star]], sources["priority"][~star]
-    sources["tier"][~star] = number_tiers(tiers, priorities, layout.most_slits)
+    scores = facts_of(catalog).is_target[rows] & ~star  # as a required star does not
+    sources["priority"] = np.where(scores, catalog.priority[rows], 0)
+    tiers, priorities = catalog.tier[rows[scores]], sources["priority"][scores]
+    sources["tier"][scores] = number_tiers(tiers, priorities, layout.most_slits)
     nods = catalog.nod[rows] & ~star
     sources["nod_low"], sources["nod_high"] = np.outer(layout.nod_offsets, nods)
     least, greatest = np.where(star, np.nan, arcsec(catalog.x_limits)[:, rows])
@@ -218,7 +226,7 @@ def require_hope(prepared: PreparedDesign) -> None:
     if (lost := np.flatnonzero(catalog.required & (as_target != ""))).size:
         listed = "; ".join(f"{str(catalog.name[row])!r} is {as_target[row]}" for row in lost)
         raise NoMaskError(f"A required target can never be observed: {listed}.")
-    if (obstacles[~star] != "").all():
+    if (obstacles[~star & facts_of(catalog).is_target[rows]] != "").all():
         kind = np.where(catalog.alignment, "alignment stars", "only neighbours (priority 0)")
         why = count_reasons(np.where(facts_of(catalog).is_target, as_target, kind))
         raise NoMaskError(f"No target can be observed. Of {len(catalog):,} rows: {why}.")

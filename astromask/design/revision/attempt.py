@@ -58,7 +58,9 @@ def attempt(revision: Revision, name: str) -> Mask | Message:
 def _prepared(revision: Revision, name: str) -> PreparedDesign:
     """Return the design at the revision's pointing, with its targets required and its widths."""
     mask, catalog = revision.mask, revision.catalog
-    required = flags(catalog, revision.must_hold) & (facts_of(catalog).is_target | catalog.alignment)
+    required = flags(catalog, revision.must_hold) & (
+        facts_of(catalog).is_target | catalog.alignment
+    )
     if revision.widths or not np.array_equal(required, catalog.required):
         widths = catalog.slit_width.copy()
         widths[list(revision.widths)] = list(revision.widths.values()) * u.arcsec

@@ -69,13 +69,13 @@ class Sources:
             self.band[table["row"]] = table["first_band"]
         self.status = self._status(mask, bool(draft.other_masks))
         self.wavelengths = self._wanted.copy()
-        if (grism := layout.grism) is not None:
+        for grism in layout.grisms[::-1]:
             rows = np.flatnonzero(self.in_field & self.is_target)
             recorded = _spans("gets", grism.coverage(self.x[rows] * u.arcsec))
-            both = zip(recorded, self._wanted[rows], strict=True)
+            both = zip(recorded, self.wavelengths[rows], strict=True)
             self.wavelengths[rows] = ["; ".join(filter(None, texts)) for texts in both]
         self.wavelengths[self.wavelengths == ""] = (
-            "no grism is set" if grism is None else "no slit here"
+            "no slit here" if layout.grisms else "no grism is set"
         )
 
     def _status(self, mask: Mask, knows_the_others: bool) -> np.ndarray:

@@ -23,8 +23,8 @@ from .priorities import brighter_first, read_classes, read_priorities
 from .raw_table import PositionError, RawTable, give, is_blank, listing
 
 # The meanings that make up an argument of Catalog, where the two differ.
-_PAIRS = {name: tuple(roles) for name, roles in ROLES.items() if len(roles) == 2}
-_ROLES = _PAIRS | dict.fromkeys(("priority", "rank"), ("priority", "rank"))
+_GROUPS = {name: tuple(roles) for name, roles in ROLES.items() if len(roles) > 1}
+_ROLES = _GROUPS | dict.fromkeys(("priority", "rank"), ("priority", "rank"))
 # How many of a column's cells are tried, at most, to tell what it means.
 _SAMPLE = 100
 
@@ -205,7 +205,7 @@ def _plain_arguments(raw: RawTable, roles: Mapping[str, str]) -> dict[str, Any]:
     if "name" in found:
         unnamed = found["name"] == ""
         raw.note_rows(unnamed, "Rows with no name, which are named by their number from 0")
-    for argument in _PAIRS:
+    for argument in _GROUPS:
         if found.keys() & _ROLES[argument]:
             found[argument] = tuple(found.pop(end, None) for end in _ROLES[argument])
     return found
