@@ -12,13 +12,11 @@ from ..errors import Message, option
 from ..mask import Mask
 from .contamination import in_boxes, in_slits
 from .geometry import Geometry, PlacedSource
-from .magma import in_magma
+from .names import names_of
 from .night import night_cautions
 
 # Stars are too bunched if an error in their positions grows this much at the edge of the field.
 _WORST_LEVERAGE = 3.0
-# Arcsec from the edge of a round field within which a star's box is partly outside it.
-_RIM = 3.0
 # The share of a slit's width by which an offset between the lists may move its target across it.
 _WORST_MISS = 0.2
 
@@ -30,17 +28,19 @@ class Urgent(Message):
 def cautions(mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]) -> Iterator[str]:
     """Yield the cautions about a mask's sources, as the catalogue has them."""
     stars = [source for source in sources if source.is_star]
-    yield from in_slits(geometry, [source for source in sources if not source.is_star])
+    targets = [source for source in sources if not source.is_star]
+    yield from in_slits(geometry, targets)
     yield from in_boxes(geometry, stars)
     if stars:
         rows = np.array([star.row for star in stars])
-        for caution in _bunched, _too_bright_or_faint, _at_the_rim, _left_behind:
+        for caution in _bunched, _too_bright_or_faint, _left_behind:
             yield from caution(geometry, rows)
         yield from _on_another_system(mask, geometry, rows)
     yield from _not_moved(geometry, np.unique([source.row for source in sources]).astype(int))
     yield from _unguided(geometry)
-    yield from in_magma(mask, geometry, sources)
-    yield from night_cautions(mask)
+    yield from _too_narrow(geometry, targets)
+    yield from geometry.hardware.cautions(mask, geometry, sources)
+    yield from night_cautions(mask, geometry.axis.position)
 
 
 def _names(geometry: Geometry, rows: Iterable[int]) -> str:
@@ -51,7 +51,8 @@ def _bunched(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
     offsets = geometry.places[stars] - geometry.places[stars].mean()
     reach = geometry.hardware.reach
     if np.linalg.norm(offsets) * _WORST_LEVERAGE < reach:
-        spread = option("alignment_spread", math.ceil(reach / 2 / 10) * 10 * u.arcsec)
+        name, share = geometry.hardware.spreads_stars
+        spread = option(name, math.ceil(reach * share / 10) * 10 * u.arcsec)
         yield Urgent(
             "The alignment stars are too few or too bunched to fix the rotation: they lie "
             f"within {abs(offsets).max():.0f} arcsec of their middle. Give ",
@@ -70,16 +71,6 @@ def _too_bright_or_faint(geometry: Geometry, stars: np.ndarray) -> Iterator[str]
         yield (
             f"Alignment stars may be too bright or too faint for {geometry.instrument.name}: "
             f"{', '.join(listed)}. To use only those of the advised magnitudes, give " + cure
-        )
-
-
-def _at_the_rim(geometry: Geometry, stars: np.ndarray) -> Iterator[str]:
-    inside = geometry.hardware.radius - abs(geometry.places[stars])
-    if (inside < _RIM - 1e-5).any():
-        cure = "To keep them from it, give " + option("alignment_rim", _RIM * u.arcsec) + "."
-        yield (
-            f"Alignment stars lie within {_RIM:g} arcsec of the rim of the field: "
-            f"{_names(geometry, stars[inside < _RIM])}. " + cure
         )
 
 
@@ -128,4 +119,18 @@ def _unguided(geometry: Geometry) -> Iterator[str]:
         yield (
             f"None of the {len(candidates):,} guide stars stays on the guider through the nod. "
             "To insist on one, give " + option("guide_star", True) + "."
+        )
+
+
+def _too_narrow(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[str]:
+    least = geometry.size("narrowest_slit", 0)
+    narrow = [one for one in targets if any(slit["width"] < least - 1e-5 for slit in one.slits)]
+    if narrow:
+        wider = option("slit_width", least * u.arcsec)
+        cure = "Give at least " + wider + ", and no less in any column of widths."
+        yield (
+            f"Slits are narrower than the {least:g} arcsec that {geometry.instrument.name} allows: "
+            + names_of(geometry, narrow)
+            + ". "
+            + cure
         )

@@ -41,7 +41,6 @@ class Hardware(ABC):
     top: float  # the greatest distance of the field from y = 0
     reach: float  # how far the field reaches from the mask's centre
     box_radius: float  # how far a corner of a box can be from its star
-    radius: float = np.inf  # of a round field
     axis: complex = 0j  # where the position angle is measured
 
     # What a mask's own tables show.

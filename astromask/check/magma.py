@@ -1,15 +1,18 @@
 """What Keck's MAGMA and its pipelines will mind about a mask that breaks no rule."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
-import astropy.units as u
 import numpy as np
 
-from ..errors import Abridged, Message, option
+from ..errors import option
 from ..mask import Mask
 from ..mask.provenance import provenance_of
-from .geometry import Geometry, PlacedSource
+from .names import abridged, names_of
+
+if TYPE_CHECKING:
+    from .geometry import Geometry, PlacedSource
 
 #: The target of a row that serves nothing.
 NO_TARGET = "none"
@@ -17,53 +20,20 @@ NO_TARGET = "none"
 LONG_SLIT_WORDS = re.compile("long2pos|longslit", re.IGNORECASE)
 
 _PLAIN_NAME = re.compile(r"(?!.{101})[A-Za-z0-9]([A-Za-z0-9_.+-]*[A-Za-z0-9+-])?")
-_MOST_LISTED = 8
 
 
-def in_magma(mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]) -> Iterator[str]:
-    """Yield the cautions for an instrument that has a narrowest slit, or bar positions."""
-    targets = [source for source in sources if not source.is_star]
-    yield from _too_narrow(geometry, targets)
-    if (
-        getattr(mask.instrument, "bar_scale", None) is not None
-        and mask.instrument.bar_center is not None
-    ):
-        yield from _closed_rows(mask)
-        yield from _not_nodded(geometry, targets)
-        yield from _reserved_names(mask, geometry, sources)
-        yield from _sixty_seconds(mask)
+def in_magma(mask: Mask, geometry: "Geometry", sources: Sequence["PlacedSource"]) -> Iterator[str]:
+    """Yield the cautions for a slit unit that has bar positions."""
+    yield from _closed_rows(mask)
+    yield from _not_nodded(geometry, [source for source in sources if not source.is_star])
+    yield from _reserved_names(mask, geometry, sources)
+    yield from _sixty_seconds(mask)
 
 
 def may_be_label(label: str, name: str) -> bool:
     """Say whether MAGMA's files may know a source by this label, in place of its name."""
     is_padded = re.fullmatch(rf"_?{re.escape(name)}(_\d+)?", label)
     return bool(is_padded) or not _PLAIN_NAME.fullmatch(name)
-
-
-def _listed(items: Iterable[object]) -> str:
-    texts = [repr(item) for item in items]
-    more = f" and {len(texts) - _MOST_LISTED} more" if texts[_MOST_LISTED:] else ""
-    listed = Abridged(", ".join(texts[:_MOST_LISTED]) + more)
-    listed.whole = ", ".join(texts)
-    return Message(listed)
-
-
-def _names(geometry: Geometry, sources: Iterable[PlacedSource]) -> str:
-    return _listed(str(geometry.catalog.name[source.row]) for source in sources)
-
-
-def _too_narrow(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[str]:
-    least = geometry.size("narrowest_slit", 0)
-    narrow = [one for one in targets if any(slit["width"] < least - 1e-5 for slit in one.slits)]
-    if narrow:
-        wider = option("slit_width", least * u.arcsec)
-        cure = "Give at least " + wider + ", and no less in any column of widths."
-        yield (
-            f"Slits are narrower than the {least:g} arcsec that {geometry.instrument.name} allows: "
-            + _names(geometry, narrow)
-            + ". "
-            + cure
-        )
 
 
 def _closed_rows(mask: Mask) -> Iterator[str]:
@@ -79,13 +49,13 @@ def _closed_rows(mask: Mask) -> Iterator[str]:
         cure = "A dead band, a bright source or the field's edge keeps the slits out of them."
         cure += " To put slits on blank sky there, give " + option("sky_slits", True) + "."
     yield (
-        f"Rows are closed to zero width: {_listed(closed)}. MAGMA then refuses to widen all "
+        f"Rows are closed to zero width: {abridged(closed)}. MAGMA then refuses to widen all "
         "slits by a little, and PypeIt does not match slits to targets. " + cure
     )
 
 
-def _not_nodded(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator[str]:
-    def has_dither_space(target: PlacedSource) -> bool:
+def _not_nodded(geometry: "Geometry", targets: Sequence["PlacedSource"]) -> Iterator[str]:
+    def has_dither_space(target: "PlacedSource") -> bool:
         height, space = geometry.places[target.row].imag, geometry.size("throw") / 2
         return all(
             abs(height - slit["y"]) / geometry.along_slit.imag < slit["length"] / 2 - space
@@ -96,14 +66,14 @@ def _not_nodded(geometry: Geometry, targets: Sequence[PlacedSource]) -> Iterator
     if tight:
         yield (
             "MAGMA will call slits invalid whose targets are not nodded and lack the dither space: "
-            + _names(geometry, tight)
+            + names_of(geometry, tight)
             + ". If the telescope nods, their light may be cut off. "
             "To make room, set the catalogue's column 'nod' to true for them."
         )
 
 
 def _reserved_names(
-    mask: Mask, geometry: Geometry, sources: Sequence[PlacedSource]
+    mask: Mask, geometry: "Geometry", sources: Sequence["PlacedSource"]
 ) -> Iterator[str]:
     if LONG_SLIT_WORDS.search(mask.name) or mask.name.strip() == "OPEN":
         yield (

@@ -110,9 +110,9 @@ def angle_faults(mask: Mask, axis: SkyCoord, slack: float, precision: float) -> 
         )
 
 
-def night_cautions(mask: Mask) -> Iterator[str]:
+def night_cautions(mask: Mask, axis: SkyCoord) -> Iterator[str]:
     """Yield the cautions about ``obstime``, if it has a time of day."""
-    if (view := _view(mask, mask.center)) is None:
+    if (view := _view(mask, axis)) is None:
         return
     telescope, advice = view.telescope, "Check " + option("obstime") + ", which is UTC by default."
     pointings = provenance_of(mask).pointings

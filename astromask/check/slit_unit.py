@@ -13,15 +13,21 @@ from typing import TYPE_CHECKING
 import astropy.units as u
 import numpy as np
 
+from ..errors import option
 from ..instrument import Instrument
 from ..instrument.plate import CUT_MASK_COLUMNS
 from ..mask import Mask
 from ..mask.tables import BLANK_SKY
 from .hardware import Hardware, Shape, size_of
+from .magma import in_magma
+from .names import names_of
 
 if TYPE_CHECKING:
     from .frame import MaskFrame, Span, TableRow
     from .geometry import Geometry, Limit, PlacedSource
+
+# Arcsec from the edge of a round field within which a star's box is partly outside it.
+_RIM = 3.0
 
 
 class SlitUnit(Hardware):
@@ -188,7 +194,10 @@ class SlitUnit(Hardware):
     def cautions(
         self, mask: Mask, geometry: "Geometry", sources: Sequence["PlacedSource"]
     ) -> Iterator[str]:
-        """Yield a caution if the catalogue asks for slits that bars cannot form."""
+        """Yield the hazards of a round field and of MAGMA, and name what bars cannot form."""
+        yield from self._at_the_rim(geometry, [source for source in sources if source.is_star])
+        if self.instrument.bar_scale is not None and self.instrument.bar_center is not None:
+            yield from in_magma(mask, geometry, sources)
         rows = [source.row for source in sources if not source.is_star]
         columns = {name: getattr(geometry.catalog, name)[..., rows] for name in CUT_MASK_COLUMNS}
         if unused := [name for name, values in columns.items() if np.isfinite(values).any()]:
@@ -196,4 +205,14 @@ class SlitUnit(Hardware):
                 f"{self.instrument.name} does not use the catalogue's {' and '.join(unused)}: its "
                 "slits are whole bands, all at one angle. To keep room around a target, give it a "
                 "length."
+            )
+
+    def _at_the_rim(self, geometry: "Geometry", stars: Sequence["PlacedSource"]) -> Iterator[str]:
+        if near := [s for s in stars if self.radius - abs(geometry.places[s.row]) < _RIM - 1e-5]:
+            cure = "To keep them from it, give " + option("alignment_rim", _RIM * u.arcsec) + "."
+            yield (
+                f"Alignment stars lie within {_RIM:g} arcsec of the rim of the field: "
+                + names_of(geometry, near)
+                + ". "
+                + cure
             )

@@ -78,7 +78,6 @@ def check_mask(mask: Mask, catalog: Catalog | None = None) -> CheckReport:
     geometry, hardware = listing.geometry, listing.geometry.hardware
     problems = [*listing.faults, *Rules(listing).breaches()]
     hazards = list(cautions(mask, geometry, listing.sources))
-    hazards += hardware.cautions(mask, geometry, listing.sources)
     # A mask is judged by the rules that it was made under.
     has_travel_rule = geometry.provenance.origin.rules_version >= 3
     for source in *listing.sources, *listing.sky_slits:

@@ -309,6 +309,7 @@ GUIDED = {"plate": DEIMOS, "others": [(130, 100)], "guide": [False, True]}
             [slit(0, 0, tilt=45)],
             {"others": [(3, 3), (0, 4)], "slit_angle": angle_at(0, 0, 45)},
         ),
+        ("alignment_end=", [box(0, 9), box(0, -9)], {"plate": TOY.replace(alignment_end=0 * AS)}),
         (None, [slit(0, 30)], GUIDED),
         ("has no guide star, and DEIMOS needs one", [slit(0, 30)], {"plate": DEIMOS}),
         ("None of the 1 guide stars", [slit(0, 30)], GUIDED | {"others": [(0, -99)]}),

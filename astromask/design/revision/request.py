@@ -162,7 +162,8 @@ class Revision:
     @cached_property
     def is_moved(self) -> bool:
         """Whether that differs from where the original does."""
-        return bool(abs(mask_axes(*np.radians(self.pointing)) - axes_of(self.mask)).max() > 1e-12)
+        (ra, dec, angle), axis = np.radians(self.pointing), layout_of(self.mask.instrument).axis
+        return bool(abs(mask_axes(ra, dec, angle, axis) - axes_of(self.mask)).max() > 1e-12)
 
     @property
     def is_in_place(self) -> bool:
