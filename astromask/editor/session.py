@@ -165,7 +165,9 @@ class Session:
             if not (row in draft.demands().passed_over and (holders := draft.holders()[row])):
                 return self.make(edit)
             offers = self._as_offers("Add it, ", transfers(draft, edit, row))
-            self.report = Report(f"{name} is on {holders}, and has no visit left.", True, offers)
+            cure = "" if offers else " Drop it there first."
+            text = f"{name} is on {holders}, and has no visit left.{cure}"
+            self.report = Report(text, True, offers)
 
     def swap_star(self, old: int, new: int) -> None:
         """Drop one alignment star, and lock another in its place, with any move that that needs."""

@@ -280,7 +280,7 @@ def test_a_killed_command_loses_no_edit(browser, emir, tmp_path):
         process, tab = start()
         tab.says("report", "Resumed 1 edit")
         tab.click("C045")
-        tab.says("source", "C045: locked")
+        tab.says("source", "C045: on the mask, locked")
         tab.press("Done")
         tab.press("Finish without saving")
         tab.says("notice", "The same command resumes")

@@ -61,6 +61,10 @@ class TableView:
         choices = layouts.row(self._list, self._find, sizing_mode="stretch_width")
         self.layout = layouts.column(choices, table, sizing_mode="stretch_both")
         self._list.on_change("active", lambda attr, old, new: self.show())
+        clear = models.CustomJS(
+            args={"box": self._find}, code='box.setv({value: "", value_input: ""})'
+        )
+        self._list.js_on_change("active", clear)  # a name is sought among all, whatever the list
         self._find.on_change("value_input", lambda attr, old, new: self.show())
         self._find.on_event(events.ValueSubmit, self._take_the_first)
 

@@ -138,15 +138,13 @@ def score_html(mask: Mask, best: Mask | None) -> str:
 def masks_html(session: Session) -> str:
     """Give a button for each mask of the run."""
     draft, unsaved = session.draft, session.unsaved()
-    buttons = (
-        _asking(
-            f"{name}: {state.mask.score:.10g}" + (", not saved" if name in unsaved else ""),
-            *("switch", name),
-            tag="button",
-            is_first=name == draft.name,
-        )
-        for name, state in draft.states.items()
-    )
+    buttons = []
+    for name, state in draft.states.items():
+        facts = [f"{name}: {state.mask.score:.10g}"]
+        facts += [counted(len(state.notes), "caution")] if state.notes else []
+        facts += ["not saved"] if name in unsaved else []
+        label, is_shown = ", ".join(facts), name == draft.name
+        buttons.append(_asking(label, "switch", name, tag="button", is_first=is_shown))
     total = sum(mask.score for mask in draft.masks)
     return f"Masks of the run: {''.join(buttons)} Total score {total:.10g}"
 
