@@ -152,7 +152,9 @@ def test_a_comparable_source_in_a_slit_at_either_nod_is_a_caution(mag, cautioned
     for caution in found:
         assert caution in mask.notes
         rules = {name: value for name, value in advice(caution).items() if name != "drop"}
-        assert reasons(select(catalog, instrument.replace(**rules))) == {"a": "crowded"}
+        assert reasons(select(catalog, instrument.replace(**rules))) == {
+            "a": "neighbour on the slit"
+        }
         assert not any("brighter" in note for note in revise_mask(mask, catalog, drop="a").notes)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from astromask import (
+    DEIMOS,
     MOSFIRE,
     NoMaskError,
     check_mask,
@@ -109,3 +110,13 @@ def test_a_design_that_it_rules_out_names_it():
     catalog = with_a_neighbour(0, 0.7, required=[True, False, False])
     with pytest.raises(NoMaskError, match="lower slit_isolation"):
         design_mask(catalog, CLEAR)
+
+
+def test_on_a_cut_mask_it_follows_each_slits_own_angle():
+    x, y = [0, 0, 30, 31.5, -30, -28.5], [100, 103, -100, -97, 300, 303]
+    angles = [np.nan, np.nan, 0, np.nan, 26, np.nan] * u.deg
+    catalog = placed(x, y, [1, 0] * 3, name=list("aAbBcC"), slit_angle=angles, nod=False)
+    mask = select(catalog, DEIMOS.replace(slit_isolation=5 * u.arcsec))
+    left_out = mask.left_out["name", "reason", "neighbor"].iterrows()
+    assert list(left_out) == [(name, "neighbour on the slit", name.upper()) for name in "ac"]
+    assert mask.clearance.to_value(u.arcsec) == pytest.approx(0.5, abs=0.01)

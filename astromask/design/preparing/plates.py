@@ -92,7 +92,7 @@ def _settle_blockers(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Judge now the blockers of slits that have an angle on the sky, which no pointing changes.
 
-    Return blockers in which those are harmless, and which sources they block.
+    Return blockers in which those keep their clearance, and which sources they block.
     """
     owner = np.repeat(
         np.arange(len(sources)), sources["neighbours_stop"] - sources["blockers_start"]
@@ -102,7 +102,10 @@ def _settle_blockers(
     across = np.linalg.norm(np.cross(offsets, along_slit), axis=1)
     is_settled, blockers = along_slit.any(axis=1) & blockers["of_slit"], blockers.copy()
     blocked = owner[is_settled & (across - blockers["radius"] < margin)]
-    blockers["radius"][is_settled] = -ARCSEC_PER_RADIAN
+    # One that lies on its source has a clearance of minus its radius, however the mask turns.
+    blockers["direction"][is_settled] = sources["direction"][owner[is_settled]]
+    blockers["radius"][is_settled] -= across[is_settled]
+    blockers["far"][is_settled] = 0
     return blockers, np.isin(np.arange(len(sources)), blocked)
 
 
