@@ -204,15 +204,22 @@ DEIMOS = PlateInstrument(
     outline=_from_keck(
         (-498, 189.9),
         (491.7, 189.9),
-        (491.7, 327.8),
+        (491.7, 343.5),
         (354.2, 479),
         (-360, 479),
         (-420, 428),
         (-460, 385),
         (-498, 332),
     ),
-    chip_gaps=[(-261.8, -249.2), (-6.3, 5.7), (248.9, 259.7)] * u.arcsec,
-    obstructions=(_NOTCH, _hole((11, 20), (189, 198.5)), _hole((178.8, 185), (189, 198))),
+    chip_gaps=[(-259.8, -249.2), (-6.3, 5.7), (248.9, 259.7)] * u.arcsec,
+    obstructions=(
+        _NOTCH,
+        _hole((11, 20), (189, 198.5)),
+        _hole((178.8, 185), (189, 198)),
+        # A tooth in one corner, and the slant of one gap's edge.
+        _from_keck((491.8, 329.3), (499, 336.5), (479.2, 356.4), (472.3, 349)),
+        _from_keck((-259.8, 189), (-259.8, 482), (-261.8, 482)),
+    ),
     # Chords of the mill's circle of radius 600, and its diagonal, drawn in by 2.5.
     mill_outline=_from_keck(
         (-502, 186.8),
