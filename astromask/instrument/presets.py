@@ -168,9 +168,9 @@ def _hole(x: tuple[float, float], y: tuple[float, float]) -> u.Quantity:
     return _from_keck((x[0], y[0]), (x[1], y[0]), (x[1], y[1]), (x[0], y[1]))
 
 
-# The camera vignettes a circle of radius 302 about Keck's (0, 700). Eight tangents go round it.
+# The camera vignettes a circle of radius 302 about Keck's (0, 700). Eleven tangents go round it.
 _NOTCH = _from_keck(
-    *((303.5 * np.sin(a), 700 - 303.5 * np.cos(a)) for a in np.radians(range(-44, 45, 11)))
+    *((302.85 * np.sin(a), 700 - 302.85 * np.cos(a)) for a in np.radians(range(-44, 45, 8)))
 )
 
 
@@ -211,7 +211,7 @@ DEIMOS = PlateInstrument(
         (-460, 385),
         (-498, 332),
     ),
-    chip_gaps=[(-259.8, -249.2), (-6.3, 5.7), (248.9, 259.7)] * u.arcsec,
+    chip_gaps=[(-259.8, -249.2), (-6.3, 5.7), (248.98, 259.7)] * u.arcsec,
     obstructions=(
         _NOTCH,
         _hole((11, 20), (189, 198.5)),
