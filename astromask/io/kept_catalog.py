@@ -77,7 +77,9 @@ def _catalog(tables: dict[str, QTable], name: str, neighbors: Catalog | None) ->
         for heading, column in tables[name].columns.items()
     }
     coords = SkyCoord(columns.pop("ra"), columns.pop("dec"), unit="deg")
-    facts = {key: columns.pop(key, None) for key in ("proper_motion", "is_distinct", "list_offset")}
+    facts: dict[str, Any] = {
+        key: columns.pop(key, None) for key in ("proper_motion", "is_distinct", "list_offset")
+    }
     arguments = {key: tuple(one) if one.ndim > 1 else one for key, one in columns.items()}
     if (epochs := tables.get(f"{name}_EPOCH")) is not None:
         arguments["epoch"] = epochs["epoch"] if len(epochs) > 1 else epochs["epoch"][0]

@@ -40,8 +40,10 @@ def needed_bands(catalog, instrument, x, y, row, star, margin):
     if not star:
         clearances.append(np.nan_to_num((catalog.x_limits[:, row].value - x[row]) * [-1, 1], nan=9))
     if not star and instrument.grism:
-        blue, red = np.array([6540, 6600]) * (1 + catalog.redshift[row])
-        clearances.append([(blue - 15000) / 20 - x[row], x[row] - (red - 17000) / 20])
+        # Two grisms overlap at every x, so they record what one with their outer ends would.
+        rest, end = ([6563, 7300], 19000) if len(catalog.rest_lines) else ([6540, 6600], 17000)
+        blue, red = np.array(rest) * (1 + catalog.redshift[row])
+        clearances.append([(blue - 15000) / 20 - x[row], x[row] - (red - end) / 20])
     if instrument.field_radius is not None:
         rim = star * instrument.alignment_rim.value
         clearances.append(instrument.field_radius.value - rim - abs(points))
