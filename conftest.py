@@ -1,6 +1,7 @@
 """Settings shared by the tests and the doctests."""
 
 import os
+import shutil
 import sys
 
 import pytest
@@ -17,7 +18,10 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _run_doctests_in_a_scratch_folder(request):
     if isinstance(request.node, pytest.DoctestItem):
-        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+        folder = request.getfixturevalue("tmp_path")
+        request.getfixturevalue("monkeypatch").chdir(folder)
+        for download in request.path.parent.glob("*.fits"):  # what a tutorial has its reader fetch
+            shutil.copy(download, folder)
         request.addfinalizer(_close_figures)
 
 

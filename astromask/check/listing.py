@@ -101,7 +101,9 @@ class Listing:
 
         near = np.flatnonzero(np.abs(places - entry["sky"]) <= SAME_SOURCE).tolist()
         rows = [row for row in near if catalog.name[row] == entry["name"]]
-        if not rows and self.origin.is_from_magma:  # MAGMA keeps only its own labels
+        if not rows and self.origin.program:  # its file may hold a shortened name
+            rows = near
+        elif not rows and self.origin.is_from_magma:  # MAGMA keeps only its own labels
             rows = [row for row in near if may_be_label(entry["name"], str(catalog.name[row]))]
         return min(rows, key=misfit, default=None)
 
@@ -117,7 +119,9 @@ class Listing:
         if not self.is_target[row] and not (catalog.alignment[row] and entry["priority"] == 0):
             yield "is not a science target in the catalogue"
             return
-        truth = {"priority": catalog.priority[row] if self.is_target[row] else 0}
+        truth = {}
+        if not self.origin.program:  # the files of smdt and DSIMULATOR hold no priorities
+            truth["priority"] = catalog.priority[row] if self.is_target[row] else 0
         # Other programs' files do not say whether a target is nodded or extended.
         if not self.geometry.is_rounded:
             truth |= {"nod": catalog.nod[row], "length": self.geometry.length(row)}
@@ -129,7 +133,7 @@ class Listing:
         if "clearance" in entry.colnames:
             self.clearances[source.label] = entry["clearance"].to_value(u.arcsec)
         tier = self.catalog.tier[source.row]
-        if tier and not source.is_star and entry.get("tier", tier) != tier:
+        if tier and not (source.is_star or self.origin.program) and entry.get("tier", tier) != tier:
             yield f"is listed with tier {entry['tier']}, but the catalogue has {tier}"
 
     def _slit_faults(self, slit: TableRow, source: PlacedSource, opening: str) -> Iterator[str]:

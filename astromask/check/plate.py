@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from .frame import MaskFrame, Span, TableRow
     from .geometry import Geometry, Limit, PlacedSource
 
+# Degrees by which north may differ across a mask, up to a declination of 80 deg.
+_SAME_ANGLE = 1.0
+
 
 class Opening(NamedTuple):
     """A slit or a box, between the middles of its two ends. Its width is along x."""
@@ -121,6 +124,8 @@ class Plate(Hardware):
         if geometry.catalog.nod[row]:
             shares = [0.5, 0.5] if self.instrument.symmetric_nod else [0, 1]
             sides += self.size("throw") * np.array(shares)
+        if geometry.provenance.origin.program:  # which trims one side, and lengthens the other
+            return sides
         return np.maximum(sides, sides + (self.size("min_slit_length") - sides.sum()) / 2)
 
     def _given(self, geometry: "Geometry", target: "PlacedSource") -> tuple[complex, np.ndarray]:
@@ -156,10 +161,11 @@ class Plate(Hardware):
     def _slit_faults(self, geometry: "Geometry", target: "PlacedSource") -> Iterator[str]:
         (along, given), needed = self._given(geometry, target), self._needed(geometry, target.row)
         turn = along / geometry.directions[target.row]
-        if not abs(turn - 1) * given.sum() <= geometry.precision:
-            own = geometry.catalog.slit_angle[target.row]
+        own, error = geometry.catalog.slit_angle[target.row], abs(np.angle(turn, deg=True))
+        # Keck's programs can tilt any slit, and measure its angle at the axis, not at its target.
+        may_turn = geometry.provenance.origin.program and (np.isnan(own) or error < _SAME_ANGLE)
+        if not (may_turn or abs(turn - 1) * given.sum() <= geometry.precision):
             wanted = f"its slit angle, {own:g}" if np.isfinite(own) else "the mask's slits"
-            error = abs(np.angle(turn, deg=True))
             yield f"has a slit that is turned by {error:.3g} deg from {wanted}"
         for side, has, needs in zip(("below", "above"), given, needed, strict=True):
             if not has >= needs - geometry.precision:
@@ -259,7 +265,8 @@ class Plate(Hardware):
         yield from self._gap_limits(sources, [self.least_opening(geometry, s) for s in sources])
         stars, end = [source for source in sources if source.is_star], self.size("alignment_end")
         heights = self._spectrum_y(geometry.places[[star.row for star in stars]])
-        n_at_each = len(stars) // 2
+        # Keck's programs leave the stars to the observer.
+        n_at_each = 0 if geometry.provenance.origin.program else len(stars) // 2
         for sign, side in (-1, "-y"), (1, "+y"):
             rule = f"lie {end:g} arcsec towards {side}, as {n_at_each} of {len(stars)} stars must"
             for index in np.argsort(-sign * heights)[:n_at_each]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from astropy.coordinates import SkyCoord
 
 from ..errors import option
 from ..mask import Mask
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 # Arcsec by which a slit may be misplaced without a caution.
 _HARMLESS = 0.1
+# Arcsec by which refraction may carry a source into the strip that is mirrored.
+_REFRACTION = 0.2
 
 
 def plate_cautions(
@@ -23,7 +26,8 @@ def plate_cautions(
     """Yield the cautions about the sources of a cut mask, each of which has a slit or a box."""
     yield from _beyond_outline(plate, geometry, sources)
     yield from _too_long(geometry, sources)
-    if plate.instrument.mirrored_strip:
+    # In such a program's own file, a misplaced slit is there to be seen.
+    if plate.instrument.mirrored_strip and not geometry.provenance.origin.program:
         yield from _mirrored(geometry, sources)
     if 0 < (n_stars := len(mask.stars)) < (usual := plate.instrument.alignment_stars):
         yield (
@@ -65,16 +69,24 @@ def _mirrored(geometry: "Geometry", sources: Sequence["PlacedSource"]) -> Iterat
     """Yield a caution for sources whose declination puts them on the wrong side of the axis.
 
     Keck's programs take a source with a greater declination to lie north of the great circle that
-    runs due east through the axis. But the parallel curves away from that circle.
+    runs due east through the axis. But the parallel curves away from that circle, so they mirror
+    the strip between the two. They do it to the source, and again to the middle of its slit.
     """
-    axis = geometry.axis.position
-    coords = geometry.coords[[source.row for source in sources]]
-    north = axis.separation(coords).arcsec * np.cos(axis.position_angle(coords).radian)
-    errors = np.where(north * (coords.dec - axis.dec).arcsec < 0, 2 * abs(north), 0)
+    axis, coords = geometry.axis.position, geometry.coords[[source.row for source in sources]]
+    ra = np.array([coords.ra.radian, [source.slits[0]["ra"] for source in sources]])
+    dec = np.array([coords.dec.radian, [source.slits[0]["dec"] for source in sources]])
+    points = SkyCoord(ra, dec, unit="rad")
+    above_circle = axis.separation(points).arcsec * np.cos(axis.position_angle(points).radian)
+    above_parallel = (points.dec - axis.dec).arcsec
+    strip, from_its_middle = (
+        abs(above_circle - above_parallel),
+        abs(above_circle + above_parallel) / 2,
+    )
+    errors = np.where(from_its_middle < strip / 2 + _REFRACTION, 2 * strip, 0).max(axis=0)
     if mirrored := [one for one, error in zip(sources, errors, strict=True) if error > _HARMLESS]:
         yield (
             "Sources lie almost due east or west of the telescope's axis, where Keck's programs "
-            f"misplace their slits by up to {errors.max():.1f} arcsec: "
+            f"may misplace their slits by up to {errors.max():.1f} arcsec: "
             + names_of(geometry, mirrored)
             + ". Move the mask north or south by that much, or revise it with "
             + option("drop")

@@ -15,7 +15,7 @@ from ..design.options import rules_of
 from ..instrument import layout_of
 from ..instrument.grism import grism_label, names_in_use
 from ..io.files import as_path
-from ..mask import Mask
+from ..mask import Mask, MaskSet
 from ..mask.coverage import with_grism
 from ..mask.provenance import provenance_of
 from .console import Exit, show
@@ -28,6 +28,8 @@ def check(arguments: Namespace) -> Exit:
     """Check a mask, or each mask and twin of a run."""
     run = load_run(arguments.mask)
     given = load_catalog(arguments) if gives_a_catalog(arguments) else None
+    if given and provenance_of(run[0]).origin.program:  # its file has no priorities of its own
+        run = MaskSet(masks=(Mask.read(arguments.mask, catalog=given),))
     verdicts = {
         mask.name: _verdict(arguments, mask, given or load_catalog(arguments, mask))
         for mask in run.masks_and_twins

@@ -11,11 +11,12 @@ from xml.etree.ElementTree import ParseError, fromstring
 from ..catalog import Catalog
 from ..check.consistency import require_consistent
 from ..errors import AstromaskWarning, InputError, quiet
-from ..instrument import MOSFIRE, Spectrograph
+from ..instrument import DEIMOS, MOSFIRE, Spectrograph
 from ..limits import MAX_FILE_BYTES
 from ..mask import Mask
 from .csv import slit_listing, table_bytes
 from .ds9 import ds9_bytes
+from .dsim import goes_through_dsim, is_from_keck, list_bytes, mask_from_keck
 from .files import MAX_TEXT_BYTES, PathLike, about, as_path, check_exists, read_bytes, write_files
 from .fits import fits_bytes, mask_from_fits
 from .magma import (
@@ -60,6 +61,7 @@ _FORMATS = {
     "magma": _Format((".xml",), xml_files, mask_from_xml, serves=has_bars),
     "slitlist": _Format(("_SlitList.txt",), _one_file(slit_list_bytes), serves=has_bars),
     "starlist": _Format(("_StarList.txt",), _starlist, serves=is_at_keck),
+    "dsim": _Format(("_keck.list", ".list"), _one_file(list_bytes), serves=goes_through_dsim),
 }
 
 
@@ -113,17 +115,23 @@ def mask_bytes(mask: Mask, path: PathLike, format: str | None = None) -> bytes:
     return mask_contents(mask, path, format)[as_path(path)]
 
 
-def read_mask(path: PathLike, *, format: str | None = None) -> Mask:
+def read_mask(path: PathLike, *, format: str | None = None, catalog: Catalog | None = None) -> Mask:
     """Read a mask from a file. See `Mask.read`."""
+    if not isinstance(catalog, Catalog | None):
+        raise InputError(f"catalog must be a Catalog, not {type(catalog).__name__}.")
     check_exists(as_path(path))
     with about(path):
         chosen = _format_of(as_path(path), format)
+        if chosen is _FORMATS["dsim"] and format is not None:  # what those programs write
+            chosen = _FORMATS["fits"]
         if chosen.read is None:
             raise InputError("This format does not hold a whole mask. Read the .fits file instead.")
     content = read_bytes(as_path(path), chosen.max_bytes)
     with about(path):
+        if chosen is _FORMATS["fits"] and is_from_keck(content):
+            return mask_from_keck(content, as_path(path), catalog)
         mask = chosen.read(content)
-    catalog = kept_catalog_of(as_path(path), content)
+    catalog = catalog or kept_catalog_of(as_path(path), content)
     if catalog is None and chosen is _FORMATS["magma"]:
         catalog = _list_beside(as_path(path), content)
     return dataclasses.replace(mask, catalog=catalog)
@@ -153,7 +161,7 @@ def mask_files(name: str, instrument: Spectrograph, folder: PathLike) -> dict[Pa
 
 def mask_paths(name: str, folder: PathLike) -> list[Path]:
     """Return every file that a mask of this name could have, whatever its instrument."""
-    files = mask_files(name, MOSFIRE, folder)
+    files = mask_files(name, MOSFIRE, folder) | mask_files(name, DEIMOS, folder)
     xml = next(path for path, format in files.items() if format == "magma")
     return [*files, target_list_path(xml, overwrite=True)]
 

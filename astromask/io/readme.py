@@ -3,6 +3,7 @@
 import astropy.units as u
 
 from ..mask import Mask, MaskSet
+from .dsim import STEPS, goes_through_dsim
 from .magma import has_bars, is_at_keck, setup_name
 from .text import safe_file_name
 
@@ -33,6 +34,13 @@ On arrival
   the XML then does not open. To mend it, export again, or copy the list again.
 """
 
+_IN_LIST = "as the list's first lines give it"
+_DSIM = f"""\
+NAME_keck.list       The chosen slits and stars, for the program that makes the mill's file.
+
+To have a mask milled
+{STEPS.format(list="NAME_keck.list", width=_IN_LIST, box=_IN_LIST)}"""
+
 
 def readme_bytes(run: MaskSet) -> bytes:
     """Return a line for each mask and each kind of file, and for Keck what to send and do."""
@@ -41,7 +49,11 @@ def readme_bytes(run: MaskSet) -> bytes:
     lines = "".join(_mask_line(mask, twins.get(mask.name)) for mask in masks)
     keck = "".join(
         text
-        for text, applies in ((_STARLIST, is_at_keck), (_MAGMA, has_bars))
+        for text, applies in (
+            (_STARLIST, is_at_keck),
+            (_MAGMA, has_bars),
+            (_DSIM, goes_through_dsim),
+        )
         if any(applies(mask.instrument) for mask in masks)
     )
     return (

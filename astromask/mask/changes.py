@@ -12,6 +12,7 @@ from astropy.table import QTable
 
 from ..catalog import SAME_SOURCE
 from ..errors import InputError, counted
+from ..instrument import layout_of
 from ..projection import ARCSEC_PER_RADIAN, unit_vectors
 from ..quantities import arcsec
 from .kinds import kind_of
@@ -128,11 +129,16 @@ def changes(old: Mask, new: Mask) -> MaskChanges:
         *_kept_slits(old, new, "targets", "slits", "{}"),
         *_kept_slits(old, new, "stars", "boxes", "box of {}"),
     ]
+    origins = [provenance_of(one).origin for one in (old, new)]
+    rounding, same = max(_SAME_PLACE, *(one.precision or 0 for one in origins)), _SAME_PLACE
+    if any(one.program for one in origins):  # passing through Keck's program is no change
+        same, reach = rounding, layout_of(new.instrument).field.half_height
+        if arcsec(shift) + abs(turn.to_value(u.rad)) * reach <= same:
+            shift, turn = 0 * shift, 0 * turn
     if _is_a_move(shift, turn):
-        rounding = max(provenance_of(one).origin.precision or 0 for one in (old, new))
-        shifted = _shifts_from_sources(kept, max(rounding, _SAME_PLACE))
+        shifted = _shifts_from_sources(kept, rounding)
     else:
-        shifted = _shifts_on_the_mask(kept, kind_of(new).extent_name)
+        shifted = _shifts_on_the_mask(kept, kind_of(new).extent_name, same)
     return MaskChanges(
         gained=new.targets[in_old < 0]["name", "priority"],
         lost=lost,
@@ -142,8 +148,9 @@ def changes(old: Mask, new: Mask) -> MaskChanges:
             f"{name}: {was.size} to {now.size} arcsec"
             for name, was, now in kept
             if was.size != now.size
+            and abs(now.length - was.length) + abs(now.width - was.width) > same
         ),
-        shifted=(*shifted, *_sky_changes(old, new)),
+        shifted=(*shifted, *_sky_changes(old, new, same)),
         sky_slits=int(sum(new.slits["row"] == BLANK_SKY) - sum(old.slits["row"] == BLANK_SKY)),
         shift=shift,
         turn=turn,
@@ -170,6 +177,7 @@ class _Slit(NamedTuple):
 
     size: str  # the width and the whole length
     length: float
+    width: float
     extent: list[float]  # see `MaskKind.extent`
     tilt: float
     source: tuple[float, float]  # its x and y
@@ -198,21 +206,28 @@ def _slits(mask: Mask, sources: QTable, slits: QTable) -> list[_Slit]:
     places = zip(arcsec(sources["x"]), arcsec(sources["y"]), strict=True)
     for row, source in zip(sources["row"].tolist(), places, strict=True):
         own = np.flatnonzero(np.asarray(slits["row"]) == row)
-        size = f"{round(width[own].max(initial=0), 3):g} x {length[own].sum():.1f}"
+        whole, widest = length[own].sum(), width[own].max(initial=0)
+        size = f"{round(widest, 3):g} x {whole:.1f}"
         offsets = x[own] - source[0] - (y[own] - source[1]) * np.tan(tilts[own])
         tilt, offset = (tilts[own[0]], offsets[0]) if len(own) else (0.0, 0.0)
-        found.append(_Slit(size, length[own].sum(), kind.extent(ends[own]), tilt, source, offset))
+        found.append(_Slit(size, whole, widest, kind.extent(ends[own]), tilt, source, offset))
     return found
 
 
-def _shifts_on_the_mask(kept: list[tuple[str, _Slit, _Slit]], extent_name: str) -> Iterator[str]:
+def _shifts_on_the_mask(
+    kept: list[tuple[str, _Slit, _Slit]], extent_name: str, same: float
+) -> Iterator[str]:
     for name, was, now in kept:
-        if abs(move := now.x_at(was.source[1]) - was.x_at(was.source[1])) > _SAME_PLACE:
+        if abs(move := now.x_at(was.source[1]) - was.x_at(was.source[1])) > same:
             yield f"{name}: moved by {move:+.3f} arcsec in x"
-        if abs(turn := math.remainder(now.tilt - was.tilt, math.pi)) * now.length > _SAME_PLACE:
+        if abs(turn := math.remainder(now.tilt - was.tilt, math.pi)) * now.length > same:
             yield f"{name}: turned by {math.degrees(turn):+.2f} deg"
-        elif was.extent != now.extent and abs(now.length - was.length) < 0.1:  # else it is resized
+        elif abs(now.length - was.length) < 0.1 and _differ(was.extent, now.extent, same):
             yield f"{name}: from {extent_name} {was.extent} to {now.extent}"
+
+
+def _differ(one: list[float], other: list[float], same: float) -> bool:
+    return len(one) != len(other) or not np.allclose(one, other, rtol=0, atol=same)
 
 
 def _shifts_from_sources(kept: list[tuple[str, _Slit, _Slit]], rounding: float) -> Iterator[str]:
@@ -221,10 +236,11 @@ def _shifts_from_sources(kept: list[tuple[str, _Slit, _Slit]], rounding: float) 
             yield f"{name}: from {was.offset:+z.2f} to {now.offset:+z.2f} arcsec off its source"
 
 
-def _sky_changes(old: Mask, new: Mask) -> Iterator[str]:
+def _sky_changes(old: Mask, new: Mask, same: float) -> Iterator[str]:
     """Name the places along the mask at which a slit on blank sky is not as it was."""
     was, now = kind_of(old).sky_slits(), kind_of(new).sky_slits()
-    moved = {at for at in was.keys() & now if abs(was[at] - now[at]).max() > _SAME_PLACE}
+    now = {next((near for near in was if abs(near - at) <= same), at): now[at] for at in now}
+    moved = {at for at in was.keys() & now if abs(was[at] - now[at]).max() > same}
     kinds = {"opened": now.keys() - was, "closed": was.keys() - now, "changed": moved}
     where = kind_of(new).extent_name
     yield from (f"blank sky: {kind} in {where} {sorted(of)}" for kind, of in kinds.items() if of)

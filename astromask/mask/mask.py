@@ -167,7 +167,8 @@ class Mask:
             "fits" (``.fits``) holds the whole mask; "ds9" (``.reg``) its regions; "ecsv" and "csv"
             the slit table. For an instrument with ``bar_scale`` there are also Keck's "magma"
             (``.xml``), "slitlist" (``_SlitList.txt``) and "starlist" (``_StarList.txt``).
-            The XML comes with the target list that MAGMA needs, ``_orig.coords``.
+            The XML comes with the target list that MAGMA needs, ``_orig.coords``. For `DEIMOS`
+            there are "starlist" and "dsim" (``.list``), the list for smdt and DSIMULATOR.
         overwrite : bool
             Whether to replace a file that exists. A target list of your own is never replaced.
 
@@ -182,17 +183,26 @@ class Mask:
         write_mask(self, path, format=format, overwrite=overwrite)
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str], *, format: str | None = None) -> "Mask":
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        catalog: Catalog | None = None,
+    ) -> "Mask":
         """Read a mask from a file.
 
         Parameters
         ----------
         path : str or Path
-            A FITS file from `write`, which gives back an equal mask, or a MAGMA mask XML, which
-            gives one with the file's own bars and an infinite bound. Its ``catalog`` is the one
-            that the folder keeps for it, or else the target list beside the XML.
-        format : {"fits", "magma"}, optional
-            Default: by the ending of ``path``.
+            A FITS file from `write`, which gives back an equal mask. Or a MAGMA mask XML, or the
+            mask FITS of smdt or DSIMULATOR, which give the file's own slits and an infinite bound.
+        format : {"fits", "magma", "dsim"}, optional
+            Default: by the ending of ``path``, and for FITS by its contents.
+        catalog : Catalog, optional
+            The mask's ``catalog``. Default: the one that the folder keeps for it, or else the list
+            beside another program's file. The files of smdt and DSIMULATOR hold no priorities, and
+            take them from it.
 
         Raises
         ------
@@ -201,7 +211,7 @@ class Mask:
         """
         from ..io.masks import read_mask
 
-        return read_mask(path, format=format)
+        return read_mask(path, format=format, catalog=catalog)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the mask on the sky.

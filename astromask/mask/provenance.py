@@ -71,6 +71,7 @@ class Origin:
     catalog_digest: str | None = None  # of the catalogue that the rows and the bound speak of
     precision: float | None = None  # arcsec by which a file's rounding may have moved the tables
     slack: float | None = None  # arcsec by which MAGMA's rounded pointing may miss a rule
+    program: str | None = None  # "smdt" or "DSIMULATOR", if it is read from a file of theirs
     twin_of: str | None = None  # the name of the mask to which it is an alternative
 
     @property

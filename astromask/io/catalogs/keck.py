@@ -49,13 +49,13 @@ READ_AS = {
 }
 # smdt lets the mask's name hold spaces.
 _CENTER = re.compile(
-    rf"\s*((\S+\s+){{3}}|([^\s:]+\s+)+(\S+:\S+\s+){{2}})({_YEAR}\s+)?PA=.*"
+    rf"\s*((\S+\s+){{3}}|([^\s:]+\s+)+(\S+:\S+\s+){{2}})({_YEAR}\s+)?(?i:PA)\s*=.*"
     r"|\s*CENTER\s+9999(\.0*)?\s.*"
 )
 # The end of such a line, if its units and its equinox are beyond doubt.
 _POINTING = re.compile(
     r"\s(?P<ra>\d+:\d+:[\d.]+)\s+(?P<dec>[-+]?\d+:\d+:[\d.]+)\s+J?2000(\.0*)?"
-    r"\s+PA=\s*(?P<angle>[-+]?[\d.]+)(?![^\s#])"
+    r"\s+(?i:PA)\s*=\s*(?P<angle>[-+]?[\d.]+)(?![^\s#])"
 )
 
 

@@ -69,6 +69,7 @@ def test_what_cannot_describe_a_slit_is_noted_with_its_line(ending, note, angle,
         "m1 14:01:12.0 -00:30:00 2000.0 PA=-120.0 ##",
         "My mask 1   14:01:12.00000    -00:30:00.00000  2000.0 PA= -120.0 ##",
         "m1 14:01:12 -00:30:00 2000.0 PA=240 # PA= 240",
+        "m1 14:01:12 -00:30:00 2000 pa = 240",
     ],
 )
 def test_the_first_line_is_offered_as_options(line):
