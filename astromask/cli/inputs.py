@@ -92,9 +92,10 @@ def load_catalog(arguments: Namespace, mask: Mask | None = None) -> Catalog:
     # A command that is given a mask takes the instrument from it.
     has_a_mask = mask is not None or getattr(arguments, "mask", None)
     if is_from_keck and not has_a_mask and arguments.instrument is None:
+        likely = "deimos" if any(note.startswith(READ_AS["dsim"]) for note in notes) else "mosfire"
         tell(
             "astromask: warning: this is one of Keck's lists, but the mask will be for EMIR, the "
-            "default. Give --instrument mosfire or deimos, or --instrument emir if that is meant."
+            f"default. Give --instrument {likely}, or --instrument emir if that is meant."
         )
     return catalog
 

@@ -10,7 +10,7 @@ from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
 from ..errors import DesignInterrupted, quiet
-from ..instrument import DEIMOS, EMIR, Spectrograph
+from ..instrument import DEIMOS, EMIR, Instrument, PlateInstrument
 from ..solvers import compile_events
 from .one_mask import design_mask
 from .progress import tell_of_pause
@@ -45,7 +45,7 @@ def announce(kept: bool) -> None:
     )
 
 
-def rehearse(instrument: Spectrograph) -> None:
+def rehearse(instrument: Instrument | PlateInstrument) -> None:
     """Run tiny designs that call every kernel of a kind of mask. A test fails if they miss one."""
     catalog = Catalog(SkyCoord([150, 150.01, 150], [2, 2.01, 2.02], unit="deg"))
     apart = Catalog(SkyCoord([150, 151, 152], [2, 2, 2], unit="deg"), [3, 2, 1])  # leaves a gap
@@ -61,7 +61,7 @@ def rehearse(instrument: Spectrograph) -> None:
 
 def listen() -> None:
     """Have any compilation announced, and followed by that of the other kernels of its kind."""
-    instruments = {"bands": EMIR, "plates": DEIMOS}
+    instruments: dict[str, Instrument | PlateInstrument] = {"bands": EMIR, "plates": DEIMOS}
     rehearsals = {kind: _once(partial(rehearse, one)) for kind, one in instruments.items()}
 
     def rehearse_its_kind(module: str) -> None:

@@ -8,7 +8,7 @@ from astropy.coordinates import SkyCoord
 
 from ..catalog import Catalog
 from ..errors import InputError, option
-from ..instrument import Instrument
+from ..instrument import Spectrograph
 from ..mask import Mask, MaskSet
 from ..mask.provenance import provenance_of
 from .observed import visits_before, visits_spent
@@ -25,7 +25,7 @@ _BELONGS_TO = {"parallactic_tolerance": "position_angle", "search_radius": "cent
 def design_more_masks(
     run: MaskSet,
     catalog: Catalog,
-    instrument: Instrument,
+    instrument: Spectrograph,
     n_masks: int,
     *,
     joint: bool = True,

@@ -10,7 +10,7 @@ from astropy.coordinates import SkyCoord
 from ..catalog import Catalog
 from ..declarations import takes
 from ..errors import DesignInterrupted, InputError
-from ..instrument import Instrument
+from ..instrument import Instrument, PlateInstrument, Spectrograph
 from ..mask import Mask
 from ..solvers.incumbent import Result
 from ..solvers.monitor import Monitor
@@ -30,7 +30,7 @@ SEARCH_OPTIONS = (
 
 
 @takes(DesignOptions, without=["formulation"])
-def design_mask(catalog: Catalog, instrument: Instrument, **options: Any) -> Mask:
+def design_mask(catalog: Catalog, instrument: Instrument | PlateInstrument, **options: Any) -> Mask:
     """Choose the centre, the position angle and the targets that give the highest score.
 
     Parameters
@@ -64,7 +64,7 @@ def design_mask(catalog: Catalog, instrument: Instrument, **options: Any) -> Mas
 @takes(DesignOptions, without=SEARCH_OPTIONS)
 def select_targets(
     catalog: Catalog,
-    instrument: Instrument,
+    instrument: Instrument | PlateInstrument,
     center: SkyCoord,
     position_angle: u.Quantity | str,
     **options: Any,
@@ -99,7 +99,7 @@ def select_targets(
     return design_checked(catalog, instrument, checked)
 
 
-def design_checked(catalog: Catalog, instrument: Instrument, options: DesignOptions) -> Mask:
+def design_checked(catalog: Catalog, instrument: Spectrograph, options: DesignOptions) -> Mask:
     """Design one mask from arguments that are already checked."""
     with monitored(options.time_limit, options.progress, options.name) as monitor:
         return _best_mask(prepare(catalog, instrument, options), monitor)

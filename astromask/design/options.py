@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import InitVar, dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -117,7 +117,7 @@ class DesignOptions:
     """
 
     catalog: InitVar[Catalog]
-    instrument: InitVar[Instrument]
+    instrument: InitVar[Spectrograph]
     # An option's `role` is "rule" if it decides which masks are valid, "effort" if it steers the
     # search, or none if the mask does not record it. Those of `since=2` are not in masks of 0.1.0.
     # One that has a role is also a field of a record in `mask.provenance`.
@@ -151,7 +151,7 @@ class DesignOptions:
     angles: Ranges | None = field(default=None, init=False)
     axis: Point = field(default=(0.0, 0.0), init=False)  # at which angles are measured
 
-    def __post_init__(self, catalog: Catalog, instrument: Instrument) -> None:
+    def __post_init__(self, catalog: Catalog, instrument: Spectrograph) -> None:
         settle = partial(object.__setattr__, self)
         if self.obstime is not None:
             settle("time_of_day", read_moment(self.obstime, option("obstime"))[1])
@@ -167,7 +167,7 @@ class DesignOptions:
         if isinstance(instrument, PlateInstrument):
             self._refuse_what_needs_bars(instrument.name)
             settle("method", "search")
-        elif self.alignment_stars > (~layout_of(instrument).dead).sum():
+        elif self.alignment_stars > (~layout_of(cast(Instrument, instrument)).dead).sum():
             given = option("alignment_stars", self.alignment_stars)
             raise InputError(given + " is more than there are bands. Lower it.")
         frame, angles = frame_and_angles(catalog, instrument, self)
@@ -214,7 +214,7 @@ class DesignOptions:
             cure = "Give " + angle + " as one angle or a list, or use " + search + "."
             raise InputError(option("method", "cbc") + " solves one angle at a time. " + cure)
 
-    def _check_stars(self, catalog: Catalog, instrument: Instrument) -> None:
+    def _check_stars(self, catalog: Catalog, instrument: Spectrograph) -> None:
         if self.alignment_spread and self.alignment_stars < 2:
             raise InputError(
                 option("alignment_spread") + " needs at least two alignment stars on the mask. "
@@ -317,7 +317,7 @@ def _clear_of_poles() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def check_options(catalog: Catalog, instrument: Instrument, **given: Any) -> DesignOptions:
+def check_options(catalog: Catalog, instrument: Spectrograph, **given: Any) -> DesignOptions:
     """Check the arguments of a public call."""
     if not isinstance(catalog, Catalog):
         raise InputError(
@@ -342,7 +342,7 @@ def rules_of(mask: Mask) -> dict[str, Any]:
     }
 
 
-def _star_count(catalog: Catalog, instrument: Instrument, asked: int | None) -> int:
+def _star_count(catalog: Catalog, instrument: Spectrograph, asked: int | None) -> int:
     count = instrument.alignment_stars if asked is None else asked
     marked, given = int(catalog.alignment.sum()), option("alignment_stars", count)
     if marked == 0:

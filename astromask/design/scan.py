@@ -14,7 +14,7 @@ from ..catalog import Catalog
 from ..check.cautions import Urgent
 from ..declarations import takes
 from ..errors import DesignInterrupted, option, warn
-from ..instrument import Instrument
+from ..instrument import Instrument, PlateInstrument
 from ..mask import Mask
 from ..projection import HALF_TURN
 from ..quantities import scalar_in_unit
@@ -22,7 +22,7 @@ from ..solvers.incumbent import Result
 from ..solvers.monitor import Monitor
 from ..solvers.solve import finish, solve
 from .building.assembly import assemble
-from .obstacles import why_no_mask
+from .obstacles import rules_in_force, why_no_mask
 from .options import DesignOptions, check_options
 from .preparing.preparation import PreparedDesign, prepare
 from .progress import monitored
@@ -41,7 +41,10 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 
 @takes(DesignOptions, without=[*NOT_FOR_A_SCAN, "formulation"])
 def scan_angles(
-    catalog: Catalog, instrument: Instrument, step: u.Quantity = "10 deg", **options: Any
+    catalog: Catalog,
+    instrument: Instrument | PlateInstrument,
+    step: u.Quantity = "10 deg",
+    **options: Any,
 ) -> list[Mask]:
     """Find the best mask in each range of position angle, to trade score for a better angle.
 
@@ -203,7 +206,8 @@ class _Scan:
         """Name the ranges that have no mask, and sum up the urgent cautions of the others."""
         empty = [one for one in self.ranges if one.mask is None]
         if hopeless := [one.ends for one in empty if one.result.bound == 0]:
-            warn(f"No mask obeys the rules at position angles of {_listed(hopeless)}.")
+            where = f"at position angles of {_listed(hopeless)}"
+            warn(f"No mask obeys the rules {where}." + rules_in_force(self.prepared))
         if hurried := [one.ends for one in empty if one.result.bound > 0]:
             warn(
                 f"No mask was found in time at position angles of {_listed(hurried)}, though one "

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..catalog import Catalog
 from ..errors import option
-from ..instrument import Instrument
+from ..instrument import Spectrograph
 from ..mask import Mask, MaskSet
 from ..mask.provenance import PlaceInSet, with_provenance
 from ..mask.tables import ELSEWHERE, OBSERVED, with_reasons
@@ -23,7 +23,7 @@ class SetRequest(NamedTuple):
     """The checked arguments of `design_masks`."""
 
     catalog: Catalog
-    instrument: Instrument
+    instrument: Spectrograph
     options: DesignOptions
     visits_made: np.ndarray  # of each row: those that it has had, or has on the masks `beside`
     visits_observed: np.ndarray  # those that it has had

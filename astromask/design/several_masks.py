@@ -11,7 +11,7 @@ import numpy as np
 from ..catalog import Catalog
 from ..declarations import takes
 from ..errors import InputError, option, warn
-from ..instrument import Instrument
+from ..instrument import Instrument, PlateInstrument, Spectrograph
 from ..io.files import protect, same_file
 from ..io.folder import SetFolder
 from ..io.text import safe_file_name
@@ -30,7 +30,7 @@ from .set_running import run_set
 @takes(DesignOptions, without=["formulation"])
 def design_masks(
     catalog: Catalog,
-    instrument: Instrument,
+    instrument: Instrument | PlateInstrument,
     n_masks: int,
     *,
     joint: bool = True,
@@ -128,7 +128,7 @@ def design_masks(
 
 
 def check_set_arguments(
-    catalog: Catalog, instrument: Instrument, n_masks: Any, joint: Any, options: dict[str, Any]
+    catalog: Catalog, instrument: Spectrograph, n_masks: Any, joint: Any, options: dict[str, Any]
 ) -> tuple[DesignOptions, int]:
     """Return the options of a set's design and its number of masks, or say what is wrong."""
     if str(options.get("method", "auto")) == "auto":

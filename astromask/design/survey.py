@@ -10,7 +10,7 @@ from typing import Any
 
 from ..catalog import Catalog
 from ..errors import DesignInterrupted, InputError, Message, counted, message_of, warn
-from ..instrument import Instrument
+from ..instrument import Instrument, PlateInstrument
 from ..io.files import PathLike, as_path, protect
 from ..io.folder import SetFolder
 from ..io.text import safe_file_name
@@ -60,7 +60,7 @@ class Survey(Mapping[str, MaskSet]):
 
 def design_survey(
     fields: Mapping[str, Any],
-    instrument: Instrument,
+    instrument: Instrument | PlateInstrument,
     n_masks: int = 1,
     *,
     executor: Executor | None = None,
@@ -74,8 +74,8 @@ def design_survey(
     fields : dict
         For each field's name: its `Catalog`, the path of its catalogue, or a dict with one of these
         as ``"catalog"`` and any arguments of `design_masks` that differ for this field.
-    instrument : Instrument
-        The rules of the spectrograph, such as `EMIR` or `MOSFIRE`.
+    instrument : Instrument or PlateInstrument
+        The rules of the spectrograph, such as `EMIR`, `MOSFIRE` or `DEIMOS`.
     n_masks : int
         How many masks each field gets.
     executor : concurrent.futures.Executor, optional

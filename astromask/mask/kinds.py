@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import cast
 
 import astropy.units as u
 import numpy as np
@@ -156,7 +157,7 @@ class _Plate(MaskKind):
         return {"Slits": ", ".join(facts)}
 
     def blind_parts(self) -> Sequence[Outline]:
-        return layout_of(self.mask.instrument).blocked
+        return layout_of(cast(PlateInstrument, self.mask.instrument)).blocked
 
 
 def _sizes_by(places: np.ndarray, openings: QTable) -> dict[float, np.ndarray]:

@@ -122,9 +122,10 @@ def mask_layers(mask: Mask, color: str | None = None) -> list[Layer]:
     }
     own = f"mask {_ds9_text(mask.name)}"
     blind = [{"blind": _polygon(mask, *part.boundary())} for part in kind_of(mask).blind_parts()]
+    groups: list[Mapping[str, Shapes | None]] = [*blind, shapes, labels]
     return [
         Layer(members, ("label" if group is labels else kind, own), color or _COLORS[kind])
-        for group in (*blind, shapes, labels)
+        for group in groups
         for kind, members in group.items()
         if members is not None and len(members.places)
     ]

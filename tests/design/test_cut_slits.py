@@ -82,6 +82,7 @@ def test_each_target_that_is_left_out_has_its_reason():
         "notch": ((-180, 50), "off the plate"),
         "gap": ((0, 8), "chip gap"),
         "steep": ((0, 200), "too tilted"),
+        "thin": ((0, -100), "too narrow to cut"),
         "blue": ((-150, 300), "x limits"),
     }
     names = np.array(list(expected))
@@ -89,12 +90,13 @@ def test_each_target_that_is_left_out_has_its_reason():
         {name: place for name, (place, _) in expected.items()},
         1 + (names == "winner"),
         slit_angle=np.where(names == "steep", 100, np.nan) * u.deg,
+        slit_width=np.where(names == "thin", 0.5, 1) * u.arcsec,
         wavelength_range=[np.where(names == "blue", end, np.nan) * u.AA for end in (6500, 7000)],
     )
     left_out = select(catalog, DEIMOS.replace(grism="1200G")).left_out
     reasons = {name: reason for name, (_, reason) in expected.items() if reason}
     assert dict(left_out.iterrows("name", "reason")) == reasons
-    assert list(left_out["lost_to"]) == ["winner", *[""] * 6]
+    assert list(left_out["lost_to"]) == ["winner", *[""] * 7]
 
 
 def test_what_was_settled_by_hand_stays():

@@ -48,7 +48,7 @@ def build(
     """Return the mask of some placements, not yet checked and with no notes."""
     catalog, instrument, problem = prepared.catalog, prepared.instrument, prepared.problem
     ra, dec, angle = prepared.options.in_degrees(axes)
-    on_sky = mask_axes(*np.radians([ra, dec, angle]), prepared.options.axis)
+    on_sky = mask_axes(np.radians(ra), np.radians(dec), np.radians(angle), prepared.options.axis)
     axes = prepared.options.from_icrs(on_sky)
     slits = slits_of(prepared, axes, chosen, by_hand)
     targets = _table(prepared, axes, chosen, slits.targets, as_stars=False)
@@ -104,7 +104,7 @@ def _table(
     placed, least = problem.sources[chosen["source"]], least_clearances(problem, chosen, axes)
     is_listed = placed["star"] == as_stars
     # Neighbours were not looked for further out than this.
-    least = least.clip(max=problem.margin + problem.field.pitch)
+    least = least.clip(max=problem.margin + layout_of(prepared.instrument).pitch)
     for row, to_limits in zip(placed["row"][is_listed].tolist(), least[is_listed], strict=True):
         to_brighter = prepared.box_clearance[row] if as_stars else np.inf
         clearance[row] = max(min(to_limits, prepared.isolation_clearance[row], to_brighter), 0.0)

@@ -18,8 +18,7 @@ _STEPS = 4.0, 0.5
 
 def sky_slits(prepared: PreparedDesign, axes: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Return least slits on blank sky that fill the room left by others, each near x = 0."""
-    plate = prepared.instrument
-    assert isinstance(plate, PlateInstrument)
+    plate: PlateInstrument = prepared.instrument
     layout, margin = layout_of(plate), prepared.problem.design_margin
     gap, slits = layout.slit_gap + margin, _candidates(plate)
     ends = ends_of(slits, slits["sides"].T)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import islice
+from typing import cast
 
 import astropy.units as u
 import numpy as np
@@ -21,6 +22,7 @@ from ...solvers.plates.geometry import (
     tilt_clearances,
     wavelength_clearances,
 )
+from ...solvers.plates.problem import PlateProblem
 from ..preparing.preparation import PreparedDesign
 from .blank_sky import are_clear, sky_slits
 from .by_hand import ByHand, Opening
@@ -37,9 +39,9 @@ class PlateSlits(Slits):
     def __init__(
         self, prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
     ) -> None:
-        assert isinstance(prepared.instrument, PlateInstrument)
         self.prepared, self.axes, self._by_hand = prepared, axes, by_hand
-        self._plate, self._layout = prepared.instrument, layout_of(prepared.instrument)
+        self._plate: PlateInstrument = prepared.instrument
+        self._layout = layout_of(self._plate)
         self._cuts = cuts = self._in_order(
             self._least(prepared.problem.sources[chosen["source"]]),
             *(self._carried(row, by_hand.slits, False) for row in by_hand.carried.targets),
@@ -63,13 +65,19 @@ class PlateSlits(Slits):
         return _table(self._cuts[self._cuts["box"]], on_sky)
 
     def misfits(self, sources: np.ndarray, margin: float) -> dict[str, np.ndarray]:
-        problem, layout, axes = self.prepared.unfiltered, self._layout, self.axes
+        problem, layout, axes = cast(PlateProblem, self.prepared.problem), self._layout, self.axes
         ends = slit_ends(problem, sources, axes)
         is_barred = barrier_clearances(layout.barriers, *ends, sources["width"]) < margin
         is_gap = np.array([len(sides) == 2 for sides in layout.barriers])
+        steepest = layout.steepest_tilt(sources["width"])
         return {
             OUTSIDE: ~layout.field.contains(*to_mask_frame(axes, sources["direction"])),
-            "too tilted": tilt_clearances(problem, sources, axes) < margin,
+            "too narrow to cut": np.isinf(steepest),
+            "too tilted": np.where(
+                sources["slit_direction"].any(axis=1),
+                tilt_clearances(problem, sources, axes) < margin,
+                steepest < abs(layout.tilt),
+            ),
             "off the plate": is_barred[~is_gap].any(axis=0),
             "chip gap": is_barred[is_gap].any(axis=0),
             X_LIMITS: wavelength_clearances(problem, sources, axes) < margin,
@@ -101,7 +109,8 @@ class PlateSlits(Slits):
         cuts = np.zeros(len(sources), SLIT)
         cuts["row"], cuts["box"], cuts["width"] = sources["row"], sources["star"], sources["width"]
         cuts["x"], cuts["y"] = to_mask_frame(self.axes, sources["direction"])
-        cuts["tilt"] = np.arctan2(*slit_directions(self.prepared.problem, sources, self.axes))
+        problem = cast(PlateProblem, self.prepared.problem)
+        cuts["tilt"] = np.arctan2(*slit_directions(problem, sources, self.axes))
         cuts["sides"] = np.column_stack([sources["below"], sources["above"]])
         return cuts
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...catalog import SAME_SOURCE, Catalog, facts_of
 from ...catalog.frames import tree_of, vectors_of
 from ...check.contamination import BLUR
-from ...instrument import Instrument, Layout, layout_of
+from ...instrument import BaseLayout, Spectrograph, layout_of
 from ...mask.tables import slit_widths
 from ...projection import ARCSEC_PER_RADIAN
 from ...quantities import arcsec
@@ -57,7 +57,7 @@ class AllSources:
         """Say which entries are not the rows themselves."""
         return (entries != rows) & (entries != self._listed_as[rows])
 
-    def counts(self, rows: Any, entries: np.ndarray, instrument: Instrument) -> np.ndarray:
+    def counts(self, rows: Any, entries: np.ndarray, instrument: Spectrograph) -> np.ndarray:
         """Say which entries are bright enough to count as neighbours of some rows."""
         limit, contrast = (
             np.inf if value is None else value
@@ -101,7 +101,7 @@ def surroundings(
     sky: AllSources,
     rows: np.ndarray,
     star: np.ndarray,
-    instrument: Instrument,
+    instrument: Spectrograph,
     options: DesignOptions,
 ) -> Surroundings:
     """Find the neighbours that matter to some rows, as targets or as stars."""
@@ -126,7 +126,7 @@ def surroundings(
     return Surroundings(clearance, nearest, blockers.take(order), slices)
 
 
-def blocker_reach(instrument: Instrument) -> float:
+def blocker_reach(instrument: Spectrograph) -> float:
     """Return the greatest distance from which a neighbour can block a target, with no margin."""
     layout, along_slit = layout_of(instrument), arcsec(instrument.slit_isolation)
     reach = max(layout.sky_radius, along_slit)
@@ -134,7 +134,7 @@ def blocker_reach(instrument: Instrument) -> float:
 
 
 def _neighbours(
-    sky: AllSources, rows: np.ndarray, instrument: Instrument, reach: float
+    sky: AllSources, rows: np.ndarray, instrument: Spectrograph, reach: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """List the neighbours that count within ``reach``: the index in ``rows``, entry and arcsec."""
     if not reach:  # which spares building an index
@@ -154,7 +154,7 @@ def _blockers(sky: AllSources, entries: np.ndarray, **fields: Any) -> np.ndarray
 
 
 def _sky_blockers(
-    sky: AllSources, rows: np.ndarray, instrument: Instrument, margin: float
+    sky: AllSources, rows: np.ndarray, instrument: Spectrograph, margin: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Find the neighbours that may fall on an off-source point of some nodded targets.
 
@@ -172,7 +172,7 @@ def _sky_blockers(
 
 
 def _slit_blockers(
-    sky: AllSources, rows: np.ndarray, instrument: Instrument, margin: float
+    sky: AllSources, rows: np.ndarray, instrument: Spectrograph, margin: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Find the neighbours that the slits of some targets must miss, and the index of each target.
 
@@ -187,7 +187,9 @@ def _slit_blockers(
     return owner, _blockers(sky, entry[kept], far=far, radius=radius, of_slit=True)
 
 
-def box_clearances(sky: AllSources, rows: np.ndarray, layout: Layout, margin: float) -> np.ndarray:
+def box_clearances(
+    sky: AllSources, rows: np.ndarray, layout: BaseLayout, margin: float
+) -> np.ndarray:
     """Return by how much the nearest brighter source misses the reach of each star's box."""
 
     def outshines(rows: np.ndarray, entries: np.ndarray, distances: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from astropy.coordinates import SkyCoord
 from ...catalog import Catalog, facts_of
 from ...catalog.frames import vectors_of
 from ...errors import NoMaskError, option
-from ...instrument import BaseLayout, Instrument, PlateInstrument, layout_of
+from ...instrument import BaseLayout, PlateInstrument, Spectrograph, layout_of
 from ...projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ...quantities import arcsec
 from ...solvers.bands.problem import PLACEMENT, BandProblem
@@ -31,7 +31,7 @@ class PreparedDesign:
     """
 
     catalog: Catalog
-    instrument: Instrument
+    instrument: Any  # of either kind
     options: DesignOptions
     coords: SkyCoord  # of every row, on the date of observation
     unfiltered: BandProblem  # all the targets and stars that are near an allowed centre
@@ -57,7 +57,7 @@ class PreparedDesign:
         return ", ".join(repr(str(name)) for name in self.catalog.name[sources["row"]])
 
 
-def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) -> PreparedDesign:
+def prepare(catalog: Catalog, instrument: Spectrograph, options: DesignOptions) -> PreparedDesign:
     """Work out what each source needs, and set aside those that can never be observed."""
     prepared = prepare_even_if_hopeless(catalog, instrument, options)
     require_hope(prepared)
@@ -66,7 +66,7 @@ def prepare(catalog: Catalog, instrument: Instrument, options: DesignOptions) ->
 
 def prepare_even_if_hopeless(
     catalog: Catalog,
-    instrument: Instrument,
+    instrument: Spectrograph,
     options: DesignOptions,
     also_on_slits: np.ndarray | bool = False,
 ) -> PreparedDesign:
@@ -137,7 +137,7 @@ def prepare_even_if_hopeless(
     )
 
 
-def _field_of(instrument: Instrument, options: DesignOptions) -> Field:
+def _field_of(instrument: Spectrograph, options: DesignOptions) -> Field:
     """Return the geometry that all sources share."""
     layout = layout_of(instrument)
     outline = layout.field if options.alignment_stars else layout.target_field
@@ -190,7 +190,7 @@ def _near_the_required(sources: np.ndarray, field: Field, most_slits: int) -> np
 
 def _sources(
     catalog: Catalog,
-    instrument: Instrument,
+    instrument: Spectrograph,
     rows: np.ndarray,
     star: np.ndarray,
 ) -> np.ndarray:
