@@ -8,7 +8,16 @@ import pytest
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
-from astromask import DEIMOS, Catalog, Grism, InputError, Mask, PlateInstrument, check_mask
+from astromask import (
+    DEIMOS,
+    Catalog,
+    Grism,
+    InputError,
+    Mask,
+    PlateInstrument,
+    check_mask,
+    select_targets,
+)
 from astromask.catalog.frames import coords_of
 from astromask.check.axis import find_axis
 from astromask.check.consistency import require_consistent
@@ -325,3 +334,10 @@ def test_cautions(caution, cuts, more):
     report = check_mask(*build(*cuts, **more))
     assert report.problems == ()
     assert [caution in text for text in report.cautions] == ([True] if caution else [])
+
+
+def test_a_design_claims_no_clearance_beyond_the_neighbours_that_it_looked_for():
+    plate = TOY.replace(min_slit_length=2 * AS, isolation=2 * AS)
+    mask, catalog = build(slit(0, 100), others=[(12, 100)], length=30 * AS)
+    designed = select_targets(catalog, plate, mask.center, mask.position_angle)
+    assert 0 < designed.clearance.value <= 10
