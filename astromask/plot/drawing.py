@@ -3,6 +3,8 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..mask import Mask
 
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 MASK_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 SLIT_COLOR, STAR_COLOR, SKY_COLOR, GUIDER_COLOR = MASK_COLORS[:4]
+#: How chip gaps and obstructions are filled, and what a key calls them.
+BLIND_COLOR, BLIND_LABEL = "#46505A55", "gap, obstruction"
 # For matplotlib to fall back on: its own widest font, and those of Linux, macOS and Windows.
 _WIDE_FONTS = ("STIXGeneral", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei")
 
@@ -31,6 +35,24 @@ def new_axes(size: tuple[float, float], **options: Any) -> "Axes":
     import matplotlib.pyplot as plt
 
     return plt.figure(figsize=size, layout="constrained").add_subplot(**options)
+
+
+def strip_corners(start: Any, end: Any, y: Any, height: Any, leans: Any = (0, 0)) -> np.ndarray:
+    """Return the corners, (n, 4, 2), of strips in x. An end's lean is its top x less its mean."""
+    xs = start - leans[0], end - leans[1], end + leans[1], start + leans[0]
+    ys = (y + side * height / 2 for side in (-1, -1, 1, 1))
+    return np.stack([np.column_stack(np.broadcast_arrays(*p)) for p in zip(xs, ys, strict=True)], 1)
+
+
+def draw_polygons(ax: "Axes", corners: Any, label: str, **style: Any) -> list[Any]:
+    """Draw polygons, and return their entry for the key if there are any."""
+    from matplotlib.collections import PolyCollection
+
+    if not len(corners):
+        return []
+    # Snapped to whole pixels, equal slits would look unequal.
+    polygons = PolyCollection(list(corners), label=label, snap=False, **style)
+    return [ax.add_collection(polygons, autolim=False)]
 
 
 def legend_below(ax: Any, handles: list[Any], *, columns: int) -> None:

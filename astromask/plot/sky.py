@@ -12,19 +12,24 @@ from astropy.wcs import WCS
 from ..errors import InputError, warn
 from ..instrument import layout_of
 from ..mask import Mask
-from ..mask.overlay import guider_outline, split_slits
+from ..mask.kinds import kind_of
+from ..mask.overlay import guider_outline
 from ..quantities import arcsec
 from .drawing import (
+    BLIND_COLOR,
+    BLIND_LABEL,
     GUIDER_COLOR,
     MASK_COLORS,
     SKY_COLOR,
     STAR_COLOR,
     check_drawable,
+    draw_polygons,
     legend_below,
     new_axes,
     set_literal,
 )
 from .images import SkyImage, read_image
+from .openings import Opening, openings_of
 
 if TYPE_CHECKING:
     from astropy.visualization.wcsaxes import WCSAxes
@@ -41,6 +46,7 @@ _AXIS_NAMES = {
     "SLON": "Supergalactic longitude",
     "SLAT": "Supergalactic latitude",
 }
+_MOST_VECTOR_DOTS = 3000  # more would make a PDF large and slow
 _SCALE_BARS = [size * unit for unit in (u.arcsec, u.arcmin, u.deg) for size in (1, 2, 5, 10, 30)]
 
 
@@ -94,7 +100,10 @@ def draw_sky(
     others = _other_targets(ax, masks)
     others = others[(np.abs(others - middle) <= 2 * half).all(axis=1)]
     color = "0.55" if background is None else MASK_COLORS[2] if len(masks) == 1 else "0.2"
-    keys = ax.plot(*others.T, ".", color=color, ms=4, mew=0, label="other target")
+    thinning = _mark_size(1, len(others) / 10)  # a crowd must not bury the masks
+    dots = {"ms": 4 * thinning, "alpha": thinning, "rasterized": len(others) > _MOST_VECTOR_DOTS}
+    keys = ax.plot(*others.T, ".", color=color, mew=0, label="other target", **dots)
+    keys = keys if len(others) else []
     for index, mask in enumerate(masks):
         keys += _draw_mask(ax, mask, index, alone=len(masks) == 1)
     if len(masks) == 1:
@@ -102,7 +111,7 @@ def draw_sky(
 
     _look_at(ax, middle, half)
     _draw_compass(ax, middle, half)
-    return [key for key in keys if np.size(key.get_xdata())]
+    return keys
 
 
 def draw_guider_view(ax: "WCSAxes", mask: Mask, background: SkyImage | None) -> None:
@@ -123,6 +132,11 @@ def draw_guider_view(ax: "WCSAxes", mask: Mask, background: SkyImage | None) -> 
         set_literal(ax.text(0.5, -0.18, "", **style), name, longest=21)
     else:
         ax.text(0.5, -0.08, "No guide star listed", **style)
+
+
+def _mark_size(usual: float, count: float) -> float:
+    """Return the size of a mark: over 50 of them shrink, so that they cover the same area."""
+    return usual * max(np.sqrt(50 / max(count, 50)), 0.4)
 
 
 def _look_at(ax: "WCSAxes", middle: np.ndarray, half: float) -> None:
@@ -244,41 +258,51 @@ def _draw_mask(ax: "WCSAxes", mask: Mask, index: int, *, alone: bool) -> list[An
         inner = _mask_at(ax, mask, *layout.target_field.boundary())
         field += ax.plot(*inner.T, color=color, lw=0.7, ls=":", label="x range")
 
-    slits, sky_slits = split_slits(mask)
-    _draw_slits(ax, mask, slits, "slit", color=color, lw=1)
-    sky = _draw_slits(ax, mask, sky_slits, "sky slit", color=SKY_COLOR if alone else color, lw=1.6)
+    parts = [_mask_at(ax, mask, *part.boundary()) for part in kind_of(mask).blind_parts()]
+    fill = {"facecolor": BLIND_COLOR} if alone else {"facecolor": color, "alpha": 0.25}
+    blind = draw_polygons(ax, parts, BLIND_LABEL, lw=0, zorder=1.5, **fill)
 
-    mark: dict[str, Any] = {"ls": "", "mfc": "none", "mew": 0.9, "ms": 5.5 if alone else 4}
-    targets = ax.plot(*_rows_at(ax, mask.targets).T, marker="o", mec=color, label="chosen", **mark)
-    mark |= {"marker": "s", "mec": STAR_COLOR if alone else color}
-    stars = ax.plot(*_rows_at(ax, mask.stars).T, label="alignment star", **mark)
-    guider = _draw_guider(ax, mask, GUIDER_COLOR if alone else color, size=mark["ms"])
-    return targets + sky + stars + field + guider if alone else field
+    usual = 5.5 if alone else 4
+    size, openings = _mark_size(usual, len(mask.targets)), openings_of(mask)
+    _draw_slits(ax, mask, openings, "slit", color=color, lw=size / usual)
+    sky = _draw_slits(ax, mask, openings, "sky slit", color=SKY_COLOR if alone else color, lw=1.6)
+    targets = _mark(ax, mask.targets, "chosen", "o", color, size, mew=0.9 * size / usual)
+    stars = _mark(ax, mask.stars, "alignment star", "s", STAR_COLOR if alone else color, usual)
+    guider = _draw_guider(ax, mask, GUIDER_COLOR if alone else color, size=usual)
+    return targets + sky + stars + field + blind + guider if alone else field
 
 
-def _draw_slits(ax: "WCSAxes", mask: Mask, slits: QTable, label: str, **style: Any) -> list[Any]:
-    """Draw a stroke for each slit, and return their entry for the key if there are any."""
+def _mark(
+    ax: "WCSAxes", table: QTable, label: str, marker: str, color: str, size: float, mew: float = 0.9
+) -> list[Any]:
+    """Draw an open mark on each source, and return their entry for the key if there are any."""
+    style = {"mfc": "none", "mec": color, "mew": mew, "ms": size, "label": label}
+    line = ax.plot(*_rows_at(ax, table).T, marker, **style)
+    return line if len(table) else []
+
+
+def _draw_slits(
+    ax: "WCSAxes", mask: Mask, openings: list[Opening], kind: str, **style: Any
+) -> list[Any]:
+    """Draw a stroke for each slit of a kind, and return their entry for the key if there are any."""
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
-    if not len(slits):
+    ends = [opening.ends[::-1] for opening in openings if opening.kind == kind]
+    if not ends:
         return []
-    lean = np.tan(mask.instrument.slit_tilt).value
-    x, y, length = (arcsec(slits[column]) for column in ("x", "y", "length"))
-    ends = [_mask_at(ax, mask, x + rise * lean, y + rise) for rise in (length / 2, -length / 2)]
-    strokes = LineCollection(list(np.stack(ends, axis=1)), label=label, **style)
-    ax.add_collection(strokes, autolim=False)
-    return [Line2D([0], [0], label=label, **style)]
+    strokes = _mask_at(ax, mask, *np.vstack(ends).T).reshape(-1, 2, 2)
+    ax.add_collection(LineCollection(list(strokes), label=kind, **style), autolim=False)
+    return [Line2D([0], [0], label=kind, **style)]
 
 
 def _draw_guider(ax: "WCSAxes", mask: Mask, color: str, size: float) -> list[Any]:
     if mask.instrument.guider is None:
         return []
     outline = _mask_at(ax, mask, *guider_outline(mask.instrument))
-    stars = _rows_at(ax, mask.guide_stars)
     return [
         *ax.plot(*outline.T, color=color, lw=1, ls=(0, (4, 1.5)), label="guider"),
-        *ax.plot(*stars.T, "D", mfc="none", mec=color, mew=0.9, ms=size, label="guide star"),
+        *_mark(ax, mask.guide_stars, "guide star", "D", color, size),
     ]
 
 
@@ -308,15 +332,17 @@ def _draw_compass(ax: "WCSAxes", middle: np.ndarray, half: float) -> None:
     steps = _at(ax, ahead.ra.deg, ahead.dec.deg) - origin
     if not np.isfinite(steps).all():  # a view so wide that its corner is off the sky
         return
-    text = {"ha": "center", "size": 9, "path_effects": _halo()}
+    text = {"size": 9, "path_effects": _halo()}
     for letter, step in zip("NE", steps, strict=True):
         arm = half * step / np.hypot(*step)
         arrow = {"arrowstyle": "<|-", "color": "black", "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate(letter, origin, origin + 0.155 * arm, va="center", arrowprops=arrow, **text)
+        ax.annotate(
+            letter, origin, origin + 0.155 * arm, ha="center", va="center", arrowprops=arrow, **text
+        )
 
     per_arcsec = np.hypot(*steps[0])
     size = min(_SCALE_BARS, key=lambda size: abs(np.log(arcsec(size) * per_arcsec / (0.25 * half))))
     left, bottom = middle - 0.92 * half
     right = left + arcsec(size) * per_arcsec
     ax.plot([left, right], [bottom] * 2, "k", lw=1.2, path_effects=_halo(), label="scale")
-    ax.text((left + right) / 2, bottom + 0.02 * half, f"{size:g}", va="bottom", **text)
+    ax.text(left, bottom + 0.02 * half, f"{size:g}", va="bottom", **text)
