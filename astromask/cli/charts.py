@@ -47,8 +47,10 @@ def picture_format(path: Path) -> str:
 def chart_bytes(mask: Mask, path: Path, image: Any, date: str | None = None) -> bytes:
     """Draw a mask's chart, in the format that a path's ending names."""
     from ..plot import plot_chart
+    from ..plot.booklet import chart_pages, pdf_bytes
 
-    picture_format(path)  # so that a wrong ending is refused before anything is drawn
+    if picture_format(path) == "pdf":
+        return pdf_bytes(chart_pages(_for_chart(mask), image, date), [mask])
     return figure_bytes(plot_chart(_for_chart(mask), image=image, date=date), path, [mask])
 
 

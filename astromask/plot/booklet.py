@@ -10,7 +10,7 @@ from ..io.masks import chart_path
 from ..io.pictures import BOOKLET, mark_of, picture_mark
 from ..mask import Mask
 from ..night.plan import Night
-from .chart import chart_night, plot_chart
+from .chart import chart_night, close_up_pages, plot_chart
 from .cutouts import cutout_pages
 from .drawing import check_drawable
 from .images import SkyImage, read_image
@@ -36,12 +36,12 @@ def picture_files(
     def is_due(path: Path, shown: Sequence[Mask]) -> bool:
         return image is not None or date is not None or mark_of(path) != picture_mark(shown)
 
-    def chart(mask: Mask) -> "Figure":
+    def chart(mask: Mask) -> list["Figure"]:
         """Lay a chart out once, for the booklet and for its own file."""
-        figure = plot_chart(mask, image=background, date=date)
+        pages = chart_pages(mask, background, date)
         if is_due(path := chart_path(folder, mask.name), [mask]):
-            contents[path] = pdf_bytes([figure], [mask])
-        return figure
+            contents[path] = pdf_bytes(pages, [mask])
+        return pages
 
     if (len(masks) > 1 or image is not None) and is_due(folder / BOOKLET, masks):
         pages = _pages(masks, map(chart, masks), background, date)
@@ -51,6 +51,11 @@ def picture_files(
             if is_due(chart_path(folder, mask.name), [mask]):
                 chart(mask)
     return contents
+
+
+def chart_pages(mask: Mask, image: Any, date: Any = None) -> list["Figure"]:
+    """Return the pages of a mask's own PDF: its chart, and any close-up."""
+    return [plot_chart(mask, image=image, date=date), *close_up_pages(mask)]
 
 
 def pdf_bytes(pages: Iterable["Figure"], masks: Sequence[Mask]) -> bytes:
@@ -65,14 +70,14 @@ def pdf_bytes(pages: Iterable["Figure"], masks: Sequence[Mask]) -> bytes:
 
 
 def _pages(
-    masks: Sequence[Mask], charts: Iterable["Figure"], background: SkyImage | None, date: Any
+    masks: Sequence[Mask], charts: Iterable[list["Figure"]], background: SkyImage | None, date: Any
 ) -> Iterator["Figure"]:
     """Draw the overview, a page for each night, and then each mask's chart and cut-outs."""
     if len(masks) > 1:
         yield from overview_pages(masks, background)
         yield from map(night_page, _by_evening(masks, date))
     for mask, chart in zip(masks, charts, strict=True):
-        yield chart
+        yield from chart
         if background is not None and not background.misses(mask):
             yield from cutout_pages(mask, background)
 

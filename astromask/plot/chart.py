@@ -1,7 +1,7 @@
-"""The one-page chart of a mask."""
+"""The one-page chart of a mask, and the close-up of a crowded one."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -14,9 +14,11 @@ from ..mask import Mask
 from ..mask.summary import mask_facts
 from ..night.plan import Night, nights_of
 from ..night.summary import chart_facts
-from .bands import draw_coverage, plot_bands
+from .coverage import draw_coverage, write_coverage_key
 from .drawing import STAR_COLOR, check_drawable, literal, set_literal, write_key
 from .images import SkyImage, read_image
+from .kinds import MaskView, view_of
+from .mask_view import draw_mask_view, write_mask_key
 from .night import draw_night_strip
 from .page import PAGE, new_page
 from .sky import draw_guider_view, draw_sky, label_sky_axes, sky_projection
@@ -32,9 +34,9 @@ _GUIDER = (4.2, 6.35, 1.25, 1.25)
 _SUMMARY = (0.3, 0.25, 5.1, 3.6)
 _SUMMARY_OVER_NIGHT = (0.3, 1.25, 5.1, 2.6)
 _NIGHT = (0.75, 0.48, 3.4, 0.68)
-_BANDS_ALONE = (6.0, 1.2, 4.15, 6.6)
-_BANDS = (6.0, 1.2, 2.95, 6.6)
-_COVERAGE = (9.7, 1.2, 0.9, 6.6)
+_MASK_VIEW = (5.5, 1.2, 5.1, 6.6)  # with its labels of y, and any coverage
+_CLOSE_UPS = (0.05, 1.2, 5.3, 6.5), (5.4, 1.2, 5.3, 6.5)
+_COVERAGE_WIDTH = 0.9
 
 # The summary takes the first of these sizes, in points, at which all of it fits.
 _TEXT_SIZES = (9, 8, 7.5, 7, 6.5)
@@ -86,15 +88,36 @@ def plot_chart(
         facts = mask_facts(mask) | chart_facts(night)
         _write_summary(figure, facts, mask.notes, _SUMMARY_OVER_NIGHT)
         draw_night_strip(figure.add_axes(_on_page(_NIGHT)), night)
-    if mask.instrument.grism is None:
-        plot_bands(mask, ax=figure.add_axes(_on_page(_BANDS_ALONE))).set_aspect("auto")
-    else:
-        # The two panels have the same height, so that a band and its name run across both.
-        plot_bands(mask, ax=figure.add_axes(_on_page(_BANDS))).set_aspect("auto")
-        coverage = figure.add_axes(_on_page(_COVERAGE))
-        draw_coverage(coverage, mask)
-        coverage.set(ylabel="", yticks=[])
+    _draw_mask_view(figure, view_of(mask), _MASK_VIEW)
     return figure
+
+
+def close_up_pages(mask: Mask) -> Iterator["Figure"]:
+    """Draw the two halves of a crowded mask side by side. Other masks have no such page."""
+    view = view_of(mask)
+    if y_ranges := view.close_ups():
+        figure = new_page(f"{mask.name}: close-up")
+        for box, y_range in zip(_CLOSE_UPS, y_ranges, strict=True):
+            _draw_mask_view(figure, view, box, y_range)
+        yield figure
+
+
+def _draw_mask_view(
+    figure: "Figure", view: MaskView, box: Box, y_range: tuple[float, float] | None = None
+) -> None:
+    """Draw the mask view and any coverage at the same height, so that a slit runs across both."""
+    (left, bottom, width, height), (before, after) = box, view.margins
+    coverage_width = _COVERAGE_WIDTH if view.layout.grisms else 0
+    end = left + width - coverage_width
+    ax = figure.add_axes(_on_page((left + before, bottom, end - after - left - before, height)))
+    view.label_y(ax)
+    ax.set_ylim(y_range)
+    write_mask_key(ax, draw_mask_view(ax, view))
+    if coverage_width:
+        coverage = figure.add_axes(_on_page((end, bottom, coverage_width, height)))
+        view.label_y(coverage)
+        coverage.set(ylim=ax.get_ylim(), ylabel="", yticks=[])
+        write_coverage_key(coverage, draw_coverage(coverage, view))
 
 
 def chart_night(mask: Mask, date: Any) -> Night | None:

@@ -19,18 +19,18 @@ from .sky import draw_sky, label_sky_axes, sky_projection
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Each heading, with its left edge as a share of the page and the characters that it has room for.
+# Each heading, with its width as a share of the page and the characters that it has room for.
 _COLUMNS = {
-    "Mask": (0.03, 18),
-    "In MAGMA": (0.155, 15),
-    "Twin of": (0.275, 14),
-    "Grism": (0.37, 7),
-    "Centre (ICRS)": (0.42, 26),
-    "PA (deg)": (0.6, 8),
-    "Targets": (0.665, 7),
-    "Stars": (0.72, 5),
-    "Score": (0.765, 10),
-    "Guide star": (0.84, 20),
+    "Mask": (0.125, 18),
+    "In MAGMA": (0.12, 15),
+    "Twin of": (0.095, 14),
+    "Grism": (0.05, 7),
+    "Centre (ICRS)": (0.18, 26),
+    "PA (deg)": (0.065, 8),
+    "Targets": (0.055, 7),
+    "Stars": (0.045, 5),
+    "Score": (0.075, 10),
+    "Guide star": (0.14, 20),
 }
 # As shares of the page's height.
 _TOP, _PITCH = 0.915, 0.022
@@ -60,26 +60,28 @@ def overview_pages(masks: Sequence[Mask], background: SkyImage | None) -> Iterat
 
 
 def _write_table(figure: "Figure", masks: Sequence[Mask]) -> float:
-    """Write the headings and a row for each mask, and return the height of what is left."""
-    rows = [list(_COLUMNS), *map(_row, masks)]
-    for index, row in enumerate(rows):
-        y, color = _TOP - index * _PITCH, "black" if index else "0.35"
-        for text, (x, longest) in zip(row, _COLUMNS.values(), strict=True):
-            set_literal(figure.text(x, y, "", size=8, color=color), text, longest=longest)
-    return _TOP - len(rows) * _PITCH
+    """Write the columns that apply to any of some masks, and return the height of what is left."""
+    x, columns = 0.03, zip(*map(_row, masks), strict=True)
+    for (heading, (width, longest)), cells in zip(_COLUMNS.items(), columns, strict=True):
+        if any(cells):
+            for index, text in enumerate([heading, *cells]):
+                y, color = _TOP - index * _PITCH, "black" if index else "0.35"
+                set_literal(figure.text(x, y, "", size=8, color=color), text or "-", longest)
+            x += width
+    return _TOP - (len(masks) + 1) * _PITCH
 
 
 def _row(mask: Mask) -> list[str]:
     instrument = mask.instrument
     return [
         mask.name,
-        setup_name(mask) if has_bars(instrument) else "-",
-        provenance_of(mask).origin.twin_of or "-",
-        grism_label(instrument) or "-",
+        setup_name(mask) if has_bars(instrument) else "",
+        provenance_of(mask).origin.twin_of or "",
+        grism_label(instrument),
         mask.center.to_string("hmsdms", sep=":", precision=2),
         f"{mask.position_angle.to_value(u.deg):.2f}",
         str(len(mask.targets)),
         str(len(mask.stars)),
         f"{mask.score:.8g}",
-        str(mask.guide_stars["name"][0]) if len(mask.guide_stars) else "-",
+        str(mask.guide_stars["name"][0]) if len(mask.guide_stars) else "",
     ]

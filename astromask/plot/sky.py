@@ -284,7 +284,7 @@ def _mark(
 def _draw_slits(
     ax: "WCSAxes", mask: Mask, openings: list[Opening], kind: str, **style: Any
 ) -> list[Any]:
-    """Draw a stroke for each slit of a kind, and return their entry for the key if there are any."""
+    """Draw a stroke for each slit of a kind, and return any entry for the key."""
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
