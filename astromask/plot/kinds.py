@@ -9,7 +9,6 @@ import numpy as np
 from ..instrument import PlateInstrument, layout_of
 from ..mask import Mask
 from ..quantities import arcsec
-from ..solvers.plates.geometry import spectrum_y
 from .drawing import BLIND_COLOR, BLIND_LABEL, draw_polygons, strip_corners
 from .openings import Opening, openings_of
 
@@ -125,7 +124,7 @@ class _Plate(MaskView):
         layout = self.layout
         x = np.linspace(*layout.field.x_range, 9)
         # A spectrum's place is linear in y, so two heights give the y that has any other place.
-        at_zero, at_one = (spectrum_y(layout.curvature, x, y) for y in (0, 1))
+        at_zero, at_one = (self._spectrum_y(x, y) for y in (0, 1))
         paths = []
         for span in sorted(map(self.spectrum, self.openings)):
             low, high = ((end - at_zero) / (at_one - at_zero) for end in span)
@@ -136,8 +135,13 @@ class _Plate(MaskView):
         return keys + ax.plot(*layout.field.boundary(), color="0.25", lw=0.8, label="field")
 
     def spectrum(self, opening: Opening) -> tuple[float, float]:
-        low, high = spectrum_y(self.layout.curvature, *opening.ends.T)
+        low, high = self._spectrum_y(*opening.ends.T)
         return low, high
+
+    def _spectrum_y(self, x: Any, y: Any) -> np.ndarray:
+        from ..solvers.plates.geometry import spectrum_y  # which a slit unit never loads
+
+        return spectrum_y(self.layout.curvature, x, y)
 
     def name_size(self, ax: "Axes") -> float:
         """Return a size that grows with the usual distance between slits."""
