@@ -17,6 +17,14 @@ from .test_session import moved, rows, save, take
 pytestmark = pytest.mark.usefixtures("no_charts")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def no_derived_files():
+    """They take most of a save's time, and have tests of their own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("astromask.io.folder.derived_files", lambda *_, **__: {})
+        yield
+
+
 @pytest.fixture(scope="module")
 def written(run, tmp_path_factory):
     run.write(path := tmp_path_factory.mktemp("written"))
@@ -32,9 +40,9 @@ def path(written, tmp_path):
 def in_place(path):
     """A function that opens a session on the run in ``path``, as ``astromask edit`` does."""
 
-    def open_session(resume=True):
+    def open_session():
         run = MaskSet.read(path)
-        folder = OutputFolder.of_run(path, run, run.catalog, overwrite=False, resume=resume)
+        folder = OutputFolder.of_run(path, run, run.catalog, overwrite=False, resume=True)
         return sessions.enter_context(closing(Session(run, None, folder)))
 
     with ExitStack() as sessions:
@@ -67,34 +75,26 @@ def test_a_target_is_on_two_masks_at_no_step(opened, run):
     assert Sources(session.draft).status[row] == "no longer on another mask"
 
 
-def test_edits_are_saved_into_the_run_with_their_locks(in_place, path, run):
+def test_a_run_is_saved_in_place_and_can_be_undone_after_a_crash(in_place, path, run):
     session, locked = in_place(), rows(run[1])[0]
     session.switch("mask_2")
     session.make(Edit("Locked", lock=[locked]))
     assert session.unsaved() == ["mask_2"]
     save(session)
-    saved = MaskSet.read(path)
-    assert (saved[0], saved.originals, session.unsaved()) == (run[0], (run[1],), [])
-    assert check_mask(saved[1])
-    session.close()
-    assert not (path / "autosave").exists()
-    (again := in_place()).switch("mask_2")
-    assert again.state.locked == {locked}
-
-
-def test_after_a_save_and_a_crash_every_step_can_be_undone(in_place, path, run):
-    session = in_place()
+    session.switch("mask_1")
     session.make(Edit("Dropped", drop=rows(run[0])[:1]))
-    save(session)
-    session.switch("mask_2")
-    session.make(Edit("Dropped", drop=rows(run[1])[:1]))
     again = in_place()  # the first was never closed, as if it had been killed
-    assert (again.draft.masks, again.unsaved()) == (session.draft.masks, ["mask_2"])
+    assert (again.draft.masks, again.unsaved()) == (session.draft.masks, ["mask_1"])
     again.undo()
     again.undo()
-    assert again.unsaved() == ["mask_1"]
-    save(again)
-    assert MaskSet.read(path)[0] == run[0]
+    assert again.unsaved() == ["mask_2"]
+    again.redo()
+    again.close()
+    assert not (path / "autosave").exists()
+    saved = MaskSet.read(path)
+    assert (saved[0], saved.originals) == (run[0], (run[1],))
+    assert saved[1].options["locked"] == [locked]
+    assert check_mask(saved[1])
 
 
 def test_what_another_command_saves_meanwhile_is_kept(in_place, path, run):
@@ -110,7 +110,8 @@ def test_what_another_command_saves_meanwhile_is_kept(in_place, path, run):
     saved = MaskSet.read(path)
     assert list(map(rows, saved)) == [rows(session.mask), rows(theirs[1])]
     assert rows(theirs[0]) in map(rows, saved.originals)
-    assert not in_place(resume=False).history.can_undo
+    afresh = OutputFolder.of_run(path, saved, saved.catalog, overwrite=False, resume=False)
+    assert not afresh.autosave.can_resume
 
 
 def test_a_run_is_saved_whole_into_another_folder(opened, run, tmp_path):
