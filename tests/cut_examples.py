@@ -9,7 +9,9 @@ from astromask.catalog.frames import coords_of
 from astromask.projection import from_mask_frame, mask_axes
 
 CENTER, ANGLE = SkyCoord(150, 50, unit="deg"), 40 * u.deg
-FLAT = DEIMOS.replace(curvature=np.zeros((2, 3)))
+FLAT = DEIMOS.replace(
+    curvature=np.zeros((2, 3)), chip_gaps=[(-6.3, 5.7), (248.9, 259.7)] * u.arcsec
+)
 
 
 def laid_out(places, priority=1, **columns):

@@ -60,6 +60,14 @@ def test_isolation_and_proper_motion():
     assert mask.slits["x"][1].value == pytest.approx(-10 * np.sin(ANGLE).value, abs=0.05)
 
 
+def test_lines_are_recorded_beside_slits_on_blank_sky():
+    lines = {"redshift": [0.2, 0.5], "rest_lines": [6563] * u.AA}
+    instrument = DEIMOS.replace(grism="1200G", min_slit_length=100 * u.arcsec)
+    mask = select(laid_out({"A": (0, 100), "B": (0, -100)}, **lines), instrument, sky_slits=True)
+    assert list(mask.left_out["name", "reason"][0]) == ["B", "wavelengths not recorded"]
+    assert len(mask.slits) > 1 and (mask.slits["wavelength_max"] > 8900 * u.AA).all()
+
+
 def test_wavelengths_limit_the_centre():
     catalog = field(wavelength_range=[6350, 7000] * u.AA)
     mask = design_mask(catalog, DEIMOS.replace(grism="1200G"), position_angle=ANGLE)
