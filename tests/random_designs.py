@@ -126,7 +126,7 @@ def with_science_rules(columns, instrument, options, random, chance):
         changes["slit_width"] = random.choice([1, 3]) * u.arcsec
     if drawn(0.7):
         options["reversible"] = True
-    if "grism" in changes and drawn(2):
+    if "grism" in changes and random.random() < 0.5:
         changes |= {"grisms": (GRISM, REDDER), "grism": [GRISM.name, REDDER.name]}
         columns["rest_wavelength_range"] = None
         columns["rest_lines"] = [6563, 7300] * u.AA
