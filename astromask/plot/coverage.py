@@ -131,4 +131,4 @@ def _name_spectra(ax: "Axes", view: MaskView) -> None:
         Named(name, np.column_stack([[start, start], span]), 0, [span.mean()], "black")
         for name, start, span in zip(view.mask.slits["name"], starts, _spans(view), strict=True)
     ]
-    Names(ax, things, view.name_size(ax))
+    Names(ax, things, view.name_size(ax), tied=False)  # wherever it is, it lies on its own strip

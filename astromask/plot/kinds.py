@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..instrument import PlateInstrument, layout_of
+from ..instrument.layout import BaseLayout, Layout
+from ..instrument.plate_layout import PlateLayout
 from ..mask import Mask
 from ..quantities import arcsec
 from .drawing import BLIND_COLOR, BLIND_LABEL, draw_polygons, strip_corners
@@ -23,6 +25,7 @@ _SPECTRUM_COLORS = "#DCE6F0", "#EEF3F8"  # in turn, so that neighbours can be to
 class MaskView(ABC):
     """A mask, drawn on axes whose y is the mask's own, in arcsec."""
 
+    layout: BaseLayout
     #: Of a new figure, in inches.
     height: float
     #: A cut mask is too long and thin to hold its names at one scale in x and y.
@@ -59,6 +62,7 @@ class MaskView(ABC):
 
 
 class _SlitUnit(MaskView):
+    layout: Layout
     height, aspect, margins = 8.1, "equal", (0.5, 0.75)
 
     def label_y(self, ax: "Axes") -> None:
@@ -112,6 +116,7 @@ class _SlitUnit(MaskView):
 
 
 class _Plate(MaskView):
+    layout: PlateLayout
     height, aspect, margins = 11, "auto", (0.8, 0.15)
 
     def label_y(self, ax: "Axes") -> None:

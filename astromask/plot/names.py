@@ -33,22 +33,26 @@ class Named(NamedTuple):
 class Names(Artist):
     """The names on some axes. They find their places at each drawing, when sizes are known.
 
-    A name that has no room beside its owner is tied to it by a thin line. Those that have no room
-    at all are counted above the axes.
+    A name that has no room beside its owner is ``tied`` to it by a thin line. Those that have no
+    room at all are counted above the axes.
     """
 
     zorder = 0  # before the texts that it moves
 
-    def __init__(self, ax: Axes, things: Sequence[Named], size: float) -> None:
+    def __init__(
+        self, ax: Axes, things: Sequence[Named], size: float, *, tied: bool = True
+    ) -> None:
         super().__init__()
         self._ax, self._things, self._size, self._limits = ax, things, size, ax.get_xlim()
         style: dict[str, Any] = {"size": size, "va": "center_baseline", "zorder": 5}
-        self._texts = [ax.text(*thing.ends[0], "", c=thing.color, **style) for thing in things]
+        self._texts = [ax.text(t.ends[0, 0], t.heights[0], "", c=t.color, **style) for t in things]
         for text, thing in zip(self._texts, things, strict=True):
             text.set(clip_on=True, in_layout=False)
             set_literal(text, thing.name)
         self._names = [text.get_text() for text in self._texts]
-        self._ties = LineCollection([], color="0.2", lw=0.35, zorder=2.5, label="ties")
+        self._ties = LineCollection(
+            [], color="0.2", lw=0.35, zorder=2.5, label="ties", visible=tied
+        )
         ax.add_collection(self._ties, autolim=False)
         self._count = Text(1, 1.005, size=7, ha="right", va="bottom", transform=ax.transAxes)
         self._count.set_figure(ax.figure)
@@ -94,7 +98,7 @@ class Names(Artist):
             near = start + gap if side <= start else end - gap
             x = near if side <= start else near - width
             room.take_name(x + width / 2, y, width)
-            text.set_position(to_data((x, y)))
+            text.set_position(tuple(to_data((x, y))))
             if abs(near - side) > 2 * gap:
                 ties.append(to_data([(side, y), (near - np.sign(near - side) * gap / 4, y)]))
         self._ties.set_segments(ties)
