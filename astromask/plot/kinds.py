@@ -152,7 +152,7 @@ class _Plate(MaskView):
         """Return a size that grows with the usual distance between slits."""
         heights = np.sort([opening.ends[:, 1].mean() for opening in self.openings])
         pitch = np.median(np.diff(heights)) if len(heights) > 1 else np.inf
-        return float(np.clip(1.3 * _points_per_arcsec(ax) * pitch, 5, 8))
+        return float(np.clip(1.3 * _points_per_arcsec(ax) * pitch, 5, 7))
 
     def name_heights(self, opening: Opening) -> Sequence[float]:
         low, high = opening.ends[:, 1]

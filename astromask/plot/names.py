@@ -15,6 +15,7 @@ from matplotlib.text import Text
 from ..errors import counted
 from .drawing import set_literal, shorten
 
+_TIE_COLOR = "#6FAAD0"  # pale, since a tie may pass under other names
 _LEAST_SIZE = 5  # points; below this a name is shortened, and not shrunk
 # In units of the type's size: the space beside a name, and the height of its line.
 _GAP, _LINE = 0.55, 1.05
@@ -51,7 +52,7 @@ class Names(Artist):
             set_literal(text, thing.name)
         self._names = [text.get_text() for text in self._texts]
         self._ties = LineCollection(
-            [], color="0.2", lw=0.35, zorder=2.5, label="ties", visible=tied
+            [], color=_TIE_COLOR, lw=0.4, zorder=2.5, label="ties", visible=tied
         )
         ax.add_collection(self._ties, autolim=False)
         self._count = Text(1, 1.005, size=7, ha="right", va="bottom", transform=ax.transAxes)
@@ -70,7 +71,9 @@ class Names(Artist):
             room.take(to_pixels(thing.ends), thing.thickness * x_scale)
 
         ties, n_hidden = [], 0
-        for index, (thing, text) in enumerate(zip(self._things, self._texts, strict=True)):
+        # Those with the least choice of height go first.
+        for index in np.argsort([np.ptp(t.heights) for t in self._things], kind="stable").tolist():
+            thing, text = self._things[index], self._texts[index]
             text.set(text=self._names[index], size=self._size, visible=True)
             whole = text.get_window_extent(renderer).width
             least = whole * min(1, _LEAST_SIZE / self._size)

@@ -102,6 +102,8 @@ class Backdrop:
             self._shade()
         if self._image.contrast != self._contrast_drawn:
             self._contrast_drawn = self._image.contrast
+            if not math.isclose(2**self._slider.value, self._image.contrast):  # set in another tab
+                self._slider.value = math.log2(self._image.contrast)
             self._shade()
             self._cutout.shade()
 

@@ -50,7 +50,8 @@ class CutoutView:
             x_axis_location=None,
             y_axis_location=None,
             min_border=0,
-            outline_line_color="#888888",
+            outline_line_color="#444444",
+            outline_line_width=4,
         )
         plot.grid.visible = False
         self._shades = draw_shades(plot, "cut-outs")
