@@ -4,20 +4,23 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from ..errors import Message, NoMaskError, option
+from ..instrument import PlateInstrument
 from ..solvers.infeasibility import conflicting, finds_a_mask
 from ..solvers.monitor import Monitor
-from ..solvers.plates.problem import PlateProblem
 from ..solvers.problem import Problem
 from .building.assembly import slits_of
 from .building.by_hand import ByHand
 from .building.reasons import left_out
 from .options import FEWER_STARS
 from .preparing.preparation import PreparedDesign, count_reasons
+
+if TYPE_CHECKING:
+    from ..solvers.plates.problem import PlateProblem
 
 
 def why_not_here(prepared: PreparedDesign, must: str = "Required") -> NoMaskError:
@@ -115,7 +118,7 @@ def _along_the_mask(problem: Problem) -> Problem:
     return problem.replace(sources=sources)
 
 
-def _rules_of_a_plate(problem: PlateProblem) -> Iterator[_Rule]:
+def _rules_of_a_plate(problem: "PlateProblem") -> Iterator[_Rule]:
     if problem.sources["slit_direction"].any():
         cure = "let the slits follow the mask, with " + option("columns", {"slit_angle": None})
         yield _Rule(
@@ -155,7 +158,9 @@ def _rules(prepared: PreparedDesign) -> list[_Rule]:
     if rim and problem.n_stars and problem.field.radius < math.inf:
         requirement = f"alignment stars {rim:g} arcsec inside the rim of the field"
         rules.append(_Rule(requirement, "lower " + option("alignment_rim"), _without_rim))
-    return [*rules, *_rules_of_a_plate(problem)] if isinstance(problem, PlateProblem) else rules
+    if isinstance(prepared.instrument, PlateInstrument):
+        rules += _rules_of_a_plate(cast("PlateProblem", problem))
+    return rules
 
 
 def _rules_in_the_way(

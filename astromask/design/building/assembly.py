@@ -25,7 +25,6 @@ from ..fingerprint import origin_of
 from ..preparing.preparation import PreparedDesign
 from .bands import BandSlits
 from .by_hand import ByHand
-from .plates import PlateSlits
 from .reasons import left_out
 from .slits import Slits
 
@@ -78,8 +77,11 @@ def slits_of(
     prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
 ) -> Slits:
     """Return the slits of some placements. Nothing else in building depends on the kind of mask."""
-    kind = PlateSlits if isinstance(prepared.instrument, PlateInstrument) else BandSlits
-    return kind(prepared, axes, chosen, by_hand)
+    if isinstance(prepared.instrument, PlateInstrument):
+        from .plates import PlateSlits  # which a slit unit never loads
+
+        return PlateSlits(prepared, axes, chosen, by_hand)
+    return BandSlits(prepared, axes, chosen, by_hand)
 
 
 def with_notes(

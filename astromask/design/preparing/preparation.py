@@ -19,7 +19,6 @@ from ...solvers.tiers import number_tiers
 from ..options import FEWER_STARS, DesignOptions
 from .bands import band_problem
 from .isolation import AllSources, blocker_reach, box_clearances, surroundings
-from .plates import plate_problem
 from .wavelengths import wavelength_x_limits
 
 
@@ -89,7 +88,11 @@ def prepare_even_if_hopeless(
     near = surroundings(sky, rows, star, instrument, options)
     sources["blockers_start"], sources["blockers_stop"], sources["neighbours_stop"] = near.slices
     # This is all that depends on the kind of mask.
-    problem_of: Any = plate_problem if isinstance(instrument, PlateInstrument) else band_problem
+    problem_of: Any = band_problem
+    if isinstance(instrument, PlateInstrument):
+        from .plates import plate_problem  # which a slit unit never loads
+
+        problem_of = plate_problem
     unfiltered, no_slit = problem_of(
         catalog,
         instrument,
