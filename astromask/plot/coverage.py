@@ -77,9 +77,11 @@ def draw_coverage(ax: "Axes", view: MaskView) -> list[Any]:
 
 
 def write_coverage_key(ax: "Axes", keys: list[Any]) -> None:
-    """Put the key under the axes, in one column if they are narrow and it is short."""
+    """Put the key under the axes, in one short column if they are narrow, as on the chart."""
     is_narrow = ax.bbox.width < 3 * ax.figure.dpi
-    legend_below(ax, keys, columns=1 if is_narrow and len(keys) <= 3 else 2)
+    if is_narrow and len(keys) > 3:
+        keys = [key for key in keys if key.get_label().startswith(("grism", "lines"))]
+    legend_below(ax, keys, columns=1 if is_narrow else 2)
 
 
 def _spans(view: MaskView) -> np.ndarray:
