@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..design.observed import rows_in
 from ..design.revision.edit import Edit
-from ..errors import AstromaskError, counted
+from ..errors import AstromaskError, NoMaskError, counted
 from ..mask import Mask
 from .edits import Draft, Step
 
@@ -17,6 +17,14 @@ class Compromise(NamedTuple):
 
     condition: str
     steps: list[Step]
+
+
+class Transfer(NamedTuple):
+    """A target's drop from one mask and its addition to another, which may have to move for it."""
+
+    condition: str
+    steps: list[Step]
+    obstacle: NoMaskError | None  # at the present pointing
 
 
 def lesser_edits(draft: Draft, edit: Edit) -> Iterator[Compromise]:
@@ -38,7 +46,7 @@ def lesser_edits(draft: Draft, edit: Edit) -> Iterator[Compromise]:
             yield lesser(f"giving up {given_up}", unlock=lost)
 
 
-def transfers(draft: Draft, edit: Edit, row: int) -> Iterator[Compromise]:
+def transfers(draft: Draft, edit: Edit, row: int) -> Iterator[Transfer]:
     """Yield an edit that adds a target, after each drop from another mask that frees it."""
     catalog = draft.state.catalog
     for name, state in draft.states.items():
@@ -46,11 +54,20 @@ def transfers(draft: Draft, edit: Edit, row: int) -> Iterator[Compromise]:
         its_row = targets["row"][rows_in(targets, state.mask, catalog) == row].tolist()
         if its_row and name != draft.name:
             drop = Edit(f"Dropped {catalog.name[row]}", drop=its_row)
+            condition = f"taking it from {name}"
+            add = edit.but(label=f"{edit.label}, {condition}")
             with suppress(AstromaskError):
-                draft.at(name).after(drop).at(draft.name).after(edit)
-                condition = f"taking it from {name}"
-                add = edit.but(label=f"{edit.label}, {condition}")
-                yield Compromise(condition, [Step(name, drop), Step(draft.name, add)])
+                freed = draft.at(name).after(drop).at(draft.name)
+                steps = [Step(name, drop), Step(draft.name, add)]
+                yield Transfer(condition, steps, _obstacle(freed, add))
+
+
+def _obstacle(draft: Draft, edit: Edit) -> NoMaskError | None:
+    try:
+        draft.after(edit)
+    except NoMaskError as error:
+        return error
+    return None
 
 
 def _most_stars(draft: Draft, edit: Edit) -> int | None:

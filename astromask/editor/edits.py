@@ -158,6 +158,13 @@ class Draft:
         run = dataclasses.replace(self.run, twins=twins)
         return dataclasses.replace(self, run=run, states={**self.states, self.name: state})
 
+    def after_each(self, steps: Sequence[Step]) -> list[Self]:
+        """Return the run after each of some steps in turn."""
+        drafts = [self]
+        for name, edit in steps:
+            drafts.append(drafts[-1].at(name).after(edit))
+        return drafts[1:]
+
 
 def _stars_to_lock(edit: Edit) -> set[int]:
     return set(edit.lock).intersection(edit.add_stars)

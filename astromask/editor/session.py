@@ -15,7 +15,7 @@ from ..design.revision.searches import NEARBY, Demands, Search, allowed_angles, 
 from ..errors import AstromaskError, DesignInterrupted, Message, NoMaskError, counted, message_of
 from ..mask import Mask, MaskSet
 from ..mask.changes import tier_scores
-from .compromises import Compromise, lesser_edits, transfers
+from .compromises import Compromise, Transfer, lesser_edits, transfers
 from .edits import Draft, State, Step
 from .folder import OutputFolder
 from .history import History
@@ -164,10 +164,13 @@ class Session:
             edit = Edit(f"Added and locked {name}", lock=[row])
             if not (row in draft.demands().passed_over and (holders := draft.holders()[row])):
                 return self.make(edit)
-            offers = self._as_offers("Add it, ", transfers(draft, edit, row))
-            cure = "" if offers else " Drop it there first."
-            text = f"{name} is on {holders}, and has no visit left.{cure}"
-            self.report = Report(text, True, offers)
+            ways = list(transfers(draft, edit, row))
+            text = Message(f"{name} is on {holders}, and has no visit left.")
+            if not ways:
+                text += " Drop it there first."
+            elif all(way.obstacle for way in ways):
+                text += " Nor does it fit here. " + message_of(ways[0].obstacle)
+            self.report = Report(text, True, tuple(map(self._transfer_offer, ways)))
 
     def swap_star(self, old: int, new: int) -> None:
         """Drop one alignment star, and lock another in its place, with any move that that needs."""
@@ -209,10 +212,7 @@ class Session:
         with self._lock:
             try:
                 if self._is_free():
-                    drafts = [self.draft]
-                    for name, edit in steps:
-                        drafts.append(drafts[-1].at(name).after(edit))
-                    self._push(steps, drafts[1:])
+                    self._push(steps, self.draft.after_each(steps))
             except AstromaskError as error:
                 return error
             return None
@@ -229,10 +229,17 @@ class Session:
     def _offers(self, edit: Edit) -> Iterator[Offer]:
         """Yield a search for a pointing that allows an edit, and lesser edits that do work."""
         if set(edit.add).union(edit.lock).difference(edit.add_stars):
-            yield Offer("Move the mask to fit it", partial(self._move_to_fit, edit))
+            steps = [Step(self.draft.name, edit)]
+            yield Offer("Move the mask to fit it", partial(self._move_to_fit, steps))
         else:
             yield Offer("Nearest pointing that works", partial(self._go_near, edit))
         yield from self._as_offers("Do it ", lesser_edits(self.draft, edit))
+
+    def _transfer_offer(self, transfer: Transfer) -> Offer:
+        condition, steps, obstacle = transfer
+        if obstacle:
+            return Offer(f"Move the mask to fit it, {condition}", partial(self._move_to_fit, steps))
+        return self._as_offers("Add it, ", [Compromise(condition, steps)])[0]
 
     def _as_offers(
         self, opening: str, compromises: Iterable[Compromise], *, undoes: bool = False
@@ -295,18 +302,22 @@ class Session:
 
         self._start(Report("Looking for a pointing that works", pointing=edit.pointing), work, fail)
 
-    def _move_to_fit(self, edit: Edit) -> None:
-        draft = self.draft
+    def _move_to_fit(self, steps: Sequence[Step]) -> None:
+        """Make all of some steps, or none. The last comes with any move that it needs."""
+        start, (*earlier, (name, edit)) = self.draft, steps
 
         def work(job: Job) -> None:
+            drafts = start.after_each(earlier)
+            draft, last = [start, *drafts][-1].at(name), edit
             try:
-                self._push_one(edit, draft.after(edit, offer_move=True, progress=job.progress))
+                fitted = draft.after(edit, offer_move=True, progress=job.progress)
             except NoMaskError as error:
                 if error.move is None:
                     raise
                 pointing = in_degrees(error.move["center"], error.move["position_angle"])
-                moved = edit.but(label=f"{edit.label}, with a move", pointing=pointing)
-                self._push_one(moved, draft.after(moved))
+                last = edit.but(label=f"{edit.label}, with a move", pointing=pointing)
+                fitted = draft.after(last)
+            self._push([*earlier, Step(name, last)], [*drafts, fitted])
 
         self._start(Report("Looking for the move that loses least"), work)
 
@@ -406,7 +417,7 @@ def _distance(asked: Pointing, mask: Mask) -> str:
 def _first_sentence(refusal: Exception | None) -> str:
     """Return why a pointing was refused, without the advice, in words for one that was left."""
     sentence, stop, _ = str(refusal or "").partition(". ")
-    return re.sub(r"(?<=\b[Tt]h)is(?= pointing)", "at", sentence) + stop.strip()
+    return re.sub(r"\b([Tt]h)is pointing", r"\1e requested pointing", sentence) + stop.strip()
 
 
 def _unless_stopped(search: Callable[[], Found]) -> Found:

@@ -75,6 +75,20 @@ def test_a_target_is_on_two_masks_at_no_step(opened, run):
     assert Sources(session.draft).status[row] == "no longer on another mask"
 
 
+def test_a_target_of_another_mask_that_does_not_fit_is_taken_with_a_move(opened, run):
+    session = opened(run)
+    session.switch("mask_2")
+    in_field = Sources(session.draft).in_field
+    row = next(row for row in rows(run[0]) if not in_field[row])
+    session.add(row)
+    assert "Nor does it fit here" in session.report.text
+    assert not session.history.can_undo
+    take(session, "Move the mask to fit it, taking it from mask_1")
+    first, second = session.draft.masks
+    assert row in rows(second) and not set(rows(first)) & set(rows(second))
+    assert opened(run).draft.masks == (first, second)  # from the autosave
+
+
 def test_a_run_is_saved_in_place_and_can_be_undone_after_a_crash(in_place, path, run):
     session, locked = in_place(), rows(run[1])[0]
     session.switch("mask_2")

@@ -149,7 +149,7 @@ def test_a_move_lands_nearby_and_offers_fewer_stars_instead(opened, mosfire, hol
     shift = mask.center.separation(as_arguments(asked.pointing)["center"]).arcsec
     assert len(mask.stars) == 5
     assert f"nearest pointing that works: {shift:.1f} arcsec" in session.report.text
-    assert "That pointing has no room for 5 alignment stars" in session.report.detail
+    assert "The requested pointing has no room for 5 alignment stars" in session.report.detail
     assert abs(pointing_of(mask)[2] - asked.pointing[2]) <= (1e-9 if holds_angle else 5)
     take(session, "Go exactly there, with only")
     assert pointing_of(session.mask) == asked.pointing
