@@ -108,6 +108,7 @@ class Edits:
     beyond_outline: Sequence[int] = ()
     slit_widths: Mapping[int, float] = field(default_factory=dict)  # arcsec
     slit_bands: Mapping[int, int] = field(default_factory=dict)  # lengths, as numbers of bands
+    slit_lengths: Mapping[int, float] = field(default_factory=dict)  # on a cut mask, in arcsec
     inherited_problems: Sequence[str] = ()  # those that the mask had before it was revised
 
 
@@ -133,6 +134,8 @@ class Provenance:
             options["locked"] = sorted(self.edits.locked)
         if self.edits.beyond_outline:
             options["beyond_outline"] = sorted(self.edits.beyond_outline)
+        if self.edits.slit_lengths:
+            options["slit_lengths"] = sorted(map(list, self.edits.slit_lengths.items()))
         return options | {
             "catalog_digest": self.origin.catalog_digest,
             "spent_rows": list(self.spent_rows),
@@ -164,6 +167,7 @@ def provenance_of(mask: Mask) -> Provenance:
             beyond_outline=options.get("beyond_outline", ()),
             slit_widths=dict(options.get("slit_widths", ())),
             slit_bands=dict(options.get("slit_bands", ())),
+            slit_lengths=dict(options.get("slit_lengths", ())),
             inherited_problems=options.get("inherited_problems", ()),
         ),
         place_in_set=record_from(PlaceInSet, options) if is_in_set else None,

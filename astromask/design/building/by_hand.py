@@ -1,6 +1,6 @@
 """What a revision settles of a mask, beside the placements that a solver chose."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -20,10 +20,15 @@ class Opening(NamedTuple):
     sides: tuple[float, float] = (0.0, 0.0)  # its lengths below and above its source
     tilt: float = 0.0  # of the end above, in radians from +y towards +x
     y: float = 0.0  # of the point from which its sides are counted, on blank sky
+    is_corrected: bool = False  # whether the catalogue has since moved its source
+
+    def anew(self) -> "Opening":
+        """Return the opening without its extent, which is then as the solver places it."""
+        return Opening([], self.width, self.offset)
 
 
 class Held(NamedTuple):
-    """The bands of some targets and of some stars, by row of the catalogue."""
+    """Some targets and some stars, by row of the catalogue, with any bands that they hold."""
 
     targets: Holdings
     stars: Holdings
@@ -37,6 +42,15 @@ class Held(NamedTuple):
             source = problem.sources[placement["source"]]
             (stars if source["star"] else targets)[int(source["row"])] = problem.bands_of(placement)
         return cls(targets, stars)
+
+    @classmethod
+    def of_rows(cls, targets: Iterable[int], stars: Iterable[int]) -> Self:
+        """Return some sources that hold no bands."""
+        return cls(dict.fromkeys(targets, ()), dict.fromkeys(stars, ()))
+
+    def includes(self, rows: np.ndarray, as_stars: np.ndarray) -> np.ndarray:
+        """Say which of some rows, each as a target or as a star, are among these sources."""
+        return np.where(as_stars, np.isin(rows, [*self.stars]), np.isin(rows, [*self.targets]))
 
     def closed_bands(self, stars_take_room: bool) -> tuple[set[int], set[int]]:
         """Return the bands that these sources close to other slits, and those closed to boxes."""
@@ -68,4 +82,5 @@ class ByHand:
     sky: Mapping[str, Opening] = field(default_factory=dict)  # by name
     fixed_length: Collection[int] = ()
     idle_bands: Collection[int] = ()  # they served nothing, and no slit grows into them
+    freed: np.ndarray | None = None  # cuts that are gone; if given, others grow only into those
     wants_more_sky: bool = False  # whether new slits on blank sky may take idle and former bands

@@ -1,6 +1,5 @@
 """What a cut mask adds to a mask: its slits and boxes, and why a target has none."""
 
-from collections.abc import Mapping
 from itertools import islice
 from typing import cast
 
@@ -16,7 +15,6 @@ from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ...solvers.plates.geometry import (
     barrier_clearances,
-    slit_directions,
     slit_ends,
     spectrum_y,
     tilt_clearances,
@@ -25,12 +23,15 @@ from ...solvers.plates.geometry import (
 from ...solvers.plates.problem import PlateProblem
 from ..preparing.preparation import PreparedDesign
 from .blank_sky import are_clear, sky_slits
-from .by_hand import ByHand, Opening
-from .growth import SLIT, ends_of, grown, longest_on_plate, spans_of
+from .by_hand import ByHand
+from .cuts import former_cuts, held_by, least_cuts, needed_part, sky_cuts
+from .growth import ends_of, grown, longest_on_plate, spans_of, spectra_of
 from .slits import NOT_TAKEN, X_LIMITS, Slits, bright_on_line, sky_names
 
 # Arcsec by which a slit stops short of a bright source, whose light spreads by BLUR.
 _SHY = 2 * BLUR
+# Arcsec beyond the gap between spectra within which a slit was stopped by its neighbour.
+_TOUCHING = 0.5
 
 
 class PlateSlits(Slits):
@@ -42,15 +43,18 @@ class PlateSlits(Slits):
         self.prepared, self.axes, self._by_hand = prepared, axes, by_hand
         self._plate: PlateInstrument = prepared.instrument
         self._layout = layout_of(self._plate)
-        self._cuts = cuts = self._in_order(
-            self._least(prepared.problem.sources[chosen["source"]]),
-            *(self._carried(row, by_hand.slits, False) for row in by_hand.carried.targets),
-            *(self._carried(row, by_hand.boxes, True) for row in by_hand.carried.stars),
-        )
+        least = least_cuts(prepared, axes, prepared.problem.sources[chosen["source"]])
+        for cut in least:
+            if own := (by_hand.boxes if cut["box"] else by_hand.slits).get(cut["row"]):
+                cut["x"] += own.offset
+        # A source that keeps its cut starts from the part of it that it needs.
+        former = former_cuts(prepared, axes, by_hand.slits, by_hand.boxes)
+        held = held_by(least).joined(by_hand.carried)
+        former = former[held.includes(former["row"], former["box"]) & former["sides"].any(axis=1)]
+        self._kept = held_by(former)
+        new = least[~self._kept.includes(least["row"], least["box"])]
+        self._cuts = cuts = self._in_order(new, needed_part(former, prepared))
         cuts["name"] = prepared.catalog.name[cuts["row"]]
-        for slit in cuts:
-            if former := (by_hand.boxes if slit["box"] else by_hand.slits).get(slit["row"]):
-                slit["x"] += former.offset
         self.targets, self.stars = cuts["row"][~cuts["box"]], cuts["row"][cuts["box"]]
 
     def slits(self, on_sky: np.ndarray, targets: QTable) -> QTable:
@@ -90,7 +94,7 @@ class PlateSlits(Slits):
         # The winner is the best of those in the way, and a target comes before a star.
         rows = cuts["row"]
         ranked = cuts[np.lexsort([-catalog.priority[rows], catalog.tier[rows], cuts["box"]])]
-        low, high = spans_of(self._least(sources), self._layout.curvature)
+        low, high = spans_of(least_cuts(self.prepared, self.axes, sources), self._layout.curvature)
         their_low, their_high = spans_of(ranked, self._layout.curvature)
         clashes = (low[:, None] < their_high + gap) & (their_low - gap < high[:, None])
         is_lost, winners = clashes.any(axis=1), ranked["name"][clashes.argmax(axis=1)]
@@ -104,21 +108,6 @@ class PlateSlits(Slits):
             f"-y and {sum(heights >= end)} towards +y, and each end needs half"
         )
 
-    def _least(self, sources: np.ndarray) -> np.ndarray:
-        """Return the least slit or the box of some of the solver's sources."""
-        cuts = np.zeros(len(sources), SLIT)
-        cuts["row"], cuts["box"], cuts["width"] = sources["row"], sources["star"], sources["width"]
-        cuts["x"], cuts["y"] = to_mask_frame(self.axes, sources["direction"])
-        problem = cast(PlateProblem, self.prepared.problem)
-        cuts["tilt"] = np.arctan2(*slit_directions(problem, sources, self.axes))
-        cuts["sides"] = np.column_stack([sources["below"], sources["above"]])
-        return cuts
-
-    def _carried(self, row: int, former: Mapping[int, Opening], is_box: bool) -> np.ndarray:
-        """Return the slit or box of a source that keeps it, though it breaks a rule."""
-        (x, y), own = to_mask_frame(self.axes, self.prepared.sky.directions[row]), former[row]
-        return np.array([("", row, is_box, x, y, own.tilt, own.sides, own.width)], SLIT)
-
     def _in_order(self, *cuts: np.ndarray) -> np.ndarray:
         """Join some slits and boxes, in the order of their spectra."""
         joined = np.concatenate(cuts)
@@ -129,45 +118,65 @@ class PlateSlits(Slits):
 
         Free room goes to what the mask had before, then to new slits on blank sky, then to growth.
         """
-        cuts, by_hand, anywhere = (
-            self._with_former_sky(),
-            self._by_hand,
-            2 * self.prepared.problem.field.reach,
-        )
-        if not by_hand.wants_more_sky:
-            former = [by_hand.slits.get(row, Opening([], 0, 0)).sides for row in cuts["row"]]
-            cuts = self._grown(cuts, np.transpose(former), anywhere)
+        by_hand, anywhere = self._by_hand, 2 * self.prepared.problem.field.reach
+        sky = sky_cuts(by_hand.sky)
+        cuts = self._in_order(self._cuts, sky[self._are_undisturbed(sky)])
+        if self._kept.targets and not by_hand.wants_more_sky:
+            cuts = self._regrown(cuts, anywhere)
         if self.prepared.options.sky_slits:
             sky = sky_slits(self.prepared, self.axes, cuts)
             sky["name"] = list(islice(sky_names(self.prepared.catalog, by_hand.sky), len(sky)))
             cuts = self._in_order(cuts, sky)
         if not self._plate.lengthen_slits:
             return cuts
-        longest = self._plate.max_slit_length
-        return self._grown(cuts, self._dark(cuts), anywhere if longest is None else arcsec(longest))
+        longest = anywhere if (most := self._plate.max_slit_length) is None else arcsec(most)
+        margin = self.prepared.problem.design_margin
+        on_plate = longest_on_plate(cuts, self._layout.barriers, margin, longest)
+        limits = np.minimum(self._dark(cuts), on_plate) * self._may_grow(cuts)
+        return self._grown(cuts, limits, longest)
 
-    def _with_former_sky(self) -> np.ndarray:
-        """Return the least slits and the boxes, and the slits on blank sky that still fit."""
-        sky = np.array(
-            [
-                (name, BLANK_SKY, False, own.offset, own.y, own.tilt, own.sides, own.width)
-                for name, own in self._by_hand.sky.items()
-            ],
-            SLIT,
-        )
+    def _are_undisturbed(self, former: np.ndarray) -> np.ndarray:
+        """Say which of some former cuts are clear of all that are new, or in a new place."""
+        cuts = self._cuts
+        is_new = ~self._kept.includes(cuts["row"], cuts["box"]) | self._is_corrected(cuts)
         gap = self._layout.slit_gap + self.prepared.problem.exact_margin
-        return self._in_order(
-            self._cuts, sky[are_clear(sky, self._cuts, self._layout.curvature, gap)]
-        )
+        return are_clear(former, cuts[is_new], self._layout.curvature, gap)
+
+    def _is_corrected(self, cuts: np.ndarray) -> np.ndarray:
+        openings = {**self._by_hand.slits, **self._by_hand.boxes}
+        return np.isin(cuts["row"], [row for row, own in openings.items() if own.is_corrected])
+
+    def _regrown(self, cuts: np.ndarray, longest: float) -> np.ndarray:
+        """Give each side of a slit the length that it had, or as much of it as is still free."""
+        former, cuts = cuts["sides"].copy(), cuts.copy()
+        for index in np.flatnonzero(~cuts["box"] & np.isin(cuts["row"], [*self._kept.targets])):
+            former[index] = self._by_hand.slits[cuts["row"][index]].sides
+        is_free = np.empty(former.shape, bool)
+        for side in 0, 1:
+            longer = cuts.copy()
+            longer["sides"][:, side] = former[:, side]
+            is_free[:, side] = self._are_undisturbed(longer)
+        # These are not held to the rules again, since another program may have cut them.
+        cuts["sides"][is_free] = former[is_free]
+        return self._grown(cuts, former.T, longest)
+
+    def _may_grow(self, cuts: np.ndarray) -> np.ndarray:
+        """Say which sides may grow. One that is kept does so only into room that is freed."""
+        by_hand, curvature = self._by_hand, self._layout.curvature
+        fixed = [BLANK_SKY, *by_hand.fixed_length, *by_hand.carried.targets]
+        grows = np.tile(~cuts["box"] & ~np.isin(cuts["row"], fixed), (2, 1))
+        if by_hand.freed is None or by_hand.wants_more_sky:
+            return grows
+        ends = spectra_of(cuts, cuts["sides"].T, curvature)[..., np.newaxis]
+        low, high = spans_of(by_hand.freed, curvature)
+        gap = self._layout.slit_gap + self.prepared.problem.design_margin + _TOUCHING
+        borders_freed = (np.maximum(low - ends, ends - high) <= gap).any(axis=2)
+        return grows & (borders_freed | ~np.isin(cuts["row"], [*self._kept.targets]))
 
     def _grown(self, cuts: np.ndarray, limits: np.ndarray, longest: float) -> np.ndarray:
-        """Return some cuts once the targets' slits have grown, each side up to its limit."""
-        layout, by_hand, margin = self._layout, self._by_hand, self.prepared.problem.design_margin
-        fixed = [BLANK_SKY, *by_hand.fixed_length, *by_hand.carried.targets]
-        limits = np.minimum(limits, longest_on_plate(cuts, layout.barriers, margin, longest))
-        limits[:, cuts["box"] | np.isin(cuts["row"], fixed)] = 0
-        cuts = cuts.copy()
-        cuts["sides"] = grown(cuts, limits, longest, layout.curvature, layout.slit_gap + margin).T
+        """Return some cuts once they have grown into free room, each side up to its limit."""
+        gap, cuts = self._layout.slit_gap + self.prepared.problem.design_margin, cuts.copy()
+        cuts["sides"] = grown(cuts, limits, longest, self._layout.curvature, gap).T
         return cuts
 
     def _dark(self, cuts: np.ndarray) -> np.ndarray:

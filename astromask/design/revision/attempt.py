@@ -13,7 +13,7 @@ from ...check.validity import check_mask, unlike_any_of
 from ...errors import Message, counted, option
 from ...mask import Mask, has_tiers
 from ...mask.changes import tier_scores
-from ...mask.provenance import DroppedSource, Edits, Pointings, provenance_of, with_provenance
+from ...mask.provenance import DroppedSource, Pointings, provenance_of, with_provenance
 from ...mask.tables import DROPPED, ELSEWHERE, OBSERVED, with_reasons
 from ..building.assembly import build, with_notes
 from ..building.by_hand import ByHand, Held, Opening
@@ -22,10 +22,10 @@ from ..obstacles import why_not_here
 from ..options import check_options, rules_of
 from ..preparing.preparation import PreparedDesign, prepare_even_if_hopeless, require_hope
 from ..progress import monitored
-from .carried import not_displaced, rule_breakers, the_rest
+from .carried import not_displaced, the_rest
 from .edit import as_arguments, flags
-from .request import ROUNDING, Revision
-from .selection import choose, with_set_lengths
+from .request import Revision
+from .selection import choose
 
 _MOST_PROBLEMS_IN_A_NOTE = 3
 
@@ -34,15 +34,14 @@ def attempt(revision: Revision, name: str) -> Mask | Message:
     """Return the revised mask, or why there is none."""
     with monitored(None, False, name):
         prepared = _prepared(revision, name)
-        breakers = rule_breakers(prepared, revision)
-        prepared = with_set_lengths(prepared, revision, breakers.targets)
+        prepared, breakers = revision.room.adapt(prepared, revision)
         carried = not_displaced(breakers, prepared, revision)
-        prepared, rest = the_rest(carried, prepared, revision)
-        chosen = choose(prepared, rest, carried)
+        prepared, placements, rest = the_rest(carried, prepared, revision)
+        chosen = choose(prepared, placements, rest)
         if chosen is None or not (carried.targets or prepared.problem.score_of(chosen)):
             return _why_not(prepared, rest, carried)
-        axes = prepared.options.only_axes
-        revised = build(prepared, axes, chosen, math.inf, _by_hand(revision, carried))
+        by_hand = _by_hand(revision, carried, chosen, prepared)
+        revised = build(prepared, prepared.options.only_axes, chosen, math.inf, by_hand)
     revised = _with_record(revised, revision)
     report = check_mask(revised, revision.catalog)
     if not report.problems:
@@ -78,35 +77,32 @@ def _prepared(revision: Revision, name: str) -> PreparedDesign:
     return prepare_even_if_hopeless(catalog, mask.instrument, options)
 
 
-def _by_hand(revision: Revision, carried: Held) -> ByHand:
+def _by_hand(
+    revision: Revision, carried: Held, chosen: np.ndarray, prepared: PreparedDesign
+) -> ByHand:
     """Return what the revised mask keeps of the original's slits."""
     mask, slits, lengths = revision.mask, revision.slits, revision.lengths
     if revision.is_moved:
         # A slit that was set beside its target on purpose stays that far to that side on the sky.
-        rounding = provenance_of(mask).origin.precision or ROUNDING
         turn = math.radians(revision.pointing[2]) - mask.position_angle.to_value(u.rad)
         beside = {
             row: Opening([], slit.width, slit.offset * math.cos(turn))
             for row, slit in slits.items()
-            if abs(slit.offset) > rounding
+            if abs(slit.offset) > revision.room.rounding
         }
         return ByHand(slits=beside, fixed_length=lengths)
-    # Only a band that the edit frees may find a new use unasked.
-    boxes = revision.boxes.values() if mask.instrument.alignment_takes_bands else ()
-    used = {band for one in (*slits.values(), *boxes, *revision.sky.values()) for band in one.bands}
-    idle = set(range(mask.instrument.n_bands)) - used
-    return ByHand(
+    common = ByHand(
         carried=carried,
         slits={
-            row: slit._replace(bands=[]) if row in lengths and row not in carried.targets else slit
+            row: slit.anew() if row in lengths and row not in carried.targets else slit
             for row, slit in slits.items()
         },
         boxes=revision.boxes,
         sky={} if revision.edit.sky_slits is False else revision.sky,
         fixed_length=lengths,
-        idle_bands=idle,
         wants_more_sky=bool(revision.edit.sky_slits),
     )
+    return revision.room.by_hand(common, chosen, prepared, revision)
 
 
 def _with_record(revised: Mask, revision: Revision) -> Mask:
@@ -130,6 +126,7 @@ def _with_record(revised: Mask, revision: Revision) -> Mask:
         ELSEWHERE: revision.elsewhere,
     }
     left_out = with_reasons(revised.left_out, {k: np.array([*rows]) for k, rows in reasons.items()})
+    lengths = {row: revision.lengths[row] for row in held if row in revision.lengths}
     return with_provenance(
         dataclasses.replace(revised, left_out=left_out, catalog=catalog),
         pointings=old.pointings if _is_among_the_allowed(revision) else new.pointings,
@@ -138,11 +135,11 @@ def _with_record(revised: Mask, revision: Revision) -> Mask:
         ),
         effort=old.effort,
         origin=origin,
-        edits=Edits(
+        edits=dataclasses.replace(
+            revision.room.record(revised, revision, lengths),
             dropped=dropped,
             locked=sorted(revision.locked.intersection(held)),
             slit_widths={row: revision.widths[row] for row in held if row in revision.widths},
-            slit_bands={row: revision.lengths[row] for row in held if row in revision.lengths},
         ),
         place_in_set=old.place_in_set
         and dataclasses.replace(old.place_in_set, required_rows=sorted(revision.required)),
@@ -160,6 +157,7 @@ def _bound(revised: Mask, revision: Revision) -> float:
     mask = revision.mask
     holds = revision.is_same_catalog and not revision.frees_targets
     holds &= len(revised.stars) >= len(mask.stars) and _is_among_the_allowed(revision)
+    holds &= not provenance_of(revised).edits.beyond_outline
     # With tiers, the bound speaks only of masks that are as good as the original.
     holds &= not has_tiers(mask) or tier_scores(revised) == tier_scores(mask)
     return max(mask.bound, revised.score) if holds else math.inf
@@ -214,7 +212,7 @@ def _why_not(prepared: PreparedDesign, revision: Revision, carried: Held) -> Mes
     if revision.added_stars:
         return Message(
             f"The added stars, {names(revision.added_stars)}, cannot be used at this pointing: a "
-            "star must lie in the field, clear of the borders of a band that is free for it, and "
+            f"star must {revision.room.star_needs}, and "
             "of its neighbours. Choose another star, or move the mask."
         )
     if revision.dropped & revision.boxes.keys():

@@ -13,7 +13,7 @@ from astropy.table import QTable
 from ...catalog import Catalog, catalog_digest, facts_of
 from ...catalog.frames import vectors_of
 from ...errors import InputError, option
-from ...instrument import Instrument, layout_of
+from ...instrument import PlateInstrument, layout_of
 from ...mask import Mask, axes_of
 from ...mask.provenance import DroppedSource, provenance_of
 from ...mask.tables import BLANK_SKY, ELSEWHERE, OBSERVED, slit_widths
@@ -21,10 +21,10 @@ from ...projection import mask_axes, to_mask_frame
 from ...quantities import arcsec, scalar_in_unit, whole_number
 from ..building.by_hand import Opening
 from ..observed import rows_of, visits_of_others
+from .bands import BandRoom
 from .edit import Edit, Pointing, Sizes, pointing_of
-
-#: Arcsec by which our own files may round a position or a width.
-ROUNDING = 1e-4
+from .plates import PlateRoom
+from .room import ROUNDING, Room
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,7 @@ class Revision:
     """What is on a mask, and what is wanted of it. Start with `of`; enter an edit with `after`."""
 
     mask: Mask
+    room: Room
     catalog: Catalog
     is_same_catalog: bool  # as the one that the mask's rows and its bound speak of
     slits: Mapping[int, Opening]  # of the present targets
@@ -43,7 +44,8 @@ class Revision:
     elsewhere: frozenset[int]  # targets whose visits are spent on other masks
     frees_targets: bool  # whether other masks have given up some that the bound left out
     widths: Mapping[int, float]  # arcsec, where they were set by hand
-    lengths: Mapping[int, int]  # in bands, likewise
+    lengths: Mapping[int, float]  # likewise; see `Room.length_of`
+    beyond_outline: frozenset[int]  # see `Edits`
     locked: frozenset[int] = frozenset()
     edit: Edit = field(default_factory=Edit)
     # What follows from the edit:
@@ -55,8 +57,9 @@ class Revision:
     @classmethod
     def of(cls, mask: Mask, catalog: Catalog, others: Any = None) -> Self:
         """Return a revision that changes nothing. ``others`` are as for `revise_mask`."""
-        provenance, found = provenance_of(mask), _InCatalog(mask, catalog)
-        row_of = found.all_of(mask.targets)
+        provenance, room = provenance_of(mask), room_of(mask)
+        found, edits = _InCatalog(room, catalog), provenance.edits
+        row_of, star_row_of = found.all_of(mask.targets), found.all_of(mask.stars)
         slits = found.openings(mask.targets, mask.slits, row_of)
         reasons = np.asarray(mask.left_out["reason"])
         observed = found.any_of(mask.left_out[reasons == OBSERVED])
@@ -74,20 +77,23 @@ class Revision:
         widths = {
             row: slits[row].width
             for listed, row in row_of.items()
-            if listed in provenance.edits.slit_widths
+            if listed in edits.slit_widths
             or provenance.origin.is_from_magma
             or (found.is_same and abs(slits[row].width - usual[row]) > ROUNDING)
         }
         units = {"ra": u.deg, "dec": u.deg}
-        dropped = QTable(rows=provenance.edits.dropped, names=DroppedSource._fields, units=units)
+        dropped = QTable(rows=edits.dropped, names=DroppedSource._fields, units=units)
         sky = mask.slits[np.asarray(mask.slits["row"]) == BLANK_SKY]
+        on_sky = room.openings(sky, np.zeros(len(sky)), arcsec(sky["y"]))
+        lengths = {**edits.slit_bands, **edits.slit_lengths}
         return cls(
             mask=mask,
+            room=room,
             catalog=catalog,
             is_same_catalog=found.is_same,
             slits=slits,
-            boxes=found.openings(mask.stars, mask.boxes, found.all_of(mask.stars)),
-            sky=dict(zip(sky["name"].tolist(), _as_openings(sky, mask.instrument), strict=True)),
+            boxes=found.openings(mask.stars, mask.boxes, star_row_of),
+            sky=dict(zip(sky["name"].tolist(), on_sky, strict=True)),
             # In a set, the other masks hold the other required targets.
             required=required.intersection(slits) if provenance.place_in_set else required,
             dropped=found.any_of(dropped),
@@ -95,13 +101,14 @@ class Revision:
             elsewhere=elsewhere - observed,
             frees_targets=not bound_without <= elsewhere,
             widths=widths,
-            lengths={row_of[row]: count for row, count in provenance.edits.slit_bands.items()},
-            locked=frozenset(row_of[row] for row in provenance.edits.locked),
+            lengths={row_of[row]: length for row, length in lengths.items()},
+            beyond_outline=frozenset((row_of | star_row_of)[row] for row in edits.beyond_outline),
+            locked=frozenset(row_of[row] for row in edits.locked),
         )
 
     def after(self, edit: Edit) -> Self:
         """Return the revision that an edit asks for, or say what is wrong with the edit."""
-        catalog, instrument = self.catalog, self.mask.instrument
+        catalog = self.catalog
         may_have_slit, drop = facts_of(catalog).is_target | catalog.alignment, frozenset(edit.drop)
         locked = self.locked.union(edit.lock).difference(edit.unlock, drop)
         named = locked.union(edit.add)
@@ -122,9 +129,8 @@ class Revision:
         if edit.alignment_stars is not None:
             whole_number(edit.alignment_stars, option("alignment_stars"), least=0)
         on_the_mask = added.union(self.slits) - drop
-        pitch, overlap = arcsec(instrument.band_height), arcsec(instrument.bar_overlap)
         lengths = {
-            row: max(round((size + overlap) / pitch), 1)
+            row: self.room.length_of(size)
             for row, size in _by_row(edit.slit_length, on_the_mask, option("slit_length")).items()
         }
         sizes = (*edit.slit_width, *edit.slit_length)
@@ -182,6 +188,18 @@ class Revision:
         return self.wanted | self.stars_on_slits | required
 
     @property
+    def overruled(self) -> frozenset[int]:
+        """The rows that may lie beyond the outline of a cut mask, as far as the mill allows.
+
+        They are those that do, and those that the edit adds. A lock does not let a move take a
+        source there. In another program's mask all may, until they are chosen afresh.
+        """
+        new = self.added.difference(self.slits) | self.added_stars.difference(self.boxes)
+        rows = self.beyond_outline.union(new, self.edit.add)
+        is_foreign = provenance_of(self.mask).origin.precision is not None
+        return rows.union(self.slits, self.boxes) if is_foreign and self.is_in_place else rows
+
+    @property
     def barred(self) -> frozenset[int]:
         """The rows that may not be targets."""
         return self.dropped | self.observed | self.elsewhere
@@ -195,11 +213,17 @@ class Revision:
         return max(len(wanted), len(self.boxes)) if self.edit.refill else len(wanted)
 
 
+def room_of(mask: Mask) -> Room:
+    """Return the room along a mask. Nothing else in revising depends on the kind of mask."""
+    return (PlateRoom if isinstance(mask.instrument, PlateInstrument) else BandRoom)(mask)
+
+
 class _InCatalog:
     """Finds the sources of a mask's tables in a catalogue, which may have been edited since."""
 
-    def __init__(self, mask: Mask, catalog: Catalog) -> None:
-        self.mask, self.catalog, self.provenance = mask, catalog, provenance_of(mask)
+    def __init__(self, room: Room, catalog: Catalog) -> None:
+        self.room, self.mask, self.catalog = room, room.mask, catalog
+        self.provenance = provenance_of(room.mask)
         self.is_same = self.provenance.origin.catalog_digest == catalog_digest(catalog)
 
     def _rows(self, table: QTable) -> np.ndarray:
@@ -229,34 +253,22 @@ class _InCatalog:
         x, y = to_mask_frame(axes_of(self.mask), directions[list(row_of.values())])
         listed_x, listed_y = arcsec(sources["x"]), arcsec(sources["y"])
         # Where the catalogue has corrected a position, the slit goes along with its source.
-        rounding = self.provenance.origin.precision or ROUNDING
-        is_corrected = np.hypot(x - listed_x, y - listed_y) > rounding
-        lean = np.tan(self.mask.instrument.slit_tilt).value
-        source_lines = np.where(is_corrected, listed_x - listed_y * lean, x - y * lean)
-        slit_lines = arcsec(slits["x"]) - arcsec(slits["y"]) * lean
-        parts, served = _as_openings(slits, self.mask.instrument), np.asarray(slits["row"])
+        is_corrected = np.hypot(x - listed_x, y - listed_y) > self.room.rounding
+        places = np.where(is_corrected, [listed_x, listed_y], [x, y])
+        slits = slits[np.isin(slits["row"], list(row_of))]
+        served, index_of = np.asarray(slits["row"]), {row: k for k, row in enumerate(row_of)}
+        parts = self.room.openings(slits, *places[:, [index_of[row] for row in served.tolist()]])
         found = {}
-        for (listed, row), line in zip(row_of.items(), source_lines.tolist(), strict=True):
-            if not (own := np.flatnonzero(served == listed).tolist()):
+        for index, (listed, row) in enumerate(row_of.items()):
+            if not (own := [parts[part] for part in np.flatnonzero(served == listed)]):
                 name = str(self.catalog.name[row])
                 raise InputError(f"{name!r} has no slit or box, as if edited by hand. Undo that.")
-            offset = float(slit_lines[own[0]] - line)
-            found[row] = Opening(
-                bands=sorted(band for part in own for band in parts[part].bands),
-                width=parts[own[0]].width,
-                offset=offset if abs(offset) > ROUNDING else 0.0,
+            found[row] = own[0]._replace(
+                bands=sorted(band for part in own for band in part.bands),
+                offset=own[0].offset if abs(own[0].offset) > ROUNDING else 0.0,
+                is_corrected=bool(is_corrected[index]),
             )
         return found
-
-
-def _as_openings(slits: QTable, instrument: Instrument) -> list[Opening]:
-    """Return the rows of `Mask.slits` or `Mask.boxes`, with their offsets from x = 0."""
-    numbers = layout_of(instrument).band_numbers
-    runs = zip(slits["first_band"].tolist(), slits["last_band"].tolist(), strict=True)
-    bands = [
-        np.flatnonzero((first <= numbers) & (numbers <= last)).tolist() for first, last in runs
-    ]
-    return list(map(Opening, bands, arcsec(slits["width"]).tolist(), arcsec(slits["x"]).tolist()))
 
 
 def _by_row(sizes: Sizes, on_the_mask: Iterable[int], argument: str) -> dict[int, float]:

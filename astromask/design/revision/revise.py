@@ -45,14 +45,14 @@ def revise_mask(
 ) -> Mask:
     """Return a changed mask, in which all else stays as it is wherever it can.
 
-    Added and locked targets come first, then the present ones, and then new ones for freed bands.
+    Added and locked targets come first, then the present ones, and then new ones for freed room.
     The mask keeps the rules that it was made under. If it already breaks one, the slits at fault
     stay too, and its ``notes`` and `check_mask` report those problems as inherited.
 
     Parameters
     ----------
     mask : Mask
-        One of ours, or one read from MAGMA's XML. It is not changed.
+        One of ours, or one read from another program's file. It is not changed.
     catalog : Catalog, optional
         The catalogue that it was designed from, in which rows may have been added or changed.
         Default: the mask's own.
@@ -60,6 +60,7 @@ def revise_mask(
         Targets or alignment stars, by name or as one boolean for each row. A dropped source stays
         off in later revisions, until it is added. To swap a star, drop one and add another.
         A star that is added when it has a box already, or is required, gets a science slit.
+        On a cut mask, an added source may lie as far out as the mill allows, with a caution.
     add_stars : list of str, optional
         Rows that are both targets and alignment stars, to be added as stars.
     alignment_stars : int, optional
@@ -69,13 +70,13 @@ def revise_mask(
     position_angle : Quantity, optional
         A new position angle.
     slit_width, slit_length : dict or Quantity, optional
-        A size for each named target's slit, or one for all. A length becomes the nearest whole
-        number of bands, and takes them from other targets if it must. A named target stays on the
-        mask, as an added one does.
+        A size for each named target's slit, or one for all. A length takes room from other targets
+        if it must; on a slit unit it becomes the nearest whole number of bands. A named target
+        stays on the mask, as an added one does.
     sky_slits : bool, optional
-        Whether free bands get slits on blank sky. Default: as in ``mask``.
+        Whether free room gets slits on blank sky. Default: as in ``mask``.
     refill : bool
-        Whether freed bands get new targets, and a dropped star a replacement.
+        Whether freed room gets new targets, and a dropped star a replacement.
     reselect : bool
         Choose the best targets afresh. Only those added, dropped or required then count.
     others : Mask, MaskSet, path or list, optional

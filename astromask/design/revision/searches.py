@@ -56,6 +56,8 @@ class Search:
         )
         self._instrument, self._locked_stars = mask.instrument, sorted(demands.locked_stars)
         self._present_stars = mask.stars["row"].tolist()
+        beyond = provenance_of(mask).edits.beyond_outline
+        self._is_too_strict = not (demands.required | demands.locked_stars).isdisjoint(beyond)
         self._options = rules_of(mask) | {"alignment_stars": demands.n_stars} | options
 
     def best(self, **allowed: Any) -> Mask:
@@ -63,9 +65,12 @@ class Search:
 
         No solver can insist on one star. So if a locked star cannot serve at the best pointing,
         this returns the best mask with only the locked and the present stars, and with no bound.
+        Nor has it one if a source that must stay may lie beyond the outline: a search keeps within.
         """
         catalog, locked = self._catalog, self._locked_stars
         mask = self._design(catalog, allowed)
+        if self._is_too_strict:
+            mask = dataclasses.replace(mask, bound=math.inf)
         if not locked or not any(star_obstacles(mask, catalog)[locked]):
             return mask
         stars = catalog.alignment & flags(catalog, [*locked, *self._present_stars])

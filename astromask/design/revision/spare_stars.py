@@ -9,6 +9,7 @@ from ...projection import to_mask_frame
 from ...solvers.clearance import circle_clearances
 from ..building.assembly import slits_of
 from ..building.by_hand import ByHand
+from ..building.slits import NOT_TAKEN
 from ..options import check_options, rules_of
 from ..preparing.preparation import prepare_even_if_hopeless
 from .edit import as_arguments, pointing_of
@@ -39,5 +40,10 @@ def star_obstacles(mask: Mask, catalog: Catalog) -> np.ndarray:
     if len(a_target := problem.sources[~is_star][:1]):  # a solver needs one
         empty_mask = slits_of(prepared, axes, prepared.placements_here()[:0], ByHand())
         why, _ = empty_mask.why_no_slit(np.concatenate([blameless, a_target]), margin)
-        reason[blameless["row"]] = np.where(why == "not taken", "", why)[:-1]
+        reason[blameless["row"]] = np.where(why == NOT_TAKEN, "", why)[:-1]
+        placed = prepared.problem.sources[prepared.placements_here()["source"]]
+        is_placed = np.isin(stars["row"], placed["row"][placed["star"]])
+        unexplained = stars[(reason[stars["row"]] == "") & ~is_placed]
+        misfits = empty_mask.misfits(unexplained, margin)
+        reason[unexplained["row"]] = np.select(list(misfits.values()), list(misfits), "")
     return reason
