@@ -105,14 +105,22 @@ class _Tables(MaskFrame):
             if listed[source["row"]] > 1:
                 faults.insert(0, f"has row {source['row']}, which is listed more than once")
             yield from (f"{kind} {source['name']!r} {fault}" for fault in faults)
-        places = {one["row"]: one["place"] for one in sources if not self._may_miss(one)}
+        source_of = {source["row"]: source for source in sources}
         for name, row in slits_of:
             if (opening, row) != ("slit", BLANK_SKY):
                 yield f"there is a {opening} for {name!r}, which is not among the {kind}s"
         for slit in slits:
-            through = places.get(slit["row"], complex(slit["place"]))
-            faults = list(self._own_faults(slit, through))
+            faults = list(self._own_faults(slit, self._crossed(slit, source_of.get(slit["row"]))))
             yield from (f"{slit['name']!r} has a {opening} {fault}" for fault in faults)
+
+    def _crossed(self, slit: TableRow, source: TableRow | None) -> complex:
+        """Return the place of a slit's source; if it may miss that, the point level with it."""
+        if source is None:
+            return complex(slit["place"])
+        if not self._may_miss(source):
+            return source["place"]
+        along = self.hardware.direction(self, slit)
+        return slit["place"] + along * (source["y"] - slit["y"]) / along.imag
 
     def _misplaced(self, row: TableRow) -> Iterator[str]:
         if not (error := abs(row["sky"] - row["place"])) <= self.precision:

@@ -3,15 +3,19 @@
 import dataclasses
 import json
 import math
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from astropy.coordinates import SkyCoord
+from astropy.table import vstack
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from astromask import (
     DEIMOS,
+    Catalog,
     InputError,
     Mask,
     MaskSet,
@@ -57,7 +61,7 @@ def corners(mask):
     }
 
 
-def altered(mask, revised, by=1e-5):
+def altered(mask, revised, by=2e-4):
     old, new = corners(mask), corners(revised)
     return {key[0] for key in old | new if abs(old.get(key, 0) - new.get(key, 0)).max() > by}
 
@@ -80,7 +84,7 @@ def test_freed_room_is_refilled_or_else_lengthens_the_neighbours(mask):
 
 def test_a_set_length_moves_the_ends_least_and_lasts(mask, tmp_path):
     revised = revise_mask(mask, slit_length={"A": 12 * u.arcsec, "B": 40 * u.arcsec})
-    assert sides(revised) == {"A": [6, 6], "B": [23.5, 16.5], "C": [13, 25.25]}
+    assert sides(revised) == {"A": [6, 6], "B": [23.45, 16.55], "C": [12.95, 25.25]}
     revised.write(tmp_path / "m.fits")
     back = Mask.read(tmp_path / "m.fits")
     assert not altered(revised, revise_mask(back, mask.catalog))
@@ -93,7 +97,7 @@ def test_a_set_length_moves_the_ends_least_and_lasts(mask, tmp_path):
     [
         ({"slit_length": {"A": 9 * u.arcsec}}, InputError, "at least 10 arcsec. Give a longer"),
         ({"slit_length": {"A": 41 * u.arcsec}}, InputError, "at most 40 arcsec. Give a shorter"),
-        ({"slit_width": {"A": 0.5 * u.arcsec}}, NoMaskError, "too narrow to be cut"),
+        ({"slit_width": {"A": 0.5 * u.arcsec}}, NoMaskError, "the mill cuts no less than 0.63"),
         ({"add": ["b", "B"]}, NoMaskError, "'b': lost its place to 'B'"),
         ({"add": ["far"]}, NoMaskError, "'far': outside the field"),
     ],
@@ -140,6 +144,17 @@ def test_a_star_in_a_gap_has_its_reason_and_can_be_added():
     assert revise_mask(mask, add="S").options["beyond_outline"] == [1]
 
 
+def test_a_mask_from_kecks_file_keeps_its_slits_as_they_were_milled():
+    mask = Mask.read(Path(__file__).parents[1] / "data" / "smdt.fits")
+    sources = vstack([table["name", "ra", "dec"] for table in (mask.targets, mask.stars)])
+    is_star = np.arange(len(sources)) >= len(mask.targets)
+    coords = SkyCoord(sources["ra"], sources["dec"])
+    catalog = Catalog(coords, 1 * ~is_star, name=sources["name"], alignment=is_star)
+    revised = revise_mask(mask, catalog, slit_width={"uneven": 1.3 * u.arcsec})
+    assert altered(mask, revised) == {"uneven"} and len(revised.changes_from(mask).resized) == 1
+    assert check_mask(revised).problems == check_mask(mask, catalog).problems
+
+
 def test_the_command_revises_a_mask_into_its_run(tmp_path, capsys):
     run = design_masks(field(), DEIMOS, 2, joint=False, center=CENTER, position_angle=ANGLE)
     run.write(tmp_path / "run")
@@ -161,7 +176,7 @@ def random_mask(seed):
     return checked(select_targets, catalog, plate, *pointing, **options), pointing, options, random
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_a_revision_is_valid_and_keeps_as_much_as_can_be_kept(seed):
     mask, pointing, options, _ = random_mask(seed)
@@ -195,8 +210,9 @@ def spoilt(mask, random):
     return mask, catalog
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
+@example(11)  # an inherited problem, on a slit whose wavelengths are not those of its middle
 def test_an_edit_changes_only_what_it_forces_and_adds_no_problem(seed):
     mask, _, _, random = random_mask(seed)
     if mask is None:

@@ -113,7 +113,10 @@ def _with_record(revised: Mask, revision: Revision) -> Mask:
     stem = old.origin.catalog or origin.catalog
     origin = dataclasses.replace(origin, catalog=stem, twin_of=old.origin.twin_of)
     if not revision.is_moved:  # its pointing is still one that a file rounded
-        origin = dataclasses.replace(origin, precision=old.origin.precision, slack=old.origin.slack)
+        was = old.origin
+        origin = dataclasses.replace(
+            origin, precision=was.precision, slack=was.slack, program=was.program
+        )
     coords = catalog.coords_at(new.rules.obstime)
     figures = np.column_stack([coords.ra.deg, coords.dec.deg, catalog.priority])
     dropped = [

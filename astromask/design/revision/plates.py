@@ -80,7 +80,7 @@ class PlateRoom(Room):
     ) -> tuple[Collection[int], Collection[int]]:
         cuts = needed_part(_present(prepared, revision, breakers), prepared)
         theirs = _least(prepared, newcomers)
-        cuts = cuts[~self._clashes(cuts, theirs, prepared).any(axis=1)]
+        cuts = cuts[~self._overlaps(cuts, theirs, prepared).any(axis=1)]
         return cuts["row"][~cuts["box"]].tolist(), cuts["row"][cuts["box"]].tolist()
 
     def beside(
@@ -135,14 +135,14 @@ class PlateRoom(Room):
         freed = np.concatenate([gone, closed])
         return dataclasses.replace(common, slits=slits, boxes=boxes, freed=freed)
 
-    def _clashes(
+    def _overlaps(
         self, cuts: np.ndarray, others: np.ndarray, prepared: PreparedDesign
     ) -> np.ndarray:
-        """Say which of some cuts, in rows, cannot share a mask with which others, in columns."""
+        """Return by how much some cuts, in rows, come too near others, in columns; or 0."""
         low, high = spans_of(cuts, self._layout.curvature)[..., np.newaxis]
         their_low, their_high = spans_of(others, self._layout.curvature)
         distances = np.maximum(their_low - high, low - their_high)
-        return (distances < _gap(prepared)) & ~np.outer(cuts["box"], others["box"])
+        return (_gap(prepared) - distances).clip(0) * ~np.outer(cuts["box"], others["box"])
 
     def _ends(self, cuts: np.ndarray, prepared: PreparedDesign) -> np.ndarray:
         """Return the end of the plate at which each box counts: -1, 1, or 0 for neither."""
@@ -168,7 +168,7 @@ class PlateRoom(Room):
         stays = ~np.isin(whole["row"], list(revision.dropped))
         both = np.concatenate([needed_part(whole, prepared), least])
         both = both[~np.isin(both["row"], list(revision.dropped))]
-        clashing = both[(self._clashes(both, both, prepared) & ~_are_same(both, both)).any(axis=1)]
+        clashing = both[(self._overlaps(both, both, prepared) * ~_are_same(both, both)).any(axis=1)]
         is_at_fault |= _are_same(whole, clashing).any(axis=1)
         # The ends are a rule on all the stars together, so they all stay if one does.
         ends, is_box = self._ends(whole, prepared), whole["box"]
@@ -197,16 +197,16 @@ class PlateRoom(Room):
                 rivals = [least_cuts(prepared, axes, sources[placed[placed != index]]), carried]
                 trials = self._ways_to_cut(sources[[index]], revision, prepared)
                 cuts = least_cuts(prepared, axes, trials)
-                n_shortened = self._clashes(cuts, others, prepared).sum(axis=1)
+                shortening = self._overlaps(cuts, others, prepared).sum(axis=1).round(2)
                 cost = self._cost(cuts, np.concatenate(rivals), prepared, revision)
-                sources[index] = trials[np.lexsort([n_shortened, *cost])[0]]
+                sources[index] = trials[np.lexsort([shortening, *cost])[0]]
         return dataclasses.replace(prepared, problem=problem.replace(sources=sources))  # type: ignore[arg-type]
 
     def _cost(
         self, cuts: np.ndarray, rivals: np.ndarray, prepared: PreparedDesign, revision: "Revision"
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the priority that each cut displaces, and how many sources that should stay."""
-        clashes, rows = self._clashes(cuts, rivals, prepared), rivals["row"]
+        clashes, rows = self._overlaps(cuts, rivals, prepared) > 0, rivals["row"]
         should_stay = rivals["box"] | prepared.catalog.required[rows]
         return (clashes * prepared.catalog.priority[rows]).sum(axis=1), clashes @ (1 * should_stay)
 
