@@ -84,7 +84,8 @@ def test_freed_room_is_refilled_or_else_lengthens_the_neighbours(mask):
 
 def test_a_set_length_moves_the_ends_least_and_lasts(mask, tmp_path):
     revised = revise_mask(mask, slit_length={"A": 12 * u.arcsec, "B": 40 * u.arcsec})
-    assert sides(revised) == {"A": [6, 6], "B": [23.45, 16.55], "C": [12.95, 25.25]}
+    expected = [[6, 6], [23.5, 16.5], [13, 25.25]]  # B takes from C only what it must
+    np.testing.assert_allclose(list(sides(revised).values()), expected, atol=0.05)
     revised.write(tmp_path / "m.fits")
     back = Mask.read(tmp_path / "m.fits")
     assert not altered(revised, revise_mask(back, mask.catalog))

@@ -63,7 +63,7 @@ def with_overruled(
 ) -> PreparedDesign:
     """Return a design with a `RevisedPlateProblem`, in which some rows overrule the outline."""
     plain = problem_of(prepared)
-    sources, fields = plain.sources.copy(), dataclasses.fields(plain)
+    sources = plain.sources.copy()
     own = np.isin(sources["row"], list(rows))
     x_limits = arcsec(prepared.catalog.x_limits)[:, sources["row"][own]]
     least, greatest = np.where(sources["star"][own], np.nan, x_limits)
@@ -73,13 +73,13 @@ def with_overruled(
     )
     sources["y_max"][own] = np.inf
     problem = RevisedPlateProblem(
-        **{field.name: getattr(plain, field.name) for field in fields} | {"sources": sources},
+        **{field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)},
         mill_barriers=mill_barriers,
         overruled=tuple(rows),
         carried=_NO_CUTS,
         carried_gap=plain.slit_gap,
     )
-    return dataclasses.replace(prepared, problem=problem)  # type: ignore[arg-type]
+    return dataclasses.replace(prepared, problem=problem.replace(sources=sources))  # type: ignore[arg-type]
 
 
 def problem_of(prepared: PreparedDesign) -> RevisedPlateProblem:

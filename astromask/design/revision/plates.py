@@ -5,7 +5,7 @@ Spans come as an array of shape (2, n): a row with the least y of each, and one 
 
 import dataclasses
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from astropy.table import QTable
@@ -41,8 +41,8 @@ class PlateRoom(Room):
 
     def __init__(self, mask: Mask) -> None:
         super().__init__(mask)
-        assert isinstance(mask.instrument, PlateInstrument)
-        self._plate, self._layout = mask.instrument, layout_of(mask.instrument)
+        self._plate = cast(PlateInstrument, mask.instrument)
+        self._layout = layout_of(self._plate)
 
     def openings(self, slits: QTable, x: np.ndarray, y: np.ndarray) -> list[Opening]:
         tilts, halves = slit_tilts(self.mask, slits), arcsec(slits["length"]) / 2
@@ -227,7 +227,7 @@ class PlateRoom(Room):
         spare, best = max(spare, 0), below + spare / 2
         if row in revision.slits and not revision.is_moved:  # so that its ends move least
             was_below, was_above = revision.slits[row].sides
-            best = np.clip(best, *sorted([was_below, length - was_above]))
+            best = np.median([best, was_below, length - was_above])
         sides = np.append(best, below + np.linspace(0, spare, int(min(spare / _STEP, 4000)) + 2))
         sides = sides[np.argsort(abs(sides - best), kind="stable")].clip(below, below + spare)
         trials = source.repeat(len(sides))
