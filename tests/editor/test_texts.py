@@ -68,6 +68,19 @@ def test_a_spare_star_says_why_it_cannot_serve(opened, mosfire):
     assert not any("not used" in status for status in sources.status)
 
 
+def test_a_target_within_the_outline_is_not_said_to_be_outside_the_field(opened, mosfire):
+    sources = Sources(opened(mosfire).draft)
+    is_aside = sources.is_target & sources.in_field & (abs(sources.x) > 90)
+    assert set(sources.status[is_aside]) == {"outside the slits' range of x"}
+    assert "outside the field" not in sources.status[sources.in_field]
+    assert set(sources.status[sources.is_target & ~sources.in_field]) == {"outside the field"}
+
+
+def test_the_best_in_a_run_is_said_to_depend_on_the_other_masks(emir):
+    assert "best given the other masks," in score_html(emir, emir, has_others=True)
+    assert "other masks" not in score_html(emir, emir)
+
+
 def test_the_missing_parts_of_the_extra_are_named(catalog, emir, monkeypatch):
     monkeypatch.setattr(running, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match="pip install bokeh matplotlib"):

@@ -244,7 +244,7 @@ class Page:
             self._bars.select(selected)
             self._source.show(mask, selected)
         if self._is_new("score", mask, best):
-            self._score.show(texts.score_html(mask, best))
+            self._score.show(texts.score_html(mask, best, has_others=bool(draft.other_masks)))
         if self._is_new("report", draft, report):
             self._pointing.show(mask, report.pointing)
             self._sky.show_refused(report.pointing)

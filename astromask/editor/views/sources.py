@@ -89,7 +89,7 @@ class Sources:
             status[row] = (
                 f"star, {_CURED_BY_A_MOVE.get(why, why)}" if why else "spare star, can serve"
             )
-        status[left_out["row"]] = OUTSIDE
+        status[left_out["row"]] = self._how_far_out(mask, np.asarray(left_out["row"]))
         others = left_out[np.asarray(left_out["reason"]) != OUTSIDE]
         columns = (others[name].tolist() for name in ("row", "reason", "lost_to", "neighbor"))
         for row, reason, winner, neighbor in zip(*columns, strict=True):
@@ -107,6 +107,12 @@ class Sources:
         shared = self.is_chosen & self.is_elsewhere
         status[shared] += "; also on " + self.holders[shared]
         return status
+
+    def _how_far_out(self, mask: Mask, rows: np.ndarray) -> np.ndarray:
+        """Word `OUTSIDE` for some targets, which may lie within the outline that the page draws."""
+        is_open = layout_of(mask.instrument).target_field.contains(self.x[rows], self.y[rows])
+        places = [is_open, self.in_field[rows]]
+        return np.select(places, [AT_THE_EDGE, "outside the slits' range of x"], OUTSIDE)
 
     def colors(self, rows: np.ndarray) -> list[str]:
         """Return the colour of each of some rows, by its part in the mask."""

@@ -114,14 +114,16 @@ def _shortfall(mask: Mask, best: Mask) -> str:
     return ""
 
 
-def score_html(mask: Mask, best: Mask | None) -> str:
+def score_html(mask: Mask, best: Mask | None, *, has_others: bool = False) -> str:
     """Say what a mask holds, and how it stands against the best of all with as many stars."""
+    given = " given the other masks" if has_others else ""
     if best is None:
         standing = f"({verdict(mask.score, mask.bound)}; the best of all is not yet known)"
     elif not best.optimal:
-        standing = f"against the best found, {best.score:.10g} ({verdict(best.score, best.bound)})"
+        standing = f"against the best found{given}, {best.score:.10g}"
+        standing += f" ({verdict(best.score, best.bound)})"
     else:
-        standing = f"against the proven best, {best.score:.10g}{_shortfall(mask, best)}"
+        standing = f"against the proven best{given}, {best.score:.10g}{_shortfall(mask, best)}"
     instrument = mask.instrument
     facts = [
         f"{mask.name} ({instrument.name})",
@@ -164,7 +166,7 @@ def cautions_html(state: State, sources: Sources, spell: Spell) -> str:
         f"<li>{_with_links(_worded(note, spell), sources)}</li>" for note in state.notes
     )
     title = f"&#9888; {counted(len(state.notes), 'caution')}." if notes else "No cautions."
-    hint = " Click a name to look at it, or to drop it." if "<a " in notes else ""
+    hint = " Click a name to select it; you can then drop it." if "<a " in notes else ""
     return f"<b>{title}</b>{hint}<ul>{notes}</ul><b>Guider:</b> {escape(guider)}."
 
 
