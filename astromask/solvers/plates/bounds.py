@@ -11,7 +11,8 @@ from .motion import motion_within
 from .on_plate import keep_to_plate, set_thresholds
 from .scheduling import schedule, schedule_lanes
 from .scratch import Scratch
-from .spans import list_slits, make_timetable, mark_clashes
+from .spans import list_slits
+from .timetable import make_timetable, mark_clashes
 
 # With no more lines than this, the exact bound is always worth its time.
 _FEW_LINES = 48
@@ -36,13 +37,13 @@ def _timetable_of(
     margin: float,
     all_tiers: bool,
 ) -> int:
+    """Make a sifted node's timetable, of the first tier or of all; see `make_timetable`."""
     motion = motion_within(node, inputs)
     set_thresholds(node, inputs.plate, scratch.thresholds)
     n_slits = list_slits(node, inputs, candidates, motion, margin, all_tiers, scratch)
-    keep_to_plate(
-        node, inputs.plate, scratch.thresholds, scratch.slits, n_slits, motion.warp - margin
-    )
-    return make_timetable(node, inputs, scratch, n_slits, motion, margin)
+    slack = motion.warp - margin
+    keep_to_plate(node, inputs.plate, scratch.thresholds, scratch.slits, n_slits, slack)
+    return make_timetable(inputs, scratch, n_slits, motion, margin)
 
 
 @step

@@ -30,9 +30,8 @@ def slit_directions(
     """Return the x and y of a unit vector along each source's slit."""
     field, star = problem.field, sources["star"]
     own = (sources["slit_direction"] @ axes.T).T
-    projected = own[:2] - own[2] * np.array(to_mask_frame(axes, sources["direction"])) / (
-        ARCSEC_PER_RADIAN
-    )
+    places = np.array(to_mask_frame(axes, sources["direction"])) / ARCSEC_PER_RADIAN
+    projected = own[:2] - own[2] * places
     of_mask = np.where(star, 0.0, field.sin_tilt), np.where(star, 1.0, field.cos_tilt)
     x, y = np.where(own.any(axis=0), projected, of_mask)
     return x / np.hypot(x, y), y / np.hypot(x, y)

@@ -12,11 +12,7 @@ from ..scores import common_unit, sum_of_greatest
 from ..search.sky import Sky, index_of, sky_of
 from .geometry import barrier_clearances
 from .problem import PlateProblem
-from .scheduling import (
-    REQUIRED,
-    STAR,
-    Weights,
-)
+from .scheduling import REQUIRED, STAR, Weights
 
 #: The first sides, which belong to no barrier. They face these ways, and have no offset.
 RIGHT, LEFT, UP, DOWN = range(4)
@@ -32,7 +28,7 @@ SLIT = np.dtype(
         ("role", "u4"),  # see `scheduling`
         ("has_own_angle", "?"),
         ("has_x_limits", "?"),  # of its own, or from its wavelengths
-        ("counts_in_lanes", "?"),
+        ("counts_in_lanes", "?"),  # not if it is of a lower tier than the first that is held
     ],
     align=True,
 )

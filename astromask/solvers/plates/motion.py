@@ -3,6 +3,15 @@
 Only the order of the spans, and the gaps between them, decide a conflict. A move of the centre
 shifts and stretches all of them nearly alike, so a span need be shortened only by how far it can
 move relative to the others. That is mostly the turn, times its distance from the middle line.
+
+In full: a spectrum lies at y - A(x) y - B(x), with x from the middle line. If a point moves by dx
+and dy, that changes by
+
+    dy (1 - A(x + dx)) - dx (a1 y + b1) - dx (2 x + dx) (a2 y + b2).
+
+Of dy, all but x times the turn is common to all points, apart from second-order terms and the
+sphere. Of dx, the centre's move is common; in the second term it gives the shift and the stretch.
+`Motion.per_arm` gathers what is left that grows with x, and `Motion.relative` the rest.
 """
 
 from typing import NamedTuple
@@ -31,7 +40,7 @@ class Motion(NamedTuple):
 
 @step
 def motion_within(node: Struct, inputs: KernelInput) -> Motion:
-    """Return the motion of the slits that may be on the plate. The manual's proof derives it."""
+    """Return the motion of the slits that may be on the plate."""
     field, plate = inputs.sky.field, inputs.plate
     extent, ((a0, a1, a2), (b0, b1, b2)) = extent_of(node, field), plate.curvature
     a0, a1, a2, b0, b1, b2 = abs(a0), abs(a1), abs(a2), abs(b0), abs(b1), abs(b2)
@@ -41,6 +50,7 @@ def motion_within(node: Struct, inputs: KernelInput) -> Motion:
     move_x, move_y = node.d_x + common, node.d_y + common
     width, height = plate.half_width + move_x, field.half_height + move_y
     most_a, most_b = a0 + (a1 + a2 * width) * width, b0 + (b1 + b2 * width) * width
+    # How much a move along y, or along x, shears the spectra for each arcsec of it.
     with_y, with_x = a1 + a2 * plate.half_width, a2 * height + b2
     per_arm = (1 + most_a) * node.d_turn + with_y * move_y + 2 * with_x * move_x
     relative = (

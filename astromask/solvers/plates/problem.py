@@ -57,6 +57,7 @@ class PlateProblem(Problem):
 
     @cached_property
     def capacity(self) -> int:  # type: ignore[override]
+        """No more of the shortest spans than this fit end to end."""
         targets = self.sources[~self.sources["star"]]
         widest = np.abs(self.x_range).max()
         stretch, offset = abs(self.curvature) @ [1, widest, widest**2]
@@ -69,7 +70,7 @@ class PlateProblem(Problem):
         return int(np.count_nonzero(np.sort(spans).cumsum() <= height + 1))
 
     def is_same_upside_down(self) -> bool:
-        return False  # which is always safe, and true of every plate that we know
+        return False  # always safe, and no plate that we know is symmetric
 
     def slit_clearances(self, chosen: np.ndarray, axes: np.ndarray) -> list[np.ndarray]:
         sources = self.sources[chosen["source"]]

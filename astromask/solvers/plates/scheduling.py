@@ -14,7 +14,7 @@ from ..compiler import bits, simd, step
 #: The columns of a timetable. `N_BEFORE` counts the lines that end before a line's span begins.
 #: `CLASHES` is the set of those, counted backwards, that `schedule` must still not put before it.
 SOURCE, N_BEFORE, ROLE, CLASHES = range(N_COLUMNS := 4)
-MOST_CLASHES = 32
+MOST_CLASHES = 31
 #: The flags of a line's role. A target that is not required has none.
 REQUIRED, STAR, AT_LOW_END, AT_HIGH_END = 1, 2, 4, 8
 
@@ -86,7 +86,7 @@ def _best_before(
     memory: Schedules,
 ) -> int:
     """Return the best schedule that a line may follow, of those with the last required target."""
-    n_before, clashes = np.int64(timetable[line, N_BEFORE]), np.int64(timetable[line, CLASHES])
+    n_before, clashes = timetable[line, N_BEFORE], timetable[line, CLASHES]
     n_doubtful = bits.highest(clashes) + 1 if clashes else 0
     n_clear = n_before - n_doubtful
     found = memory.best[n_clear, count] if n_clear >= after_required else _NONE
@@ -118,8 +118,9 @@ def schedule(timetable: np.ndarray, n_lines: int, weights: Weights, memory: Sche
                 parent = _best_before(timetable, line, earlier, after_required, ties, memory)
                 if n_added and timetable[line, N_BEFORE] >= after_required:
                     parent = _better(parent, open_boxes[earlier], earlier, totals, ties)
-            own, parents[line + 1, count] = _NONE if parent == _NONE else line + 1, parent
-            if own != _NONE:
+            parents[line + 1, count], own = parent, _NONE
+            if parent != _NONE:
+                own = line + 1
                 for tier in range(len(ties)):
                     totals[own, count, tier] = totals[parent, earlier, tier]
                 totals[own, count, weights.tiers[source]] += weights.of_source[source]
@@ -135,17 +136,16 @@ def schedule(timetable: np.ndarray, n_lines: int, weights: Weights, memory: Sche
 
 
 @step
-def trace_back(timetable: np.ndarray, last: int, memory: Schedules, lines: np.ndarray) -> int:
-    """List the lines of a schedule, from the last to the first, and return how many there are."""
+def trace_back(timetable: np.ndarray, last: int, memory: Schedules, lines: np.ndarray) -> None:
+    """List the lines of a schedule, from the last to the first."""
     count, n_lines = len(memory.open_boxes) - 1, 0
     while last > _EMPTY:
         lines[n_lines], n_lines = last - 1, n_lines + 1
         last, count = memory.parents[last, count], count - (timetable[last - 1, ROLE] & STAR > 0)
-    return n_lines
 
 
 class LaneSchedules(NamedTuple):
-    """Working memory of `schedule_lanes`: `simd.grid` s of shorts, by line and count of stars."""
+    """Working memory of `schedule_lanes`: grids of shorts, by line and count of stars."""
 
     totals: np.ndarray  # only the latest lines are kept, in a ring that fits the processor's cache
     open_boxes: np.ndarray
@@ -179,7 +179,8 @@ def schedule_lanes(
             ring = 2 * ring + 1
     simd.store(totals, 0, 0, simd.load(bounds, 0, 0))
     simd.store(open_boxes, 0, 0, 0)
-    low_end_stop, after_required, most = _low_end_stop(timetable, n_lines), 0, 0
+    low_end_stop, after_required = _low_end_stop(timetable, n_lines), 0
+    most = 0  # stars that any schedule has so far: no higher count need be kept
     for line in range(n_lines):
         role, fewest = timetable[line, ROLE], n_stars // 2 * (line >= low_end_stop)
         before, now, then = timetable[line, N_BEFORE] & ring, line & ring, (line + 1) & ring
@@ -193,10 +194,10 @@ def schedule_lanes(
             for count in range(most, fewest, -1):
                 needed = _end_needed(count - 1, n_stars)
                 serves = present & lanes[line, (needed == AT_LOW_END) + 2 * (needed == AT_HIGH_END)]
-                parent = simd.maximum(
-                    simd.load(totals, before, count - 1), simd.load(open_boxes, 0, count - 1)
+                parent = simd.load(totals, before, count - 1)
+                own = simd.where(
+                    serves, simd.maximum(parent, simd.load(open_boxes, 0, count - 1)), 0
                 )
-                own = simd.where(serves, parent, 0)
                 simd.store(open_boxes, 0, count, simd.maximum(simd.load(open_boxes, 0, count), own))
                 simd.store(totals, then, count, simd.maximum(simd.load(totals, now, count), own))
             simd.store(totals, then, fewest, simd.load(totals, now, fewest))

@@ -11,6 +11,9 @@ from ..search.tasks import MAX_DEPTH
 from .kernel_input import KernelInput
 from .scheduling import N_COLUMNS, LaneSchedules, Schedules, new_lane_schedules, new_schedules
 
+#: For the counting sort in `timetable`.
+BUCKETS_PER_SPAN = 2
+
 #: The part of a slit's span, with half the gap on each side, that it takes throughout a node.
 SPAN = np.dtype(
     [
@@ -84,11 +87,11 @@ def new_thread_memory(inputs: KernelInput, n_stars: int) -> ThreadMemory:
         ),
         guided=np.zeros(1, np.int64),
         bounds=simd.grid(1, 1, np.uint16),
-        buckets=np.zeros(4 * size, np.uint32),
+        buckets=np.zeros(BUCKETS_PER_SPAN * size, np.uint32),
         bucket_of=np.zeros(size, np.uint32),
         order=np.zeros(size, np.uint32),
         highs=np.zeros(size),
-        timetable=np.zeros((size, N_COLUMNS), np.uint32),
+        timetable=np.zeros((size, N_COLUMNS), np.int32),
         lanes=np.zeros((size, 3), np.int64),
         schedules=new_schedules(n_sources, n_stars, len(inputs.weights.ties)),
         lane_schedules=new_lane_schedules(n_sources, n_stars),

@@ -63,21 +63,25 @@ class PlateSelector(Selector):
             return None
         timetable[:, scheduling.SOURCE] = np.arange(len(placements))
         timetable[:, scheduling.ROLE] |= scheduling.REQUIRED * sources["required"]
-        whole = np.array([[0, len(timetable)]])
-        weights, ties = np.zeros(len(sources)), []
-        # A tier's best total decides how finely its sums are compared, so tiers join one by one.
-        for tier in range(problem.n_tiers):
+        weights, ties = sources["priority"].copy(), np.zeros(problem.n_tiers)
+
+        def best(n_tiers: int) -> tuple[float, np.ndarray]:
+            """Return the last total and the lines of the best schedule, by the first tiers only."""
+            tiers = sources["tier"].clip(max=n_tiers - 1)
+            own = Weights(weights * (sources["tier"] < n_tiers), tiers, ties[:n_tiers])
+            whole = np.array([[0, len(timetable)]])
+            (total,), (lines,) = self._schedule(timetable, whole, own, len(timetable))
+            return total, lines[lines >= 0]
+
+        for tier in range(problem.n_tiers - 1):
+            # Without a common unit, a tier's best total decides how finely its sums are compared.
             own = sources["tier"] == tier
-            weights[own] = sources["priority"][own]
-            tiers = np.minimum(sources["tier"], tier).astype(np.int32)
-            (total,), (lines,) = self._schedule(
-                timetable, whole, Weights(weights, tiers, np.array([*ties, 0.0]))
-            )
-            if total == -math.inf:
-                return None
-            weights[own] = problem.tier_weights(tier, weights[own], total) if total else 0
-            ties.append(tie_of(weights[own], math.fsum(weights[lines[own[lines] & (lines >= 0)]])))
-        return placements[lines[lines >= 0]]
+            total = weights[own].sum() if problem.units[tier] else best(tier + 1)[0]
+            if total > 0:
+                weights[own] = problem.tier_weights(tier, weights[own], total)
+                ties[tier] = tie_of(weights[own], total)
+        total, lines = best(problem.n_tiers)
+        return placements[lines] if total >= 0 else None
 
     def spread_stars(
         self, placements: np.ndarray, chosen: np.ndarray, axes: np.ndarray
@@ -108,34 +112,31 @@ class PlateSelector(Selector):
     def compact(self, placements: np.ndarray) -> np.ndarray:
         """Return the timetable of some placements, in which no target is required."""
         placements = _in_order(placements)
-        n_before = np.searchsorted(
-            placements["high"], placements["low"] - placements["gap"], "right"
-        )
+        lows, star = placements["low"] - placements["gap"], self.problem.sources["star"]
         ends = np.array([0, scheduling.AT_HIGH_END, scheduling.AT_LOW_END])[placements["end"]]
-        roles = self.problem.sources["star"][placements["source"]] * (scheduling.STAR | ends)
-        columns = (
-            placements["source"],
-            np.minimum(n_before, np.arange(len(roles))),
-            roles,
-            0 * roles,
-        )
-        return np.column_stack(columns).astype(np.int32)
+        timetable = np.zeros((len(placements), scheduling.N_COLUMNS), np.int32)
+        timetable[:, scheduling.SOURCE] = placements["source"]
+        n_before = np.searchsorted(placements["high"], lows, "right")
+        timetable[:, scheduling.N_BEFORE] = np.minimum(n_before, np.arange(len(placements)))
+        timetable[:, scheduling.ROLE] = star[placements["source"]] * (scheduling.STAR | ends)
+        return timetable
 
     def pack(
         self, table: np.ndarray, slices: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each timetable's greatest total weight, and its sources, padded with -1."""
         one_tier = Weights(weights, np.zeros(len(weights), np.int32), np.zeros(1))
-        totals, lines = self._schedule(table, slices, one_tier)
+        most = min(self.problem.capacity + self.problem.n_stars, len(table))
+        totals, lines = self._schedule(table, slices, one_tier, most)
         return totals, np.where(lines >= 0, table[lines + slices[:, :1], scheduling.SOURCE], -1)
 
     def _schedule(
-        self, timetables: np.ndarray, slices: np.ndarray, weights: Weights
+        self, timetables: np.ndarray, slices: np.ndarray, weights: Weights, most: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        problem, longest = self.problem, int(np.diff(slices).max(initial=0))
-        memory = new_schedules(longest, problem.n_stars, len(weights.ties))
-        lines = np.full((len(slices), min(longest, problem.capacity + problem.n_stars)), -1)
-        totals = np.empty(len(slices))
+        """Call `_schedule_each`, for schedules of at ``most`` so many lines."""
+        longest = int(np.diff(slices).max(initial=0))
+        memory = new_schedules(longest, self.problem.n_stars, len(weights.ties))
+        totals, lines = np.empty(len(slices)), np.full((len(slices), most), -1)
         _schedule_each(timetables, slices, weights, memory, totals, lines)
         return totals, lines
 
