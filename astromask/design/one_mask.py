@@ -134,7 +134,7 @@ def _mask_of(prepared: PreparedDesign, selector: Selector, result: Result) -> Ma
 
 def _at_one_pointing(prepared: PreparedDesign, selector: Selector) -> Mask:
     problem, axes = prepared.problem, prepared.options.only_axes
-    chosen = selector.select_and_spread(axes, problem.exact_margin)
+    chosen = selector.select_and_scatter(axes, problem.exact_margin)
     if chosen is None or not problem.score_of(chosen):
         raise why_not_here(prepared)
     return assemble(prepared, axes, chosen, problem.score_of(chosen))

@@ -197,7 +197,7 @@ class _Scan:
             axes, chosen, bound = finish(selector, result)
             one.mask = assemble(one.prepared, axes, chosen, bound, warn=_later)
             if opposite is not None:
-                turned = selector.select_and_spread(axes * HALF_TURN, problem.recovery_margin)
+                turned = selector.select_and_scatter(axes * HALF_TURN, problem.recovery_margin)
                 assert turned is not None, "half a turn changes nothing"
                 opposite.mask = assemble(opposite.prepared, axes * HALF_TURN, turned, bound, _later)
         one.note_progress(0.0 if one.was_cut_short else 1.0, result.score, result.bound)

@@ -46,7 +46,7 @@ class Selector(ABC):
         """
 
     @abstractmethod
-    def spread_stars(
+    def scatter_stars(
         self, placements: np.ndarray, chosen: np.ndarray, axes: np.ndarray
     ) -> np.ndarray:
         """Return a choice among ``placements`` that is as good, with its stars further apart."""
@@ -67,18 +67,18 @@ class Selector(ABC):
         """Return the placements of the best mask at a pointing, or None if it has no mask."""
         return self.choose(self.placements_at(axes, margin))
 
-    def select_and_spread(self, axes: np.ndarray, margin: float) -> np.ndarray | None:
-        """Return the best mask at a pointing, with its stars well spread; or None."""
+    def select_and_scatter(self, axes: np.ndarray, margin: float) -> np.ndarray | None:
+        """Return the best mask at a pointing, with its stars far apart; or None."""
         placements = self.placements_at(axes, margin)
         chosen = self.choose(placements)
-        return None if chosen is None else self.spread_stars(placements, chosen, axes)
+        return None if chosen is None else self.scatter_stars(placements, chosen, axes)
 
     def polish(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the best mask at a solver's pointing, moved to where its clearance is greatest."""
         from .search.polish import maximize_clearance  # it loads numba
 
         problem = self.problem
-        chosen = self.select_and_spread(axes, problem.recovery_margin)
+        chosen = self.select_and_scatter(axes, problem.recovery_margin)
         assert chosen is not None, "a solver reported a pointing that has no mask"
         while True:
             axes = maximize_clearance(problem, chosen, axes)
@@ -87,4 +87,4 @@ class Selector(ABC):
             again = self.choose(placements)
             if again is None or not problem.is_better(again, chosen):
                 return axes, chosen
-            chosen = self.spread_stars(placements, again, axes)
+            chosen = self.scatter_stars(placements, again, axes)

@@ -83,7 +83,7 @@ def _require_nod_along_slits(catalog: Catalog, with_own_angle: np.ndarray) -> No
         raise InputError(
             f"Row {rows[0]}, {str(catalog.name[rows[0]])!r}, is nodded and has a slit angle. The "
             "telescope nods along the mask, which would carry it off its slit. Give it no slit "
-            "angle, or set " + option("nod", False) + "."
+            "angle, or make it false in the catalogue's nod column."
         )
 
 

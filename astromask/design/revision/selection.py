@@ -64,7 +64,7 @@ class _Selection:
         has_added = same is not None and np.isin(stars["source"][is_added], same["source"]).all()
         if same is not None and has_added and not self.problem.is_better(chosen, same):
             return same
-        chosen = self.selector.spread_stars(np.concatenate([targets, stars]), chosen, self.axes)
+        chosen = self.selector.scatter_stars(np.concatenate([targets, stars]), chosen, self.axes)
         settled = np.zeros(len(stars), bool)
         for star in *np.flatnonzero(is_added), *np.flatnonzero(is_present & ~is_added):
             swapped = self._swapped_in(star, chosen, targets, settled)

@@ -19,8 +19,8 @@ from .kernel_input import KernelInput
 from .placements import list_placements
 from .scratch import Scratch
 
-#: After this many steps, halving the node is the quicker way.
-MAX_STEPS = 10_000
+#: After this many tries, halving the node is the quicker way.
+MAX_TRIES = 10_000
 
 
 @step
@@ -143,9 +143,9 @@ def _next_placement(undecided: int, possible: int, scratch: Scratch, source: int
 def find_clique(
     inputs: KernelInput, scratch: Scratch, count: int, n_stars: int, cutoff: float
 ) -> tuple[int, int]:
-    """Return a clique with ``n_stars`` stars that beats ``cutoff``, and the steps taken.
+    """Return a clique with ``n_stars`` stars that beats ``cutoff``, and the number of tries.
 
-    The clique is empty if there is none, or if the search gave up after `MAX_STEPS`.
+    The clique is empty if there is none, or if the search gave up after `MAX_TRIES`.
     """
     layers, placements = inputs.layers, scratch.placements
     members, trail = scratch.members, scratch.trail
@@ -155,7 +155,7 @@ def find_clique(
         members[layers.of_sources[placements[number].source]] |= 1 << number
     stars, depth = members[len(members) - 1], 0
     chosen, possible, shifts, source = 0, bits.below(count), -1, -1
-    for n_steps in range(MAX_STEPS):
+    for n_tries in range(MAX_TRIES):
         if bits.count(chosen & stars) == n_stars:
             possible &= chosen | ~stars
         if (
@@ -164,7 +164,7 @@ def find_clique(
             and _colouring_bound(possible & stars, layers.weights, scratch) >= n_stars
         ):
             if possible == chosen:
-                return chosen, n_steps
+                return chosen, n_tries
             # Take a placement, and come back later to do without it.
             number = _next_placement(possible & ~chosen, possible, scratch, source)
             source = placements[number].source
@@ -178,8 +178,8 @@ def find_clique(
             chosen, possible = trail[depth, 0], trail[depth, 1]
             shifts, source = trail[depth, 2], trail[depth, 3]
         else:
-            return 0, n_steps
-    return 0, MAX_STEPS
+            return 0, n_tries
+    return 0, MAX_TRIES
 
 
 @step

@@ -66,7 +66,7 @@ class BandProblem(Problem):
     def bands_of(self, placement: np.void) -> list[int]:
         """Return the bands of a placement, counted from the least y."""
         first, bits = int(placement["band"]), self.patterns[placement["pattern"]]
-        return [first + step for step in range(bits.bit_length()) if bits >> step & 1]
+        return [first + rise for rise in range(bits.bit_length()) if bits >> rise & 1]
 
     def is_same_upside_down(self) -> bool:
         return is_same_upside_down(self)

@@ -24,7 +24,7 @@ from .branching import (
     propose_source,
     turn_or_y,
 )
-from .cliques import MAX_STEPS, build_graph, center_for, find_clique, holds_at_middle_turn
+from .cliques import MAX_TRIES, build_graph, center_for, find_clique, holds_at_middle_turn
 from .kernel_input import KernelInput, lay_out
 from .probes import dive, is_open_at, try_pointing
 from .problem import BandProblem
@@ -90,9 +90,9 @@ def _try_cliques(node: Struct, inputs: KernelInput, memory: ThreadMemory, task: 
     count, n_stars = build_graph(node, inputs, scratch)
     while count >= 0:
         score = task.score
-        clique, n_steps = find_clique(inputs, scratch, count, n_stars, score * (1 + ROUND_OFF))
-        task.effort -= count * (count + n_steps) // 8
-        if n_steps == MAX_STEPS:
+        clique, n_tries = find_clique(inputs, scratch, count, n_stars, score * (1 + ROUND_OFF))
+        task.effort -= count * (count + n_tries) // 8
+        if n_tries == MAX_TRIES:
             break
         if not clique:
             node.bound = 0.0

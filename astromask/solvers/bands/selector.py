@@ -96,7 +96,7 @@ class BandSelector(Selector):
         has_all = sources["required"].sum() == problem.sources["required"].sum()
         return chosen if has_all and sources["star"].sum() == problem.n_stars else None
 
-    def spread_stars(
+    def scatter_stars(
         self, placements: np.ndarray, chosen: np.ndarray, axes: np.ndarray
     ) -> np.ndarray:
         problem, best = self.problem, chosen

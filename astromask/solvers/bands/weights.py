@@ -96,9 +96,10 @@ def float_weights(problem: BandProblem, n_bands: int) -> Weights:
     if n_required or problem.n_star_bands or priority.max() > _WIDEST_RATIO * least:
         # Taking off bonuses, prices, or a huge priority that lies below a shifted mask, would leave
         # round-off that swamps small priorities. So round all up, which keeps bounds true, to a
-        # step at which the longest packing adds up exactly.
-        step = np.spacing(2 * (n_required * bonus + n_bands * priority.max()))
-        priority, bonus, price = (np.ceil(each / step) * step for each in (priority, bonus, price))
+        # spacing at which the longest packing adds up exactly.
+        spacing = np.spacing(2 * (n_required * bonus + n_bands * priority.max()))
+        given = priority, bonus, price
+        priority, bonus, price = (np.ceil(each / spacing) * spacing for each in given)
     return _weights(problem, priority, bonus, price)
 
 

@@ -26,11 +26,11 @@ def set_thresholds(node: Struct, plate: Plate, thresholds: Thresholds) -> None:
     for side in range(len(plate.sides)):
         nx, ny = plate.sides[side, 0], plate.sides[side, 1]
         scale = _TOP_GRADE / (abs(nx) * node.d_x + abs(ny) * node.d_y + 1e-12)
-        x_step, y_step = nx * node.d_x / N_X_BINS * scale, ny * node.d_y / N_Y_BINS * scale
+        per_x_bin, per_y_bin = nx * node.d_x / N_X_BINS * scale, ny * node.d_y / N_Y_BINS * scale
         thresholds.grades_per_arcsec[side] = scale / 2
-        of_y_bins = simd.ramp(y_step) - min(y_step, 0.0) * (N_Y_BINS - 1)
+        of_y_bins = simd.ramp(per_y_bin) - min(per_y_bin, 0.0) * (N_Y_BINS - 1)
         for x_bin in range(N_X_BINS):
-            of_x_bin = x_step * x_bin - min(x_step, 0.0) * (N_X_BINS - 1)
+            of_x_bin = per_x_bin * x_bin - min(per_x_bin, 0.0) * (N_X_BINS - 1)
             first = side * simd.N_SHORTS + x_bin * N_Y_BINS
             simd.write(thresholds.of_lanes, first, of_y_bins + of_x_bin)
 

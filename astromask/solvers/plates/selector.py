@@ -83,10 +83,10 @@ class PlateSelector(Selector):
         total, lines = best(problem.n_tiers)
         return placements[lines] if total >= 0 else None
 
-    def spread_stars(
+    def scatter_stars(
         self, placements: np.ndarray, chosen: np.ndarray, axes: np.ndarray
     ) -> np.ndarray:
-        return chosen  # the rule of the two ends has spread them
+        return chosen  # the rule of the two ends keeps them apart
 
     def constraints(self, placements: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         problem, star = self.problem, self.problem.sources["star"][placements["source"]]

@@ -24,7 +24,7 @@ def _own_direction(slit: Struct, axes: Axes, x: float, y: float) -> tuple[float,
     direction = vector(slit.direction)
     depth = dot(direction, axes[2]) * (1 / ARCSEC_PER_RADIAN)
     along_x, along_y = dot(direction, axes[0]) - x * depth, dot(direction, axes[1]) - y * depth
-    # The projection has changed its length very little, so one of Newton's steps will do.
+    # The projection has changed its length very little, so one Newton iteration will do.
     scale = 1.5 - (along_x**2 + along_y**2) / 2
     return along_x * scale, along_y * scale
 

@@ -206,11 +206,11 @@ def thread_map(threads: int) -> Iterator[_Map]:
     if threads == 1:
         yield map
         return
-    pool = ThreadPoolExecutor(threads, "astromask")
+    executor = ThreadPoolExecutor(threads, "astromask")
     try:
-        yield pool.map
+        yield executor.map
     finally:
-        pool.shutdown(cancel_futures=True)
+        executor.shutdown(cancel_futures=True)
 
 
 def search(problem: Problem, new_refiner: NewRefiner, incumbent: Incumbent, threads: int) -> None:

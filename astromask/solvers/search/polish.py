@@ -13,7 +13,7 @@ _PROBE = 1e-3
 _ROUNDS = 12
 _LEAST_GAIN = 1e-7
 # Once the tightest limits are balanced, x is usually still free: centre it too, though never by
-# turning. The cost of a step, in turn, x and y, also makes the answer unique.
+# turning. The cost of a move, in turn, x and y, also makes the answer unique.
 _SIDEWAYS_WORTH = 1e-4
 _COSTS_OF_MOVING = [2e-4, 1e-6, 1e-6]
 
@@ -25,7 +25,7 @@ def _distances(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.nda
 def maximize_clearance(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """Return the allowed pointing nearby at which some placements' clearance is greatest.
 
-    The limits are nearly linear in the pointing, so a few linear programmes find it. A step is
+    The limits are nearly linear in the pointing, so a few linear programmes find it. A move is
     kept only if the exact clearance grows.
     """
     n_sideways = 2 * len(chosen)
@@ -36,10 +36,10 @@ def maximize_clearance(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -
 
     best, stride = merit(axes), problem.field.reach / 8
     for _ in range(_ROUNDS):
-        step, promise = _best_step(problem, chosen, axes, stride)
+        move, promise = _best_move(problem, chosen, axes, stride)
         if promise < best + _LEAST_GAIN:
             break
-        trial = _stepped(problem, axes, step)
+        trial = _after_move(problem, axes, move)
         trial = np.array(nearest_allowed(as_axes(trial), problem.allowed, problem.field.reach))
         valid = all(
             of(problem, chosen, trial).min(initial=math.inf)
@@ -49,13 +49,13 @@ def maximize_clearance(problem: Problem, chosen: np.ndarray, axes: np.ndarray) -
         if valid and merit(trial) > best:
             axes, best, stride = trial, merit(trial), stride * 2
         else:
-            stride = min(stride, abs(step).max()) / 4
+            stride = min(stride, abs(move).max()) / 4
     return axes
 
 
-def _stepped(problem: Problem, axes: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _after_move(problem: Problem, axes: np.ndarray, move: np.ndarray) -> np.ndarray:
     """Move a pointing by (turn, x, y), with the turn in arcsec at the edge of the field."""
-    return np.array(moved(as_axes(axes), step[0] / problem.field.reach, step[1], step[2]))
+    return np.array(moved(as_axes(axes), move[0] / problem.field.reach, move[1], move[2]))
 
 
 def _pointing_slacks(problem: Problem, axes: np.ndarray, around: np.ndarray) -> np.ndarray:
@@ -77,14 +77,14 @@ def _pointing_slacks(problem: Problem, axes: np.ndarray, around: np.ndarray) -> 
     return np.array(limits)
 
 
-def _best_step(
+def _best_move(
     problem: Problem, chosen: np.ndarray, axes: np.ndarray, stride: float
 ) -> tuple[np.ndarray, float]:
-    """Return the best step by the linearised limits, and the merit that they promise for it."""
+    """Return the best move by the linearised limits, and the merit that they promise for it."""
 
-    def limits(step: np.ndarray) -> np.ndarray:
-        there = _stepped(problem, axes, step)
-        # These need only hold. The tolerance keeps a linear step from just overshooting them.
+    def limits(move: np.ndarray) -> np.ndarray:
+        there = _after_move(problem, axes, move)
+        # These need only hold. The tolerance keeps a linear move from just overshooting them.
         rules = star_clearances(problem, chosen, there) - problem.margin - problem.asked_tolerance
         return np.concatenate(
             [_distances(problem, chosen, there), _pointing_slacks(problem, there, axes), rules]
@@ -92,10 +92,10 @@ def _best_step(
 
     here, n_sideways = limits(np.zeros(3)), 2 * len(chosen)
     n_limits = len(_distances(problem, chosen, axes))
-    slopes = np.column_stack([limits(step) - limits(-step) for step in np.eye(3) * _PROBE])
+    slopes = np.column_stack([limits(move) - limits(-move) for move in np.eye(3) * _PROBE])
     slopes = (slopes / (2 * _PROBE)).round(7)
     here[n_limits:] = np.maximum(here[n_limits:], 0)
-    # The variables are the step's forward and backward parts, the clearance, and that in x.
+    # The variables are the move's forward and backward parts, the clearance, and that in x.
     limit_of = np.concatenate([np.arange(len(here)), np.arange(n_sideways)])
     place = np.arange(len(limit_of))
     matrix = np.column_stack(

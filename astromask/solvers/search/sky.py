@@ -59,7 +59,7 @@ class Sky(NamedTuple):
 
 def index_of(directions: np.ndarray, reach: float) -> SkyIndex:
     """Index some directions, for looking within about ``reach`` of a point."""
-    # Face the way in which the sources lie, so that they spread out in the view.
+    # Face the way in which the sources lie, so that they lie far apart in the view.
     across, up, _ = np.linalg.eigh(directions.T @ directions)[1].T
     stripe_height = reach / ARCSEC_PER_RADIAN / 2
     keys = 4 * np.floor(directions @ up / stripe_height) + directions @ across

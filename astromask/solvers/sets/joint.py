@@ -2,8 +2,8 @@
 
 Searches at the priorities less some prices bound the total, and each finds many new pointings; see
 `relaxation`. Choices among the known pointings are drawn and improved, and an integer programme
-shares the targets out among the promising ones. Last, each mask is searched for with what the
-others leave, which proves it. The work is counted in steps, so that a design can be repeated.
+assigns the targets to the promising ones. Last, each mask is searched for with what the
+others leave, which proves it. The work is counted in stages, so that a design can be repeated.
 """
 
 import itertools
@@ -15,12 +15,12 @@ import numpy as np
 from ...projection import carried_to, pointing_of
 from ..problem import Allowed
 from ..scores import beats, leaves_room
+from .assignment import Assignment
 from .choices import Chooser
 from .planner import PlannedMask, Planner
 from .proofs import Subproblem
 from .relaxation import Demand, DualSolution, PointingPool, StepSchedule
 from .sequence import extend
-from .sharing import Sharing
 
 # Without a time limit: the most searches for the bound, and laps of proofs.
 _MOST_PRICINGS, _PROOFS = 8, 2
@@ -37,20 +37,20 @@ _MULTIPLIERS = (1, 2, 4, 8)
 
 
 def improve(planner: Planner) -> Iterator[float]:
-    """Improve a planner's masks. After each step, yield the share of the counted work that is done.
+    """Improve a planner's masks. After each stage, yield the share of the counted work done.
 
-    With a time limit, the steps then go on for as long as there is time and a gap.
+    With a time limit, the stages then go on for as long as there is time and a gap.
     """
     planner.joint = True
     joint, n_masks = _Joint(planner), len(planner.masks)
-    for count, _ in enumerate(joint.counted_steps(), 1):
+    for count, _ in enumerate(joint.counted_stages(), 1):
         yield min(count / (_MOST_PRICINGS + (2 + _PROOFS) * n_masks), 1)
     if math.isfinite(planner.monitor.seconds_left()) and planner.only_pointing is None:
-        yield from (1.0 for _ in joint.further_steps())
+        yield from (1.0 for _ in joint.further_stages())
 
 
 class _Joint:
-    """The steps of the joint design, and the pool of pointings and the prices that they share."""
+    """The stages of the joint design, and the pool of pointings and the prices that they share."""
 
     def __init__(self, planner: Planner) -> None:
         self.planner, self.pool = planner, PointingPool(planner)
@@ -58,10 +58,10 @@ class _Joint:
         self._random = np.random.default_rng(planner.seed)
         self._weights = planner.objective
         self._multiplied: dict[int, np.ndarray] = {}  # the weights for each of `_MULTIPLIERS`
-        self._shared_out: set[int] = set()
+        self._assigned: set[int] = set()
         self._clock = planner.monitor.lend(3 / 4)  # the rest is for the proofs
 
-    def counted_steps(self) -> Iterator[None]:
+    def counted_stages(self) -> Iterator[None]:
         planner = self.planner
         n_pricings = min(2 * planner.n_masks, _MOST_PRICINGS)
         yield from self._swap_all()
@@ -75,10 +75,10 @@ class _Joint:
                 # Now and then, so that a design that is cut short has gained too.
                 yield from self._swap_all() if count % 3 == 1 else ()
             yield from self._swap_all()
-            for step in self._redraw, self._move:
+            for stage in self._redraw, self._move:
                 for index in range(planner.n_masks):
                     if self._may_gain():
-                        step(index)
+                        stage(index)
                         yield
         self._clock = planner.monitor
         yield from self._prove_all()
@@ -86,7 +86,7 @@ class _Joint:
             if self._may_gain() and self._price_score(_WORTH_A_SEARCH):
                 yield
 
-    def further_steps(self) -> Iterator[None]:
+    def further_stages(self) -> Iterator[None]:
         planner = self.planner
         for turn in itertools.count():
             if not self._may_gain():
@@ -145,7 +145,7 @@ class _Joint:
         """Bound the total at the only pointing, by the duals of its linear relaxation."""
         planner = self.planner
         demand = Demand(planner.objective, planner.visits, planner.required)
-        prices = Sharing(self.pool, [axes], demand).prices(planner.n_masks)
+        prices = Assignment(self.pool, [axes], demand).prices(planner.n_masks)
         weights = (planner.objective - prices).clip(0) * (planner.visits > 0)
         planner.search(Subproblem(weights, np.zeros_like(planner.required)))
 
@@ -210,12 +210,12 @@ class _Joint:
         cutoff = planner.weight(planner.masks[k] for k in subset)
         for choice in sorted(choices, key=chooser.value, reverse=True):
             key = hash((*sorted(choice), chooser.demand.visits.tobytes()))
-            if key in self._shared_out or not beats(chooser.value(choice), cutoff):
+            if key in self._assigned or not beats(chooser.value(choice), cutoff):
                 continue
-            self._shared_out.add(key)
+            self._assigned.add(key)
             axes = [self.pool.axes[number] for number in choice]
-            sharing, masks = Sharing(self.pool, axes, chooser.demand), []
-            for pointing, targets in sharing.best(cutoff, planner.monitor.seconds_left()):
+            assignment, masks = Assignment(self.pool, axes, chooser.demand), []
+            for pointing, targets in assignment.best(cutoff, planner.monitor.seconds_left()):
                 own = np.isin(np.arange(len(planner.visits)), targets)
                 masks.append(planner.mask_at(pointing, Subproblem(planner.objective * own, own)))
             if self._adopt(subset, masks):
@@ -261,7 +261,7 @@ class _Joint:
                 if fuller and planner.is_better([fuller], [mask]):
                     masks[index] = planner.mask_at(mask.axes, subproblem) or fuller
         planner.masks = masks
-        # The sharing may have done with fewer masks.
+        # The assignment may have done with fewer masks.
         list(extend(planner))
         return True
 

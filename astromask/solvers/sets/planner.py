@@ -198,7 +198,7 @@ class Planner:
         if _is_hopeless(problem):
             return None
         selector = problem.selector()
-        chosen = selector.select_and_spread(axes, self.margin)
+        chosen = selector.select_and_scatter(axes, self.margin)
         if chosen is None or not problem.score_of(chosen):
             return None
         if move and self.only_pointing is None:

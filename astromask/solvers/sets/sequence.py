@@ -8,7 +8,7 @@ import numpy as np
 from .planner import Planner
 from .proofs import Subproblem
 
-# The most searches to spend on trying every way to share out the required targets.
+# The most searches to spend on trying every way to group the required targets.
 _MOST_SEARCHES = 400
 _RUNNERS_UP = 12
 
@@ -33,7 +33,7 @@ def extend(planner: Planner) -> Iterator[None]:
 
     Yields after each mask.
     """
-    groups = _share_out(planner)
+    groups = _group_required(planner)
     while (n_left := planner.n_masks - len(planner.masks)) > 0:
         missing = _missing(planner)
         groups = [group for group in groups if (group.members & missing).any()]
@@ -62,7 +62,7 @@ def _missing(planner: Planner) -> np.ndarray:
     return planner.required & (planner.counts(planner.masks) == 0)
 
 
-def _share_out(planner: Planner) -> list[Group]:
+def _group_required(planner: Planner) -> list[Group]:
     """Split the missing required sources among the masks still to come, the fullest mask first."""
     missing, n_left = _missing(planner), planner.n_masks - len(planner.masks)
     groups: list[Group] = []

@@ -20,11 +20,11 @@ def bands_taken(problem: BandProblem, placements: np.ndarray) -> np.ndarray:
     Stars that cost no band are given a second set of bands, after the first.
     """
     n_bands, height = problem.n_bands, max(problem.patterns).bit_length()
-    bits = np.array([[bits >> step & 1 for step in range(height)] for bits in problem.patterns])
+    bits = np.array([[bits >> rise & 1 for rise in range(height)] for bits in problem.patterns])
     apart = problem.sources["star"][placements["source"]] & (not problem.stars_take_room)
-    place, step = np.nonzero(bits[placements["pattern"]])
+    place, rise = np.nonzero(bits[placements["pattern"]])
     taken = np.zeros((len(placements), 2 * n_bands), bool)
-    taken[place, (placements["band"] + n_bands * apart)[place] + step] = True
+    taken[place, (placements["band"] + n_bands * apart)[place] + rise] = True
     return taken
 
 

@@ -1,4 +1,4 @@
-"""The integer programme that shares the targets out among masks whose pointings are given."""
+"""The integer programme that assigns the targets to masks whose pointings are given."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from .relaxation import Demand, PointingPool
 _MAX_NODES = 10
 
 
-class Sharing:
+class Assignment:
     """A binary for each placement at each pointing, and limits on each target's visits."""
 
     def __init__(self, pool: PointingPool, pointings: Sequence[np.ndarray], demand: Demand) -> None:
@@ -31,7 +31,7 @@ class Sharing:
         matrices, upper = zip(*map(selector.constraints, each), strict=True)
         packing = sparse.block_diag([sparse.csr_array(matrix) for matrix in matrices])
         self._matrix = sparse.csr_array(sparse.vstack([uses, -uses[self._owed], packing]))
-        self._shared_upper = np.append(demand.visits[self._targets], -np.ones(len(self._owed)))
+        self._visit_upper = np.append(demand.visits[self._targets], -np.ones(len(self._owed)))
         self._own_upper = np.concatenate(upper)
 
     def prices(self, repeats: int) -> np.ndarray:
@@ -40,7 +40,7 @@ class Sharing:
         A required source that is a burden has one below 0. If there is no answer, all are 0.
         """
         prices, scale = np.zeros(self._n_sources), self._gains.max(initial=0)
-        upper = np.append(self._shared_upper, repeats * self._own_upper)
+        upper = np.append(self._visit_upper, repeats * self._own_upper)
         if scale and (found := linprog(-self._gains / scale, self._matrix, upper)).success:
             duals, count = -found.ineqlin.marginals * scale, len(self._targets)
             prices[self._targets] = duals[:count]
@@ -54,7 +54,7 @@ class Sharing:
         """
         if not (self._has_the_required and self._gains.any()):
             return []
-        upper = np.append(self._shared_upper, self._own_upper)
+        upper = np.append(self._visit_upper, self._own_upper)
         constraints = LinearConstraint(self._matrix, ub=upper)
         values, _ = highs.maximize(
             self._gains, constraints, Bounds(0, 1), True, cutoff, _MAX_NODES, seconds
