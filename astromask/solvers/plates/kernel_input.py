@@ -152,6 +152,6 @@ def _lane_weights(problem: PlateProblem) -> LaneWeights:
         scale, rounding = max(room, 1) / most, problem.capacity
         weights = np.maximum(np.ceil(priorities / most * max(room, 1)), priorities > 0)
     scale = scale if math.isfinite(scale) else 0.0
-    n_slits = max(min(problem.capacity, np.count_nonzero(weights)), 1)
+    n_slits = max(min(problem.capacity, int(np.count_nonzero(weights))), 1)
     typical, base = sum_of_greatest(weights, n_slits) / n_slits, int(weights.max(initial=1))
     return LaneWeights(weights.astype(np.uint16), scale, base, float(rounding + 1 + typical))

@@ -79,7 +79,7 @@ def new_thread_memory(inputs: KernelInput, n_stars: int) -> ThreadMemory:
     size = n_sources + simd.WIDTH
     n_sides = len(inputs.plate.sides)
     scratch = Scratch(
-        slits=Slits(*np.zeros((6, size)), np.zeros(size, SPAN)),
+        slits=Slits._make([*np.zeros((6, size)), np.zeros(size, SPAN)]),
         thresholds=Thresholds(
             np.zeros(n_sides),
             simd.grid(n_sides, 1, np.uint16),

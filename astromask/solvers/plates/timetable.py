@@ -76,7 +76,7 @@ def make_timetable(
     spans, timetable, lanes = scratch.slits.spans, scratch.timetable, scratch.lanes
     half_height, n_buckets = inputs.sky.field.half_height, BUCKETS_PER_SPAN * n_slits + 1
     n_lines = _sort_spans(scratch, n_slits, half_height, n_buckets)
-    n_required, has_vanished = 0, False
+    n_required, has_vanished = np.int64(0), False
     for line in range(n_lines):
         span, n_more = spans[scratch.order[line]], simd.WIDTH
         n_before = np.int64(scratch.buckets[_bucket(span.low, half_height, n_buckets)])
