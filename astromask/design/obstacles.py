@@ -75,6 +75,7 @@ def why_no_mask(prepared: PreparedDesign, bound: float, monitor: Monitor) -> NoM
         return error
     if len(culprits := conflicting(problem, monitor, prepared.options.threads)):
         verdict = "cannot share a mask" if len(culprits) > 1 else "fits no allowed pointing"
+        verdict += "" if culprits["priority"].any() else " beside a target"
         return NoMaskError(
             f"Required {prepared.names(culprits)} {verdict}. "
             "Require fewer targets, allow more pointings, or design several masks."

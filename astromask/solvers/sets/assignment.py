@@ -22,7 +22,8 @@ class Assignment:
         self._sources = np.concatenate([placements["source"] for placements in each])
         self._ends = np.cumsum([len(placements) for placements in each])[:-1]
         self._gains = demand.objective[self._sources]
-        variables = np.flatnonzero(self._gains)
+        self._is_target = (self._gains != 0) | demand.required[self._sources]
+        variables = np.flatnonzero(self._is_target)
         self._targets, places = np.unique(self._sources[variables], return_inverse=True)
         shape = len(self._targets), len(self._sources)
         uses = sparse.csr_array((np.ones(len(variables)), (places, variables)), shape=shape)
@@ -61,6 +62,6 @@ class Assignment:
         )
         if values is None:
             return []
-        taken = np.where((values > 0.5) & (self._gains > 0), self._sources, -1)
+        taken = np.where((values > 0.5) & self._is_target, self._sources, -1)
         parts = zip(self._pointings, np.split(taken, self._ends), strict=True)
         return [(axes, part[part >= 0]) for axes, part in parts if (part >= 0).any()]
