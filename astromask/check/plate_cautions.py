@@ -70,7 +70,7 @@ def _mirrored(geometry: "Geometry", sources: Sequence["PlacedSource"]) -> Iterat
 
     Keck's programs take a source with a greater declination to lie north of the great circle that
     runs due east through the axis. But the parallel curves away from that circle, so they mirror
-    the strip between the two. They do it to the source, and again to the middle of its slit.
+    the strip between the two. DSIMULATOR does it again to the middle of each slit.
     """
     axis, coords = geometry.axis.position, geometry.coords[[source.row for source in sources]]
     ra = np.array([coords.ra.radian, [source.slits[0]["ra"] for source in sources]])
@@ -78,10 +78,8 @@ def _mirrored(geometry: "Geometry", sources: Sequence["PlacedSource"]) -> Iterat
     points = SkyCoord(ra, dec, unit="rad")
     above_circle = axis.separation(points).arcsec * np.cos(axis.position_angle(points).radian)
     above_parallel = (points.dec - axis.dec).arcsec
-    strip, from_its_middle = (
-        abs(above_circle - above_parallel),
-        abs(above_circle + above_parallel) / 2,
-    )
+    strip = abs(above_circle - above_parallel)
+    from_its_middle = abs(above_circle + above_parallel) / 2
     errors = np.where(from_its_middle < strip / 2 + _REFRACTION, 2 * strip, 0).max(axis=0)
     if mirrored := [one for one, error in zip(sources, errors, strict=True) if error > _HARMLESS]:
         yield (

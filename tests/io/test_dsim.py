@@ -186,7 +186,7 @@ def test_what_the_program_did_to_a_slit_is_found(design, listed, edit, problem, 
     assert change in str(milled.changes_from(design))
 
 
-def test_dsimulator_states_the_axis_and_refracts_the_corners(design, tmp_path):
+def test_a_misplaced_slit_shows_through_refraction_and_a_stated_axis(design, tmp_path):
     def as_dsimulator(tables):
         axis = CENTER.directional_offset_by(ANGLE + 93 * u.deg, 250 * u.arcsec)
         tables["MaskDesign"][0]["RA_PNT", "DEC_PNT"] = axis.ra.deg, axis.dec.deg
@@ -212,6 +212,7 @@ def changing(table, column, value):
         (changing("MaskDesign", "PA_PNT", 299), "are not those on the sky"),
         (changing("BluSlits", "dSlitId", 99), "do not list the same slits"),
         (changing("DesiSlits", "slitRA", NAN), "Row 1 of its table DesiSlits has no slitRA"),
+        (lambda tables: tables["DesiSlits"].remove_rows(slice(None)), "at least one slit"),
         (lambda tables: tables.pop("SlitObjMap"), "its table SlitObjMap is missing"),
     ],
 )
@@ -228,6 +229,23 @@ def test_positions_that_were_moved_to_the_date_are_found(design):
     milled = Mask.read(MILLED, catalog=moving)
     assert milled.score == design.score
     assert check_mask(milled).ok
+
+
+def test_a_slit_on_blank_sky_comes_back_as_one(design, tmp_path):
+    path = edited(tmp_path, changing("ObjectCat", "OBJECT", "sky_1"))
+    milled = Mask.read(path, catalog=design.catalog.replace(name=None)[1:])
+    assert (milled.slits["row"][0], len(milled.slits), len(milled.targets)) == (-1, 7, 6)
+    milled.write(tmp_path / "sky.list")
+    stand_in = Catalog.read(tmp_path / "sky.list")[0]
+    assert stand_in.name == "sky_1"
+    assert stand_in.coords.separation(design.catalog.coords[0]).arcsec < 0.01
+
+
+def test_a_slit_beside_its_target_is_listed_where_it_is(design, tmp_path):
+    milled = Mask.read(edited(tmp_path, shifting("Y", 0.5)), catalog=design.catalog)
+    milled.write(tmp_path / "beside.list")
+    listed = Catalog.read(tmp_path / "beside.list").coords[0]
+    assert listed.separation(design.catalog.coords[0]).arcsec == pytest.approx(0.68, abs=0.01)
 
 
 def test_a_slit_whose_middle_would_be_mirrored_gets_a_caution(design):

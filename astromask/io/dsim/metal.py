@@ -17,13 +17,14 @@ _X_TERMS = [[93.2468, -136.5689, -0.0648], [0.3183, -0.01494, 0]]
 _Y_TERMS = [[137.2279, 0.06986, -0.00106], [-0.03556, -0.00005, 0]]
 # Refraction stretches the field by less than this share, down to an elevation of 15 deg.
 _MOST_REFRACTION = 0.003
+_MOST_STEPS = 5
 
 
 def milled_corners(tables: KeckTables) -> tuple[tuple[float, float], np.ndarray]:
     """Return the mask's RA and Dec in radians, and its slits' corners, with shape (4, slits).
 
-    smdt states the mask's centre, and cuts the sky as it is. DSIMULATOR states the telescope's
-    axis, and both that and the corners are refracted. Its centre is therefore found from the slits.
+    Both programs cut the sky as it is refracted, and DSIMULATOR states its refracted axis in place
+    of the centre. So the centre and the refraction are fitted to the slits' places on the sky.
     """
     along, across = tables.corners / 100
     x, y = (polyval2d(along**2, across, terms) for terms in (_X_TERMS, _Y_TERMS))
@@ -31,15 +32,14 @@ def milled_corners(tables: KeckTables) -> tuple[tuple[float, float], np.ndarray]
     middles = corners.mean(axis=0)
     ra, dec, angle = np.radians([tables.design[name] for name in ("RA_PNT", "DEC_PNT", "PA_PNT")])
     on_sky = unit_vectors(*np.radians([tables.slits["slitRA"], tables.slits["slitDec"]]))
-    for attempt in range(4):
+    for _ in range(_MOST_STEPS):
         axes = mask_axes(ra, dec, angle, layout_of(DEIMOS).axis)
         x, y = to_mask_frame(axes, on_sky)
-        misses = x + 1j * y - middles
-        if attempt == 0 and np.median(abs(misses)) < ROUNDING:
-            return (ra, dec), corners
-        shift, *stretch = _linear_fit(middles, misses)
+        shift, *stretch = _linear_fit(middles, x + 1j * y - middles)
+        if abs(shift) < ROUNDING:
+            break
         ra, dec = ra_dec(from_mask_frame(axes, shift.real, shift.imag))
-    unrefracted = corners + stretch[0] * corners.real + stretch[1] * corners.imag
+    unrefracted = corners + shift + stretch[0] * corners.real + stretch[1] * corners.imag
     misfit = np.median(abs(x + 1j * y - unrefracted.mean(axis=0)))
     if not (misfit < ROUNDING and np.abs(stretch).max() < _MOST_REFRACTION):
         raise InputError(

@@ -46,8 +46,8 @@ def keck_tables(content: bytes) -> KeckTables:
     # DSIMULATOR's headers break the standard in harmless ways.
     with quiet(), fits.open(io.BytesIO(content)) as hdus:
         design, objects, pairs, slits, metal = (_columns(hdus, name) for name in _COLUMNS)
-    if len(design["INSTRUME"]) != 1:
-        raise InputError(f"Its table MaskDesign must describe one mask. {_CURE}")
+    if len(design["INSTRUME"]) != 1 or not len(slits["dSlitId"]):
+        raise InputError(f"It must describe one mask, with at least one slit. {_CURE}")
     design = {name: column[0] for name, column in design.items()}
     if design["INSTRUME"] != "DEIMOS":
         raise InputError(f"This mask is for {design['INSTRUME']}. Only those for DEIMOS are read.")
