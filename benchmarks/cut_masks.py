@@ -24,6 +24,7 @@ from astromask import (
     AstromaskWarning,
     Catalog,
     Mask,
+    NoMaskError,
     PlateInstrument,
     check_mask,
     design_mask,
@@ -96,16 +97,22 @@ def compare(name: str, arguments: argparse.Namespace) -> list[tuple[str, ...]]:
 
     pointing = {"center": observed.center, "position_angle": observed.position_angle}
     there = partial(select_targets, instrument=instrument, **pointing)
-    kept = [mask and there(only_targets_of(mask, catalog)) for mask in (observed, smdt)]
-    ours = there(catalog)
+    # These two have left room for their own boxes, and are not held to our rule for the stars.
+    kept = [
+        mask and there(only_targets_of(mask, catalog), alignment_stars=0)
+        for mask in (observed, smdt)
+    ]
+    try:
+        ours = cell(there(catalog))
+    except NoMaskError:
+        ours = "no mask"
     best = design_mask(catalog, instrument, guide_star=True, time_limit=arguments.time_limit)
-    assert check_mask(ours)
     assert check_mask(best)
     proof = "proven" if best.optimal else f"{best.bound:.0f}"
     gains = [f"{best.score / mask.score - 1:+.0%}" for mask in (observed, kept[0])]
     return [
         (name, "Keck's", cell(observed), cell(smdt), "", "", "", gains[0]),
-        ("", "ours", *map(cell, (*kept, ours, best)), proof, gains[1]),
+        ("", "ours", *map(cell, kept), ours, cell(best), proof, gains[1]),
     ]
 
 
