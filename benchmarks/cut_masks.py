@@ -112,7 +112,7 @@ def compare(name: str, arguments: argparse.Namespace) -> list[tuple[str, ...]]:
     gains = [f"{best.score / mask.score - 1:+.0%}" for mask in (observed, kept[0])]
     return [
         (name, "Keck's", cell(observed), cell(smdt), "", "", "", gains[0]),
-        ("", "ours", *map(cell, kept), ours, cell(best), proof, gains[1]),
+        (name, "ours", *map(cell, kept), ours, cell(best), proof, gains[1]),
     ]
 
 
