@@ -324,9 +324,10 @@ GUIDED = {"plate": DEIMOS, "others": [(130, 100)], "guide": [False, True]}
         ("None of the 1 guide stars", [slit(0, 30)], GUIDED | {"others": [(0, -99)]}),
         ("by reflection", [slit(0, 30)], GUIDED | {"others": [(50, 100)]}),
         ("narrower than the 0.7", [slit(0, 30, width=0.65)], GUIDED | {"slit_width": 0.65 * AS}),
-        # There the parallel lies 1.07 arcsec north of the great circle.
-        ("misplace their slits by up to 2.0 arcsec: 't0'", [east_of_the_axis(1.0)], GUIDED),
-        (None, [east_of_the_axis(1.1)], GUIDED),
+        # There the parallel lies 1.07 arcsec north of the great circle. Refraction may add 0.2.
+        ("misplace their slits by up to 2.1 arcsec: 't0'", [east_of_the_axis(1.0)], GUIDED),
+        ("may misplace", [east_of_the_axis(1.2)], GUIDED),
+        (None, [east_of_the_axis(1.3)], GUIDED),
         (None, [east_of_the_axis(-0.3)], GUIDED),
     ],
 )
