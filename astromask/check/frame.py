@@ -6,7 +6,7 @@ Each test is so written that NaN fails it.
 """
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import astropy.units as u
@@ -57,7 +57,7 @@ class MaskFrame:
         self.rules, origin = self.provenance.rules, self.provenance.origin
         center = mask.center.icrs
         self._center = center.ra.radian, center.dec.radian
-        self.hardware, self.size = hardware_of(instrument), partial(size_of, instrument)
+        self.hardware, self.size = hardware_of(instrument), cache(partial(size_of, instrument))
         self.axis = find_axis(mask, self.hardware.axis)
         tilt = instrument.slit_tilt.to_value(u.rad)
         self.along_slit = complex(np.sin(tilt), np.cos(tilt))

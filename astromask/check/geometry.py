@@ -37,6 +37,8 @@ class Geometry(MaskFrame):
         super().__init__(mask)
         self.catalog = catalog
         self._redshifts = redshifts(catalog)
+        self._lengths = np.nan_to_num(catalog.length.to_value(u.arcsec))
+        self.side_lengths = catalog.side_lengths.to_value(u.arcsec)
         obstime = self.rules.obstime
         self.coords = catalog.coords_at(obstime)
         self.places = self.project(self.coords.ra.radian, self.coords.dec.radian)
@@ -74,7 +76,7 @@ class Geometry(MaskFrame):
 
     def length(self, row: int) -> float:
         """Return the extent of a source along the slit."""
-        return np.nan_to_num(self.catalog.length[row].to_value(u.arcsec))
+        return self._lengths[row]
 
     def _field_limits(self, row: int) -> Iterator[Limit]:
         x = self.places[row].real

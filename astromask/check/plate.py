@@ -6,7 +6,7 @@ catalogue and the instrument ask for. The whole slit, as it is cut, must obey th
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import astropy.units as u
@@ -51,11 +51,18 @@ def _points(pairs: u.Quantity) -> np.ndarray:
     return pairs.to_value(u.arcsec) @ np.array([1, 1j])
 
 
-def _depths(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return how far points are inside each side of a convex polygon, with a row for each side."""
-    steps = np.roll(polygon, -1) - polygon
-    to_the_left = ((np.append(points, polygon.mean())[:, None] - polygon) * abs(steps) / steps).imag
-    return (to_the_left[:-1] * np.sign(to_the_left[-1])).T
+class _Polygon:
+    """A convex polygon."""
+
+    def __init__(self, pairs: u.Quantity) -> None:
+        self.corners = _points(pairs)[:, np.newaxis]
+        steps = np.roll(self.corners, -1) - self.corners
+        turns = abs(steps) / steps  # each lays a side along +x
+        self._turns = turns * np.sign(((self.corners.mean() - self.corners) * turns).imag)
+
+    def depths(self, points: np.ndarray) -> np.ndarray:
+        """Return how far points are inside each side, with a row for each side."""
+        return ((points - self.corners) * self._turns).imag
 
 
 class Plate(Hardware):
@@ -64,11 +71,12 @@ class Plate(Hardware):
     spreads_stars = "alignment_end", 1 / 4
 
     def __init__(self, instrument: PlateInstrument) -> None:
-        self.instrument, self.size = instrument, partial(size_of, instrument)
-        self.outline, mill_outline = _points(instrument.outline), instrument.mill_outline
-        self.mill_outline = self.outline if mill_outline is None else _points(mill_outline)
-        self.obstructions = [_points(corners) for corners in instrument.obstructions]
-        self.top, self.reach = abs(self.outline.imag).max(), abs(self.outline).max()
+        self.instrument, self.size = instrument, cache(partial(size_of, instrument))
+        self.outline, mill_outline = _Polygon(instrument.outline), instrument.mill_outline
+        self.mill_outline = self.outline if mill_outline is None else _Polygon(mill_outline)
+        self.obstructions = [_Polygon(corners) for corners in instrument.obstructions]
+        self.chip_gaps = instrument.chip_gaps.to_value(u.arcsec).tolist()
+        self.top, self.reach = abs(self.outline.corners.imag).max(), abs(self.outline.corners).max()
         self.box_radius = self.size("alignment_box_width") * math.sqrt(0.5)
         self.axis = complex(_points(instrument.axis))
 
@@ -119,8 +127,8 @@ class Plate(Hardware):
 
     def _needed(self, geometry: "Geometry", row: int) -> np.ndarray:
         """Return the lengths of slit that a target needs below and above it."""
-        sides = geometry.catalog.side_lengths[:, row].to_value(u.arcsec)
-        sides = np.nan_to_num(sides, nan=geometry.length(row) / 2)
+        sides = geometry.side_lengths[:, row]
+        sides = np.where(np.isnan(sides), geometry.length(row) / 2, sides)
         if geometry.catalog.nod[row]:
             shares = [0.5, 0.5] if self.instrument.symmetric_nod else [0, 1]
             sides += self.size("throw") * np.array(shares)
@@ -180,12 +188,13 @@ class Plate(Hardware):
         """Yield the limits of the outline, the chip gaps and the obstructions on an opening."""
         corners, margin = opening.corners, self.size("edge_margin")
         keep = f"keep its {'box' if opening.is_box else 'slit'} {margin:g} arcsec"
-        yield _depths(self.outline, corners).min() - margin, f"{keep} inside the edge of the mask"
-        for low, high in self.instrument.chip_gaps.to_value(u.arcsec).tolist():
-            distance = max(low - corners.imag.max(), corners.imag.min() - high)
+        yield self.outline.depths(corners).min() - margin, f"{keep} inside the edge of the mask"
+        bottom, top = sorted(opening.ends.imag.tolist())
+        for low, high in self.chip_gaps:
+            distance = max(low - top, bottom - high)
             yield distance - margin, f"{keep} from the gap between chips at y = {low:g} to {high:g}"
         for number, polygon in enumerate(self.obstructions, 1):
-            distance = -_depths(polygon, corners).max(axis=1).min()
+            distance = -polygon.depths(corners).max(axis=1).min()
             yield distance - margin, f"{keep} from obstruction number {number}"
 
     def overrules_outline(self, geometry: "Geometry", source: "PlacedSource") -> bool:
@@ -198,7 +207,7 @@ class Plate(Hardware):
     ) -> Iterator["Limit"]:
         if self.overrules_outline(geometry, source):
             rule = f"keep its {'box' if opening.is_box else 'slit'} within the reach of the mill"
-            yield _depths(self.mill_outline, opening.corners).min(), rule
+            yield self.mill_outline.depths(opening.corners).min(), rule
         else:
             yield from self.outline_limits(opening)
 
@@ -212,7 +221,7 @@ class Plate(Hardware):
 
     def is_on_plate(self, places: np.ndarray) -> np.ndarray:
         """Say which places are within the outline."""
-        return _depths(self.outline, places).min(axis=0) >= 0
+        return self.outline.depths(places).min(axis=0) >= 0
 
     def _mill_faults(self, slit: "TableRow", precision: float) -> Iterator[str]:
         width, least = slit["width"], self.size("min_milled_width")

@@ -17,8 +17,8 @@ def slit_tilts(mask: Mask, slits: QTable) -> np.ndarray:
     """Return the direction of each slit, in radians from +y towards +x."""
     ra, dec, angle = (slits[name].to_value(u.rad) for name in ("ra", "dec", "position_angle"))
     ahead = unit_vectors(*(place.radian for place in offset_by(ra, dec, angle, 1e-3)))
-    (x, y), (x_ahead, y_ahead) = (
-        to_mask_frame(axes_of(mask), points) for points in (unit_vectors(ra, dec), ahead)
+    (x, x_ahead), (y, y_ahead) = to_mask_frame(
+        axes_of(mask), np.array([unit_vectors(ra, dec), ahead])
     )
     return np.arctan2(x_ahead - x, y_ahead - y)
 
