@@ -13,6 +13,7 @@ import numpy as np
 from ..catalog import Catalog, catalog_digest
 from ..design.revision.edit import pointing_of
 from ..errors import InputError, message_of, option
+from ..instrument import layout_of
 from ..io.files import PathLike, check_folder, is_taken, make_folder, read_bytes, write_files
 from ..io.folder import Folder, SetFolder, locked, numbered_folders
 from ..io.mask_folder import MaskFolder
@@ -29,7 +30,8 @@ def origin_of(catalog: Catalog, start: Mask | MaskSet | str) -> str:
     parts: list[Any] = [catalog_digest(catalog), catalog.name.tolist()]
     if isinstance(start, Mask):
         parts += [start.name, pointing_of(start), instrument_data(start.instrument)]
-        parts += [dict(start.options), start.bands.as_array().tolist(), list(start.stars["name"])]
+        openings = start.bands if layout_of(start.instrument).has_bars else start.slits
+        parts += [dict(start.options), openings.as_array().tolist(), list(start.stars["name"])]
     else:
         parts.append(start if isinstance(start, str) else list(map(mask_digest, start)))
     return _digest(parts)

@@ -345,9 +345,7 @@ class Session:
             elif job.is_stopped:
                 self.report = Report("Stopped before a better mask was found.")
             else:
-                self.report = Report(
-                    "No better mask was found with these locked stars and lengths."
-                )
+                self.report = Report("No better mask was found with these locks and lengths.")
 
         self._start(Report(f"Searching {where}"), work)
 

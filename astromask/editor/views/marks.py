@@ -1,4 +1,4 @@
-"""What the sky view and the bars both draw: the openings, and rings around sources."""
+"""What the sky view and the frame view both draw: the openings, and rings around sources."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ import numpy as np
 from bokeh.models import ColumnDataSource
 
 from ...mask import Mask
+from ...mask.slits import slit_corners
 from ...mask.tables import BLANK_SKY
 from ...plot.drawing import SKY_COLOR, SLIT_COLOR, STAR_COLOR
-from ...quantities import arcsec
 from .sources import LOCKED_COLOR, SELECTED_COLOR, Sources
 
 AXIS_STYLE = {
@@ -22,14 +22,9 @@ AXIS_STYLE = {
 
 def openings(mask: Mask) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Return x and y of the four corners of each slit and box, and its colour."""
-    x, y, width, length = (
-        np.concatenate([arcsec(mask.slits[name]), arcsec(mask.boxes[name])])[:, np.newaxis]
-        for name in ("x", "y", "width", "length")
-    )
-    rise = length / 2 * [-1, -1, 1, 1]
-    lean = rise * np.tan(mask.instrument.slit_tilt).value
+    x, y = np.hstack([slit_corners(mask, table) for table in (mask.slits, mask.boxes)])
     colors = [SKY_COLOR if row == BLANK_SKY else SLIT_COLOR for row in mask.slits["row"].tolist()]
-    return x + lean + width / 2 * [-1, 1, 1, -1], y + rise, colors + [STAR_COLOR] * len(mask.boxes)
+    return x, y, colors + [STAR_COLOR] * len(mask.boxes)
 
 
 class Marks:

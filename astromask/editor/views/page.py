@@ -15,8 +15,8 @@ from ..edits import Draft, State
 from ..session import Report, Session
 from . import texts
 from .angles import AnglesView
-from .bars import BarsView
 from .controls import PointingControls, SourceControls, TextBox, button
+from .frame import frame_view
 from .gestures import CONNECTION_LOST, LISTEN
 from .sky import SkyView
 from .sources import Sources
@@ -58,15 +58,15 @@ class Page:
         self._tooltips = tooltips = Tooltips(sources)
         clicked, dragged = then_show(self._clicked), then_show(self._dragged)
         self._sky = SkyView(mask, sources, tooltips, session.image, clicked, dragged)
-        self._bars = BarsView(mask, sources, tooltips, clicked)
-        self._table = TableView(sources, then_show(self._select))
+        self._frame = frame_view(mask, sources, tooltips, clicked)
+        self._table = TableView(sources, self._frame.place_title, then_show(self._select))
         self._angles = AnglesView(then_show(self._go_to))
         self._pointing = PointingControls(session, then_show)
         self._source = SourceControls(session, sources, then_show)
         self._masks = TextBox("masks", height=28, styles={"white-space": "nowrap"}, margin=(0, 4))
         self._masks.box.visible = len(draft.states) > 1
         self._notice = TextBox("notice", width=540, sizing_mode=None, styles=_NOTICE)
-        columns = self._sky_column(), self._bars_column(), self._table_column()
+        columns = self._sky_column(), self._frame_column(), self._table_column()
         body = layouts.row(*columns, sizing_mode="stretch_both", spacing=6)
         parts = self._masks.box, self._header(), body, self._notice.box
         page = layouts.column(*parts, sizing_mode="stretch_both", styles={"padding": "4px"})
@@ -137,11 +137,11 @@ class Page:
             tools, self._sky.plot, key.box, self._outcome, sizing_mode="stretch_both"
         )
 
-    def _bars_column(self) -> models.Column:
+    def _frame_column(self) -> models.Column:
         self._scan = self._button("Scan angles", self._session.scan_angles)
         self._scan_text = TextBox("scan", align="center", styles={"font-size": "11px"})
         scan = layouts.row(self._scan, self._scan_text.box, sizing_mode="stretch_width")
-        parts = self._bars.plot, scan, self._angles.plot
+        parts = self._frame.plot, scan, self._angles.plot
         return layouts.column(*parts, width=300, sizing_mode="stretch_height")
 
     def _table_column(self) -> models.Column:
@@ -234,14 +234,14 @@ class Page:
             sources.update(draft)
             self._tooltips.show()
             self._sky.show(mask, draft.other_masks)
-            self._bars.show(mask)
+            self._frame.show(mask)
             self._table.show()
             self._cautions.show(texts.cautions_html(state, sources, self._spell))
         if self._is_new("selection", selected):
             self._sky.select(selected)
             self._table.select(selected)
         if self._is_new("source", draft, report, selected):  # a refusal puts back what was typed
-            self._bars.select(selected)
+            self._frame.select(selected)
             self._source.show(mask, selected)
         if self._is_new("score", mask, best):
             self._score.show(texts.score_html(mask, best, has_others=bool(draft.other_masks)))

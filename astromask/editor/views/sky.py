@@ -8,8 +8,9 @@ from bokeh import events, models
 from bokeh.plotting import figure
 
 from ...design.revision.edit import pointing_of
-from ...instrument import Instrument, layout_of
+from ...instrument import layout_of
 from ...mask import Mask
+from ...mask.kinds import kind_of
 from ...mask.overlay import guider_outline
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from .backdrop import Backdrop, Plane
@@ -19,12 +20,15 @@ from .sources import ELSEWHERE_COLOR, OTHER_COLOR, Sources
 from .tooltips import CLICK_REACH, Tooltips
 
 
-def _shapes(instrument: Instrument) -> list[Any]:
-    """Return x and y of the field, the handle's stalk, the targets' range of x, and the guider."""
-    layout = layout_of(instrument)
+def _shapes(mask: Mask) -> list[Any]:
+    """Return x and y of the field, the handle's stalk, the targets' range of x, and the guider.
+
+    After them come any parts of the field that can hold no slit.
+    """
+    layout, blind = layout_of(mask.instrument), kind_of(mask).blind_parts()
     stalk = [0, 0], [0, 1.13 * layout.field.half_height]
-    narrowed = layout.target_field.boundary()
-    return [layout.field.boundary(), stalk, narrowed, guider_outline(instrument)]
+    narrowed, guider = layout.target_field.boundary(), guider_outline(mask.instrument)
+    return [layout.field.boundary(), stalk, narrowed, guider, *(part.boundary() for part in blind)]
 
 
 def _labels(plot: Any, name: str, color: str, **style: Any) -> models.ColumnDataSource:
@@ -48,7 +52,7 @@ class SkyView:
         on_drag: Callable[[tuple[float, float, float]], None],
     ) -> None:
         self._pointing, self._sources = pointing_of(mask), sources
-        self._shapes = _shapes(mask.instrument)
+        self._shapes = _shapes(mask)
         self._on_click, self._on_drag = on_click, on_drag
         self._plane = Plane(mask.center, layout_of(mask.instrument).axis)
         self._x, self._y = self._plane.of(sources.directions)
@@ -175,7 +179,7 @@ class SkyView:
         former, self._pointing = self._pointing, pointing_of(mask)
         lines = self._lines()
         xs, ys = ([line[axis] for line in lines] for axis in (0, 1))
-        colors = [SLIT_COLOR, "#0072B240", "#0072B280", GUIDER_COLOR]
+        colors = [SLIT_COLOR, "#0072B240", "#0072B280", GUIDER_COLOR, *["#808080"] * len(lines[4:])]
         self._outline.data = {"xs": xs, "ys": ys, "color": colors}
         self._handle.data = {"x": xs[1][1:], "y": ys[1][1:]}
         middles = [[np.mean(ends[:-1])] if len(ends) else [] for ends in lines[3]]
@@ -193,7 +197,7 @@ class SkyView:
     def _show_others(self, masks: Sequence[Mask]) -> None:
         """Draw their fields, each with its name where its handle would be."""
         fields, stalks = (
-            [self._plane.of_mask(pointing_of(one), *_shapes(one.instrument)[k]) for one in masks]
+            [self._plane.of_mask(pointing_of(one), *_shapes(one)[k]) for one in masks]
             for k in (0, 1)
         )
         self._others.data = {"xs": [x for x, _ in fields], "ys": [y for _, y in fields]}

@@ -13,6 +13,7 @@ from ...design.revision.edit import Pointing, flags, pointing_of
 from ...design.revision.spare_stars import AT_THE_EDGE, star_obstacles
 from ...instrument import layout_of
 from ...mask import Mask, axes_of
+from ...mask.kinds import kind_of
 from ...mask.provenance import provenance_of
 from ...mask.tables import DROPPED, ELSEWHERE, OUTSIDE
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
@@ -64,14 +65,14 @@ class Sources:
         self.can_serve = self.is_spare_star & (obstacles == "")
         self.needs_a_move = self.is_spare_star & np.isin(obstacles, list(_CURED_BY_A_MOVE))
         self.is_dropped = flags(catalog, [one.row for one in provenance_of(mask).edits.dropped])
-        self.band = np.full(len(catalog), np.nan)
+        self.place = np.full(len(catalog), np.nan)  # where along the mask its opening begins
         for table in mask.boxes, mask.slits[np.asarray(mask.slits["row"]) >= 0][::-1]:
-            self.band[table["row"]] = table["first_band"]
+            self.place[table["row"]] = kind_of(mask).ends(table)[:, 0]
         self.status = self._status(mask, bool(draft.other_masks))
         self.wavelengths = self._wanted.copy()
         for grism in layout.grisms[::-1]:
             rows = np.flatnonzero(self.in_field & self.is_target)
-            recorded = _spans("gets", grism.coverage(self.x[rows] * u.arcsec))
+            recorded = _spans("gets", grism.coverage(*[self.x[rows], self.y[rows]] * u.arcsec))
             both = zip(recorded, self.wavelengths[rows], strict=True)
             self.wavelengths[rows] = ["; ".join(filter(None, texts)) for texts in both]
         self.wavelengths[self.wavelengths == ""] = (

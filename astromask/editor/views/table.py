@@ -22,7 +22,9 @@ class TableView:
     The page hears of a pick from `gestures.LISTEN`, and alone decides which row is marked.
     """
 
-    def __init__(self, sources: Sources, on_select: Callable[[int], None]) -> None:
+    def __init__(
+        self, sources: Sources, place_title: str, on_select: Callable[[int], None]
+    ) -> None:
         self._sources, self._on_select = sources, on_select
         self._rows = np.empty(0, int)
         self._selected: int | None = None
@@ -34,7 +36,7 @@ class TableView:
         name_width = min(max(55, 12 + 7 * longest), 170)
         columns = [
             _column("name", "Name", name_width),
-            _column("band", "Band", 42, "0"),
+            _column("place", place_title, 42, "0"),
             _column("priority", "Priority", 54, "0[.][000]"),
             _column("mag", "Mag", 40, "0.0"),
             _column("status", "Status", 270 - name_width),
@@ -69,7 +71,7 @@ class TableView:
         self._find.on_event(events.ValueSubmit, self._take_the_first)
 
     def show(self) -> None:
-        """List the sources: those on the mask by band, and then the rest from the best."""
+        """List the sources: those on the mask in its order, and then the rest from the best."""
         sources, catalog = self._sources, self._sources.catalog
         in_use = sources.is_chosen | sources.is_star | sources.is_guide
         stars = sources.is_star | sources.is_spare_star
@@ -80,13 +82,13 @@ class TableView:
         tier = np.where(sources.tier, sources.tier, np.nan)  # which is blank, and sorts last
         is_inexact = np.char.lower(catalog.name[rows]) != text
         self._rows = rows = rows[
-            np.lexsort((-sources.priority[rows], tier[rows], sources.band[rows], is_inexact))
+            np.lexsort((-sources.priority[rows], tier[rows], sources.place[rows], is_inexact))
         ]
         self._data.selected.indices = []  # or Bokeh would keep the place, whoever comes to be there
         self._data.data = {
             "row": rows.astype("i4"),
             "name": catalog.name[rows].tolist(),
-            "band": sources.band[rows],
+            "place": sources.place[rows],
             "tier": tier[rows],
             "priority": sources.priority[rows],
             "mag": catalog.mag[rows],

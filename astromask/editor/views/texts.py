@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import Message, Option, counted, message_of
 from ...mask import Mask, has_tiers
 from ...mask.changes import tier_scores
+from ...mask.provenance import provenance_of
 from ...mask.summary import tier_text, verdict
 from ...plot.drawing import GUIDER_COLOR, SLIT_COLOR, STAR_COLOR
 from ..edits import State
@@ -123,7 +124,9 @@ def score_html(mask: Mask, best: Mask | None, *, has_others: bool = False) -> st
         standing = f"against the best found{given}, {best.score:.10g}"
         standing += f" ({verdict(best.score, best.bound)})"
     else:
-        standing = f"against the proven best{given}, {best.score:.10g}{_shortfall(mask, best)}"
+        within = " within the outline" if provenance_of(mask).edits.beyond_outline else ""
+        standing = f"against the proven best{within}{given}, {best.score:.10g}"
+        standing += _shortfall(mask, best)
     instrument = mask.instrument
     facts = [
         f"{mask.name} ({instrument.name})",

@@ -1,4 +1,4 @@
-"""What hovering over a source tells, on the sky and in the bars."""
+"""What hovering over a source tells, on the sky and in the mask's frame."""
 
 from typing import Any
 
