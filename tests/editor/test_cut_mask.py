@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from astromask import check_mask
+from astromask import Mask, check_mask
 from astromask.design.revision.edit import Edit, pointing_of
 from tests.cut_examples import laid_out, select
 
@@ -54,3 +54,18 @@ def test_a_lock_does_not_let_a_move_take_a_target_off_the_plate(session):
     ra, dec, angle = pointing_of(session.mask)
     session.make(Edit("Turned", pointing=(ra, dec, angle + 90), reselect=True))
     assert session.report.is_refusal and "'A': chip gap" in session.report.text
+
+
+@pytest.mark.usefixtures("no_charts")
+def test_the_edits_are_resumed_undone_and_saved(session, opened, tmp_path):
+    first = session.mask
+    session.make(Edit("Resized", slit_length=[(0, 12.0)]))
+    session.add(2)
+    session.close()
+    resumed = opened(first, first.catalog)
+    assert resumed.mask == session.mask
+    resumed.undo()
+    resumed.save()
+    resumed.saving.wait()
+    saved = Mask.read(tmp_path / "out" / "mask.fits")
+    assert saved.slits["name"].tolist() == [*"AB"] and saved.options["slit_lengths"] == [[0, 12]]
