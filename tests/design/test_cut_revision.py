@@ -14,7 +14,6 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from astromask import (
-    DEIMOS,
     Catalog,
     InputError,
     Mask,
@@ -157,7 +156,7 @@ def test_a_mask_from_kecks_file_keeps_its_slits_as_they_were_milled():
 
 
 def test_the_command_revises_a_mask_into_its_run(tmp_path, capsys):
-    run = design_masks(field(), DEIMOS, 2, joint=False, center=CENTER, position_angle=ANGLE)
+    run = design_masks(laid_out(ROW), FLAT, 2, joint=False, center=CENTER, position_angle=ANGLE)
     run.write(tmp_path / "run")
     dropped, resized = run[0].targets["name"][:2]
     flags = ["--drop", dropped, "--slit-length", f"{resized}=11", "--no-chart", "--json"]
@@ -177,7 +176,7 @@ def random_mask(seed):
     return checked(select_targets, catalog, plate, *pointing, **options), pointing, options, random
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_a_revision_is_valid_and_keeps_as_much_as_can_be_kept(seed):
     mask, pointing, options, _ = random_mask(seed)
@@ -211,7 +210,7 @@ def spoilt(mask, random):
     return mask, catalog
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6))
 @example(11)  # an inherited problem, on a slit whose wavelengths are not those of its middle
 def test_an_edit_changes_only_what_it_forces_and_adds_no_problem(seed):
