@@ -14,7 +14,7 @@ from astropy.table import QTable
 
 from ..catalog import Catalog
 from ..errors import InputError
-from ..instrument import Instrument, layout_of
+from ..instrument import layout_of
 from ..projection import mask_axes
 from ..quantities import identical
 from .tables import no_sources
@@ -84,7 +84,7 @@ class Mask:
     """
 
     name: str = "mask"
-    instrument: Instrument
+    instrument: Any  # of either kind
     center: SkyCoord
     position_angle: u.Quantity
     targets: QTable

@@ -11,7 +11,7 @@ from astropy.table import QTable
 from astropy.wcs import WCS
 
 from ..catalog.frames import coords_of
-from ..instrument import Instrument, layout_of
+from ..instrument import Spectrograph, layout_of
 from ..projection import from_mask_frame, pointing_of
 from ..quantities import arcsec
 from .kinds import kind_of
@@ -80,7 +80,7 @@ def mask_wcs(mask: Mask) -> WCS:
     return wcs
 
 
-def guider_outline(instrument: Instrument) -> tuple[np.ndarray, np.ndarray]:
+def guider_outline(instrument: Spectrograph) -> tuple[np.ndarray, np.ndarray]:
     """Return x and y in arcsec of the closed line around the guider; empty if there is none."""
     guider = instrument.guider
     if guider is None:

@@ -9,7 +9,7 @@ import astropy.units as u
 from astropy.table import QTable
 
 from ..errors import Message, counted
-from ..instrument import Instrument, layout_of
+from ..instrument import Spectrograph, layout_of
 from ..instrument.grism import grism_label
 from .kinds import kind_of
 from .mask import Mask
@@ -46,7 +46,7 @@ def mask_facts(mask: Mask) -> dict[str, str]:
     return {label: text for label, text in facts.items() if text}
 
 
-def nod_text(instrument: Instrument) -> str:
+def nod_text(instrument: Spectrograph) -> str:
     """Say what nod to enter at the telescope."""
     layout = layout_of(instrument)
     if not layout.nod_distance:

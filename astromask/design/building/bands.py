@@ -15,7 +15,7 @@ from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ...solvers.clearance import circle_clearances
 from ..preparing.bands import field_x_limits
-from ..preparing.preparation import PreparedDesign
+from ..preparing.preparation import PreparedBands
 from .by_hand import ByHand, Held, Opening
 from .slits import NOT_TAKEN, Slits, bright_on_line, sky_names
 
@@ -27,7 +27,7 @@ class BandSlits(Slits):
     """The bands that a mask's sources need at a pointing, and the slits that they make."""
 
     def __init__(
-        self, prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
+        self, prepared: PreparedBands, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
     ) -> None:
         self.prepared, self.axes, self._by_hand = prepared, axes, by_hand
         self._held = Held.of(prepared.problem, chosen).joined(by_hand.carried)
@@ -125,7 +125,7 @@ def _regrown(needed: Holdings, former: Holdings, free: np.ndarray) -> Holdings:
 
 
 def _lengthened(
-    prepared: PreparedDesign,
+    prepared: PreparedBands,
     axes: np.ndarray,
     targets: QTable,
     widths: np.ndarray,
@@ -151,7 +151,7 @@ def _lengthened(
     return grown
 
 
-def _is_in_field(prepared: PreparedDesign, targets: QTable, widths: np.ndarray) -> np.ndarray:
+def _is_in_field(prepared: PreparedBands, targets: QTable, widths: np.ndarray) -> np.ndarray:
     """Say for each target and band whether its slit there would be in the field and the travel."""
     layout = layout_of(prepared.instrument)
     rise = layout.band_centers - arcsec(targets["y"])[:, None]
@@ -164,7 +164,7 @@ def _is_in_field(prepared: PreparedDesign, targets: QTable, widths: np.ndarray) 
 
 
 def _is_dark(
-    prepared: PreparedDesign, axes: np.ndarray, targets: QTable, widths: np.ndarray
+    prepared: PreparedBands, axes: np.ndarray, targets: QTable, widths: np.ndarray
 ) -> np.ndarray:
     """Say for each target and band whether its slit there would miss every bright source."""
     layout, field = layout_of(prepared.instrument), prepared.problem.field
@@ -176,9 +176,7 @@ def _is_dark(
     return is_dark
 
 
-def _blank_places(
-    prepared: PreparedDesign, axes: np.ndarray, bands: np.ndarray
-) -> dict[int, float]:
+def _blank_places(prepared: PreparedBands, axes: np.ndarray, bands: np.ndarray) -> dict[int, float]:
     """Return, for each band that has blank sky, the x of that nearest the middle of the range."""
     instrument, field = prepared.instrument, prepared.problem.field
     x, y = to_mask_frame(axes, prepared.sky.directions)
@@ -203,7 +201,7 @@ def _blank_places(
 
 
 def _named(
-    prepared: PreparedDesign, places: Mapping[int, float], taken: Collection[str]
+    prepared: PreparedBands, places: Mapping[int, float], taken: Collection[str]
 ) -> dict[str, Opening]:
     """Return a slit on blank sky for each band that has a place, under an unused name."""
     instrument, names = prepared.instrument, sky_names(prepared.catalog, taken)
@@ -212,7 +210,7 @@ def _named(
     return {next(names): Opening([band], width, places[band]) for band in bands}
 
 
-def _sky_slits(prepared: PreparedDesign, on_sky: np.ndarray, sky: Mapping[str, Opening]) -> QTable:
+def _sky_slits(prepared: PreparedBands, on_sky: np.ndarray, sky: Mapping[str, Opening]) -> QTable:
     instrument = prepared.instrument
     bands, widths, x, *_ = zip(*sky.values(), strict=True)
     middles = QTable({"name": list(sky), "row": range(len(sky)), "x": x * u.arcsec})

@@ -9,16 +9,16 @@ from ...mask.tables import BLANK_SKY
 from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ...solvers.plates.geometry import barrier_clearances
-from ..preparing.preparation import PreparedDesign
+from ..preparing.plates import PreparedPlate
 from .growth import SLIT, ends_of, spans_of
 
 # Arcsec between the places that are tried, in x and in y.
 _STEPS = 4.0, 0.5
 
 
-def sky_slits(prepared: PreparedDesign, axes: np.ndarray, taken: np.ndarray) -> np.ndarray:
+def sky_slits(prepared: PreparedPlate, axes: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Return least slits on blank sky that fill the room left by others, each near x = 0."""
-    plate: PlateInstrument = prepared.instrument
+    plate = prepared.instrument
     layout, margin = layout_of(plate), prepared.problem.design_margin
     gap, slits = layout.slit_gap + margin, _candidates(plate)
     ends = ends_of(slits, slits["sides"].T)
@@ -56,7 +56,7 @@ def _candidates(plate: PlateInstrument) -> np.ndarray:
     return slits
 
 
-def _are_blank(prepared: PreparedDesign, axes: np.ndarray, slits: np.ndarray) -> np.ndarray:
+def _are_blank(prepared: PreparedPlate, axes: np.ndarray, slits: np.ndarray) -> np.ndarray:
     """Say which of some slits, all of one shape, no source comes near at either nod position."""
     if not len(slits):
         return np.zeros(0, bool)

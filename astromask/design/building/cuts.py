@@ -4,31 +4,29 @@ Each is a record of `SLIT`.
 """
 
 from collections.abc import Mapping
-from typing import cast
 
 import numpy as np
 
 from ...mask.tables import BLANK_SKY, least_slit
 from ...projection import to_mask_frame
 from ...solvers.plates.geometry import slit_directions
-from ...solvers.plates.problem import PlateProblem
-from ..preparing.preparation import PreparedDesign
+from ..preparing.plates import PreparedPlate
 from .by_hand import Held, Opening
 from .growth import SLIT
 
 
-def least_cuts(prepared: PreparedDesign, axes: np.ndarray, sources: np.ndarray) -> np.ndarray:
+def least_cuts(prepared: PreparedPlate, axes: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """Return the least slit or the box of some of the solver's sources."""
     cuts = np.zeros(len(sources), SLIT)
     cuts["row"], cuts["box"], cuts["width"] = sources["row"], sources["star"], sources["width"]
     cuts["x"], cuts["y"] = to_mask_frame(axes, sources["direction"])
-    cuts["tilt"] = np.arctan2(*slit_directions(cast(PlateProblem, prepared.problem), sources, axes))
+    cuts["tilt"] = np.arctan2(*slit_directions(prepared.problem, sources, axes))
     cuts["sides"] = np.column_stack([sources["below"], sources["above"]])
     return cuts
 
 
 def former_cuts(
-    prepared: PreparedDesign,
+    prepared: PreparedPlate,
     axes: np.ndarray,
     slits: Mapping[int, Opening],
     boxes: Mapping[int, Opening],
@@ -61,7 +59,7 @@ def held_by(cuts: np.ndarray) -> Held:
     return Held.of_rows(cuts["row"][~cuts["box"]].tolist(), cuts["row"][cuts["box"]].tolist())
 
 
-def needed_part(cuts: np.ndarray, prepared: PreparedDesign) -> np.ndarray:
+def needed_part(cuts: np.ndarray, prepared: PreparedPlate) -> np.ndarray:
     """Return the cuts of some sources without the parts that only lengthen their slits."""
     least = np.transpose(least_slit(prepared.catalog, prepared.instrument))[cuts["row"]]
     needed = cuts.copy()

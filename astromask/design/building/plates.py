@@ -1,14 +1,13 @@
 """What a cut mask adds to a mask: its slits and boxes, and why a target has none."""
 
 from itertools import islice
-from typing import cast
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
 from ...check.contamination import BLUR
-from ...instrument import PlateInstrument, layout_of
+from ...instrument import layout_of
 from ...mask.coverage import add_coverage
 from ...mask.tables import BLANK_SKY, OUTSIDE, opening_table
 from ...projection import to_mask_frame
@@ -20,8 +19,7 @@ from ...solvers.plates.geometry import (
     tilt_clearances,
     wavelength_clearances,
 )
-from ...solvers.plates.problem import PlateProblem
-from ..preparing.preparation import PreparedDesign
+from ..preparing.plates import PreparedPlate
 from .blank_sky import are_clear, sky_slits
 from .by_hand import ByHand
 from .cuts import former_cuts, held_by, least_cuts, needed_part, sky_cuts
@@ -38,10 +36,10 @@ class PlateSlits(Slits):
     """The least slits and the boxes of a mask's sources, and the slits that grow from them."""
 
     def __init__(
-        self, prepared: PreparedDesign, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
+        self, prepared: PreparedPlate, axes: np.ndarray, chosen: np.ndarray, by_hand: ByHand
     ) -> None:
         self.prepared, self.axes, self._by_hand = prepared, axes, by_hand
-        self._plate: PlateInstrument = prepared.instrument
+        self._plate = prepared.instrument
         self._layout = layout_of(self._plate)
         least = least_cuts(prepared, axes, prepared.problem.sources[chosen["source"]])
         for cut in least:
@@ -69,7 +67,7 @@ class PlateSlits(Slits):
         return _table(self._cuts[self._cuts["box"]], on_sky)
 
     def misfits(self, sources: np.ndarray, margin: float) -> dict[str, np.ndarray]:
-        problem, layout, axes = cast(PlateProblem, self.prepared.problem), self._layout, self.axes
+        problem, layout, axes = self.prepared.problem, self._layout, self.axes
         ends = slit_ends(problem, sources, axes)
         is_barred = barrier_clearances(layout.barriers, *ends, sources["width"]) < margin
         is_gap = np.array([len(sides) == 2 for sides in layout.barriers])

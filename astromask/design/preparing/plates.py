@@ -11,6 +11,9 @@ from ...mask.tables import least_slit, slit_widths
 from ...projection import ARCSEC_PER_RADIAN, east_north, ra_dec, within
 from ...solvers.plates.problem import SOURCE, PlateProblem
 from ..options import DesignOptions
+from .preparation import PreparedDesign
+
+PreparedPlate = PreparedDesign[PlateInstrument, PlateProblem]
 
 
 def plate_problem(

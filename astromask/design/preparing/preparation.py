@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -10,31 +10,33 @@ from astropy.coordinates import SkyCoord
 from ...catalog import Catalog, facts_of
 from ...catalog.frames import vectors_of
 from ...errors import NoMaskError, option
-from ...instrument import BaseLayout, PlateInstrument, Spectrograph, layout_of
+from ...instrument import BaseLayout, Instrument, PlateInstrument, Spectrograph, layout_of
 from ...projection import ARCSEC_PER_RADIAN, unit_vectors, within
 from ...quantities import arcsec
 from ...solvers.bands.problem import PLACEMENT, BandProblem
 from ...solvers.problem import NOISE, SOURCE_FIELDS, Allowed, Field, Guides, working_tolerance
-from ...solvers.tiers import number_tiers
+from ...solvers.tiers import AnyProblem, number_tiers
 from ..options import FEWER_STARS, DesignOptions
 from .bands import band_problem
 from .isolation import AllSources, blocker_reach, box_clearances, surroundings
 from .wavelengths import wavelength_x_limits
 
+AnyInstrument = TypeVar("AnyInstrument", bound=Spectrograph)
+
 
 @dataclass(frozen=True, kw_only=True)
-class PreparedDesign:
+class PreparedDesign(Generic[AnyInstrument, AnyProblem]):
     """The user's input, beside the problem that the solvers see.
 
     Directions and axes are in the solvers' frame: see `DesignOptions.from_icrs`.
     """
 
     catalog: Catalog
-    instrument: Any  # of either kind
+    instrument: AnyInstrument
     options: DesignOptions
     coords: SkyCoord  # of every row, on the date of observation
-    unfiltered: BandProblem  # all the targets and stars that are near an allowed centre
-    problem: BandProblem  # only those that can ever be observed
+    unfiltered: AnyProblem  # all the targets and stars that are near an allowed centre
+    problem: AnyProblem  # only those that can ever be observed
     sky: AllSources
     # For each row of the catalogue:
     isolation_clearance: np.ndarray  # see `Surroundings.clearance`
@@ -47,13 +49,16 @@ class PreparedDesign:
     def placements_here(self) -> np.ndarray:
         """Return the least placement of each source that the design's only pointing can observe."""
         problem = self.problem
-        if not len(problem.sources):  # a solver needs at least one
+        if isinstance(problem, BandProblem) and not len(problem.sources):  # its selector needs one
             return np.empty(0, PLACEMENT)
         return problem.selector().placements_at(self.options.only_axes, problem.exact_margin)
 
     def names(self, sources: np.ndarray) -> str:
         """Return the names of some sources, for a message."""
         return ", ".join(repr(str(name)) for name in self.catalog.name[sources["row"]])
+
+
+PreparedBands = PreparedDesign[Instrument, BandProblem]
 
 
 def prepare(catalog: Catalog, instrument: Spectrograph, options: DesignOptions) -> PreparedDesign:

@@ -17,7 +17,7 @@ from ...projection import to_mask_frame
 from ...quantities import arcsec
 from ..building.by_hand import NOBODY, ByHand, Held, Opening
 from ..preparing.bands import band_rules
-from ..preparing.preparation import PreparedDesign
+from ..preparing.preparation import PreparedBands
 from .room import Room, no_such_length
 
 if TYPE_CHECKING:
@@ -47,12 +47,12 @@ class BandRoom(Room):
     def record(self, revised: Mask, revision: "Revision", lengths: Mapping[int, float]) -> Edits:
         return Edits(slit_bands={row: int(count) for row, count in lengths.items()})
 
-    def adapt(self, prepared: PreparedDesign, revision: "Revision") -> tuple[PreparedDesign, Held]:
+    def adapt(self, prepared: PreparedBands, revision: "Revision") -> tuple[PreparedBands, Held]:
         breakers = _rule_breakers(prepared, revision) if revision.is_in_place else NOBODY
         return _with_set_lengths(prepared, revision, breakers.targets), breakers
 
     def out_of_the_way(
-        self, breakers: Held, newcomers: np.ndarray, prepared: PreparedDesign, revision: "Revision"
+        self, breakers: Held, newcomers: np.ndarray, prepared: PreparedBands, revision: "Revision"
     ) -> tuple[Collection[int], Collection[int]]:
         problem = prepared.problem
         for_targets, for_stars = Held.of(problem, newcomers).closed_bands(problem.stars_take_room)
@@ -62,8 +62,8 @@ class BandRoom(Room):
         )
 
     def beside(
-        self, carried: Held, prepared: PreparedDesign, revision: "Revision"
-    ) -> tuple[PreparedDesign, np.ndarray]:
+        self, carried: Held, prepared: PreparedBands, revision: "Revision"
+    ) -> tuple[PreparedBands, np.ndarray]:
         problem = prepared.problem
         if problem.spread is not None and revision.is_in_place:
             span = np.ptp(arcsec(self.mask.stars["y"]).tolist() or [0])
@@ -79,7 +79,7 @@ class BandRoom(Room):
         return prepared, placements[~np.where(is_star, as_box, as_slit)]
 
     def takes_freed(
-        self, offered: np.ndarray, kept: np.ndarray, prepared: PreparedDesign, revision: "Revision"
+        self, offered: np.ndarray, kept: np.ndarray, prepared: PreparedBands, revision: "Revision"
     ) -> np.ndarray:
         held, stars_take_room = Held.of(prepared.problem, kept), prepared.problem.stars_take_room
         stay = held.targets.keys() - revision.given_a_length
@@ -94,7 +94,7 @@ class BandRoom(Room):
         return placements["band"]
 
     def by_hand(
-        self, common: ByHand, chosen: np.ndarray, prepared: PreparedDesign, revision: "Revision"
+        self, common: ByHand, chosen: np.ndarray, prepared: PreparedBands, revision: "Revision"
     ) -> ByHand:
         # Only a band that the edit frees may find a new use unasked.
         boxes = revision.boxes.values() if self.mask.instrument.alignment_takes_bands else ()
@@ -103,14 +103,14 @@ class BandRoom(Room):
         return dataclasses.replace(common, idle_bands=set(range(prepared.problem.n_bands)) - used)
 
 
-def _takes_any(placements: np.ndarray, bands: set[int], prepared: PreparedDesign) -> np.ndarray:
+def _takes_any(placements: np.ndarray, bands: set[int], prepared: PreparedBands) -> np.ndarray:
     if not bands:  # which is usual, and needs no loop
         return np.zeros(len(placements), bool)
     bands_of = prepared.problem.bands_of
     return np.array([not bands.isdisjoint(bands_of(one)) for one in placements], bool)
 
 
-def _rule_breakers(prepared: PreparedDesign, revision: "Revision") -> Held:
+def _rule_breakers(prepared: PreparedBands, revision: "Revision") -> Held:
     """Return the sources that are to stay but break a rule, with the bands that they use."""
     placed, dead = Held.of(prepared.problem, prepared.placements_here()), prepared.problem.dead
 
@@ -129,7 +129,7 @@ def _rule_breakers(prepared: PreparedDesign, revision: "Revision") -> Held:
     return Held(targets, stars)
 
 
-def _bands_in_use(prepared: PreparedDesign, row: int, bands: list[int]) -> list[int]:
+def _bands_in_use(prepared: PreparedBands, row: int, bands: list[int]) -> list[int]:
     """Return the bands of a slit that its target needs. The others only lengthen it."""
     catalog, layout, problem = prepared.catalog, layout_of(prepared.instrument), prepared.problem
     _, (y,) = to_mask_frame(prepared.options.only_axes, prepared.sky.directions[[row]])
@@ -143,8 +143,8 @@ def _bands_in_use(prepared: PreparedDesign, row: int, bands: list[int]) -> list[
 
 
 def _with_set_lengths(
-    prepared: PreparedDesign, revision: "Revision", breakers: Holdings
-) -> PreparedDesign:
+    prepared: PreparedBands, revision: "Revision", breakers: Holdings
+) -> PreparedBands:
     """Return the design in which each slit of a set length needs all its bands.
 
     It takes those that cost the other targets least, among them the `_rule_breakers`.
@@ -182,7 +182,7 @@ def _with_set_lengths(
     return dataclasses.replace(prepared, problem=problem)
 
 
-def _no_such_length(prepared: PreparedDesign, row: int, needed: int, count: int) -> InputError:
+def _no_such_length(prepared: PreparedBands, row: int, needed: int, count: int) -> InputError:
     if count >= needed:
         return no_such_length(prepared, row, f"has no {count} usable bands around it", "shorter")
     least = arcsec(needed * prepared.instrument.band_height - prepared.instrument.bar_overlap)

@@ -5,12 +5,12 @@ Spans come as an array of shape (2, n): a row with the least y of each, and one 
 
 import dataclasses
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy.table import QTable
 
-from ...instrument import PlateInstrument, layout_of
+from ...instrument import layout_of
 from ...mask import Mask
 from ...mask.provenance import Edits, provenance_of
 from ...mask.slits import slit_tilts
@@ -21,7 +21,7 @@ from ..building.blank_sky import are_clear
 from ..building.by_hand import NOBODY, ByHand, Held, Opening
 from ..building.cuts import former_cuts, held_by, least_cuts, needed_part, sky_cuts
 from ..building.growth import ends_of, longest_on_plate, spans_of
-from ..preparing.preparation import PreparedDesign
+from ..preparing.plates import PreparedPlate
 from .plate_problem import problem_of, with_overruled
 from .room import ROUNDING, Room, no_such_length
 
@@ -41,7 +41,7 @@ class PlateRoom(Room):
 
     def __init__(self, mask: Mask) -> None:
         super().__init__(mask)
-        self._plate = cast(PlateInstrument, mask.instrument)
+        self._plate = mask.instrument
         self._layout = layout_of(self._plate)
 
     def openings(self, slits: QTable, x: np.ndarray, y: np.ndarray) -> list[Opening]:
@@ -70,13 +70,13 @@ class PlateRoom(Room):
             beyond.update(slits["row"][clearances.min(axis=0) < margin].tolist())
         return Edits(slit_lengths=lengths, beyond_outline=sorted(beyond & revision.overruled))
 
-    def adapt(self, prepared: PreparedDesign, revision: "Revision") -> tuple[PreparedDesign, Held]:
+    def adapt(self, prepared: PreparedPlate, revision: "Revision") -> tuple[PreparedPlate, Held]:
         prepared = with_overruled(prepared, self._layout.mill_barriers, revision.overruled)
         breakers = self._rule_breakers(prepared, revision) if revision.is_in_place else NOBODY
         return self._with_set_lengths(prepared, revision, breakers), breakers
 
     def out_of_the_way(
-        self, breakers: Held, newcomers: np.ndarray, prepared: PreparedDesign, revision: "Revision"
+        self, breakers: Held, newcomers: np.ndarray, prepared: PreparedPlate, revision: "Revision"
     ) -> tuple[Collection[int], Collection[int]]:
         cuts = needed_part(_present(prepared, revision, breakers), prepared)
         theirs = _least(prepared, newcomers)
@@ -84,8 +84,8 @@ class PlateRoom(Room):
         return cuts["row"][~cuts["box"]].tolist(), cuts["row"][cuts["box"]].tolist()
 
     def beside(
-        self, carried: Held, prepared: PreparedDesign, revision: "Revision"
-    ) -> tuple[PreparedDesign, np.ndarray]:
+        self, carried: Held, prepared: PreparedPlate, revision: "Revision"
+    ) -> tuple[PreparedPlate, np.ndarray]:
         if any(carried):
             cuts = needed_part(_present(prepared, revision, carried), prepared)
             problem = problem_of(prepared).replace(carried=cuts)
@@ -102,7 +102,7 @@ class PlateRoom(Room):
         return prepared, placements
 
     def takes_freed(
-        self, offered: np.ndarray, kept: np.ndarray, prepared: PreparedDesign, revision: "Revision"
+        self, offered: np.ndarray, kept: np.ndarray, prepared: PreparedPlate, revision: "Revision"
     ) -> np.ndarray:
         cuts = _least(prepared, offered)
         freed = _given_up(prepared, revision, kept)
@@ -112,7 +112,7 @@ class PlateRoom(Room):
         return placements["low"]
 
     def by_hand(
-        self, common: ByHand, chosen: np.ndarray, prepared: PreparedDesign, revision: "Revision"
+        self, common: ByHand, chosen: np.ndarray, prepared: PreparedPlate, revision: "Revision"
     ) -> ByHand:
         slits, boxes, carried = dict(common.slits), dict(common.boxes), common.carried
         widths, problem = slit_widths(prepared.catalog, self._plate), problem_of(prepared)
@@ -136,7 +136,7 @@ class PlateRoom(Room):
         return dataclasses.replace(common, slits=slits, boxes=boxes, freed=freed)
 
     def _overlaps(
-        self, cuts: np.ndarray, others: np.ndarray, prepared: PreparedDesign
+        self, cuts: np.ndarray, others: np.ndarray, prepared: PreparedPlate
     ) -> np.ndarray:
         """Return by how much some cuts, in rows, come too near others, in columns; or 0."""
         low, high = spans_of(cuts, self._layout.curvature)[..., np.newaxis]
@@ -144,7 +144,7 @@ class PlateRoom(Room):
         distances = np.maximum(their_low - high, low - their_high)
         return (_gap(prepared) - distances).clip(0) * ~np.outer(cuts["box"], others["box"])
 
-    def _ends(self, cuts: np.ndarray, prepared: PreparedDesign) -> np.ndarray:
+    def _ends(self, cuts: np.ndarray, prepared: PreparedPlate) -> np.ndarray:
         """Return the end of the plate at which each box counts: -1, 1, or 0 for neither."""
         middles = spans_of(cuts[cuts["box"]], self._layout.curvature).mean(axis=0)
         least = self._layout.alignment_end + prepared.problem.exact_margin
@@ -159,7 +159,7 @@ class PlateRoom(Room):
         holds[present] = np.maximum(swing, lack) <= self.rounding
         return holds
 
-    def _rule_breakers(self, prepared: PreparedDesign, revision: "Revision") -> Held:
+    def _rule_breakers(self, prepared: PreparedPlate, revision: "Revision") -> Held:
         """Return the sources that are to stay, but which the solver would not place as they are."""
         whole, least = _present(prepared, revision), _least(prepared, prepared.placements_here())
         least = least[_are_same(whole, least).any(axis=0)]
@@ -178,8 +178,8 @@ class PlateRoom(Room):
         return held_by(whole[is_at_fault & stays & ~is_cut_anew])
 
     def _with_set_lengths(
-        self, prepared: PreparedDesign, revision: "Revision", breakers: Held
-    ) -> PreparedDesign:
+        self, prepared: PreparedPlate, revision: "Revision", breakers: Held
+    ) -> PreparedPlate:
         """Return the design in which each slit of a set length needs all of it."""
         if not (lengths := revision.lengths.keys() - breakers.targets.keys()):
             return prepared
@@ -203,7 +203,7 @@ class PlateRoom(Room):
         return dataclasses.replace(prepared, problem=problem.replace(sources=sources))  # type: ignore[arg-type]
 
     def _cost(
-        self, cuts: np.ndarray, rivals: np.ndarray, prepared: PreparedDesign, revision: "Revision"
+        self, cuts: np.ndarray, rivals: np.ndarray, prepared: PreparedPlate, revision: "Revision"
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the priority that each cut displaces, and how many sources that should stay."""
         clashes, rows = self._overlaps(cuts, rivals, prepared) > 0, rivals["row"]
@@ -211,7 +211,7 @@ class PlateRoom(Room):
         return (clashes * prepared.catalog.priority[rows]).sum(axis=1), clashes @ (1 * should_stay)
 
     def _ways_to_cut(
-        self, source: np.ndarray, revision: "Revision", prepared: PreparedDesign
+        self, source: np.ndarray, revision: "Revision", prepared: PreparedPlate
     ) -> np.ndarray:
         """Return a source with each way to share its length between its sides, the best first."""
         ((row, below, above),) = source[["row", "below", "above"]].tolist()
@@ -241,11 +241,11 @@ class PlateRoom(Room):
         return trials[fits]
 
 
-def _gap(prepared: PreparedDesign) -> float:
+def _gap(prepared: PreparedPlate) -> float:
     return problem_of(prepared).slit_gap + prepared.problem.exact_margin
 
 
-def _least(prepared: PreparedDesign, placements: np.ndarray) -> np.ndarray:
+def _least(prepared: PreparedPlate, placements: np.ndarray) -> np.ndarray:
     sources = prepared.problem.sources[placements["source"]]
     return least_cuts(prepared, prepared.options.only_axes, sources)
 
@@ -255,16 +255,14 @@ def _are_same(cuts: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.equal.outer(cuts["row"], others["row"]) & np.equal.outer(cuts["box"], others["box"])
 
 
-def _present(
-    prepared: PreparedDesign, revision: "Revision", only: Held | None = None
-) -> np.ndarray:
+def _present(prepared: PreparedPlate, revision: "Revision", only: Held | None = None) -> np.ndarray:
     """Return the slits and the boxes that the original has, or those of some sources."""
     cuts = former_cuts(prepared, prepared.options.only_axes, revision.slits, revision.boxes)
     return cuts if only is None else cuts[only.includes(cuts["row"], cuts["box"])]
 
 
 def _given_up(
-    prepared: PreparedDesign, revision: "Revision", kept: np.ndarray, carried: Held = NOBODY
+    prepared: PreparedPlate, revision: "Revision", kept: np.ndarray, carried: Held = NOBODY
 ) -> np.ndarray:
     """Return the original's cuts of the sources that are lost, or whose length is set anew."""
     stay = held_by(_least(prepared, kept)).joined(carried)
@@ -274,7 +272,7 @@ def _given_up(
 
 
 def _on_the_plate(
-    cut: np.ndarray, barriers: tuple[np.ndarray, ...], prepared: PreparedDesign
+    cut: np.ndarray, barriers: tuple[np.ndarray, ...], prepared: PreparedPlate
 ) -> tuple[float, float]:
     """Return the sides that one slit can keep, now that it is wider or its target has moved."""
     sides = cut["sides"].T
