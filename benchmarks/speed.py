@@ -157,6 +157,29 @@ def rules(repeats: int) -> Iterator[Row]:
         yield {"Field": name} | dict(zip(designs, figures, strict=True))
 
 
+def cut_masks(repeats: int) -> Iterator[Row]:
+    """Time the real DEIMOS lists, with their stars and tiers, beside gc8017."""
+    from cut_masks import LISTS
+
+    ((_, unit),) = race([_design(*FIELDS["gc8017"])], repeats + 1)
+    designs = {}
+    for name, (file, length) in LISTS.items():
+        catalog = Catalog.read(Path(os.environ["ASTROMASK_DATA"], "cut", file))
+        plate = astromask.DEIMOS.replace(min_slit_length=length * u.arcsec)
+        designs[name] = partial(design_mask, catalog, plate)
+    designs["CetusIII"]()  # loads the kernels
+    catalog, plate = designs["LeoIa"].args
+    for limit in 12, 150:
+        untiered = partial(design_mask, catalog.replace(tier=None), plate, time_limit=limit * unit)
+        designs[f"LeoIa, no tiers, limit {limit} x"] = untiered
+    for name, design in designs.items():
+        ((mask, seconds),) = race([design], 1)
+        bound = "" if mask.optimal else f" (bound {mask.bound:.6g})"
+        figures = {"Slits": len(mask.slits), "Seconds": f"{seconds:.1f}"}
+        ratio = {"Beside gc8017": f"{seconds / unit:.1f} x"}
+        yield {"List": name, "Score": f"{mask.score:.6g}{bound}"} | figures | ratio
+
+
 def random_tiny(count: int) -> Iterator[Row]:
     from tiny import timings, tiny_design
 
@@ -207,7 +230,7 @@ def _export(commit: str, folder: str) -> Path:
 
 
 def main() -> None:
-    known = [*CASES, "random-tiny", "command", "rules", "magma"]
+    known = [*CASES, "random-tiny", "command", "rules", "cut-masks", "magma"]
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("sections", nargs="*", default=known, help=", ".join(known))
@@ -229,6 +252,7 @@ def main() -> None:
             "random-tiny": partial(random_tiny, arguments.tiny),
             "command": partial(command, checkouts, repeats),
             "rules": partial(rules, repeats),
+            "cut-masks": partial(cut_masks, repeats),
             "magma": partial(magma, arguments.magma, repeats),
         }
         for name in arguments.sections:
