@@ -106,7 +106,7 @@ def test_the_list_avoids_the_traps_of_both_programs(listed):
     assert all(len(row) == 13 and row[8] == "1" and "PA=" not in row[0] for row in rows)
     assert [int(row[6]) for row in rows] == [7, 1, 30, 40, 50, 60, 70, -2, -2, -2, -2, -1]
     slits = np.array([row[9:] for row in rows[:4]], float)
-    expected = [[300, 5, 5, 1], [300, 9, 3, 1], [340, 12, 4, 1], [100, 2, 11, 1]]
+    expected = [[300, 5, 5, 1], [300, 9, 3, 1], [340, 12, 4, 1], [280, 11, 2, 1]]
     np.testing.assert_allclose(slits, expected, atol=0.2)  # north differs across the mask
     assert f"# {names[4]} stands for '{GAIA}'." in text
     assert names[6] == "a_PA_1_e"  # it needs no change, so the other gives way

@@ -119,6 +119,10 @@ def _slit_rows(mask: Mask, angle: float, width: float) -> Iterator[_Row]:
     x = arcsec(slits["x"]) + from_middle * np.sin(tilts)
     y = arcsec(slits["y"]) + from_middle * np.cos(tilts)
     places = _places(*ra_dec(from_mask_frame(axes_of(mask), x, y)) * u.rad)
+    # A slit that points down the mask is listed from its other end, as smdt's corners assume.
+    is_reversed = np.cos(tilts) < 0
+    tilts = np.where(is_reversed, tilts - np.copysign(np.pi, tilts), tilts)
+    below, above = np.where(is_reversed, [above, below], [below, above])
     for index, slit in enumerate(slits):
         source = targets.get(slit["row"], {})
         yield _Row(

@@ -66,6 +66,14 @@ def exact_bound(
 
 
 @step
+def tighten(node: Struct, inputs: KernelInput, candidates: Candidates, scratch: Scratch) -> None:
+    """Lower the bound of a node that has been shrunk to its `exact_bound`."""
+    margin = inputs.proof_margin
+    sift(node, inputs.sky, candidates, margin, False)
+    node.bound = min(node.bound, exact_bound(node, inputs, candidates, scratch, margin))
+
+
+@step
 def bound(
     node: Struct, inputs: KernelInput, candidates: Candidates, scratch: Scratch, cutoff: float
 ) -> Lane:
@@ -89,6 +97,5 @@ def bound(
     if not is_held and best.bound < simd.MOST_SHORT and weights.scale:
         node.bound = min(node.bound, (best.bound - weights.base) / weights.scale)
     if best.bound <= least + weights.doubt or n_lines <= _FEW_LINES or not weights.scale:
-        sift(node, inputs.sky, candidates, margin, False)
-        node.bound = min(node.bound, exact_bound(node, inputs, candidates, scratch, margin))
+        tighten(node, inputs, candidates, scratch)
     return best

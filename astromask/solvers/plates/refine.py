@@ -14,7 +14,7 @@ from ..search.lanes import Lane
 from ..search.nodes import TURN, Struct, X, Y, confine, extent_of, halve, set_to_pointing
 from ..search.sphere import as_axes, moved, nearest_allowed, put_axes
 from ..search.tasks import BOUND_ONCE
-from .bounds import bound, exact_bound, open_guided_lanes
+from .bounds import bound, exact_bound, open_guided_lanes, tighten
 from .kernel_input import KernelInput, lay_out
 from .problem import PlateProblem
 from .scratch import ThreadMemory, new_thread_memory
@@ -75,10 +75,8 @@ def _loosest_axis(node: Struct, inputs: KernelInput) -> int:
     """
     field = inputs.sky.field
     lever = max(field.reach, inputs.sky.guiding.reach) + extent_of(node, field).radius
-    if (
-        8 * max(node.d_turn * lever, node.d_x, node.d_y)
-        < inputs.proof_margin - inputs.design_margin
-    ):
+    motion = max(node.d_turn * lever, node.d_x, node.d_y)
+    if 8 * motion <= abs(inputs.proof_margin - inputs.design_margin):
         return TOO_SMALL
     # A turn shortens each of the many spans, whereas a move only matters at the plate's edges.
     turn = node.d_turn * max(field.half_height * inputs.plate.half_width / field.pitch, 2 * lever)
@@ -107,8 +105,11 @@ def _examine(
     if goal == BOUND_ONCE or not node.is_bounded or _loosest_axis(node, inputs) == TOO_SMALL:
         task.n_bounds += 1
         best = bound(node, inputs, candidates, memory.scratch, task.score * (1 + ROUND_OFF))
+        is_tiny = _loosest_axis(node, inputs) == TOO_SMALL
+        if beats(node.bound, task.score) and is_tiny:
+            tighten(node, inputs, candidates, memory.scratch)  # it will have no other chance
         is_due = goal != BOUND_ONCE and task.n_bounds % _BOUNDS_PER_PROBE == 0
-        if beats(node.bound, task.score) and (is_due or _loosest_axis(node, inputs) == TOO_SMALL):
+        if beats(node.bound, task.score) and (is_due or is_tiny):
             _try_pointing(node, best, inputs, memory, task)
     if not beats(node.bound, task.score):
         return CLOSED

@@ -52,7 +52,7 @@ def depth_first(examine: Callable[..., int], branch: Callable[..., None]) -> Cal
             if verdict == AT_GOAL:
                 kept[task.n_kept] = node
                 task.n_kept += 1
-            elif verdict == TOO_SMALL:
+            elif verdict == TOO_SMALL or (verdict != CLOSED and depth == MAX_DEPTH):
                 task.stuck_bound = max(task.stuck_bound, node.bound)
             elif verdict != CLOSED:
                 stack[depth] = node

@@ -194,7 +194,8 @@ def nearest_allowed(axes: Axes, allowed: Allowed, reach: float) -> Axes:
     """Return an allowed pointing that moves the sources of this one little, or not at all."""
     pole = math.copysign(1.0, axes[2][2])
     near_pole = pole_distance(axes) * ARCSEC_PER_RADIAN < reach
-    keep_north = len(allowed.angles) > 0 and near_pole and allowed.radius > 0
+    is_at_center = allowed.axis == (0.0, 0.0)
+    keep_north = len(allowed.angles) > 0 and near_pole and allowed.radius > 0 and is_at_center
     if keep_north:
         # So near a pole, walking round it changes north with less upheaval than turning does.
         turn = _turn_to_allowed(axes, allowed)
@@ -205,7 +206,7 @@ def nearest_allowed(axes: Axes, allowed: Allowed, reach: float) -> Axes:
     for _ in range(_MOST_TURNS if len(allowed.angles) else 0):
         turn = _turn_to_allowed(nearest, allowed)
         nearest = turned(nearest, turn)
-        if allowed.axis == (0.0, 0.0) or abs(turn) < 1e-14:
+        if is_at_center or abs(turn) < 1e-14:
             break
     if keep_north and allowed.radius < math.inf and pole_distance(axes) > 0:
         # The shortest way into the circle may turn north far. The way along a meridian does not.

@@ -18,8 +18,8 @@ from astromask.solvers.search.nodes import NODE
 from astromask.solvers.search.sphere import as_axes, moved
 from astromask.solvers.search.tasks import BOUND_ONCE
 from tests.placing import at, placed
-from tests.random_designs import checked, compared, totals_of
-from tests.random_plates import random_plate
+from tests.random_designs import catalog_at, checked, compared, totals_of
+from tests.random_plates import plate_of, random_plate
 from tests.solvers.bands.test_bounds import (
     SEEDS,
     at_any_level,
@@ -122,3 +122,22 @@ def test_an_angle_cannot_be_limited_beside_a_pole():
     catalog = placed([0, 30], [0, 50], center=SkyCoord(0, -89.9, unit="deg"))
     with pytest.raises(InputError, match=r"of a pole.*Leave out"):
         design_mask(catalog, DEIMOS, position_angle=0 * u.deg)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_long_plate_beside_a_pole_keeps_to_its_angle_at_the_axis(seed):
+    outline = [(-100, -400), (100, -400), (100, 400), (-100, 400)] * u.arcsec
+    plate = plate_of(outline=outline, obstructions=(), axis=[40, 0] * u.arcsec)
+    center, random = SkyCoord(40, 90 - 250 / 3600, unit="deg"), np.random.default_rng(seed)
+    x, y = random.uniform(-150, 150, 25), random.uniform(-480, -300, 25)
+    catalog = catalog_at(x, y, random.integers(1, 9, 25), center.dec.deg)
+    near = {"center": center, "search_radius": 50 * u.arcsec, "time_limit": 0.2}
+    mask = checked(design_mask, catalog, plate, position_angle=10 * u.deg, **near)
+    assert mask.position_angle.value == pytest.approx(10)
+
+
+def test_the_search_ends_where_the_tolerance_is_finer_than_a_design_needs():
+    catalog = placed([0], [0], x_limits=([10] * u.arcsec, [10.0025] * u.arcsec))
+    plate, options = DEIMOS.replace(slit_isolation=200 * u.arcsec), {"time_limit": 0.2}
+    mask = checked(design_mask, catalog, plate, tolerance=0.001 * u.arcsec, **options)
+    assert mask is None or mask.score == 1
