@@ -145,7 +145,8 @@ def test_no_name_breaks_any_file(tmp_path, name):
     }
     for path in paths.values():
         mask.write(path)
-    assert set(tmp_path.iterdir()) == set(mask_paths(mask.name, tmp_path))
+    absent = set(mask_paths(mask.name, tmp_path)) ^ set(tmp_path.iterdir())
+    assert [path.name.endswith("_keck.list") for path in absent] == [True]  # a cut mask's
     assert Mask.read(paths["fits"]) == mask
 
     regions = Regions.parse(paths["ds9"].read_text(encoding="utf-8"), format="ds9")

@@ -17,7 +17,7 @@ def test_every_option_that_a_mask_records_has_a_field():
     recorded = [name for name, one in declarations(DesignOptions).items() if "role" in one.traits]
     records = (Pointings, DesignRules, Effort)
     fields = [field.name for record in records for field in dataclasses.fields(record)]
-    assert sorted(fields) == sorted([*recorded, "time_of_day"])
+    assert sorted(fields) == sorted([*recorded, "time_of_day", "angles_from_zenith"])
 
 
 @pytest.mark.parametrize(("name", "version"), [("mask_v1.fits", 1), ("mask_v2.fits", 2)])

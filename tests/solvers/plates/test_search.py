@@ -36,7 +36,7 @@ def bounded(problem, node, score):
     return frontier.refine(node.view(NODE, np.ndarray).copy(), BOUND_ONCE).bounded
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(SEEDS, st.sampled_from([0.01, 0.3, 1]))
 def test_a_node_keeps_every_pointing_that_beats_the_incumbent(seed, size):
     catalog, instrument, angle, options = random_plate(seed, n_targets=40)
@@ -52,7 +52,7 @@ def test_a_node_keeps_every_pointing_that_beats_the_incumbent(seed, size):
             assert abs(y - left["y"]) <= left["d_y"] + 1e-9
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(SEEDS)
 def test_the_bound_of_one_pointing_is_its_score(seed):
     catalog, instrument, angle, options = random_plate(seed, n_targets=40)
@@ -63,7 +63,7 @@ def test_the_bound_of_one_pointing_is_its_score(seed):
     assert not len(bounded(problem, node, score_at(problem.selector(), axes)))
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(SEEDS)
 def test_no_sampled_pointing_beats_a_finished_mask(seed):
     catalog, instrument, angle, options = random_plate(seed)

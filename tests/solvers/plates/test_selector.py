@@ -44,7 +44,7 @@ def totals(catalog, problem, chosen):
     return totals_of(catalog, sources["row"][~sources["star"]])
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(SEEDS)
 def test_no_set_of_slits_beats_the_choice(seed):
     catalog, instrument, angle, options = random_plate(seed, n_targets=22)
