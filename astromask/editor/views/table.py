@@ -12,7 +12,7 @@ _STYLE = """
 .slick-cell, .slick-header-column { font-size: 12px; }
 .slick-row .slick-cell.selected { background-color: #FBDFA3; }
 /* At each update the grid focuses this element, which it may do only if it has the keyboard. */
-:host(:not(:focus-within)) [hidefocus]:not([class]) { display: none; }
+:host(:not(:focus-within)) [tabindex="0"][style*="fixed"]:not([class]) { display: none; }
 """
 
 
