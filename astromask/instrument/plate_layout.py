@@ -71,11 +71,6 @@ class PlateLayout(BaseLayout):
         others = [*gap_barriers, *(-inward_sides(corners) for corners in obstructions)]
         margin = np.array([0, 0, arcsec(instrument.edge_margin)])
         self.barriers = tuple(read_only(one + margin) for one in (*sides[:, None], *others))
-        self.barrier_names = (
-            *["the edge of the mask"] * len(sides),
-            *["a gap between chips"] * len(gaps),
-            *["an obstruction"] * len(obstructions),
-        )
         self.mill_barriers = tuple(read_only(side) for side in inward_sides(millable)[:, None])
         # For pictures: the parts of the field that the gaps and the obstructions cover.
         covered = (clipped(outline, -barrier) for barrier in others)

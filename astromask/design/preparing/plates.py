@@ -41,10 +41,8 @@ def plate_problem(
     sources["below"], sources["above"] = np.where(star, half_box, sides)
     sources["width"] = np.where(star, layout.box_width, slit_widths(catalog, instrument)[rows])
     sources["slit_direction"] = _slit_directions(catalog, sources, options)
-    has_own_angle, steepest = (
-        sources["slit_direction"].any(axis=1),
-        layout.steepest_tilt(sources["width"]),
-    )
+    has_own_angle = sources["slit_direction"].any(axis=1)
+    steepest = layout.steepest_tilt(sources["width"])
     sources["sin_max_tilt"] = np.sin(np.where(has_own_angle, steepest.clip(0), abs(layout.tilt)))
     _require_nod_along_slits(catalog, sources[has_own_angle])
     common["blockers"], is_blocked = _settle_blockers(sources, common["blockers"], options.margin)
@@ -58,16 +56,16 @@ def plate_problem(
         barriers=layout.barriers,
         x_range=layout.field.x_range,
         curvature=layout.curvature,
-        smile=getattr(layout, "smile", 0.0),
+        smile=layout.smile,
         slit_gap=layout.slit_gap,
         alignment_end=layout.alignment_end,
     )
     _require_clear_of_poles(problem, options)
     room = 2 * (problem.exact_margin if options.one_pointing else problem.proof_margin)
+    x_room = sources["x_max"] - sources["x_min"]
     no_slit = {
         "given a slit too narrow to be cut": ~star & (steepest < abs(layout.tilt) * ~has_own_angle),
-        "given x limits that leave no room in the field": sources["x_max"] - sources["x_min"]
-        < room,
+        "given x limits that leave no room in the field": x_room < room,
         "given a slit angle that puts a neighbour on the slit": is_blocked,
     }
     return problem, no_slit
